@@ -1,0 +1,64 @@
+// What the package asks of the operating system, and the registration of its entry points.
+#include <algorithm>
+#include <cstdint>
+#include <thread>
+#ifdef __linux__
+#include <sched.h>
+#include <sys/mman.h>
+#endif
+
+#include <R_ext/Rdynload.h>
+#include <R_ext/Visibility.h>
+
+#include "bindings/entry_points.h"
+
+namespace keenglm {
+
+void advise_huge_pages([[maybe_unused]] void* start, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_HUGEPAGE
+  constexpr std::size_t huge_page = std::size_t{1} << 21;
+  const std::size_t skipped = -reinterpret_cast<std::uintptr_t>(start) % huge_page;
+  if (bytes < skipped + huge_page) return;
+  madvise(static_cast<char*>(start) + skipped, (bytes - skipped) / huge_page * huge_page,
+          MADV_HUGEPAGE);
+#endif
+}
+
+SEXP usable_cores() {
+#ifdef __linux__
+  cpu_set_t allowed;
+  if (sched_getaffinity(0, sizeof allowed, &allowed) == 0)
+    return Rf_ScalarInteger(CPU_COUNT(&allowed));
+#endif
+  return Rf_ScalarInteger(std::max(static_cast<int>(std::thread::hardware_concurrency()), 1));
+}
+
+namespace {
+
+template <class... Arguments>
+R_CallMethodDef entry(const char* name, SEXP (*function)(Arguments...)) noexcept {
+  // A cast through void (*)() is the portable way to change a function's type.
+  return {name, reinterpret_cast<DL_FUNC>(reinterpret_cast<void (*)()>(function)),
+          sizeof...(Arguments)};
+}
+
+}  // namespace
+}  // namespace keenglm
+
+extern "C" attribute_visible void R_init_keenglm(DllInfo* library) {
+  using namespace keenglm;
+  static const R_CallMethodDef entries[] = {entry("fit", fit),
+                                            entry("answer", answer),
+                                            entry("merge_answers", merge_answers),
+                                            entry("predict", predict),
+                                            entry("model_matrix", model_matrix),
+                                            entry("design_centre", design_centre),
+                                            entry("finite_columns", finite_columns),
+                                            entry("encode_strings", encode_strings),
+                                            entry("instruction_set", instruction_set),
+                                            entry("elementary", elementary),
+                                            entry("usable_cores", usable_cores),
+                                            {nullptr, nullptr, 0}};
+  R_registerRoutines(library, nullptr, entries, nullptr, nullptr);
+  R_useDynamicSymbols(library, FALSE);
+}

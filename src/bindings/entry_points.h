@@ -1,0 +1,31 @@
+// The functions that R calls.
+#ifndef KEENGLM_BINDINGS_ENTRY_POINTS_H
+#define KEENGLM_BINDINGS_ENTRY_POINTS_H
+
+#ifndef R_NO_REMAP
+#define R_NO_REMAP
+#endif
+#include <Rinternals.h>
+
+namespace keenglm {
+
+// bind_fit.cpp
+SEXP fit(SEXP problem, SEXP options, SEXP settings);
+SEXP answer(SEXP problem, SEXP request, SEXP settings);
+SEXP merge_answers(SEXP request, SEXP answers, SEXP settings);
+
+// bind_design.cpp
+SEXP predict(SEXP design, SEXP predictor, SEXP settings);
+SEXP model_matrix(SEXP design, SEXP settings);
+SEXP design_centre(SEXP design);
+SEXP finite_columns(SEXP columns, SEXP settings);
+SEXP encode_strings(SEXP strings, SEXP to_factor);
+SEXP instruction_set(SEXP settings);
+SEXP elementary(SEXP x, SEXP settings);
+
+// bind_system.cpp
+SEXP usable_cores();
+
+}  // namespace keenglm
+
+#endif

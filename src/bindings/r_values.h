@@ -1,0 +1,145 @@
+// R values as C++ values and back, and the guard around every entry point.
+#ifndef KEENGLM_BINDINGS_R_VALUES_H
+#define KEENGLM_BINDINGS_R_VALUES_H
+
+#include <Rcpp/Lightest>
+#include <cstring>
+#include <new>
+#include <string>
+
+#include "core/base/instruction_set.h"
+#include "core/base/runtime.h"
+
+namespace keenglm {
+
+// The element of a list with this name, or NULL.
+inline SEXP field(SEXP list, const char* name) {
+  SEXP names = Rf_getAttrib(list, R_NamesSymbol);
+  for (R_xlen_t k = 0; k < Rf_xlength(names); ++k) {
+    if (std::strcmp(CHAR(STRING_ELT(names, k)), name) == 0) return VECTOR_ELT(list, k);
+  }
+  return R_NilValue;
+}
+
+inline bool has(SEXP list, const char* name) { return field(list, name) != R_NilValue; }
+inline double number(SEXP list, const char* name) { return Rf_asReal(field(list, name)); }
+inline bool flag(SEXP list, const char* name) { return Rf_asLogical(field(list, name)) == 1; }
+inline std::string text(SEXP list, const char* name) {
+  return Rcpp::as<std::string>(field(list, name));
+}
+
+// The R code checks users' input; this keeps a damaged fit from reading stray memory.
+inline void require(bool condition, const char* what) {
+  if (!condition) throw std::invalid_argument(what);
+}
+
+inline Vector to_vector(SEXP x, Index size) {
+  require(TYPEOF(x) == REALSXP && Rf_xlength(x) == size, "a vector has the wrong type or length");
+  return Eigen::Map<const Vector>(REAL_RO(x), size);
+}
+
+inline Matrix to_matrix(SEXP x, Index rows) {
+  require(TYPEOF(x) == REALSXP && Rf_nrows(x) == rows, "a matrix has the wrong type or size");
+  return Eigen::Map<const Matrix>(REAL_RO(x), rows, Rf_ncols(x));
+}
+
+// Asks for huge pages: on Linux, faulting in small ones costs as much as a pass over the data.
+void advise_huge_pages(void* start, std::size_t bytes);
+
+// Uninitialised. If R runs out of memory, C++ objects are still destroyed.
+inline Rcpp::RObject allocate(SEXPTYPE type, Index size) {
+  Rcpp::RObject x = Rcpp::unwindProtect([&] { return Rf_allocVector(type, size); });
+  if (type == REALSXP) advise_huge_pages(REAL(x), size * sizeof(double));
+  return x;
+}
+
+inline Rcpp::RObject allocate_matrix(Index rows, Index columns) {
+  Rcpp::RObject x = allocate(REALSXP, rows * columns);
+  x.attr("dim") = Rcpp::IntegerVector{static_cast<int>(rows), static_cast<int>(columns)};
+  return x;
+}
+
+inline Rcpp::RObject to_r(const Vector& values) {
+  Rcpp::RObject x = allocate(REALSXP, values.size());
+  std::copy_n(values.data(), values.size(), REAL(x));
+  return x;
+}
+
+inline Rcpp::RObject to_r(const Matrix& values) {
+  Rcpp::RObject x = allocate_matrix(values.rows(), values.cols());
+  std::copy_n(values.data(), values.size(), REAL(x));
+  return x;
+}
+
+// Counted from 1, as doubles: chunked data may have more rows than an integer holds.
+inline Rcpp::RObject to_r(const Indices& indices) {
+  Rcpp::RObject x = allocate(REALSXP, length(indices));
+  for (Index k = 0; k < length(indices); ++k) REAL(x)[k] = static_cast<double>(indices[k] + 1);
+  return x;
+}
+
+inline Rcpp::RObject to_r(double value) { return Rf_ScalarReal(value); }
+inline Rcpp::RObject to_r(bool value) { return Rf_ScalarLogical(static_cast<int>(value)); }
+inline Rcpp::RObject to_r(const char* value) { return Rf_mkString(value); }
+inline Rcpp::RObject to_r(const Rcpp::RObject& value) { return value; }
+
+class NamedList {
+ public:
+  template <class Value>
+  NamedList& add(const char* name, const Value& value) {
+    items_.emplace_back(name, to_r(value));
+    return *this;
+  }
+
+  Rcpp::RObject done() const {
+    Rcpp::RObject list = allocate(VECSXP, length(items_));
+    const Rcpp::RObject names = allocate(STRSXP, length(items_));
+    for (Index k = 0; k < length(items_); ++k) {
+      SET_STRING_ELT(names, k, Rf_mkChar(items_[k].first));
+      SET_VECTOR_ELT(list, k, items_[k].second);
+    }
+    Rf_setAttrib(list, R_NamesSymbol, names);
+    return list;
+  }
+
+ private:
+  std::vector<std::pair<const char*, Rcpp::RObject>> items_;
+};
+
+// From the list that runtime_settings() makes in R.
+inline Runtime to_runtime(SEXP settings) {
+  const auto poll = [] {
+    Rcpp::unwindProtect([] {
+      R_CheckUserInterrupt();
+      return R_NilValue;
+    });
+  };
+  return {&choose_kernels(text(settings, "instruction_set")),
+          Rf_asInteger(field(settings, "threads")), poll};
+}
+
+// Turns the core's exceptions into the package's conditions.
+template <class Body>
+SEXP guarded(Body&& body) {
+  BEGIN_RCPP
+  std::string kind;
+  std::string message;
+  try {
+    return body();
+  } catch (const NumericalError& error) {
+    kind = "numerical";
+    message = error.what();
+  } catch (const std::logic_error& error) {
+    kind = "damaged";
+    message = error.what();
+  } catch (const std::bad_alloc&) {
+    kind = "memory";
+  }
+  const Rcpp::Function abort = Rcpp::Environment::namespace_env("keenglm")["abort_core"];
+  abort(kind, message);
+  END_RCPP
+}
+
+}  // namespace keenglm
+
+#endif

@@ -1,0 +1,109 @@
+// Columns that are read in place from the caller's memory, a block of rows at a time.
+#ifndef KEENGLM_CORE_DESIGN_COLUMNS_H
+#define KEENGLM_CORE_DESIGN_COLUMNS_H
+
+#include <algorithm>
+#include <array>
+#include <vector>
+
+#include "core/base/runtime.h"
+#include "core/base/types.h"
+
+namespace keenglm {
+
+// One value for each row of a block.
+struct alignas(64) RowValues : std::array<double, block_rows> {
+  RowValues() { fill(0); }
+};
+
+struct NumericView {
+  const double* real = nullptr;
+  const int* integer = nullptr;
+
+  bool present() const { return real != nullptr || integer != nullptr; }
+  double operator[](Index row) const { return real != nullptr ? real[row] : integer[row]; }
+
+  // An absent view is `absent` in every row. Padding rows are 0.
+  void load(const Kernels& kernels, RowRange range, double absent, double* out,
+            double centre = 0) const {
+    if (real != nullptr) {
+      kernels.load_real(real + range.first, centre, range.count, out);
+    } else if (integer != nullptr) {
+      kernels.load_integer(integer + range.first, centre, range.count, out);
+    } else {
+      Eigen::Map<Vector>(out, range.count).setConstant(absent);
+    }
+    std::fill(out + range.count, out + range.padded(), 0.0);
+  }
+};
+
+struct FactorView {
+  const int* codes;
+  int levels;
+  int first_code;  // 1 for a factor, 0 for a logical
+};
+
+// The cells of one or more crossed factors; the first varies fastest.
+struct Cells {
+  std::vector<FactorView> factors;
+
+  void load(RowRange range, int* out) const {
+    std::fill(out, out + range.count, 0);
+    int stride = 1;
+    for (const FactorView& factor : factors) {
+      // A missing or stray code is held in range, so that it can never index past a table.
+      const int* codes = factor.codes + range.first;
+      const auto last = static_cast<unsigned>(factor.levels - 1);
+      const auto first = static_cast<unsigned>(factor.first_code);
+      for (int i = 0; i < range.count; ++i) {
+        out[i] +=
+            stride * static_cast<int>(std::min(static_cast<unsigned>(codes[i]) - first, last));
+      }
+      stride *= factor.levels;
+    }
+  }
+};
+
+// A product of numeric variables and of a value for each cell. With neither, it is the constant 1.
+struct DenseColumn {
+  std::vector<NumericView> numerics;
+  Cells cells;
+  std::vector<double> cell_values;
+  double centre = 0;
+
+  bool is_numeric() const { return !numerics.empty() && cells.factors.empty(); }
+  bool is_plain() const { return is_numeric() && numerics.size() == 1; }
+
+  double numeric_value(Index row) const {
+    double product = 1;
+    for (const NumericView& numeric : numerics) product *= numeric[row];
+    return product;
+  }
+
+  void load(const Kernels& kernels, RowRange range, double* out) const {
+    const NumericView first = numerics.empty() ? NumericView{} : numerics.front();
+    first.load(kernels, range, 1, out, is_plain() ? centre : 0);
+    if (numerics.size() > 1) multiply_by_other_numerics(kernels, range, out);
+    if (!cells.factors.empty()) multiply_by_cell_values(range, out);
+  }
+
+ private:
+  void multiply_by_other_numerics(const Kernels& kernels, RowRange range, double* out) const {
+    RowValues other;
+    for (Index k = 1; k < length(numerics); ++k) {
+      numerics[k].load(kernels, range, 1, other.data());
+      kernels.multiply(out, other.data(), range.padded(), out);
+    }
+    kernels.load_real(out, centre, range.count, out);
+  }
+
+  void multiply_by_cell_values(RowRange range, double* out) const {
+    std::array<int, block_rows> codes{};
+    cells.load(range, codes.data());
+    for (int i = 0; i < range.count; ++i) out[i] *= cell_values[codes[i]];
+  }
+};
+
+}  // namespace keenglm
+
+#endif

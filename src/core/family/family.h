@@ -1,0 +1,98 @@
+// A distribution with a link, as the rest of the core sees it.
+#ifndef KEENGLM_CORE_FAMILY_FAMILY_H
+#define KEENGLM_CORE_FAMILY_FAMILY_H
+
+#include <array>
+
+#include "core/base/runtime.h"
+#include "core/base/types.h"
+
+namespace keenglm {
+
+struct FamilyTraits {
+  // The ends of the mean's range; NaN where the link has no such end, or it is not known.
+  double lowest_mean = not_a_number;
+  double highest_mean = not_a_number;
+  bool canonical = false;      // observed and expected curvature agree
+  bool least_squares = false;  // the deviance is quadratic in the coefficients
+  bool unitless = true;        // eta has no units, as under the log and logit links
+  bool normal = false;         // the deviance is finite for any mean
+  bool gamma = false;          // a zero response has a deviance that is unbounded below
+};
+
+class Family {
+ public:
+  Family() = default;
+  Family(const Family&) = delete;
+  Family& operator=(const Family&) = delete;
+  virtual ~Family() = default;
+
+  virtual FamilyTraits traits() const = 0;
+  virtual double link(double mean) const = 0;
+  // The working weight of a row with this mean and a prior weight of 1.
+  virtual double weight_at(double mean) const = 0;
+  // A valid eta near link(y). `typical` is the response's mean, moved inside the range.
+  virtual double starting_eta(double y, double prior, double typical) const = 0;
+  // The part of a row's log-likelihood that the deviance and dispersion do not give.
+  virtual double likelihood_constant(double y, double prior, double trials) const = 0;
+
+  // A family that must see every row's eta at once is handed them before row_terms() is called.
+  // Only then does it compute, and on the calling thread.
+  virtual bool needs_all_rows() const { return false; }
+  virtual void prepare(const Vector& /*eta*/, bool /*with_observed*/) {}
+  virtual void row_terms(RowRange range, const double* eta, const double* y, const double* prior,
+                         RowTerms& out) const = 0;
+};
+
+// One end of the mean's range. If the link puts it at a finite eta it is a wall that the fit may
+// rest on. If it puts it at infinity, the rows whose response lies there may be separated.
+struct RangeEnd {
+  double mean = not_a_number;
+  double eta = not_a_number;
+  double mean_direction = 0;  // -1 for the low end, +1 for the high one
+  double eta_direction = 0;
+
+  bool is_wall() const { return std::isfinite(eta); }
+  bool is_at_infinity() const { return std::isinf(eta); }
+  bool attracts(double y) const { return mean_direction * (y - mean) >= 0; }
+  double distance(double from_eta) const { return eta_direction * (eta - from_eta); }
+};
+
+class Range {
+ public:
+  explicit Range(const Family& family) {
+    const FamilyTraits traits = family.traits();
+    if (std::isnan(traits.lowest_mean)) return;
+    const double rising = family.link(0.5) > family.link(0.25) ? 1 : -1;
+    ends_[0] = {traits.lowest_mean, family.link(traits.lowest_mean), -1, -rising};
+    ends_[1] = {traits.highest_mean, family.link(traits.highest_mean), 1, rising};
+  }
+
+  const std::array<RangeEnd, 2>& ends() const { return ends_; }
+  bool has_wall() const { return ends_[0].is_wall() || ends_[1].is_wall(); }
+
+  // The response that lies at infinite eta at end 0 or 1, or NaN.
+  double separable_response(int end) const {
+    return ends_[end].is_at_infinity() ? ends_[end].mean : not_a_number;
+  }
+
+  // +1 or -1 if the row fits ever better as eta goes that way; otherwise 0.
+  double pull(double y) const {
+    for (const RangeEnd& end : ends_) {
+      if (end.is_at_infinity() && end.attracts(y)) return end.eta_direction;
+    }
+    return 0;
+  }
+
+  bool is_drawn_to_wall(double y) const {
+    return (ends_[0].is_wall() && ends_[0].attracts(y)) ||
+           (ends_[1].is_wall() && ends_[1].attracts(y));
+  }
+
+ private:
+  std::array<RangeEnd, 2> ends_;
+};
+
+}  // namespace keenglm
+
+#endif

@@ -1,0 +1,156 @@
+// Finds valid coefficients to start from, without help.
+#ifndef KEENGLM_CORE_FIT_START_H
+#define KEENGLM_CORE_FIT_START_H
+
+#include <algorithm>
+#include <optional>
+#include <utility>
+
+#include "core/fit/irls.h"
+
+namespace keenglm {
+
+// Valid coefficients for the intercept alone, and their deviance.
+struct Baseline {
+  double intercept;
+  double deviance;
+  double dispersion;
+};
+
+struct Start {
+  Point point;
+  Factor factor;  // set only for least squares
+  int iterations = 0;
+};
+
+class StartFinder {
+ public:
+  StartFinder(Objective& objective, Solver& solver, const std::optional<Baseline>& baseline)
+      : objective_(objective),
+        problem_(objective.problem),
+        solver_(solver),
+        baseline_(baseline),
+        curvature_(newton_curvature(problem_.traits)) {}
+
+  // `given` is used unless it is invalid, or far worse than having no predictors at all.
+  Start find(const std::optional<Vector>& given, bool has_starting_eta) {
+    if (problem_.traits.least_squares) return solve_least_squares();
+    if (given && consider(*given, 0, 10)) return std::move(*best_);
+    if (!has_starting_eta && try_sample()) return std::move(*best_);
+    if (try_response()) return std::move(*best_);
+    if (baseline_) {
+      consider(baseline_beta(), 0);
+    } else {
+      try_level();
+    }
+    if (!best_) throw NumericalError("no coefficients give every row a valid mean");
+    return std::move(*best_);
+  }
+
+ private:
+  Vector baseline_beta() const {
+    return baseline_->intercept * Vector::Unit(objective_.shape.columns, 0);
+  }
+
+  // Keeps the best valid point. Returns true if this one is good enough to stop looking.
+  bool consider(const Vector& beta, int iterations, double tolerated = 1) {
+    if (!beta.allFinite()) return false;
+    Point point = objective_.at(beta, curvature_);
+    if (!point.is_valid()) return false;
+    const double deviance = point.sums.deviance;
+    if (!best_ || deviance < best_->point.sums.deviance)
+      best_ = Start{std::move(point), {}, iterations};
+    if (!baseline_) return tolerated > 1 || !problem_.range.has_wall();
+    return deviance <=
+           baseline_->deviance + (tolerated - 1 + 1e-12) * std::abs(baseline_->deviance);
+  }
+
+  Start solve_least_squares() {
+    Point system = objective_.at({}, Curvature::expected, Task::from_response);
+    Factor factor = solver_.factorize(system);
+    Point solution = objective_.at(factor.solve(system.sums.score), Curvature::none);
+    if (!solution.is_valid()) throw NumericalError("the response is too large to square");
+    return {std::move(solution), std::move(factor), 1};
+  }
+
+  // The first step of classical IRLS.
+  bool try_response() {
+    Point system = objective_.at({}, Curvature::expected, Task::from_response);
+    if (!system.sums.score.allFinite() || !std::isfinite(system.sums.weight)) return false;
+    const Factor factor = solver_.factorize(system);
+    return consider(factor.solve(system.sums.score), 1);
+  }
+
+  // The eta nearest to a constant that stays clear of the walls.
+  void try_level() {
+    Point system = objective_.at({}, Curvature::expected, Task::from_level);
+    const Factor factor = solver_.factorize(system);
+    const Vector nearest = factor.solve(system.sums.score);
+    const Vector no_score = Vector::Zero(nearest.size());
+    if (!problem_.range.has_wall()) {
+      consider(nearest, 0);
+      return;
+    }
+    double clearance = infinity;
+    for (const RangeEnd& end : problem_.range.ends())
+      clearance =
+          std::min(clearance, end.is_wall() ? end.distance(problem_.typical.eta) : infinity);
+    Walls walls(objective_);
+    for (const double share : {0.3, 1e-2, 1e-4, 1e-7, 1e-10}) {
+      walls.demand_clearance(share * clearance);
+      Step step = walls.step(nearest, no_score, factor);
+      walls.replan(nearest, no_score, factor, step);
+      consider(nearest + step.direction, 0);
+      if (best_) return;
+    }
+  }
+
+  // A large fit starts from a fit to evenly spread blocks of its rows. A ridge keeps that finite
+  // for rare levels and rare events, and the full data then judge the result.
+  bool try_sample() {
+    constexpr double most_stride = 16;
+    const Shape& shape = objective_.shape;
+    const double wanted_rows = std::max(50.0 * static_cast<double>(shape.columns), 8192.0);
+    const double stride = std::min(problem_.survey.rows / wanted_rows, most_stride);
+    if (!baseline_ || stride < 4 || problem_.family.needs_all_rows()) return false;
+
+    Objective sample = objective_;
+    Control loose;
+    loose.max_iterations = 8;
+    loose.epsilon = 3e-3 * std::sqrt(static_cast<double>(shape.columns));
+    Solver solver(sample, loose);
+    solver.assume_full_rank();
+    sample.base.stride = static_cast<Index>(stride);
+    Point first = sample.at(baseline_beta(), Curvature::expected);
+    if (!first.is_valid() || !(first.sums.weight > 0)) return false;
+    sample.ridge = ridge_for(first);
+    first.sums.information.add_to_diagonal(shape, sample.ridge);
+    Walls walls(sample);
+    const Outcome fitted = Irls(sample, solver, walls, loose).minimize(std::move(first));
+    const Vector beta =
+        fitted.point.beta() + fitted.step.direction * (fitted.stop == Stop::converged ? 1 : 0);
+    return consider(beta, 0) || consider((beta + baseline_beta()) / 2, 0);
+  }
+
+  // Like a prior in which a level, or a column's typical spread, moves eta by about its own scale.
+  Vector ridge_for(const Point& first) const {
+    const Shape& shape = objective_.shape;
+    Vector ridge = first.sums.information.diagonal(shape) / first.sums.weight;
+    for (Index j = 0; j < shape.columns; ++j) {
+      if (shape.is_level[j] || !(ridge[j] > 0)) ridge[j] = 1;
+    }
+    ridge[0] = 0;
+    return ridge * baseline_->dispersion / square(problem_.eta_scale());
+  }
+
+  Objective& objective_;
+  const Problem& problem_;
+  Solver& solver_;
+  std::optional<Baseline> baseline_;
+  Curvature curvature_;
+  std::optional<Start> best_;
+};
+
+}  // namespace keenglm
+
+#endif

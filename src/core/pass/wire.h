@@ -1,0 +1,103 @@
+// Requests and totals as plain vectors of doubles, for the trip to a chunk or another machine.
+#ifndef KEENGLM_CORE_PASS_WIRE_H
+#define KEENGLM_CORE_PASS_WIRE_H
+
+#include <stdexcept>
+#include <type_traits>
+#include <vector>
+
+#include "core/base/types.h"
+
+namespace keenglm {
+
+class WireWriter {
+ public:
+  template <class... Values>
+  void operator()(const Values&... values) {
+    (write(values), ...);
+  }
+
+  std::vector<double> numbers;
+
+ private:
+  template <class Value>
+  void write(const Value& value) {
+    if constexpr (std::is_enum_v<Value>) {
+      write(static_cast<int>(value));
+    } else if constexpr (std::is_arithmetic_v<Value>) {
+      numbers.push_back(static_cast<double>(value));
+    } else if constexpr (std::is_same_v<Value, Vector> || std::is_same_v<Value, Matrix>) {
+      (*this)(value.rows(), value.cols());
+      numbers.insert(numbers.end(), value.data(), value.data() + value.size());
+    } else {
+      Value::fields(value, *this);
+    }
+  }
+
+  template <class Item>
+  void write(const std::vector<Item>& items) {
+    write(items.size());
+    for (const Item& item : items) write(item);
+  }
+};
+
+class WireReader {
+ public:
+  WireReader(const double* numbers, Index count) : next_(numbers), end_(numbers + count) {}
+
+  template <class... Values>
+  void operator()(Values&... values) {
+    (read(values), ...);
+  }
+
+ private:
+  const double* take(Index count) {
+    if (count < 0 || count > end_ - next_) throw std::length_error("a message was cut short");
+    next_ += count;
+    return next_ - count;
+  }
+
+  Index take_index() { return static_cast<Index>(*take(1)); }
+
+  template <class Value>
+  void read(Value& value) {
+    if constexpr (std::is_enum_v<Value>) {
+      value = static_cast<Value>(take_index());
+    } else if constexpr (std::is_arithmetic_v<Value>) {
+      value = static_cast<Value>(*take(1));
+    } else if constexpr (std::is_same_v<Value, Vector> || std::is_same_v<Value, Matrix>) {
+      const Index rows = take_index();
+      const Index columns = take_index();
+      value = Eigen::Map<const Value>(take(rows * columns), rows, columns);
+    } else {
+      Value::fields(value, *this);
+    }
+  }
+
+  template <class Item>
+  void read(std::vector<Item>& items) {
+    items.resize(take_index());
+    for (Item& item : items) read(item);
+  }
+
+  const double* next_;
+  const double* end_;
+};
+
+template <class Message>
+std::vector<double> to_wire(const Message& message) {
+  WireWriter writer;
+  writer(message);
+  return std::move(writer.numbers);
+}
+
+template <class Message>
+Message from_wire(const double* numbers, Index count) {
+  Message message;
+  WireReader(numbers, count)(message);
+  return message;
+}
+
+}  // namespace keenglm
+
+#endif

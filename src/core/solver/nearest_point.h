@@ -1,0 +1,142 @@
+// The point nearest to a target that satisfies linear inequalities. Steps along a wall, valid
+// starts and directions of separation are all this problem.
+#ifndef KEENGLM_CORE_SOLVER_NEAREST_POINT_H
+#define KEENGLM_CORE_SOLVER_NEAREST_POINT_H
+
+#include <Eigen/Jacobi>
+#include <algorithm>
+#include <vector>
+
+#include "core/base/runtime.h"
+
+namespace keenglm {
+
+// The dual active-set method of Goldfarb and Idnani, for an identity Hessian.
+class NearestPoint {
+ public:
+  // Each constraint is normals.col(j)'z >= bounds[j]; the normals have unit length.
+  NearestPoint(const Matrix& normals, const Vector& bounds, Vector target, const Runtime& runtime)
+      : normals_(normals),
+        bounds_(bounds),
+        point_(std::move(target)),
+        basis_(point_.size(), 0),
+        ignored_(normals.cols(), false) {
+    const double negligible = 1e-13 * point_.norm();
+    const Index most_rounds = 10 * (normals.cols() + point_.size());
+    for (Index round = 1; round <= most_rounds; ++round) {
+      if (round % 32 == 0) runtime.poll();
+      if (bounds.isZero(0) && point_.norm() <= negligible) return;
+      const Index worst = most_violated();
+      if (worst < 0) return;
+      enforce(worst);
+      return_to_active_walls();
+    }
+  }
+
+  const Vector& point() const { return point_; }
+  bool rests_on_constraint() const { return !active_.empty(); }
+
+ private:
+  Index size() const { return length(active_); }
+  double violation(Index j) const { return bounds_[j] - normals_.col(j).dot(point_); }
+
+  Index most_violated() const {
+    Index worst = -1;
+    double largest = 1e-13 * point_.norm();
+    for (Index j = 0; j < normals_.cols(); ++j) {
+      const double amount = ignored_[j] ? 0 : violation(j) - 1e-13 * std::abs(bounds_[j]);
+      if (amount > largest) {
+        largest = amount;
+        worst = j;
+      }
+    }
+    return worst;
+  }
+
+  // Raises constraint j's multiplier until it holds, releasing active ones that stop pressing.
+  void enforce(Index j) {
+    double multiplier = 0;
+    while (true) {
+      Vector along = basis_.transpose() * normals_.col(j);
+      Vector across = normals_.col(j) - basis_ * along;
+      const Vector again = basis_.transpose() * across;
+      across -= basis_ * again;
+      along += again;
+      Vector relief = along;
+      for (Index k = size() - 1; k >= 0; --k) {
+        relief[k] /= triangle_(k, k);
+        relief.head(k) -= relief[k] * triangle_.col(k).head(k);
+      }
+      const bool independent = across.norm() > 1e-10;
+      double amount = independent ? violation(j) / across.squaredNorm() : infinity;
+      Index released = -1;
+      for (Index k = 0; k < size(); ++k) {
+        if (relief[k] > 1e-12 && multipliers_[k] < amount * relief[k]) {
+          amount = multipliers_[k] / relief[k];
+          released = k;
+        }
+      }
+      // It contradicts the active ones, if only by rounding. Callers check against the data.
+      if (!std::isfinite(amount)) {
+        ignored_[j] = true;
+        return;
+      }
+      if (independent) point_ += amount * across;
+      for (Index k = 0; k < size(); ++k) multipliers_[k] -= amount * relief[k];
+      multiplier += amount;
+      if (released < 0) return activate(j, multiplier, along, across);
+      release(released);
+    }
+  }
+
+  void activate(Index j, double multiplier, const Vector& along, const Vector& across) {
+    const Index k = size();
+    append_columns(basis_, across.normalized());
+    triangle_.conservativeResize(k + 1, k + 1);
+    triangle_.row(k).setZero();
+    triangle_.col(k).head(k) = along;
+    triangle_(k, k) = across.norm();
+    active_.push_back(j);
+    multipliers_.push_back(multiplier);
+    ignored_[j] = true;
+  }
+
+  void release(Index k) {
+    ignored_[active_[k]] = false;
+    active_.erase(active_.begin() + k);
+    multipliers_.erase(multipliers_.begin() + k);
+    for (Index i = k; i < size(); ++i) triangle_.col(i) = triangle_.col(i + 1);
+    for (Index i = k; i < size(); ++i) {
+      Eigen::JacobiRotation<double> rotation;
+      rotation.makeGivens(triangle_(i, i), triangle_(i + 1, i));
+      triangle_.applyOnTheLeft(i, i + 1, rotation.adjoint());
+      basis_.applyOnTheRight(i, i + 1, rotation);
+    }
+    triangle_.conservativeResize(size(), size());
+    basis_.conservativeResize(Eigen::NoChange, size());
+  }
+
+  // A far target leaves rounding errors that are large beside a near solution.
+  void return_to_active_walls() {
+    Vector shift(size());
+    for (Index k = 0; k < size(); ++k) {
+      shift[k] =
+          (violation(active_[k]) - triangle_.col(k).head(k).dot(shift.head(k))) / triangle_(k, k);
+    }
+    point_ += basis_ * shift;
+  }
+
+  const Matrix& normals_;
+  const Vector& bounds_;
+  Vector point_;
+  // The active normals are basis_ * triangle_.
+  Matrix basis_;
+  Matrix triangle_;
+  Indices active_;
+  std::vector<double> multipliers_;
+  Flags ignored_;
+};
+
+}  // namespace keenglm
+
+#endif

@@ -1,0 +1,158 @@
+// The careful solver: works from the R of a QR decomposition, whose singular values give the rank.
+#ifndef KEENGLM_CORE_SOLVER_TRIANGLE_H
+#define KEENGLM_CORE_SOLVER_TRIANGLE_H
+
+#include <Eigen/SVD>
+#include <algorithm>
+#include <optional>
+
+#include "core/solver/cholesky.h"
+
+namespace keenglm {
+
+// Makes an upper triangle triangular again as columns are dropped from it, from left to right.
+class TriangleSweep {
+ public:
+  explicit TriangleSweep(Matrix triangle)
+      : work_(std::move(triangle)), packed_(Matrix::Zero(work_.rows(), work_.rows())) {}
+
+  // The length of the part of column j that the kept columns do not explain.
+  double remainder(Index j) const { return work_.col(j).segment(rank(), j + 1 - rank()).norm(); }
+
+  // Column j less its best fit by the kept columns, as coefficients.
+  Vector dependence(Index j) const {
+    Vector fit = -work_.col(j).head(rank());
+    Factor::back_substitute(packed_, rank(), fit.data());
+    Vector v = Vector::Unit(work_.cols(), j);
+    scatter(fit, kept_, v);
+    return v;
+  }
+
+  void keep(Index j) {
+    const Index top = rank();
+    const Index height = j + 1 - top;
+    const double size = remainder(j);
+    if (height > 1 && size > 0) {
+      Vector v = work_.col(j).segment(top, height);
+      v[0] += std::copysign(size, v[0]);
+      v.normalize();
+      for (Index k = j; k < work_.cols(); ++k) {
+        auto column = work_.col(k).segment(top, height);
+        column -= 2 * v.dot(column) * v;
+      }
+    }
+    packed_.col(top).head(top + 1) = work_.col(j).head(top + 1);
+    kept_.push_back(j);
+  }
+
+  Index rank() const { return length(kept_); }
+  const Indices& kept() const { return kept_; }
+  Matrix triangle() const { return packed_.topLeftCorner(rank(), rank()); }
+
+ private:
+  Matrix work_;
+  Matrix packed_;
+  Indices kept_;
+};
+
+// The triangle of the user's columns, each scaled to unit length.
+inline Matrix scaled_user_triangle(Matrix triangle, const Shape& shape, Vector& norms) {
+  if (shape.intercept) triangle.row(0) += triangle(0, 0) * shape.centre.transpose();
+  norms = triangle.colwise().norm().transpose();
+  for (Index j = 0; j < norms.size(); ++j) {
+    if (norms[j] > 0) triangle.col(j) /= norms[j];
+  }
+  return triangle;
+}
+
+inline double largest_singular_value(const Matrix& a) {
+  Vector v = generic_vector(a.cols()).cwiseAbs();
+  for (int step = 0; step < 20; ++step) v = a.transpose() * (a * v.normalized());
+  return std::max(std::sqrt(v.norm()), 1.0);
+}
+
+struct TriangleRank {
+  Indices dependent;  // each depends on earlier columns, which is glm()'s choice
+  Matrix null_space;  // a column for each of them
+  Vector user_norms;
+};
+
+// The rank is the number of singular values of the scaled triangle above `tolerance` times the
+// largest. Each column's dependence bounds them to within the root of the column count, so the
+// SVD itself is needed only when one falls inside that margin.
+inline TriangleRank find_rank(const Matrix& triangle, const Shape& shape, double tolerance,
+                              const Runtime& runtime) {
+  TriangleRank result;
+  const Matrix scaled = scaled_user_triangle(triangle, shape, result.user_norms);
+  const double negligible = tolerance * largest_singular_value(scaled);
+  Flags dropped(shape.columns, false);
+  while (true) {
+    TriangleSweep sweep(triangle);
+    Vector inverse_bounds = Vector::Zero(shape.columns);
+    Matrix dependences(shape.columns, shape.columns);
+    for (Index j = 0; j < shape.columns; ++j) {
+      if (j % 16 == 15) runtime.poll();
+      dependences.col(j) = sweep.dependence(j);
+      const double size =
+          shape.to_user(Vector(dependences.col(j))).cwiseProduct(result.user_norms).norm();
+      if (sweep.remainder(j) <= negligible * size) dropped[j] = true;
+      if (dropped[j]) continue;
+      inverse_bounds[j] = size / sweep.remainder(j);
+      sweep.keep(j);
+    }
+    const auto svd_clears = [&] {
+      Matrix kept = Matrix::Zero(shape.columns, shape.columns);
+      kept.leftCols(sweep.rank()) = gather_columns(scaled, sweep.kept());
+      const Eigen::JacobiSVD<Matrix, Eigen::NoQRPreconditioner> svd(kept);
+      return svd.singularValues()[sweep.rank() - 1] > negligible;
+    };
+    if (inverse_bounds.norm() * negligible < 1 || svd_clears()) {
+      result.dependent = positions_of(dropped, true);
+      result.null_space = gather_columns(dependences, result.dependent);
+      return result;
+    }
+    Index worst = 0;
+    inverse_bounds.maxCoeff(&worst);
+    dropped[worst] = true;
+  }
+}
+
+// The factor of triangle'triangle over the columns not dropped. A vanishing pivot is raised to
+// rounding level, so that a step can still be taken.
+inline Factor factor_of_triangle(const Matrix& triangle, const Flags& dropped,
+                                 const Runtime& runtime) {
+  TriangleSweep sweep(triangle);
+  for (Index j = 0; j < triangle.cols(); ++j) {
+    if (j % 64 == 63) runtime.poll();
+    if (!dropped[j]) sweep.keep(j);
+  }
+  Factor factor;
+  factor.from_qr = true;
+  factor.columns = triangle.cols();
+  factor.rest = sweep.kept();
+  factor.triangle = sweep.triangle();
+  factor.norms = triangle.colwise().norm().transpose().cwiseMax(1e-100);
+  for (Index k = 0; k < sweep.rank(); ++k) {
+    const double least = machine_epsilon * factor.norms[factor.rest[k]];
+    if (std::abs(factor.triangle(k, k)) < least) factor.triangle(k, k) = least;
+  }
+  factor.inverse_condition = square(factor.least_singular_value(factor.norms));
+  return factor;
+}
+
+// Takes negative'negative off a factor: R'R - N'N = R'(I - M'M)R with M = N R^-1, and the middle
+// is well scaled. Fails if the result is not clearly positive definite.
+inline bool subtract_triangle(const Matrix& negative, const Runtime& runtime, Factor& factor) {
+  Matrix whitened(factor.rank(), negative.rows());
+  for (Index i = 0; i < negative.rows(); ++i)
+    whitened.col(i) = factor.whiten(negative.row(i).transpose());
+  Matrix middle = Matrix::Identity(factor.rank(), factor.rank()) - whitened * whitened.transpose();
+  const Indices kept = factor_lower(middle, Vector::Constant(factor.rank(), 1e-6), runtime);
+  if (length(kept) < factor.rank()) return false;
+  factor.triangle = upper_triangle(middle, kept) * factor.triangle;
+  return true;
+}
+
+}  // namespace keenglm
+
+#endif

@@ -1,0 +1,31 @@
+// The kernels' one source. Each kernels_*.cpp includes it inside an unnamed namespace, after it
+// has defined `width`, the vector types `Pack` and `Bits`, `root()` and `add_totals()`.
+
+// clang-format off
+#include "kernels/pack.h"
+#include "kernels/elementary.h"
+#include "kernels/links.h"
+#include "kernels/distributions.h"
+#include "kernels/products.h"
+#include "kernels/householder.h"
+// clang-format on
+
+constexpr Kernels make_kernels(const char* name) {
+  return {name,
+          width,
+          exp_rows,
+          log_rows,
+          row_terms,
+          sum_terms,
+          all_finite,
+          load_real,
+          load_integer,
+          multiply,
+          multiply_add,
+          add_product,
+          add_transposed_product,
+          add_gram,
+          pack_rows,
+          add_rows_by_code,
+          absorb_rows};
+}

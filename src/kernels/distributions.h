@@ -1,0 +1,169 @@
+// Each distribution's deviance and its derivatives, for a row of unit weight.
+
+struct UnitTerms {
+  Pack mean;
+  Pack deviance;
+  Pack score;
+  Pack expected;
+  Pack observed;
+  Pack residual;
+  Pack bend;
+};
+
+KEENGLM_INLINE UnitTerms binomial_terms(const Probability& p, Pack y, bool binary) {
+  const Pack failures = 1 - y;
+  Pack log_likelihood = weigh(y, p.log_value) + weigh(failures, p.log_complement);
+  if (!binary) log_likelihood -= weigh(y, logarithm(y)) + weigh(failures, logarithm(failures));
+  const Pack up = weigh(y, p.rate);
+  const Pack down = weigh(failures, p.complement_rate);
+  const Pack residual = binary ? (y - failures) / (y == 0 ? p.rate : p.complement_rate)
+                               : weigh(y, 1 / p.complement_rate) - weigh(failures, 1 / p.rate);
+  return {p.value,
+          -2 * log_likelihood,
+          up - down,
+          p.rate * p.complement_rate,
+          up * (p.rate - p.bend) + down * (p.complement_rate + p.bend),
+          residual,
+          p.bend};
+}
+
+KEENGLM_INLINE UnitTerms normal_terms(const Mean& mean, Pack y) {
+  const Pack error = y - mean.value;
+  const Pack score = error * mean.slope;
+  const Pack expected = mean.slope * mean.slope;
+  return {mean.value,         error * error, score, expected, expected - score * mean.bend,
+          error / mean.slope, mean.bend};
+}
+
+// The terms of a positive mean, from `precision` = mean / V(mean) and `elasticity` =
+// d log V / d log mean.
+KEENGLM_INLINE UnitTerms positive_terms(const Mean& mean, Pack y, Pack deviance, Pack precision,
+                                        Pack elasticity) {
+  const Pack scale = precision * mean.rate;
+  const Pack response_part = mean.bend - elasticity * mean.rate;
+  const Pack mean_part = mean.bend + (1 - elasticity) * mean.rate;
+  const Pack relative_error = y == 0 ? all(-1) : (y - mean.value) / mean.value;
+  return {mean.value,
+          mean.value < 0 ? all(not_a_number) : deviance,
+          scale * (y - mean.value),
+          scale * mean.slope,
+          scale * (mean.value * mean_part - y * response_part),
+          relative_error / mean.rate,
+          mean.bend};
+}
+
+// log(y / mean), or -log(mean) where y is 0. Under the log link it survives a mean that underflows.
+KEENGLM_INLINE Pack log_ratio(const NativeModel& model, Pack y, Pack mean, Pack eta) {
+  const Pack top = y == 0 ? all(1) : y;
+  if (model.link != Link::log) return logarithm(top / mean);
+  const auto underflows = eta < -600;
+  return logarithm(underflows ? top : top / mean) - (underflows ? eta : all(0));
+}
+
+KEENGLM_INLINE UnitTerms poisson_terms(const Mean& mean, Pack y, Pack log_ratio) {
+  return positive_terms(mean, y, 2 * (weigh(y, log_ratio) - (y - mean.value)), all(1), all(1));
+}
+
+// A zero response has no saturated model; it adds its adjusted deviance, 2 log(mean).
+KEENGLM_INLINE UnitTerms gamma_terms(const Mean& mean, Pack y, Pack log_ratio) {
+  const Pack precision = 1 / mean.value;
+  const Pack excess = y == 0 ? all(0) : (y - mean.value) * precision;
+  return positive_terms(mean, y, 2 * (excess - log_ratio), precision, all(2));
+}
+
+KEENGLM_INLINE UnitTerms inverse_gaussian_terms(const Mean& mean, Pack y) {
+  const Pack reciprocal = 1 / mean.value;
+  const Pack relative_error = (y - mean.value) * reciprocal;
+  return positive_terms(mean, y, relative_error * relative_error / y, reciprocal * reciprocal,
+                        all(3));
+}
+
+KEENGLM_INLINE UnitTerms tweedie_terms(const Mean& mean, Pack y, Pack log_mean, double power) {
+  const Pack precision = exponential((1 - power) * log_mean);
+  const Pack y_part = y == 0 ? y : exponential((2 - power) * logarithm(y));
+  const Pack deviance = 2 * ((y_part - y * precision) * (1 / (1 - power)) -
+                             (y_part - mean.value * precision) * (1 / (2 - power)));
+  return positive_terms(mean, y, deviance, precision, all(power));
+}
+
+KEENGLM_INLINE UnitTerms negative_binomial_terms(const Mean& mean, Pack y, Pack log_ratio,
+                                                 double theta) {
+  const Pack reciprocal = 1 / (mean.value + theta);
+  // log(1 + excess), kept accurate when theta is huge.
+  const Pack excess = (y - mean.value) * reciprocal;
+  const Pack ratio = (y + theta) * reciprocal;
+  const Pack lost = magnitude(excess) < 0.5 ? excess - (ratio - 1) : all(0);
+  const Pack deviance = 2 * (weigh(y, log_ratio) - (y + theta) * (logarithm(ratio) + lost));
+  return positive_terms(mean, y, deviance, theta * reciprocal, 1 + mean.value * reciprocal);
+}
+
+KEENGLM_INLINE UnitTerms unbounded_terms(const NativeModel& model, Pack eta, Pack y) {
+  const Mean mean = mean_at(model, eta, y);
+  if (model.distribution == Distribution::normal) return normal_terms(mean, y);
+  if (model.distribution == Distribution::inverse_gaussian) return inverse_gaussian_terms(mean, y);
+  if (model.distribution == Distribution::tweedie) {
+    return tweedie_terms(mean, y, model.link == Link::log ? eta : logarithm(mean.value),
+                         model.shape);
+  }
+  const Pack ratio = log_ratio(model, y, mean.value, eta);
+  if (model.distribution == Distribution::poisson) return poisson_terms(mean, y, ratio);
+  if (model.distribution == Distribution::gamma) return gamma_terms(mean, y, ratio);
+  return negative_binomial_terms(mean, y, ratio, model.shape);
+}
+
+KEENGLM_INLINE void store_terms(const UnitTerms& unit, Pack prior, int i, RowTerms& out) {
+  store(out.mean + i, unit.mean);
+  store(out.deviance + i, weigh(prior, unit.deviance));
+  store(out.score + i, weigh(prior, unit.score));
+  store(out.expected + i, weigh(prior, unit.expected));
+  store(out.observed + i, weigh(prior, unit.observed));
+  store(out.residual + i, unit.residual);
+  store(out.bend + i, unit.bend);
+}
+
+KEENGLM_INLINE bool is_binary(const double* y, int rows) {
+  Pack spread{};
+  for (int i = 0; i < rows; i += width) spread += load(y + i) * (1 - load(y + i));
+  return total(spread) == 0;
+}
+
+inline void row_terms(const NativeModel& shared_model, const double* eta, const double* y,
+                      const double* prior, int rows, RowTerms& out) {
+  const NativeModel model = shared_model;  // a local copy cannot alias `out`
+  if (model.distribution == Distribution::binomial) {
+    const bool binary = is_binary(y, rows);
+    for (int i = 0; i < rows; i += width) {
+      const Probability probability = probability_at(model, load(eta + i), load(y + i));
+      store_terms(binomial_terms(probability, load(y + i), binary), load(prior + i), i, out);
+    }
+    return;
+  }
+  for (int i = 0; i < rows; i += width) {
+    store_terms(unbounded_terms(model, load(eta + i), load(y + i)), load(prior + i), i, out);
+  }
+}
+
+inline TermSums sum_terms(const RowTerms& terms, const double* eta, const double* y,
+                          const double* prior, const double* weight, double low, double high,
+                          int rows) {
+  Pack deviance{};
+  Pack pearson{};
+  Pack weights{};
+  Pack eta_squares{};
+  Pack least_weight = all(infinity);
+  Pack least_pearson = all(infinity);
+  for (int i = 0; i < rows; i += width) {
+    const Pack expected = load(terms.expected + i);
+    const Pack square = weigh(load(terms.score + i), load(terms.residual + i));
+    const Pack counted = load(prior + i) > 0 ? square : all(infinity);
+    deviance += load(terms.deviance + i);
+    pearson += square;
+    weights += expected;
+    eta_squares += weigh(expected, load(eta + i) * load(eta + i));
+    least_weight = at_most(least_weight, load(weight + i));
+    least_pearson = at_most(least_pearson, load(y + i) <= low ? counted : least_pearson);
+    least_pearson = at_most(least_pearson, load(y + i) >= high ? counted : least_pearson);
+  }
+  return {total(deviance),    total(pearson),      total(weights),
+          total(eta_squares), least(least_weight), least(least_pearson)};
+}

@@ -1,0 +1,112 @@
+// The vector loops, as a table of functions on raw pointers. One source serves every
+// instruction set; the table is chosen at run time.
+#ifndef KEENGLM_KERNELS_KERNELS_H
+#define KEENGLM_KERNELS_KERNELS_H
+
+// GCC on Windows misaligns AVX stack spills, so Windows runs the baseline kernels.
+#if defined(__x86_64__) && !defined(_WIN32)
+#define KEENGLM_X86_KERNELS
+#endif
+
+namespace keenglm {
+
+// Rows are processed in blocks that stay in cache. A kernel's `rows` is a multiple of
+// `row_multiple`; its `count` is any number.
+constexpr int block_rows = 256;
+constexpr int row_multiple = 8;
+// The distance between a block's columns. The gap keeps them in different cache sets.
+constexpr int column_stride = block_rows + row_multiple;
+// Products are formed in tiles of columns, so a block is allocated with this many spare ones.
+constexpr int tile_columns = 4;
+
+constexpr int round_up(int value, int multiple) {
+  return (value + multiple - 1) / multiple * multiple;
+}
+
+enum class Distribution {
+  normal,
+  binomial,
+  poisson,
+  gamma,
+  inverse_gaussian,
+  tweedie,
+  negative_binomial
+};
+
+enum class Link { power, log, logit, probit, cloglog, cauchit };
+
+struct NativeModel {
+  Distribution distribution;
+  double shape;  // Tweedie's variance power, or the negative binomial's theta
+  Link link;
+  double link_power;  // for Link::power: 1 is the identity, -1 the reciprocal
+};
+
+// What a block's rows contribute to a fit. Derivatives are of half the deviance, by eta.
+struct alignas(64) RowTerms {
+  double mean[block_rows];
+  double deviance[block_rows];  // NaN where eta is outside the valid range
+  double score[block_rows];
+  double expected[block_rows];  // expected curvature: the working weight
+  double observed[block_rows];  // observed curvature
+  double residual[block_rows];  // working residual
+  double bend[block_rows];      // the mean's second derivative over its first
+};
+
+struct TermSums {
+  double deviance;
+  double pearson;
+  double weight;
+  double weighted_eta_squares;
+  double least_weight;
+  double least_pearson;  // among rows whose response is at an end of the range
+};
+
+struct Kernels {
+  const char* name;
+  int width;
+
+  void (*exp)(const double* x, int rows, double* out);
+  void (*log)(const double* x, int rows, double* out);
+  void (*row_terms)(const NativeModel& model, const double* eta, const double* y,
+                    const double* prior, int rows, RowTerms& out);
+  // The ends of the response's range are `low` and `high`; NaN is no end.
+  TermSums (*sum_terms)(const RowTerms& terms, const double* eta, const double* y,
+                        const double* prior, const double* weight, double low, double high,
+                        int rows);
+
+  bool (*all_finite)(const double* x, long count);
+  // out = x - centre
+  void (*load_real)(const double* x, double centre, int count, double* out);
+  void (*load_integer)(const int* x, double centre, int count, double* out);
+  // out = a * b, and out += a * b
+  void (*multiply)(const double* a, const double* b, int rows, double* out);
+  void (*multiply_add)(const double* a, const double* b, int rows, double* out);
+  // out += X beta
+  void (*add_product)(const double* x, int columns, const double* beta, int rows, double* out);
+  // out += X' v
+  void (*add_transposed_product)(const double* x, int columns, const double* v, int rows,
+                                 double* out);
+  // Adds X' W X to the upper triangle of `out`, whose sides are rounded up to whole tiles.
+  // Meanwhile it prefetches a block of rows from each of the `upcoming` pointers.
+  void (*add_gram)(const double* x, int columns, const double* weight, int rows, double* out,
+                   const double* const* upcoming, int upcoming_count);
+  // Row i of `out`, `lanes` long, becomes weight[i] * X[i, ] followed by last[i].
+  void (*pack_rows)(const double* x, int columns, const double* weight, const double* last,
+                    int rows, int lanes, double* out);
+  // table[codes[i], ] += packed[i, ] * scale[i]; a null `scale` is 1.
+  void (*add_rows_by_code)(const double* packed, int lanes, const int* codes, const double* scale,
+                           int count, double* table, long table_stride);
+  // Updates the square upper triangle R so that R'R grows by X'X. Overwrites X.
+  void (*absorb_rows)(double* x, int columns, int rows, double* triangle);
+};
+
+const Kernels& baseline_kernels();
+#ifdef KEENGLM_X86_KERNELS
+const Kernels& avx2_kernels();
+const Kernels& avx512_kernels();
+#endif
+
+}  // namespace keenglm
+
+#endif

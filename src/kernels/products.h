@@ -1,0 +1,189 @@
+// Loading a block of columns, and its products.
+
+inline bool all_finite(const double* x, long count) {
+  // x * 0 is 0 only where x is finite.
+  Pack first{};
+  Pack second{};
+  long i = 0;
+  for (; i + 2L * width <= count; i += 2L * width) {
+    first += load(x + i) * 0;
+    second += load(x + i + width) * 0;
+  }
+  double sum = total(first + second);
+  for (; i < count; ++i) sum += x[i] * 0;
+  return sum == 0;
+}
+
+inline void load_real(const double* x, double centre, int count, double* out) {
+  int i = 0;
+  for (; i + width <= count; i += width) store(out + i, load(x + i) - centre);
+  for (; i < count; ++i) out[i] = x[i] - centre;
+}
+
+inline void load_integer(const int* x, double centre, int count, double* out) {
+  using Integers = int __attribute__((vector_size(width * sizeof(int))));
+  int i = 0;
+  for (; i + width <= count; i += width) {
+    Integers whole;
+    __builtin_memcpy(&whole, x + i, sizeof whole);
+    store(out + i, __builtin_convertvector(whole, Pack) - centre);
+  }
+  for (; i < count; ++i) out[i] = x[i] - centre;
+}
+
+inline void multiply(const double* a, const double* b, int rows, double* out) {
+  for (int i = 0; i < rows; i += width) store(out + i, load(a + i) * load(b + i));
+}
+
+inline void multiply_add(const double* a, const double* b, int rows, double* out) {
+  for (int i = 0; i < rows; i += width) store(out + i, load(out + i) + load(a + i) * load(b + i));
+}
+
+template <int columns>
+KEENGLM_INLINE void add_tile_product(const double* x, const double* beta, int rows, double* out) {
+  Pack factors[columns];
+  KEENGLM_UNROLL
+  for (int j = 0; j < columns; ++j) factors[j] = all(beta[j]);
+  for (int i = 0; i < rows; i += width) {
+    Pack sum = load(out + i);
+    KEENGLM_UNROLL
+    for (int j = 0; j < columns; ++j) sum += factors[j] * load(column(x, j) + i);
+    store(out + i, sum);
+  }
+}
+
+inline void add_product(const double* x, int columns, const double* beta, int rows, double* out) {
+  int j = 0;
+  for (; j + tile_columns <= columns; j += tile_columns) {
+    add_tile_product<tile_columns>(column(x, j), beta + j, rows, out);
+  }
+  for (; j < columns; ++j) add_tile_product<1>(column(x, j), beta + j, rows, out);
+}
+
+// Adds the products of a tile of `x` with each of `count` columns of `v` to columns of `out`.
+template <int count>
+KEENGLM_INLINE void add_tile_dots(const double* x, const double* v, int rows, double* out,
+                                  long out_stride) {
+  Pack sums[count][tile_columns] = {};
+  for (int i = 0; i < rows; i += width) {
+    Pack right[count];
+    KEENGLM_UNROLL
+    for (int k = 0; k < count; ++k) right[k] = load(column(v, k) + i);
+    KEENGLM_UNROLL
+    for (int j = 0; j < tile_columns; ++j) {
+      const Pack left = load(column(x, j) + i);
+      KEENGLM_UNROLL
+      for (int k = 0; k < count; ++k) sums[k][j] += left * right[k];
+    }
+  }
+  KEENGLM_UNROLL
+  for (int k = 0; k < count; ++k) {
+    add_totals(sums[k][0], sums[k][1], sums[k][2], sums[k][3], out + k * out_stride);
+  }
+}
+
+inline void add_transposed_product(const double* x, int columns, const double* v, int rows,
+                                   double* out) {
+  for (int j = 0; j < columns; j += tile_columns) {
+    double dots[tile_columns] = {};
+    add_tile_dots<1>(column(x, j), v, rows, dots, 0);
+    for (int k = 0; k < tile_columns && j + k < columns; ++k) out[j + k] += dots[k];
+  }
+}
+
+// Spreads the fetching of the next block over the tiles of this one, so that memory and
+// arithmetic work at the same time.
+struct Prefetcher {
+  static constexpr int line_doubles = 8;
+  static constexpr int column_lines = block_rows / line_doubles;
+  const double* const* columns;
+  int lines;
+  int lines_per_tile;
+  int next;
+};
+
+KEENGLM_INLINE void prefetch_share(Prefetcher& ahead) {
+  for (int k = 0; k < ahead.lines_per_tile && ahead.next < ahead.lines; ++k, ++ahead.next) {
+    const long line = ahead.next % Prefetcher::column_lines;
+    __builtin_prefetch(
+        ahead.columns[ahead.next / Prefetcher::column_lines] + line * Prefetcher::line_doubles, 0,
+        2);
+  }
+}
+
+inline void add_gram(const double* x, int columns, const double* weight, int rows, double* out,
+                     const double* const* upcoming, int upcoming_count) {
+  // As many sums as the registers hold: 32 with AVX-512, else 16.
+  constexpr int strip = width == 8 ? 4 : 2;
+  const long side = round_up(columns, tile_columns);
+  const int tiles = static_cast<int>(side / tile_columns * (side / strip + 1) / 2);
+  const int lines = upcoming_count * Prefetcher::column_lines;
+  Prefetcher ahead{upcoming, lines, lines / (tiles > 0 ? tiles : 1) + 1, 0};
+  alignas(64) double weighted[strip * column_stride];
+  for (int k = 0; k < columns; k += strip) {
+    for (int s = 0; s < strip; ++s) multiply(column(x, k + s), weight, rows, column(weighted, s));
+    for (int j = 0; j < k + strip; j += tile_columns) {
+      prefetch_share(ahead);
+      add_tile_dots<strip>(column(x, j), weighted, rows, out + k * side + j, side);
+    }
+  }
+}
+
+// Swaps the off-diagonal halves of each pair of rows `distance` apart.
+template <int distance, int... lane>
+KEENGLM_INLINE void interleave(Pack (&square)[width], std::integer_sequence<int, lane...> lanes) {
+  KEENGLM_UNROLL
+  for (int j = 0; j < width; ++j) {
+    if ((j & distance) != 0) continue;
+    const Pack upper = square[j];
+    const Pack lower = square[j + distance];
+#ifdef __clang__
+    square[j] = __builtin_shufflevector(upper, lower,
+                                        ((lane & distance) ? width + lane - distance : lane)...);
+    square[j + distance] = __builtin_shufflevector(
+        upper, lower, ((lane & distance) ? width + lane : lane + distance)...);
+#else
+    square[j] = __builtin_shuffle(upper, lower,
+                                  Bits{((lane & distance) ? width + lane - distance : lane)...});
+    square[j + distance] = __builtin_shuffle(
+        upper, lower, Bits{((lane & distance) ? width + lane : lane + distance)...});
+#endif
+  }
+  if constexpr (distance > 1) interleave<distance / 2>(square, lanes);
+}
+
+inline void pack_rows(const double* x, int columns, const double* weight, const double* last,
+                      int rows, int lanes, double* out) {
+  for (int first = 0; first < lanes; first += width) {
+    for (int i = 0; i < rows; i += width) {
+      Pack square[width];
+      KEENGLM_UNROLL
+      for (int k = 0; k < width; ++k) {
+        const int j = first + k;
+        square[k] = j < columns ? load(column(x, j) + i) * load(weight + i) : load(last + i);
+      }
+      interleave<width / 2>(square, std::make_integer_sequence<int, width>());
+      KEENGLM_UNROLL
+      for (int k = 0; k < width; ++k)
+        store(out + static_cast<long>(i + k) * lanes + first, square[k]);
+    }
+  }
+}
+
+inline void add_rows_by_code(const double* packed, int lanes, const int* codes, const double* scale,
+                             int count, double* table, long table_stride) {
+  if (lanes == width && scale == nullptr) {
+    for (long i = 0; i < count; ++i) {
+      double* sums = table + codes[i] * table_stride;
+      store(sums, load(sums) + load(packed + i * width));
+    }
+    return;
+  }
+  for (long i = 0; i < count; ++i) {
+    double* sums = table + codes[i] * table_stride;
+    const double factor = scale != nullptr ? scale[i] : 1;
+    for (int k = 0; k < lanes; k += width) {
+      store(sums + k, load(sums + k) + factor * load(packed + i * lanes + k));
+    }
+  }
+}

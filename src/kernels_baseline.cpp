@@ -1,0 +1,32 @@
+// The kernels for any processor: two doubles a vector, which is SSE2 or NEON.
+#include <utility>
+
+#include "kernels/kernels.h"
+
+namespace keenglm {
+namespace {
+
+constexpr int width = 2;
+using Pack = double __attribute__((vector_size(16)));
+using Bits = unsigned long long __attribute__((vector_size(16)));
+
+inline Pack root(Pack x) { return Pack{__builtin_sqrt(x[0]), __builtin_sqrt(x[1])}; }
+
+// Adds the sum of each vector's lanes to four neighbouring doubles.
+inline void add_totals(Pack a, Pack b, Pack c, Pack d, double* out) {
+  out[0] += a[0] + a[1];
+  out[1] += b[0] + b[1];
+  out[2] += c[0] + c[1];
+  out[3] += d[0] + d[1];
+}
+
+#include "kernels/all.h"
+
+}  // namespace
+
+const Kernels& baseline_kernels() {
+  static constexpr Kernels kernels = make_kernels("baseline");
+  return kernels;
+}
+
+}  // namespace keenglm
