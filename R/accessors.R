@@ -1,0 +1,172 @@
+#' Parts of a fit
+#'
+#' These return what they do for a `glm` fit, and also work on minimum-norm, constrained and slim
+#' fits. [coef()], [fitted()], [deviance()] and [df.residual()] read the fit's components.
+#'
+#' @param object,formula,x A fit from [keenglm()].
+#' @param complete Flag: keep a row and column of `NA` for each aliased coefficient?
+#' @param dispersion Positive number to use instead of the fit's own, or `NULL`.
+#' @param type String: the prior weights, or the working weights at the estimate.
+#' @param data A data frame, or `NULL` for the rows of the fit.
+#' @param ... For `model.frame()`, `data`, `subset` or `na.action` in place of those of the fit.
+#'   Otherwise unused.
+#' @return `vcov()`: the inverse of the expected information at the estimate, times the dispersion.
+#'   `logLik()`, `nobs()`: for the rows with a positive weight. The others: see their generics.
+#' @examples
+#' fit <- keenglm(mpg ~ wt, Gamma("log"), mtcars)
+#' vcov(fit)
+#' logLik(fit)
+#' head(model.matrix(fit))
+#' @name keenglm_accessors
+NULL
+
+#' @rdname keenglm_accessors
+#' @export
+vcov.keenglm <- function(object, complete = TRUE, dispersion = NULL, ...) {
+  check_fit(object)
+  covariance <- unscaled_covariance(object)
+  scale <- check_dispersion(dispersion) %||% object$totals$dispersion
+  if (!isTRUE(scale == 1)) covariance <- covariance * scale
+  aliased <- is.na(object$coefficients)
+  if (!any(aliased)) {
+    return(covariance)
+  }
+  if (!check_flag(complete, "complete")) {
+    return(covariance[!aliased, !aliased, drop = FALSE])
+  }
+  covariance[aliased, ] <- NA
+  covariance[, aliased] <- NA
+  covariance
+}
+
+#' The covariance of the reported coefficients at a dispersion of 1; 0 for aliased ones
+#'
+#' @param object Fit.
+#' @noRd
+unscaled_covariance <- function(object) {
+  object$constraint$covariance %||% object$solution$covariance
+}
+
+#' @rdname keenglm_accessors
+#' @export
+logLik.keenglm <- function(object, ...) {
+  has_scale <- object$family$family %in% c("gaussian", "Gamma", "inverse.gaussian") && object$totals$estimated
+  parameters <- object$rank + as.numeric(has_scale)
+  structure(parameters - object$aic / 2, nobs = stats::nobs(object), df = parameters, class = "logLik")
+}
+
+#' @rdname keenglm_accessors
+#' @importFrom stats nobs
+#' @export
+nobs.keenglm <- function(object, ...) {
+  as_row_numbers(object$totals$rows)
+}
+
+#' @rdname keenglm_accessors
+#' @export
+family.keenglm <- function(object, ...) {
+  object$family
+}
+
+#' @rdname keenglm_accessors
+#' @export
+formula.keenglm <- function(x, ...) {
+  stats::formula(x$terms %||% abort_input("A fit to a matrix has no formula. Fit with keenglm() to use one."))
+}
+
+#' @rdname keenglm_accessors
+#' @export
+weights.keenglm <- function(object, type = c("prior", "working"), ...) {
+  check_has_rows(object, "weights()")
+  prior <- check_choice(type, "type", c("prior", "working")) == "prior"
+  stats::naresid(object$na.action, if (prior) object$prior.weights else object$weights)
+}
+
+#' @rdname keenglm_accessors
+#' @export
+fitted.keenglm <- function(object, ...) {
+  check_has_rows(object, "fitted()")
+  stats::napredict(object$na.action, object$fitted.values)
+}
+
+#' @rdname keenglm_accessors
+#' @export
+model.frame.keenglm <- function(formula, ...) {
+  object <- formula
+  replaced <- list(...)
+  replaced <- replaced[intersect(c("data", "subset", "na.action"), names(replaced))]
+  if (length(replaced) == 0L && !is.null(object[["model"]])) {
+    return(object[["model"]])
+  }
+  check_has_rows(object, "model.frame()")
+  terms <- object$terms %||% abort_input("A fit to a matrix has no model frame. Fit with keenglm() to have one.")
+  argument <- function(name, fallback) if (name %in% names(replaced)) replaced[[name]] else fallback
+  data <- as_model_data(argument("data", object$data))
+  own_action <- eval(object$call[["na.action"]], environment(terms)) %||% default_na_action(data)
+  frame <- fitting_frame(
+    terms, data, call_extras(object$call), argument("subset", object$call[["subset"]]),
+    argument("na.action", own_action), runtime_settings()
+  )
+  if (length(replaced) == 0L && nrow(frame) != length(object$fitted.values)) {
+    abort_input("The data have changed since the fit. Fit again, with model = TRUE to keep them.")
+  }
+  frame
+}
+
+#' @rdname keenglm_accessors
+#' @export
+model.matrix.keenglm <- function(object, data = NULL, ...) {
+  if (is.null(data) && !is.null(object[["x"]])) {
+    return(object[["x"]])
+  }
+  if (is.null(data)) {
+    check_has_rows(object, "model.matrix()")
+  } else {
+    data <- evaluate_frame(stats::delete.response(stats::terms(object)), as_model_data(data))
+    data <- omit_incomplete(data, rep_len(TRUE, length(data)), "omit")
+  }
+  matrix <- design_matrix(fit_design(object, data), object$recipe$names)
+  rownames(matrix) <- if (is.null(data)) names(object$fitted.values) else row_labels(data)
+  structure(matrix, assign = object$recipe$assign, contrasts = object$contrasts)
+}
+
+#' Stop if a fit does not hold its rows
+#'
+#' @param object Fit.
+#' @param action String: what needs them, such as "residuals()".
+#' @noRd
+check_has_rows <- function(object, action) {
+  check_fit(object)
+  if (is.null(object$fitted.values)) {
+    abort_input(action, " needs the rows of the data, which this model does not hold. Use a full fit from keenglm().")
+  }
+}
+
+#' The response of a fit, recovered if it was not kept
+#'
+#' @param object Fit with its rows.
+#' @noRd
+fit_y <- function(object) {
+  if (!is.null(object[["y"]])) {
+    return(object[["y"]])
+  }
+  frame <- stats::model.frame(object)
+  response <- suppressWarnings(prepare_response(frame_response(frame), object$family, native_engine(object$family), "y"))
+  with_names(response$y, names(object$fitted.values))
+}
+
+#' The problem that a fit solved, for fitting variations of it
+#'
+#' @param object Fit with its rows.
+#' @noRd
+fit_problem <- function(object) {
+  check_has_rows(object, "Refitting")
+  counts <- if (!is.null(object[["model"]])) .subset2(object[["model"]], 1L)
+  native <- native_engine(object$family)
+  response <- list(
+    y = fit_y(object), weights = object$prior.weights, offset = object$offset,
+    trials = if (NCOL(counts) == 2L) as.double(rowSums(counts)) else object[["trials"]],
+    etastart = if (is.null(native)) object$linear.predictors
+  )
+  make_problem(fit_design(object), response, object$family, native)
+}

@@ -1,0 +1,99 @@
+# Columns as people really have them, made plain.
+
+#' Convert the columns whose stored values are not their meaning
+#'
+#' @param columns Named list.
+#' @return The list, with only logical, integer, double and character vectors and matrices.
+#' @noRd
+plain_columns <- function(columns) {
+  for (k in seq_along(columns)) {
+    column <- columns[[k]]
+    if (!is.numeric(column) || !is.null(attributes(column))) columns[[k]] <- plain_column(column, names(columns)[[k]])
+  }
+  columns
+}
+
+#' Convert one column
+#'
+#' @param column Anything.
+#' @param name String, for messages.
+#' @noRd
+plain_column <- function(column, name) {
+  if (inherits(column, "integer64")) {
+    if (!requireNamespace("bit64", quietly = TRUE)) abort_input("`", name, "` is integer64. Install the bit64 package to read it.")
+    column <- structure(suppressWarnings(as.double(column)), dim = dim(column))
+  } else if (inherits(column, "haven_labelled")) {
+    column <- unlabel(column)
+  } else if (inherits(column, "POSIXlt")) {
+    column <- as.POSIXct(column)
+  }
+  if (length(dim(column)) == 1L && !is.factor(column)) column <- as.vector(column)
+  usable <- typeof(column) %in% c("logical", "integer", "double") || (is.character(column) && !is.matrix(column))
+  if (!usable || length(dim(column)) > 2L) {
+    abort_input("`", name, "` is of type ", typeof(column), ", which a model cannot use. Give a numeric vector or matrix, a factor or text.")
+  }
+  column
+}
+
+#' The values of a column from SPSS, Stata or SAS, with its declared missing values as `NA`
+#'
+#' @param column A `haven_labelled` vector.
+#' @noRd
+unlabel <- function(column) {
+  values <- as.vector(unclass(column))
+  range <- attr(column, "na_range")
+  values[values %in% attr(column, "na_values")] <- NA
+  if (length(range) == 2L) values[which(values >= range[[1L]] & values <= range[[2L]])] <- NA
+  values
+}
+
+#' A column's class, as a terms object records it
+#'
+#' @param column Vector or matrix.
+#' @noRd
+data_class <- function(column) {
+  if (is.numeric(column) && is.null(attributes(column))) "numeric" else stats::.MFclass(column)
+}
+
+#' What a column is, as far as new data must agree
+#'
+#' @param column Vector or matrix.
+#' @noRd
+column_kind <- function(column) {
+  if (is.null(attributes(column)) && is.numeric(column)) {
+    return("numeric")
+  }
+  if (NCOL(column) != 1L) {
+    return(paste("a matrix with", NCOL(column), "columns"))
+  }
+  if (is.factor(column) || is.character(column)) {
+    return("categorical")
+  }
+  if (is.logical(column)) {
+    return("logical")
+  }
+  times <- c("Date", "POSIXct", "difftime")
+  c(times[inherits(column, times, which = TRUE) > 0L], "numeric")[[1L]]
+}
+
+#' Check for a numeric value in each row
+#'
+#' @param values Anything; `NULL` passes through.
+#' @param name String: the argument.
+#' @param rows Number of rows.
+#' @return A vector that the core can read.
+#' @noRd
+numeric_column <- function(values, name, rows) {
+  if (is.null(values)) {
+    return(NULL)
+  }
+  if (!is.numeric(values) || !is.null(attributes(values))) {
+    values <- plain_column(values, name)
+    if (is.character(values) || is.factor(values)) abort_input("`", name, "` must be numeric, not text or a factor.")
+    values <- as.double(values)
+  }
+  if (length(values) != rows) {
+    abort_input("`", name, "` has ", length(values), " values but there are ", rows, " rows. Give one for each row.")
+  }
+  values
+}

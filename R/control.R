@@ -1,0 +1,76 @@
+#' Control a fit
+#'
+#' @param epsilon Number. The fit has converged when the next Newton step would change the fitted
+#'   values by less than `epsilon` times the norm of the residuals, and no estimate by more than
+#'   `100 * epsilon` standard errors. This does not depend on any units. 0 means the tightest
+#'   tolerance that rounding allows.
+#' @param maxit Whole number: the most iterations. 0 means the default.
+#' @param trace Flag or whole number `k`: print every `k`-th iteration's deviance and estimates, and
+#'   whether its system is singular.
+#' @param rank_tol Number. The rank is the number of singular values above `rank_tol` times the
+#'   largest, after each column is scaled to unit length. 0 means machine precision; a tolerance
+#'   below the rounding error of the decomposition is raised to it.
+#' @param threads Whole number: the most threads to use. `NULL` means the option `keenglm.threads`,
+#'   or else the cores that this process may use. Small jobs use one thread, and so by default do
+#'   forked children. Results are identical to the bit for any number of threads.
+#' @param solver String. `"auto"` uses Cholesky where a condition estimate shows that to be safe, and
+#'   otherwise QR. `"qr"` always uses QR.
+#' @param max_columns Whole number. A wider design is refused before it is built.
+#' @return A list of the arguments. [keenglm()] also accepts a list from [glm.control()].
+#' @examples
+#' keenglm(am ~ wt, binomial, mtcars, control = keenglm_control(trace = 2))
+#' @export
+keenglm_control <- function(epsilon = 1e-8, maxit = 100, trace = FALSE, rank_tol = 1e-11,
+                            threads = NULL, solver = c("auto", "qr"), max_columns = 10000) {
+  most <- .Machine$integer.max
+  epsilon <- check_number(epsilon, "epsilon", 0)
+  maxit <- check_number(maxit, "maxit", 0, most, whole = TRUE)
+  rank_tol <- check_number(rank_tol, "rank_tol", 0, 0.5)
+  list(
+    epsilon = if (epsilon == 0) .Machine$double.eps else epsilon,
+    maxit = if (maxit == 0) formals(keenglm_control)$maxit else maxit,
+    trace = if (is.logical(trace)) check_flag(trace, "trace") else check_number(trace, "trace", 0, whole = TRUE),
+    rank_tol = if (rank_tol == 0) .Machine$double.eps else rank_tol,
+    threads = if (!is.null(threads)) check_number(threads, "threads", 1, most, whole = TRUE),
+    solver = check_choice(solver, "solver", c("auto", "qr")),
+    max_columns = check_number(max_columns, "max_columns", 1, whole = TRUE)
+  )
+}
+
+#' Complete and check a `control` argument
+#'
+#' @param control List of arguments for [keenglm_control()].
+#' @noRd
+as_control <- function(control) {
+  if (length(control) == 0L) {
+    return(session$default_control)
+  }
+  if (!is.list(control)) abort_input("`control` must be a list, as from keenglm_control().")
+  known <- names(formals(keenglm_control))
+  given <- names(control)
+  unknown <- given[nzchar(given) & is.na(pmatch(given, known))]
+  if (length(unknown) > 0L || length(control) > length(known)) {
+    abort_input(
+      "Unknown argument ", enumerate(unknown, quote = "`"),
+      ". Check the spelling; the control arguments are ", toString(known), "."
+    )
+  }
+  do.call(keenglm_control, control, quote = TRUE)
+}
+
+#' The function that the core calls after each iteration, or `NULL`
+#'
+#' @param every Number: report each iteration that is a multiple of this.
+#' @param names Character names of the coefficients.
+#' @noRd
+make_tracer <- function(every, names) {
+  if (every == 0) {
+    return(NULL)
+  }
+  function(iteration, deviance, estimates, singular) {
+    if (iteration %% every == 0) {
+      cat("Iteration ", iteration, ": deviance ", format(deviance, digits = 10), if (singular) " (singular)", "\n", sep = "")
+      print(stats::setNames(estimates, names))
+    }
+  }
+}

@@ -1,0 +1,84 @@
+# The bridge to the core's fit.
+
+#' Bundle what the core fits
+#'
+#' @param design Design.
+#' @param response List from [prepare_response()].
+#' @param family Family object.
+#' @param native List from [native_engine()], or `NULL`.
+#' @noRd
+make_problem <- function(design, response, family, native = native_engine(family)) {
+  if (is.null(native) && is.null(response$etastart)) {
+    response$etastart <- starting_predictor(response$y, family)
+  }
+  list(design = design, response = response, engine = native %||% closure_engine(family, response))
+}
+
+#' Fit a problem
+#'
+#' @param problem List from [make_problem()]. If it has a function `ask`, the core puts its
+#'   requests to that instead of reading the design's rows.
+#' @param names Character names of the coefficients.
+#' @param control List from [keenglm_control()].
+#' @param start Numeric starting coefficients, or `NULL`.
+#' @param firth Flag: reduce the bias?
+#' @param null_has_intercept Flag, or `NA` to skip the null model.
+#' @param wanted Character vector: which of "rows", "covariance" and "root" to compute.
+#' @param row_names Character names for the per-row results, or `NULL`.
+#' @param settings List from [runtime_settings()].
+#' @return The core's list; src/bind_fit.cpp names its fields.
+#' @noRd
+run_core <- function(problem, names, control, start = NULL, firth = FALSE,
+                     null_has_intercept = problem$design$intercept, wanted = c("rows", "covariance"),
+                     row_names = NULL, settings = runtime_settings(control$threads)) {
+  in_memory <- is.null(problem$ask)
+  weights <- problem$response$weights
+  if (in_memory && (problem$design$rows == 0L || (!is.null(weights) && max(weights) == 0))) abort_no_rows()
+  options <- list(
+    epsilon = control$epsilon, maxit = control$maxit, always_qr = control$solver == "qr",
+    rank_tol = max(control$rank_tol, 32 * sqrt(length(names)) * .Machine$double.eps),
+    trace = make_tracer(control$trace, names), start = check_start(start, names), firth = firth,
+    has_etastart = !is.null(problem$response$etastart), null_has_intercept = null_has_intercept,
+    with_null = !is.na(null_has_intercept), marks = if (in_memory) problem$design$rows else 1e4,
+    with_rows = "rows" %in% wanted, with_covariance = "covariance" %in% wanted, with_root = "root" %in% wanted,
+    row_names = row_names, names = names
+  )
+  .Call(C_fit, problem, options, settings)
+}
+
+#' Signal that nothing is left to fit
+#'
+#' @noRd
+abort_no_rows <- function() {
+  abort_input("No usable rows are left. Check the data, `subset`, missing values and zero weights.")
+}
+
+#' Check starting coefficients; an `NA`, as for an aliased column, counts as 0
+#'
+#' @inheritParams run_core
+#' @noRd
+check_start <- function(start, names) {
+  if (is.null(start)) {
+    return(NULL)
+  }
+  if (!is.numeric(start) || length(start) != length(names) || any(is.infinite(start))) {
+    abort_input("`start` must have ", length(names), " finite numbers, one for each of ", enumerate(names), ".")
+  }
+  start <- as.double(start)
+  start[is.na(start)] <- 0
+  start
+}
+
+#' Check that bias reduction is offered for a family
+#'
+#' @param firth Anything.
+#' @param family Family object.
+#' @param native List from [native_engine()], or `NULL`.
+#' @noRd
+check_firth <- function(firth, family, native) {
+  firth <- check_flag(firth, "firth")
+  if (firth && (is.null(native) || !family$family %in% c("binomial", "poisson"))) {
+    abort_input("`firth = TRUE` needs the binomial or Poisson family with one of its standard links.")
+  }
+  firth
+}

@@ -1,0 +1,103 @@
+# Runs any family through its own R functions, in the same loop as the native ones.
+
+#' The functions and facts that the core needs of a family
+#'
+#' @param family Family object.
+#' @param response List from [prepare_response()].
+#' @noRd
+closure_engine <- function(family, response) {
+  y <- as.vector(response$y)
+  weights <- as.vector(response$weights %||% rep.int(1, length(y)))
+  used <- weights > 0
+  # A user's function may hold a vector with an element for each row, so it gets whole vectors.
+  call_family <- function(code) {
+    with_input_errors(suppressWarnings(code), "A function of `family` failed")
+  }
+  link <- function(mean) {
+    tryCatch(mean(suppressWarnings(family$linkfun(rep_len(mean, max(length(y), 1L))))), error = function(error) NaN)
+  }
+  weight_at <- function(mean) {
+    means <- rep_len(mean, max(length(y), 1L))
+    call_family(mean(family$mu.eta(family$linkfun(means))^2 / family$variance(means)))
+  }
+  ends <- mean_range(family, length(y), link)
+  unitless <- !is.finite(link(0)) && !isTRUE(link(Inf) == 0)
+  list(
+    link = link, weight_at = weight_at, lowest_mean = ends[[1L]], highest_mean = ends[[2L]], unitless = unitless,
+    row_terms = function(eta, with_observed) {
+      call_family(closure_terms(family, y, weights, used, eta, with_observed, unitless))
+    }
+  )
+}
+
+#' The ends of a family's means, where its variance vanishes; `NaN` if there are none
+#'
+#' @param family Family object.
+#' @param rows Number of rows.
+#' @param link Function of one mean.
+#' @noRd
+mean_range <- function(family, rows, link) {
+  vanishes <- function(mean) {
+    isTRUE(tryCatch(all(suppressWarnings(family$variance(rep_len(mean, max(rows, 1L)))) == 0), error = function(error) FALSE))
+  }
+  if (!vanishes(0) || is.na(link(0.25) - link(0.5))) c(NaN, NaN) else c(0, if (vanishes(1)) 1 else Inf)
+}
+
+#' Each row's part in the deviance, the score and the curvature
+#'
+#' @param family Family object.
+#' @param y,weights,eta Numeric vectors.
+#' @param used Logical vector: which rows have a positive weight.
+#' @param with_observed Flag: also find the observed curvature, by a central difference?
+#' @param unitless Flag: is eta free of units?
+#' @noRd
+closure_terms <- function(family, y, weights, used, eta, with_observed, unitless) {
+  mu <- family$linkinv(eta)
+  slope <- family$mu.eta(eta)
+  gain <- slope / family$variance(mu)
+  expected <- weights * slope * gain
+  valid <- all(is.finite(expected[used]) & expected[used] >= 0) &&
+    (is.null(family$valideta) || isTRUE(family$valideta(eta[used]))) &&
+    (is.null(family$validmu) || isTRUE(family$validmu(mu[used])))
+  observed <- expected
+  if (valid && with_observed) {
+    gain_at <- function(eta) family$mu.eta(eta) / family$variance(family$linkinv(eta))
+    step <- 1e-5 * (if (unitless) 1 else abs(eta))
+    correction <- weights * (y - mu) * (gain_at(eta + step) - gain_at(eta - step)) / (2 * step)
+    observed <- expected - ifelse(is.finite(correction), correction, 0)
+  }
+  terms <- list(
+    mean = mu, deviance = if (valid) family$dev.resids(y, mu, weights) else NaN,
+    score = weights * (y - mu) * gain, expected = expected, observed = observed, residual = (y - mu) / slope
+  )
+  lapply(terms, function(values) rep_len(as.double(values), length(eta)))
+}
+
+#' Let a family's `initialize` code check and reshape the response, and suggest a start
+#'
+#' @param family Family object.
+#' @param response List with the raw `y`, and perhaps `weights`, `offset`, `etastart`, `mustart`.
+#' @param name String: the response, for messages.
+#' @noRd
+initialize_response <- function(family, response, name) {
+  rows <- NROW(response$y)
+  # The variables that the code may use are part of the interface of family objects. A stand-in
+  # `start` stops it from demanding starting values.
+  scope <- list2env(
+    list(
+      y = response$y, weights = response$weights %||% rep.int(1, rows), nobs = rows, n = NULL,
+      offset = response$offset %||% numeric(rows), etastart = response$etastart,
+      mustart = response$mustart, start = NA, family = family
+    ),
+    parent = asNamespace("stats")
+  )
+  with_input_errors(eval(family$initialize, scope), paste0("`", name, "` does not suit the ", family$family, " family"))
+  if (!(is.numeric(scope$y) || is.logical(scope$y)) || NCOL(scope$y) != 1L) {
+    abort_input("The response `", name, "` must be one numeric column for the ", family$family, " family.")
+  }
+  response$y <- as.double(scope$y)
+  response$weights <- as.double(scope$weights)
+  response$trials <- scope$n
+  response$mustart <- response$mustart %||% scope$mustart %||% response$y
+  response
+}

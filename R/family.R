@@ -1,0 +1,136 @@
+# Recognises the families that the core computes natively. A family's name proves nothing, since
+# users edit its functions, so the functions themselves are compared with a fresh family's.
+
+link_parts <- c("linkfun", "linkinv", "mu.eta", "valideta")
+distribution_parts <- c("variance", "dev.resids", "aic", "validmu")
+
+# The named links, as the core's link and power.
+named_links <- list(
+  identity = list("power", 1), sqrt = list("power", 0.5), inverse = list("power", -1),
+  "1/mu^2" = list("power", -2), log = list("log", 0), logit = list("logit", 0),
+  probit = list("probit", 0), cloglog = list("cloglog", 0), cauchit = list("cauchit", 0)
+)
+
+named_distributions <- c(
+  gaussian = "normal", binomial = "binomial", quasibinomial = "binomial", poisson = "poisson",
+  quasipoisson = "poisson", Gamma = "gamma", inverse.gaussian = "inverse_gaussian"
+)
+
+#' A family object from any form that `glm()` accepts
+#'
+#' @param family A family object, a family function, or its name.
+#' @param env Environment in which to look up a name.
+#' @noRd
+as_family <- function(family, env) {
+  family <- with_input_errors(
+    {
+      if (is.character(family) && length(family) == 1L) family <- get(family, env, mode = "function")
+      if (is.function(family)) family() else family
+    },
+    "`family` is not a family that R knows"
+  )
+  needed <- c("linkfun", "linkinv", "mu.eta", "variance", "dev.resids")
+  if (!is.list(family) || !is.character(family$family) || length(family$family) != 1L ||
+    !all(vapply(unclass(family)[needed], is.function, NA))) {
+    abort_input("`family` must be a family object, such as binomial() or poisson(\"sqrt\").")
+  }
+  family
+}
+
+#' Do two families or links have the same code in these parts?
+#'
+#' @param family,reference Lists of functions.
+#' @param parts Character names of the functions.
+#' @noRd
+same_code <- function(family, reference, parts) {
+  identical(.subset(family, parts), .subset(reference, parts), ignore.environment = TRUE)
+}
+
+#' A reference family or link, made once
+#'
+#' @param key String.
+#' @param make Code that makes it.
+#' @noRd
+reference <- function(key, make) {
+  session[[key]] %||% assign(key, make, envir = session)
+}
+
+#' The one number that some closures all see under a name, or `NULL`
+#'
+#' @param family List of functions.
+#' @param parts Character names of the functions.
+#' @param name String: the variable.
+#' @noRd
+enclosed_number <- function(family, parts, name) {
+  values <- unique(lapply(.subset(family, parts), function(f) get0(name, environment(f))))
+  value <- values[[1L]]
+  if (length(values) == 1L && is.numeric(value) && length(value) == 1L && is.finite(value)) as.double(value)
+}
+
+#' The core's link and power for a family, or `NULL`
+#'
+#' @param family Family object.
+#' @noRd
+native_link <- function(family) {
+  name <- family$link
+  if (is.character(name) && length(name) == 1L && !is.null(named_links[[name]]) &&
+    same_code(family, reference(name, stats::make.link(name)), link_parts)) {
+    return(named_links[[name]])
+  }
+  power <- link_power(family)
+  if (!is.null(power)) list(if (power == 0) "log" else "power", power)
+}
+
+#' The exponent of a power link, 0 for a Tweedie family's log link, or `NULL`
+#'
+#' @param family Family object.
+#' @noRd
+link_power <- function(family) {
+  matches <- function(key, make) same_code(family, reference(key, make), link_parts)
+  exponent <- function(name) enclosed_number(family, c("linkfun", "linkinv", "mu.eta"), name)
+  if (matches("power_link", power_link(2))) {
+    exponent("a")
+  } else if (matches("power", stats::power(2))) {
+    exponent("lambda")
+  } else if (family$family == "Tweedie" && requireNamespace("statmod", quietly = TRUE)) {
+    if (matches("tweedie_log", statmod::tweedie(1.5, 0))) 0 else if (matches("tweedie", statmod::tweedie(1.5, 1))) exponent("lambda")
+  }
+}
+
+#' The core's distribution and shape for a family, or `NULL`
+#'
+#' @param family Family object.
+#' @noRd
+native_distribution <- function(family) {
+  name <- family$family
+  matches <- function(key, make) same_code(family, reference(key, make), c(distribution_parts, "initialize"))
+  if (name %in% names(named_distributions)) {
+    if (matches(name, getExportedValue("stats", name)())) list(named_distributions[[name]], 0)
+  } else if (name == "Tweedie" && requireNamespace("statmod", quietly = TRUE)) {
+    power <- if (matches("tweedie", statmod::tweedie(1.5, 1))) enclosed_number(family, c("variance", "dev.resids"), "p")
+    if (isTRUE(power > 1 && power != 2)) list("tweedie", power)
+  } else if (startsWith(name, "Negative Binomial") && requireNamespace("MASS", quietly = TRUE)) {
+    theta <- if (matches("negative_binomial", MASS::negative.binomial(1))) enclosed_number(family, distribution_parts, ".Theta")
+    if (isTRUE(theta > 0)) list("negative_binomial", theta)
+  }
+}
+
+#' How the core computes a family natively, or `NULL` if it must call the family's closures
+#'
+#' @param family Family object.
+#' @noRd
+native_engine <- function(family) {
+  distribution <- native_distribution(family)
+  link <- if (!is.null(distribution)) native_link(family)
+  if (!is.null(link) && (distribution[[1L]] == "binomial" || link[[1L]] %in% c("log", "power"))) {
+    list(distribution = distribution[[1L]], shape = distribution[[2L]], link = link[[1L]], link_power = link[[2L]])
+  }
+}
+
+#' The dispersion that a family fixes, or `NULL` if it is estimated
+#'
+#' @param family Family object.
+#' @noRd
+family_dispersion <- function(family) {
+  if (family$family %in% c("binomial", "poisson")) 1 else if (isTRUE(family$dispersion > 0)) family$dispersion
+}

@@ -1,0 +1,127 @@
+# The fit: plain R data, with the fields of a glm object and these of its own.
+#   format_version  raised, with a migration, whenever the meaning of a field changes
+#   recipe          see recipe.R
+#   solution        the estimate with 0 for each `dependent` column, its unscaled `covariance`,
+#                   the design's `null_space`, and what prediction needs to stay accurate: the
+#                   columns' `centre` and `norms`, `centred_covariance`, perhaps a `root`,
+#                   and whether it `diverges`
+#   totals          `rows` that take part, their `weight`, `pearson`, the `dispersion`, whether that
+#                   is `estimated`, and whether the deviance is the `adjusted` one
+#   status, notes   see status.R
+#   options         the full `control`, `coding`, `firth`, and a `dispersion` that the user fixed
+
+format_version <- 1L
+
+#' Assemble a fit, without its class, and raise its warnings
+#'
+#' @param core List from [run_core()], with the covariance.
+#' @param problem List from [make_problem()].
+#' @param family Family object.
+#' @param recipe Recipe.
+#' @param options List: `control`, and perhaps `coding`, `firth` and `dispersion`.
+#' @param context List of further fields, such as `call` and `terms`.
+#' @param has_intercept Flag: does the null model have one?
+#' @noRd
+assemble_fit <- function(core, problem, family, recipe, options, context = list(), has_intercept = recipe$intercept) {
+  response <- problem$response
+  rows <- as_row_numbers(core$survey$rows)
+  rank <- length(recipe$names) - length(core$dependent)
+  labels <- names(core$eta)
+  totals <- fit_totals(core, problem, family, rank, options$dispersion)
+  status <- fit_status(core, recipe$names, totals$adjusted)
+  coefficients <- core$coefficients
+  coefficients[core$dependent] <- NA
+  names(coefficients) <- recipe$names
+  # The core leaves the saturated part out of a gamma's deviance.
+  adjustment <- if (totals$adjusted) totals$gamma_adjustment else 0
+  unbounded <- totals$adjusted && isTRUE(status$separation$separated)
+  fit <- list(
+    coefficients = coefficients, residuals = core$residual, fitted.values = core$mean, rank = rank,
+    family = family, linear.predictors = core$eta,
+    deviance = if (unbounded) -Inf else if (totals$adjusted) core$deviance + adjustment else max(core$deviance, 0),
+    aic = fit_aic(core, problem, family, rank, options$dispersion),
+    null.deviance = if (totals$adjusted) core$null_deviance + adjustment else max(core$null_deviance, 0),
+    iter = as.integer(core$iterations), weights = core$weight,
+    prior.weights = core$unit_weights %||% with_names(response$weights, labels),
+    df.residual = rows - rank, df.null = rows - has_intercept,
+    y = if (!is.null(core$eta)) with_names(response$y, labels),
+    converged = status$converged, boundary = status$boundary_count > 0,
+    format_version = format_version, recipe = recipe, solution = fit_solution(core), totals = totals,
+    status = status, options = options
+  )
+  fit <- c(fit, context)
+  fit$notes <- fit_notes(fit, labels)
+  if (family$family == "binomial" && core$survey$fractional_successes > 0 && !is.null(problem$engine$distribution)) {
+    warn(
+      "input", "The binomial response has non-integer successes or trials. ",
+      "Give the trials as weights, or use family = quasibinomial."
+    )
+  }
+  raise_notes(fit$notes)
+  fit
+}
+
+#' A vector with names, or `NULL`
+#'
+#' @param values Vector or `NULL`.
+#' @param labels Character vector or `NULL`.
+#' @noRd
+with_names <- function(values, labels) {
+  if (!is.null(values)) names(values) <- labels
+  values
+}
+
+#' The `solution` field of a fit
+#'
+#' @inheritParams assemble_fit
+#' @noRd
+fit_solution <- function(core) {
+  list(
+    coefficients = core$coefficients, covariance = core$covariance, dependent = as.integer(core$dependent),
+    null_space = core$null_space, centre = core$centre, norms = core$norms,
+    centred_covariance = core$centred_covariance, root = core$root, diverges = !is.null(core$separated)
+  )
+}
+
+#' The `totals` field of a fit
+#'
+#' @inheritParams assemble_fit
+#' @param rank Number of coefficients in use.
+#' @param dispersion Number if the user fixed it, else `NULL`.
+#' @noRd
+fit_totals <- function(core, problem, family, rank, dispersion) {
+  survey <- core$survey
+  fixed <- dispersion %||% family_dispersion(family)
+  gamma <- identical(problem$engine$distribution, "gamma")
+  list(
+    rows = survey$rows, weight = survey$weight, pearson = core$pearson,
+    dispersion = fixed %||% (if (survey$rows > rank) core$pearson / (survey$rows - rank) else NaN),
+    estimated = is.null(fixed), adjusted = gamma && survey$zeros > 0,
+    gamma_adjustment = if (gamma) 2 * (survey$likelihood_constant + survey$weight - survey$zero_weight)
+  )
+}
+
+#' Give a fit its class, and the solution that the user asked for
+#'
+#' @param fit List from [assemble_fit()].
+#' @param aliased String: "drop" or "minimum_norm".
+#' @noRd
+finish_fit <- function(fit, aliased) {
+  class(fit) <- c("keenglm", "glm", "lm")
+  if (aliased == "minimum_norm") constrain(fit, "minimum_norm") else fit
+}
+
+#' Stop if a fit has aliased columns but the user forbade them
+#'
+#' @param core List from [run_core()].
+#' @param names Character names of the coefficients.
+#' @param singular_ok Flag.
+#' @noRd
+check_singular <- function(core, names, singular_ok) {
+  if (!check_flag(singular_ok, "singular.ok") && length(core$dependent) > 0L) {
+    abort_input(
+      "A singular fit was encountered: ", enumerate(names[core$dependent], quote = "`"),
+      " can be written in terms of earlier columns. Drop them, or set singular.ok = TRUE."
+    )
+  }
+}

@@ -1,0 +1,290 @@
+# Builds the model frame. It is the one that stats::model.frame() would give, but columns are
+# copied only when rows have to go.
+
+#' The terms of a formula in any form that `glm()` accepts
+#'
+#' @param formula A formula, terms, a string, or a data frame whose first column is the response.
+#' @param data Data frame, list, environment or `NULL`, for expanding `.`.
+#' @param env Environment for a formula that has none.
+#' @noRd
+model_terms <- function(formula, data, env) {
+  terms <- with_input_errors(
+    {
+      if (!inherits(formula, "formula")) formula <- stats::as.formula(formula, env)
+      if (inherits(formula, "terms")) formula else stats::terms.formula(formula, data = data)
+    },
+    "`formula` is not a model formula"
+  )
+  if (is.null(environment(terms))) environment(terms) <- env
+  terms
+}
+
+#' Data in a form in which variables can be looked up
+#'
+#' @param data Anything.
+#' @param name String: the argument.
+#' @noRd
+as_model_data <- function(data, name = "data") {
+  if (is.data.frame(data) || is.environment(data) || is.null(data)) {
+    return(data)
+  }
+  if (is.object(data)) {
+    return(with_input_errors(as.data.frame(data), paste0("`", name, "` is not a data frame")))
+  }
+  if (!is.list(data)) abort_input("`", name, "` must be a data frame, a list or an environment. Use as.data.frame().")
+  data
+}
+
+#' Evaluate a model's variables
+#'
+#' @param terms Terms object. If it has no `predvars`, the result's terms gain them.
+#' @param data Data frame, list, environment or `NULL`.
+#' @param extras Named list of expressions, such as `weights`, to evaluate like the variables.
+#' @return A data frame with a `terms` attribute and all the rows.
+#' @noRd
+evaluate_frame <- function(terms, data, extras = list()) {
+  env <- environment(terms)
+  variables <- attr(terms, "variables")
+  replayed <- attr(terms, "predvars")
+  with_input_errors(
+    {
+      columns <- eval(replayed %||% variables, data, env)
+      extras <- lapply(extras, eval, data, env)
+    },
+    "The model's variables cannot be evaluated"
+  )
+  expressions <- as.list(variables)[-1L]
+  computed <- which(!vapply(expressions, is.symbol, NA))
+  labels <- as.character(expressions)
+  for (k in computed) {
+    labels[[k]] <- deparse1(expressions[[k]], backtick = TRUE)
+    if (is.null(replayed)) variables[[k + 1L]] <- stats::makepredictcall(columns[[k]], expressions[[k]])
+  }
+  if (length(extras) > 0L) {
+    extras <- extras[!vapply(extras, is.null, NA)]
+    columns <- c(columns, extras)
+    labels <- c(labels, sprintf("(%s)", names(extras)))
+  }
+  names(columns) <- labels
+  attr(terms, "predvars") <- replayed %||% variables
+  as_frame(plain_columns(columns), terms, data)
+}
+
+#' Make columns into a model frame
+#'
+#' @param columns Named list of vectors and matrices.
+#' @inheritParams evaluate_frame
+#' @noRd
+as_frame <- function(columns, terms, data) {
+  counts <- lengths(columns, use.names = FALSE)
+  if (any(counts != counts[1L]) || (length(columns) > 0L && is.matrix(columns[[1L]]))) counts <- vapply(columns, NROW, 0, USE.NAMES = FALSE)
+  rows <- if (length(columns) > 0L) counts[[1L]] else if (is.data.frame(data)) nrow(data) else 0L
+  odd <- which(counts != rows)
+  if (length(odd) > 0L) {
+    abort_input(
+      "Variable lengths differ: `", names(columns)[[odd[[1L]]]], "` has ", counts[[odd[[1L]]]], " rows but `",
+      names(columns)[[1L]], "` has ", rows, ". Give each a value for every row."
+    )
+  }
+  labels <- if (is.data.frame(data) && .row_names_info(data, 2L) == rows) {
+    .row_names_info(data, 0L)
+  } else if (attr(terms, "response") > 0L) {
+    row_names_of(columns[[1L]])
+  }
+  attributes(columns) <- list(
+    names = names(columns) %||% character(), terms = terms,
+    row.names = labels %||% .set_row_names(as.integer(rows)), class = "data.frame"
+  )
+  columns
+}
+
+#' The names of a vector, or the row names of a matrix
+#'
+#' @param x Vector or matrix.
+#' @noRd
+row_names_of <- function(x) {
+  if (is.matrix(x)) rownames(x) else names(x)
+}
+
+#' A frame's row names, as strings that R makes only when they are read
+#'
+#' @param frame Data frame.
+#' @noRd
+row_labels <- function(frame) {
+  as.character(attr(frame, "row.names"))
+}
+
+#' Some rows of a frame. Columns keep their attributes, as `poly()` terms need
+#'
+#' @param frame Model frame.
+#' @param rows Integer positions.
+#' @noRd
+take_rows <- function(frame, rows) {
+  kept <- attributes(frame)
+  labels <- attr(frame, "row.names")[rows]
+  repeated <- anyNA(rows) || (is.unsorted(rows, strictly = TRUE) && anyDuplicated(rows) > 0L)
+  kept$row.names <- if (repeated) make.unique(paste(labels)) else labels
+  columns <- lapply(frame, function(column) {
+    values <- if (is.matrix(column)) column[rows, , drop = FALSE] else column[rows]
+    lost <- setdiff(names(attributes(column)), c(names(attributes(values)), "tsp"))
+    if (length(lost) > 0L && !inherits(column, "ts")) attributes(values)[lost] <- attributes(column)[lost]
+    values
+  })
+  attributes(columns) <- kept
+  columns
+}
+
+#' Apply a `subset` argument
+#'
+#' @param frame Model frame.
+#' @param subset Logical, numeric or character index, or `NULL`.
+#' @noRd
+take_subset <- function(frame, subset) {
+  if (is.null(subset)) {
+    return(frame)
+  }
+  rows <- if (is.character(subset)) {
+    match(subset, row_labels(frame))
+  } else {
+    with_input_errors(seq_len(nrow(frame))[subset], "`subset` is not an index of rows")
+  }
+  take_rows(frame, rows)
+}
+
+#' Apply an `na.action`
+#'
+#' @param frame Model frame.
+#' @param action Function, its name, or `NULL` for none.
+#' @param suspect Logical vector: the columns that may hold a missing value.
+#' @noRd
+apply_na_action <- function(frame, action, suspect) {
+  if (is.character(action)) {
+    action <- with_input_errors(get(action, environment(attr(frame, "terms")), mode = "function"), "`na.action` is not a function")
+  }
+  if (is.null(action) || identical(action, stats::na.pass)) {
+    return(frame)
+  }
+  kind <- if (identical(action, stats::na.omit)) "omit" else if (identical(action, stats::na.exclude)) "exclude"
+  if (!is.null(kind)) {
+    return(omit_incomplete(frame, suspect, kind))
+  }
+  if (identical(action, stats::na.fail)) {
+    for (name in names(frame)[suspect]) {
+      check_rows(is.na(frame[[name]]), name, "is missing", "Use na.action = na.omit to drop such rows.", row_labels(frame))
+    }
+    return(frame)
+  }
+  result <- with_input_errors(action(frame), "`na.action` failed")
+  if (!is.data.frame(result) || !identical(names(result), names(frame))) {
+    abort_input("`na.action` must return a data frame with the columns that it was given.")
+  }
+  attr(result, "terms") <- attr(frame, "terms")
+  result
+}
+
+#' Drop the rows with a missing value
+#'
+#' @inheritParams apply_na_action
+#' @param kind String: the class of the record of dropped rows.
+#' @noRd
+omit_incomplete <- function(frame, suspect, kind) {
+  complete <- if (any(suspect)) stats::complete.cases(.subset(frame, suspect)) else TRUE
+  if (all(complete)) {
+    return(frame)
+  }
+  omitted <- which(!complete)
+  names(omitted) <- as.character(attr(frame, "row.names")[omitted])
+  structure(take_rows(frame, which(complete)), na.action = structure(omitted, class = kind))
+}
+
+#' Stop at a missing or infinite value
+#'
+#' @param columns Named list of vectors and matrices.
+#' @param labels Character row names, or `NULL`.
+#' @param settings List from [runtime_settings()].
+#' @noRd
+check_finite <- function(columns, labels, settings) {
+  for (k in which(!.Call(C_finite_columns, columns, settings))) {
+    column <- columns[[k]]
+    name <- sub("^[(](weights|offset|etastart|mustart)[)]$", "\\1", names(columns)[[k]])
+    check_rows(is.na(column), name, "is missing", "Drop such rows, as na.action = na.omit does.", labels)
+    check_rows(is.infinite(column), name, "is infinite", "Correct or drop such rows.", labels)
+  }
+}
+
+#' Drop each factor's unused levels
+#'
+#' @param frame Model frame.
+#' @noRd
+drop_unused_levels <- function(frame) {
+  response <- attr(attr(frame, "terms"), "response")
+  for (k in which(vapply(frame, is.object, NA))) {
+    column <- .subset2(frame, k)
+    if (!is.factor(column)) next
+    used <- tabulate(column, nlevels(column)) > 0L
+    # A response keeps its first level if only one is left, or all successes would become failures.
+    if (all(used) || (k == response && sum(used) == 1L)) next
+    if (!is.null(attr(column, "contrasts"))) {
+      warn("input", "`", names(frame)[[k]], "` has unused levels, so its own contrasts are dropped. Use droplevels() first.")
+    }
+    frame[[k]] <- structure(cumsum(used)[column], levels = levels(column)[used], class = class(column), names = names(column))
+  }
+  frame
+}
+
+#' The rows and variables of a fit
+#'
+#' @inheritParams evaluate_frame
+#' @param subset Expression, or `NULL`.
+#' @param na_action Function, its name, or `NULL` for none.
+#' @param settings List from [runtime_settings()].
+#' @param drop_levels Flag: drop unused factor levels?
+#' @return A model frame whose variables in use are all finite. It may have no rows.
+#' @noRd
+fitting_frame <- function(terms, data, extras, subset, na_action, settings, drop_levels = TRUE) {
+  frame <- evaluate_frame(terms, data, extras)
+  if (!is.null(subset)) {
+    frame <- take_subset(frame, with_input_errors(eval(subset, data, environment(terms)), "`subset` cannot be evaluated"))
+  }
+  suspect <- !.Call(C_finite_columns, frame, settings)
+  whole <- frame
+  frame <- apply_na_action(frame, na_action, suspect)
+  if (any(suspect) || !identical(frame, whole)) {
+    check_finite(.subset(frame, setdiff(seq_along(frame), idle_variables(terms))), row_labels(frame), settings)
+  }
+  if (drop_levels) frame <- drop_unused_levels(frame)
+  attr(attr(frame, "terms"), "dataClasses") <- vapply(frame, data_class, "")
+  frame
+}
+
+#' The positions of variables that a formula names only to remove them
+#'
+#' @param terms Terms object.
+#' @noRd
+idle_variables <- function(terms) {
+  membership <- attr(terms, "factors")
+  busy <- c(attr(terms, "response"), attr(terms, "offset"), if (length(membership) > 0L) which(rowSums(membership) > 0))
+  setdiff(seq_len(length(attr(terms, "variables")) - 1L), busy)
+}
+
+#' The `na.action` when a call gives none
+#'
+#' @param data Data frame, list, environment or `NULL`.
+#' @noRd
+default_na_action <- function(data) {
+  own <- attr(data, "na.action", exact = TRUE)
+  if (is.null(own) || is.numeric(own)) getOption("na.action", stats::na.fail) else own
+}
+
+#' The sum of a frame's offsets, or `NULL`
+#'
+#' @param frame Model frame.
+#' @noRd
+frame_offset <- function(frame) {
+  total <- NULL
+  for (k in c(attr(attr(frame, "terms"), "offset"), which(names(frame) == "(offset)"))) {
+    offset <- numeric_column(.subset2(frame, k), "offset", .row_names_info(frame, 2L))
+    total <- if (is.null(total)) offset else total + offset
+  }
+  total
+}

@@ -1,0 +1,121 @@
+#' The fitting function for `glm()`
+#'
+#' Takes the arguments of [glm.fit()] and returns its value, so that
+#' `glm(..., method = keenglm_fit)` works. That route still builds the model matrix, so
+#' [keenglm()] is faster.
+#'
+#' @param x Numeric model matrix, with the intercept's column if there is one.
+#' @param y The response, in any form that the family takes.
+#' @param weights,offset,etastart,mustart Numeric vectors with a value for each row, or `NULL`.
+#' @param start Numeric starting values for the coefficients, or `NULL`.
+#' @param intercept Flag: does the null model have an intercept?
+#' @inheritParams keenglm
+#' @return A list with the components that [glm.fit()] returns. Its `qr` is that of the triangle
+#'   `R`, and `effects` has only the first `rank` elements, because no n by p factor is formed.
+#' @examples
+#' glm(am ~ wt, binomial, mtcars, method = keenglm_fit)
+#' keenglm_fit(cbind(1, mtcars$wt), mtcars$am, family = binomial())$coefficients
+#' @export
+keenglm_fit <- function(x, y, weights = NULL, start = NULL, etastart = NULL, mustart = NULL, offset = NULL,
+                        family = gaussian(), control = list(), intercept = TRUE, singular.ok = TRUE) {
+  if (missing(x) || missing(y)) abort_input("Both `x` and `y` must be given.")
+  family <- as_family(family, parent.frame())
+  native <- native_engine(family)
+  control <- as_control(control)
+  settings <- runtime_settings(control$threads)
+  intercept <- check_flag(intercept, "intercept")
+  x <- as_predictor_matrix(x)
+  names <- predictor_names(x)
+  check_width(length(names), "x", FALSE, control$max_columns)
+  check_finite_matrix(x, names, seq_along(names), settings)
+  labels <- row_names_of(y)
+  inputs <- list(y = y, weights = weights, offset = offset, etastart = etastart, mustart = mustart)
+  response <- matrix_response(inputs, nrow(x), family, native, labels, settings)
+  recipe <- model_matrix_recipe(x, names)
+  problem <- make_problem(make_design(recipe, list(x), nrow(x)), response, family, native)
+  # glm.fit() leaves the offset out of a null model with an intercept; glm() then refits that.
+  plain_null <- intercept && !is.null(offset)
+  core <- run_core(
+    problem, names, control, start, null_has_intercept = if (plain_null) NA else intercept,
+    wanted = c("rows", "covariance", "root"), row_names = labels, settings = settings
+  )
+  if (plain_null) core$null_deviance <- null_deviance_without_offset(problem, family, control)
+  check_singular(core, names, singular.ok)
+  options <- list(control = control, coding = "contrasts", firth = FALSE)
+  fit <- assemble_fit(core, problem, family, recipe, options, list(class = "keenglm"), intercept)
+  names(fit$coefficients) <- dimnames(x)[[2L]]
+  c(fit, triangle_components(fit$solution, names, control$rank_tol))
+}
+
+#' The recipe for a model matrix. A leading column of ones becomes the core's own intercept
+#'
+#' @param x Matrix.
+#' @param names Character names of its columns.
+#' @noRd
+model_matrix_recipe <- function(x, names) {
+  constant <- length(names) > 0L && all(x[, 1L] == 1)
+  recipe <- matrix_recipe(names, constant, if (constant) seq_along(names)[-1L] else seq_along(names))
+  recipe$names <- names
+  recipe$assign <- attr(x, "assign") %||% recipe$assign
+  recipe
+}
+
+#' The deviance of the intercept alone
+#'
+#' @param problem List from [make_problem()].
+#' @param family Family object.
+#' @param control List from [keenglm_control()].
+#' @noRd
+null_deviance_without_offset <- function(problem, family, control) {
+  problem$response$offset <- NULL
+  problem$design <- list(rows = problem$design$rows, intercept = TRUE)
+  control$trace <- FALSE
+  run_core(problem, "(Intercept)", control, wanted = NULL)$null_deviance
+}
+
+#' The `R`, `qr` and `effects` of a glm object, as far as the triangle gives them
+#'
+#' @param solution The `solution` field of a fit.
+#' @param names Character names of the coefficients.
+#' @param tolerance Number: the rank tolerance.
+#' @noRd
+triangle_components <- function(solution, names, tolerance) {
+  count <- length(names)
+  if (count == 0L) {
+    return(list())
+  }
+  dependent <- solution$dependent
+  kept <- if (length(dependent) > 0L) seq_len(count)[-dependent] else seq_len(count)
+  pivot <- c(kept, dependent)
+  leading <- seq_along(kept)
+  triangle <- diag(count)
+  if (length(kept) > 0L) {
+    factor <- information_triangle(solution, kept)
+    triangle[leading, ] <- if (length(dependent) > 0L) cbind(factor, -factor %*% solution$null_space[kept, , drop = FALSE]) else factor
+  }
+  triangle[-leading, ] <- 0
+  dimnames(triangle) <- list(names[pivot], names[pivot])
+  qr <- list(qr = triangle, rank = length(kept), qraux = numeric(count), pivot = pivot, tol = tolerance)
+  class(qr) <- "qr"
+  list(effects = drop(triangle %*% solution$coefficients[pivot])[leading], R = triangle, qr = qr)
+}
+
+#' The upper triangle R whose cross-product is the information of the kept columns
+#'
+#' @inheritParams triangle_components
+#' @param kept Integer positions of the columns that are not aliased.
+#' @noRd
+information_triangle <- function(solution, kept) {
+  if (is.null(solution$root)) {
+    return(chol(chol2inv(chol(solution$covariance[kept, kept, drop = FALSE]))))
+  }
+  root <- solution$root[kept, , drop = FALSE]
+  # A separated fit's root has its directions of divergence appended, so it is not triangular.
+  if (isTRUE(solution$diverges)) {
+    reversed <- rev(seq_along(kept))
+    root <- t(qr.R(qr(t(root[reversed, , drop = FALSE]), tol = 0)))[reversed, reversed, drop = FALSE]
+  }
+  triangle <- backsolve(root, diag(length(kept)))
+  triangle[1L, ] <- triangle[1L, ] + triangle[[1L]] * solution$centre[kept]
+  triangle
+}

@@ -1,0 +1,71 @@
+# The AIC. For native families it follows from the deviance and one sum over the response.
+
+#' The AIC of a fit
+#'
+#' @param core List from [run_core()].
+#' @param problem List from [make_problem()].
+#' @param family Family object.
+#' @param rank Number of coefficients in use.
+#' @param dispersion Number if the user fixed it, else `NULL`.
+#' @noRd
+fit_aic <- function(core, problem, family, rank, dispersion = NULL) {
+  distribution <- problem$engine$distribution
+  survey <- core$survey
+  if (startsWith(family$family, "quasi") && !is.null(distribution)) {
+    return(NA_real_)
+  }
+  # Fractional successes have no likelihood; glm() rounds them, through the family's function.
+  if (is.null(distribution) || (distribution == "binomial" && survey$fractional_successes > 0)) {
+    return(closure_aic(core, problem$response, family) + 2 * rank)
+  }
+  native_aic(distribution, core$deviance, survey, dispersion) + 2 * rank
+}
+
+#' Minus twice the log-likelihood, plus 2 if the dispersion is estimated
+#'
+#' @param distribution String.
+#' @param deviance Number.
+#' @param survey List of sums over the response.
+#' @inheritParams fit_aic
+#' @noRd
+native_aic <- function(distribution, deviance, survey, dispersion) {
+  constant <- survey$likelihood_constant
+  count <- if (distribution == "normal") survey$rows else survey$weight
+  scale <- dispersion %||% (max(deviance, 0) / count)
+  scaled <- if (is.null(dispersion)) count + 2 else deviance / dispersion
+  switch(distribution,
+    normal = scaled + count * log(2 * pi * scale) - constant,
+    inverse_gaussian = scaled + count * log(2 * pi * scale) + 3 * constant,
+    gamma = if (survey$zeros > 0) NA_real_ else scaled + 2 * constant - 2 * count * saturated_gamma(scale),
+    poisson = if (survey$fractional_counts > 0) Inf else deviance - 2 * constant,
+    tweedie = NA_real_,
+    deviance - 2 * constant
+  )
+}
+
+#' The log density of a gamma variable with mean 1, at 1
+#'
+#' @param dispersion Number.
+#' @noRd
+saturated_gamma <- function(dispersion) {
+  if (dispersion > 0) stats::dgamma(1, shape = 1 / dispersion, scale = dispersion, log = TRUE) else Inf
+}
+
+#' A family's own `aic`, over the rows that take part
+#'
+#' @param response List from [prepare_response()].
+#' @inheritParams fit_aic
+#' @noRd
+closure_aic <- function(core, response, family) {
+  if (is.null(core$mean) || !is.function(family$aic)) {
+    return(NA_real_)
+  }
+  ones <- rep.int(1, length(core$mean))
+  weights <- response$weights %||% ones
+  used <- weights > 0
+  value <- with_input_errors(
+    family$aic(response$y[used], (response$trials %||% ones)[used], unname(core$mean)[used], weights[used], core$deviance),
+    "The `aic` function of `family` failed"
+  )
+  as.double(value)[1L]
+}

@@ -1,0 +1,175 @@
+# A recipe says how a model frame's variables make the design's columns. It is plain data, and is
+# replayed on new data. Its fields:
+#   intercept  flag
+#   variables  names of the frame's columns that terms use, with their `kinds`
+#   levels     of each categorical variable; `units` of each time difference
+#   codings    list(variable, contrasts) for each way in which a factor is coded
+#   terms      for each term, positions in c(variables, codings)
+#   names      of the columns; `assign` gives each one's term
+#   contrasts  as model.matrix() records them
+#   basis      if present, selects columns: for each column its new position, or 0
+# Contrasts are a matrix, or for speed an integer vector that gives each level's column, or 0.
+
+#' The recipe for a model frame
+#'
+#' @param frame Model frame. Only its columns' types and levels matter, not its rows.
+#' @param contrasts List as for `model.matrix()`, or `NULL`.
+#' @param coding String: "contrasts" or "full".
+#' @param max_columns Number.
+#' @return A list: the `recipe`, and the frame's variables as the design reads them, `values`.
+#' @noRd
+make_recipe <- function(frame, contrasts = NULL, coding = "contrasts", max_columns = Inf) {
+  terms <- attr(frame, "terms")
+  membership <- term_membership(terms)
+  used <- which(rowSums(membership) > 0L)
+  membership <- membership[used, , drop = FALSE]
+  values <- .subset(frame, used)
+  kinds <- vapply(values, column_kind, "", USE.NAMES = FALSE)
+  recipe <- list(intercept = attr(terms, "intercept") == 1L, variables = names(values), kinds = kinds)
+  if (all(kinds == "numeric") && length(contrasts) == 0L) {
+    check_width(rep.int(1, ncol(membership)), attr(terms, "term.labels"), recipe$intercept, max_columns)
+    return(list(recipe = add_numeric_terms(recipe, membership, terms), values = values))
+  }
+  for (k in which(kinds == "categorical")) {
+    values[[k]] <- checked_factor(values[[k]], recipe$variables[[k]], coding, max_columns)
+  }
+  recipe$levels <- lapply(values[kinds == "categorical"], levels)
+  recipe$units <- lapply(values[kinds == "difftime"], units)
+  is_factor <- kinds %in% c("categorical", "logical")
+  schemes <- contrast_schemes(values[is_factor], contrasts, names(frame))
+  if (coding == "contrasts" && length(schemes) > 0L) recipe$contrasts <- schemes
+  membership <- settle_coding(membership, is_factor, recipe$intercept, coding)
+  list(recipe = add_terms(recipe, membership, values, schemes, terms, max_columns), values = values)
+}
+
+#' Which variables each term holds: 1 for contrasts, 2 for a column for every level
+#'
+#' @param terms Terms object.
+#' @noRd
+term_membership <- function(terms) {
+  membership <- attr(terms, "factors")
+  if (length(membership) == 0L) {
+    return(matrix(0L, 0L, 0L))
+  }
+  if (attr(terms, "response") > 0L && any(membership[1L, ] > 0L)) {
+    alone <- membership[1L, ] > 0L & attr(terms, "order") == 1L
+    if (any(alone)) warn("input", "The response is also on the right of the formula, where it is ignored. Remove it there.")
+    membership[1L, alone] <- 0L
+  }
+  membership
+}
+
+#' Without an intercept, the first factor takes its place
+#'
+#' @param membership Matrix from [term_membership()].
+#' @param is_factor Logical vector over its rows.
+#' @param intercept Flag.
+#' @inheritParams make_recipe
+#' @noRd
+settle_coding <- function(membership, is_factor, intercept, coding) {
+  places <- which(membership > 0L & is_factor)
+  if (coding == "full") {
+    membership[places] <- 2L
+  } else if (!intercept) {
+    membership[utils::head(places, 1L)] <- 2L
+  }
+  membership
+}
+
+#' A categorical predictor as a factor, after the checks on its levels
+#'
+#' @param column Factor or character vector.
+#' @param name String.
+#' @inheritParams make_recipe
+#' @noRd
+checked_factor <- function(column, name, coding, max_columns) {
+  was_text <- is.character(column)
+  if (was_text) column <- text_as_factor(column, name, max_columns)
+  check_level_count(levels(column), name, max_columns)
+  if (nlevels(column) < 2L && coding != "full") {
+    abort_input(
+      "`", name, "` has only one level among the rows used, ", enumerate(levels(column), quote = "\""),
+      ", and contrasts need 2 or more levels. Drop it from the formula."
+    )
+  }
+  declared <- grepl("^(as[.])?(factor|ordered)[(]", name, perl = TRUE)
+  if (!declared) check_levels(levels(column), name, was_text)
+  column
+}
+
+#' Finish a recipe whose variables are all single numeric columns
+#'
+#' @param recipe Recipe so far.
+#' @param membership Matrix from [term_membership()].
+#' @param terms Terms object.
+#' @noRd
+add_numeric_terms <- function(recipe, membership, terms) {
+  places <- which(membership > 0L) - 1L
+  members <- places %% nrow(membership) + 1L
+  term <- places %/% nrow(membership) + 1L
+  recipe$terms <- if (anyDuplicated(term) > 0L) unname(split(members, term)) else as.list(members)
+  term <- unique(term)
+  recipe$names <- c(if (recipe$intercept) "(Intercept)", attr(terms, "term.labels")[term])
+  recipe$assign <- c(if (recipe$intercept) 0L, term)
+  recipe
+}
+
+#' Finish any recipe
+#'
+#' @inheritParams add_numeric_terms
+#' @param values List of the variables.
+#' @param schemes Named list from [contrast_schemes()].
+#' @param max_columns Number.
+#' @noRd
+add_terms <- function(recipe, membership, values, schemes, terms, max_columns) {
+  slots <- matrix(seq_along(values), nrow(membership), ncol(membership)) * (membership > 0L)
+  labels <- Map(column_labels, values, rownames(membership))
+  cells <- rep.int(1, length(values))
+  recipe$codings <- list()
+  for (k in match(names(schemes), recipe$variables)) {
+    for (mode in intersect(1:2, membership[k, ])) {
+      coded <- factor_coding(values[[k]], if (mode == 1L) schemes[[recipe$variables[[k]]]], recipe$variables[[k]])
+      recipe$codings <- c(recipe$codings, list(list(variable = k, contrasts = coded$contrasts)))
+      labels <- c(labels, list(paste0(rownames(membership)[[k]], coded$suffixes)))
+      cells <- c(cells, NROW(coded$contrasts))
+      slots[k, membership[k, ] == mode] <- length(labels)
+    }
+  }
+  members <- lapply(seq_len(ncol(slots)), function(term) slots[slots[, term] > 0L, term])
+  product_of <- function(sizes) vapply(members, function(slot) prod(sizes[slot]) * (length(slot) > 0L), 0)
+  widths <- product_of(lengths(labels))
+  check_width(widths, attr(terms, "term.labels"), recipe$intercept, max_columns)
+  check_width(product_of(cells), attr(terms, "term.labels"), FALSE, 1e7)
+  recipe$terms <- lapply(members[widths > 0], as.integer)
+  cross <- function(fast, slow) paste(fast, rep(slow, each = length(fast)), sep = ":")
+  names <- lapply(recipe$terms, function(slot) Reduce(cross, labels[slot]))
+  recipe$names <- c(if (recipe$intercept) "(Intercept)", unlist(names, use.names = FALSE))
+  recipe$assign <- c(if (recipe$intercept) 0L, rep.int(seq_along(widths), widths))
+  recipe
+}
+
+#' The names of a numeric variable's columns
+#'
+#' @param column Vector or matrix.
+#' @param label String.
+#' @noRd
+column_labels <- function(column, label) {
+  if (NCOL(column) == 1L) label else sprintf("%s%s", label, colnames(column) %||% seq_len(ncol(column)))
+}
+
+#' Refuse a design with too many columns, naming its widest term
+#'
+#' @param widths Numeric vector: each term's number of columns.
+#' @param labels Character names of the terms.
+#' @param intercept Flag.
+#' @param max_columns Number.
+#' @noRd
+check_width <- function(widths, labels, intercept, max_columns) {
+  if (sum(widths) + intercept > max_columns) {
+    abort_input(
+      "The design has ", format_count(sum(widths) + intercept), " columns, past the limit of ", format_count(max_columns),
+      ". The term `", labels[[which.max(widths)]], "` has ", format_count(max(widths)),
+      " of them. Drop or coarsen it, or raise `max_columns`."
+    )
+  }
+}

@@ -1,0 +1,71 @@
+# Threads and instruction sets.
+
+# What is worked out once in each R session.
+session <- new.env(parent = emptyenv())
+
+#' Record what the session starts with
+#'
+#' @param libname,pkgname Strings that R supplies.
+#' @noRd
+.onLoad <- function(libname, pkgname) {
+  session$process <- Sys.getpid()
+  session$loaded_in_fork <- isNamespaceLoaded("parallel") && isTRUE(asNamespace("parallel")$isChild())
+  session$cores <- min(.Call(C_usable_cores), container_cores())
+  session$default_control <- keenglm_control()
+}
+
+#' The cores that a container's quota allows, or `Inf`
+#'
+#' @param file String: the control group's file, which holds a quota and a period.
+#' @noRd
+container_cores <- function(file = "/sys/fs/cgroup/cpu.max") {
+  if (file.access(file, 4L) != 0L) {
+    return(Inf)
+  }
+  limit <- suppressWarnings(as.numeric(scan(file, "", quiet = TRUE)))
+  if (length(limit) == 2L && !anyNA(limit)) max(ceiling(limit[[1L]] / limit[[2L]]), 1) else Inf
+}
+
+#' The number of threads when a fit does not say
+#'
+#' @noRd
+default_threads <- function() {
+  if (session$loaded_in_fork || Sys.getpid() != session$process) {
+    return(1)
+  }
+  chosen <- getOption("keenglm.threads")
+  if (!is.null(chosen)) {
+    return(check_number(chosen, "options(keenglm.threads)", 1, .Machine$integer.max, whole = TRUE))
+  }
+  if (session$cores <= 2) {
+    return(session$cores)
+  }
+  checking <- Sys.getenv(c("_R_CHECK_LIMIT_CORES_", "_R_CHECK_PACKAGE_NAME_"), names = FALSE)
+  if (any(nzchar(checking))) 2 else session$cores
+}
+
+#' What every call into the core needs to know
+#'
+#' @param threads Number, or `NULL` for the default.
+#' @noRd
+runtime_settings <- function(threads = NULL) {
+  cap <- Sys.getenv("KEENGLM_SIMD", names = FALSE)
+  list(
+    threads = threads %||% default_threads(),
+    instruction_set = if (nzchar(cap)) check_choice(tolower(cap), "KEENGLM_SIMD", c("avx512", "avx2", "baseline")) else "avx512"
+  )
+}
+
+#' What this machine will run
+#'
+#' The option `keenglm.threads` sets the default number of threads. The environment variable
+#' `KEENGLM_SIMD` (`baseline`, `avx2` or `avx512`) caps the instruction set.
+#'
+#' @return A list: `instruction_set`, a string, and `threads`, the most that a fit uses by default.
+#' @examples
+#' keenglm_info()
+#' @export
+keenglm_info <- function() {
+  settings <- runtime_settings()
+  list(instruction_set = .Call(C_instruction_set, settings), threads = as.integer(settings$threads))
+}

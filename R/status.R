@@ -1,0 +1,152 @@
+# What a fit must tell its user. The notes are raised as warnings, kept in the fit, and repeated
+# when it is printed.
+
+#' How a fit ended
+#'
+#' @param core List from [run_core()].
+#' @param names Character names of the coefficients.
+#' @param adjusted Flag: does a gamma response hold zeros?
+#' @return A list: `converged`, `boundary_rows`, `separation` and `solver`.
+#' @noRd
+fit_status <- function(core, names, adjusted) {
+  separated <- core$separated
+  boundary <- core$boundary
+  converged <- core$stop == "converged"
+  infinite <- core$infinite %||% numeric(length(names))
+  # A gamma zero's likelihood is unbounded as its mean reaches 0, even at finite coefficients.
+  unbounded <- adjusted && boundary$count > 0
+  if (unbounded) {
+    separated <- boundary
+    boundary <- list(rows = numeric(), count = 0)
+    converged <- FALSE
+  }
+  names(infinite) <- names
+  list(
+    converged = converged, stop = core$stop, boundary_rows = boundary$rows, boundary_count = boundary$count,
+    separated_count = separated$count %||% 0, rank_changed = core$rank_changed,
+    separation = list(
+      separated = if (!is.null(separated)) TRUE else if (core$separation_decided) FALSE else NA,
+      rows = as_row_numbers(separated$rows), infinite = infinite
+    ),
+    solver = if (core$used_qr) "qr" else "cholesky"
+  )
+}
+
+#' Row numbers as integers, where they fit
+#'
+#' @param rows Numeric vector or `NULL`.
+#' @noRd
+as_row_numbers <- function(rows) {
+  if (all(rows <= .Machine$integer.max)) as.integer(rows) else rows
+}
+
+#' The messages for a fit, named by the kind of warning
+#'
+#' @param fit Fit, perhaps without its class.
+#' @param labels Character row names, or `NULL`.
+#' @noRd
+fit_notes <- function(fit, labels) {
+  status <- fit$status
+  separated <- isTRUE(status$separation$separated)
+  at_boundary <- status$boundary_count > 0
+  c(
+    separation = if (separated) separation_note(fit, labels),
+    convergence = if (!status$converged && !(separated && fit$totals$adjusted)) convergence_note(fit),
+    boundary = if (at_boundary) {
+      paste0(
+        "The maximum lies on the boundary: the fitted mean is at the edge of its range in ",
+        describe_rows(status$boundary_rows, labels, status$boundary_count),
+        ". Wald standard errors and tests are unreliable; use likelihood ratios or another link."
+      )
+    },
+    rank_change = if (status$rank_changed && !separated && !at_boundary) {
+      paste(
+        "The weighted design changed rank between iterations: some rows' weights became negligible",
+        "beside others. Check for extreme responses, weights or starting values."
+      )
+    },
+    saturated = if (fit$df.residual <= 0) {
+      "The model is saturated: it has 0 residual degrees of freedom, so its fit cannot be tested. Use fewer terms or more rows."
+    }
+  )
+}
+
+#' The message for a fit that did not converge
+#'
+#' @inheritParams fit_notes
+#' @noRd
+convergence_note <- function(fit) {
+  if (fit$status$stop == "iteration_limit") {
+    paste0(
+      "The fit did not converge in ", fit$iter, ngettext(fit$iter, " iteration", " iterations"),
+      ", so its estimates are not a maximum. Raise `maxit`, or try another link."
+    )
+  } else {
+    paste(
+      "The fit did not converge: no step lowers the deviance, yet the score is not zero.",
+      "The maximum may not be finite; try another link or fewer terms."
+    )
+  }
+}
+
+#' The message for a fit with no finite maximum
+#'
+#' @inheritParams fit_notes
+#' @noRd
+separation_note <- function(fit, labels) {
+  separation <- fit$status$separation
+  infinite <- which(is_infinite_coefficient(fit))
+  terms <- attr(fit$terms, "term.labels")[unique(fit$recipe$assign[infinite])]
+  paste0(
+    "No finite maximum exists: the data are separated in ", describe_rows(separation$rows, labels, fit$status$separated_count),
+    if (length(terms) > 0L) paste0(", by ", enumerate(terms, quote = "`")), ". ",
+    if (length(infinite) > 0L) paste0("Infinite coefficients: ", enumerate(names(infinite)), ". "),
+    if (fit$status$converged) "The other estimates are their limits. " else "The estimates are not limits. ",
+    "See separation(); drop or merge what separates",
+    if (fit$family$family %in% c("binomial", "poisson")) ", or use firth = TRUE", "."
+  )
+}
+
+#' Which coefficients have no finite estimate?
+#'
+#' @inheritParams fit_notes
+#' @noRd
+is_infinite_coefficient <- function(fit) {
+  infinite <- fit$status$separation$infinite
+  is.na(infinite) | infinite != 0
+}
+
+#' Raise a fit's notes as warnings
+#'
+#' @param notes Named character vector from [fit_notes()].
+#' @noRd
+raise_notes <- function(notes) {
+  for (kind in names(notes)) warn(kind, notes[[kind]])
+}
+
+#' Does a finite maximum exist?
+#'
+#' Data are separated when some rows can be fitted ever more closely, at no cost to the rest, as
+#' coefficients grow without bound. [keenglm()] decides this for every fit, from the geometry of
+#' the data and not from the size of fitted values.
+#'
+#' In a separated fit the other coefficients, their standard errors and the deviance are the exact
+#' limits. [coef()] gives each infinite coefficient a value large enough to put the separated rows
+#' at their limit, and [vcov()] gives it a huge variance, so that code which multiplies by them
+#' still works. [summary()] shows no standard error or test for it.
+#'
+#' @param object A fit from [keenglm()].
+#' @return A list.
+#' * `separated`: `TRUE`, `FALSE`, or `NA` if that could not be decided.
+#' * `rows`: integer positions in the model frame of the separated rows.
+#' * `infinite`: for each coefficient 0 if it is finite, `Inf` or `-Inf`, or `NaN` if it is
+#'   unbounded with no determined sign.
+#' @examples
+#' data <- data.frame(y = c(0, 1, 0, 1, 1, 1), group = rep(c("a", "b"), c(4, 2)))
+#' fit <- suppressWarnings(keenglm(y ~ group, binomial, data))
+#' separation(fit)
+#' @export
+separation <- function(object) {
+  check_fit(object)
+  object$status$separation %||% abort_input("This model was not fitted to data, so it has no separation to report.")
+}

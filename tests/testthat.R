@@ -1,0 +1,4 @@
+library(testthat)
+library(keenglm)
+
+test_check("keenglm")
