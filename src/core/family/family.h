@@ -2,6 +2,7 @@
 #ifndef KEENGLM_CORE_FAMILY_FAMILY_H
 #define KEENGLM_CORE_FAMILY_FAMILY_H
 
+#include <algorithm>
 #include <array>
 
 #include "core/base/runtime.h"
@@ -82,6 +83,14 @@ class Range {
       if (end.is_at_infinity() && end.attracts(y)) return end.eta_direction;
     }
     return 0;
+  }
+
+  double distance_to_wall(double eta) const {
+    double nearest = infinity;
+    for (const RangeEnd& end : ends_) {
+      if (end.is_wall()) nearest = std::min(nearest, end.distance(eta));
+    }
+    return nearest;
   }
 
   bool is_drawn_to_wall(double y) const {

@@ -94,6 +94,11 @@ class Fitter {
       solver_.reevaluate(outcome.point, Curvature::expected);
       outcome.factor = solver_.factorize(outcome.point);
     }
+    // A singular system cannot show that the score is zero.
+    if (outcome.factor.is_singular(control_.rank_tolerance) && solver_.rank_changed() &&
+        fit.boundary.marked_count == 0 && fit.stop == Stop::converged) {
+      fit.stop = Stop::no_descent;
+    }
     fit.deviance = outcome.point.sums.deviance;
     fit.pearson = outcome.point.sums.pearson;
     fit.rank_changed = solver_.rank_changed();

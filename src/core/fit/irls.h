@@ -69,12 +69,14 @@ class Irls {
     const Curvature next = settled ? checking_curvature() : plan_curvature(contraction, precision);
     Step step = now_.step;
     auto reached = search_.search(now_.point, now_.factor, precision.deviance_noise, next, step);
-    if (!reached && !settled && is_fresh()) return give_up(Stop::no_descent);
     if (!reached) {
+      const bool walled_in = step.decrement <= precision.decrement;
+      if (!walled_in && !settled) return give_up(Stop::no_descent);
       solver_.reevaluate(now_.point, settled ? next : newton_curvature(problem_.traits));
       return false;
     }
-    if (crawling && searched_at_ < infinity && search_.share() == 1 && !step.along_wall) {
+    const bool unseparated = now_.finite_maximum_known || searched_at_ < infinity;
+    if (crawling && unseparated && now_.iterations >= 3 && search_.share() == 1) {
       search_.extend(now_.point, step, precision.deviance_noise, *reached);
     }
     now_.point = std::move(*reached);

@@ -39,8 +39,7 @@ class Solver {
       if (auto factor = attempt(point)) return factor;
     }
     if (point.curvature() != Curvature::observed) return std::nullopt;
-    reevaluate(point,
-               objective_.problem.range.has_wall() ? Curvature::tempered : Curvature::expected);
+    reevaluate(point, Curvature::tempered);
     return attempt(point);
   }
 
@@ -95,7 +94,7 @@ class Solver {
       scaled_user_triangle(sums.triangle, objective_.shape, user_norms);
       if (!clears_rank_tolerance(factor, user_norms, control_.rank_tolerance)) return std::nullopt;
     }
-    const bool singular = !(factor.inverse_condition > square(control_.rank_tolerance));
+    const bool singular = factor.is_singular(control_.rank_tolerance);
     if (singular && point.curvature() == Curvature::observed) return std::nullopt;
     if (sums.negative_triangle.size() > 0 &&
         !subtract_triangle(sums.negative_triangle, runtime, factor)) {

@@ -60,7 +60,8 @@ class StartFinder {
     const double deviance = point.sums.deviance;
     if (!best_ || deviance < best_->point.sums.deviance)
       best_ = Start{std::move(point), {}, iterations};
-    if (!baseline_) return tolerated > 1 || !problem_.range.has_wall();
+    if (!baseline_)
+      return tolerated > 1 || (problem_.traits.canonical && !problem_.range.has_wall());
     return deviance <=
            baseline_->deviance + (tolerated - 1 + 1e-12) * std::abs(baseline_->deviance);
   }
@@ -91,10 +92,7 @@ class StartFinder {
       consider(nearest, 0);
       return;
     }
-    double clearance = infinity;
-    for (const RangeEnd& end : problem_.range.ends())
-      clearance =
-          std::min(clearance, end.is_wall() ? end.distance(problem_.typical.eta) : infinity);
+    const double clearance = problem_.range.distance_to_wall(problem_.typical.eta);
     Walls walls(objective_);
     for (const double share : {0.3, 1e-2, 1e-4, 1e-7, 1e-10}) {
       walls.demand_clearance(share * clearance);

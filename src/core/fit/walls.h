@@ -56,8 +56,10 @@ class Walls {
           (required_clearance(distance, row.attracted, least, demanded_ > 0) - distance) / size;
     }
     const NearestPoint nearest(normals, bounds, target, objective_.problem.runtime);
-    return {factor.unwhiten(nearest.point()), nearest.point().squaredNorm(),
-            nearest.rests_on_constraint()};
+    const bool blocked = demanded_ == 0 && nearest.point().norm() <= 1e-13 * target.norm();
+    const Vector point = nearest.point() * (blocked ? 0 : 1);
+    const double promised = std::max(point.squaredNorm(), point.dot(2 * target - point));
+    return {factor.unwhiten(point), promised, nearest.rests_on_constraint()};
   }
 
   // Takes in the rows that block `planned` and plans again, until none does. Returns false if

@@ -33,7 +33,7 @@ enum class Curvature {
   none,
   observed,
   expected,
-  tempered  // expected, but bounded for rows that a wall attracts
+  tempered  // observed, but raised in each row where it is not clearly positive
 };
 
 enum class Rows {
@@ -99,7 +99,8 @@ struct Request {
 inline double required_clearance(double distance, bool attracted, double margin,
                                  bool from_outside) {
   if (from_outside) return margin;
-  return std::min(distance, attracted ? margin : std::max(margin, 0.1 * distance));
+  if (distance <= 2 * margin) return distance;
+  return attracted ? margin : std::max(margin, 0.1 * distance);
 }
 
 }  // namespace keenglm

@@ -54,8 +54,11 @@ class SumsWorker {
   // Returns the weights of the curvature.
   double* add_family_terms() {
     RowTerms& terms = state_.terms;
-    double* weight = request_.curvature == Curvature::observed ? terms.observed : terms.expected;
-    if (pass_.range.has_wall()) bound_weights_near_walls(weight);
+    const bool tempered = request_.curvature == Curvature::tempered;
+    double* weight =
+        tempered || request_.curvature == Curvature::observed ? terms.observed : terms.expected;
+    if (pass_.range.has_wall()) bound_weights_near_walls();
+    if (tempered) temper_weights();
     merge_terms(kernels_.sum_terms(terms, state_.eta.data(), state_.y.data(), state_.prior.data(),
                                    weight, pass_.range.separable_response(0),
                                    pass_.range.separable_response(1), state_.x.range().padded()),
@@ -83,20 +86,32 @@ class SumsWorker {
     return state_.prior.data();
   }
 
-  // A row that a wall attracts often has no observed curvature, and at the wall its expected one
-  // is infinite. Neither suits a linear solver.
-  void bound_weights_near_walls(double* weight) {
+  // At a wall a row's expected curvature is infinite, and one that the wall attracts often has no
+  // observed curvature at all. Neither suits a linear solver.
+  void bound_weights_near_walls() {
+    RowTerms& terms = state_.terms;
+    const double touching = 1e-9 * std::abs(request_.typical.eta);
+    for (int i = 0; i < state_.count(); ++i) {
+      const bool attracted = pass_.range.is_drawn_to_wall(state_.y[i]);
+      double& observed = terms.observed[i];
+      if (!attracted && observed >= 0) continue;
+      const double typical = request_.typical.weight * state_.prior[i];
+      if (attracted) terms.expected[i] = std::min(terms.expected[i], 1e12 * typical);
+      if (observed < 0 && pass_.range.distance_to_wall(state_.eta[i]) <= touching) {
+        // A row held at a wall does not move, so its negative curvature need not count.
+        observed = std::clamp(-observed, 1e3 * typical, 1e12 * typical);
+      } else if (attracted && (std::abs(observed) <= 1e-9 * typical ||
+                               request_.curvature == Curvature::tempered)) {
+        observed = std::clamp(observed, 1e-3 * typical, 1e12 * typical);
+      }
+    }
+  }
+
+  void temper_weights() {
     RowTerms& terms = state_.terms;
     for (int i = 0; i < state_.count(); ++i) {
-      if (!pass_.range.is_drawn_to_wall(state_.y[i])) continue;
-      const double typical = request_.typical.weight * state_.prior[i];
-      const double observed = terms.observed[i];
-      const bool flat = std::abs(observed) <= 1e-9 * typical;
-      terms.expected[i] = std::min(terms.expected[i], 1e12 * typical);
-      if (request_.curvature == Curvature::observed && flat) weight[i] = 1e-3 * typical;
-      if (request_.curvature == Curvature::tempered) {
-        weight[i] = std::min(std::max(std::abs(observed), 1e-3 * typical), 1e12 * typical);
-      }
+      if (pass_.range.is_drawn_to_wall(state_.y[i])) continue;
+      terms.observed[i] = std::max(terms.observed[i], 0.1 * terms.expected[i]);
     }
   }
 

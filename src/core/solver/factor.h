@@ -25,6 +25,10 @@ struct Factor {
 
   Index rank() const { return length(eliminated) + length(rest); }
 
+  bool is_singular(double rank_tolerance) const {
+    return !(inverse_condition > square(rank_tolerance));
+  }
+
   // F'^-1 g
   Vector whiten(const Vector& g) const {
     Vector z(rank());
