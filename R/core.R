@@ -43,7 +43,13 @@ run_core <- function(problem, names, control, start = NULL, firth = FALSE,
     with_rows = "rows" %in% wanted, with_covariance = "covariance" %in% wanted, with_root = "root" %in% wanted,
     row_names = row_names, names = names
   )
-  .Call(C_fit, problem, options, settings)
+  core <- .Call(C_fit, problem, options, settings)
+  # A user's link may differ by row. Its null model is still one mean, as in glm().
+  one_mean <- problem$engine$deviance_at_mean
+  if (in_memory && isTRUE(null_has_intercept) && is.null(problem$response$offset) && !is.null(one_mean)) {
+    core$null_deviance <- one_mean()
+  }
+  core
 }
 
 #' Signal that nothing is left to fit

@@ -24,6 +24,9 @@ closure_engine <- function(family, response) {
   unitless <- !is.finite(link(0)) && !isTRUE(link(Inf) == 0)
   list(
     link = link, weight_at = weight_at, lowest_mean = ends[[1L]], highest_mean = ends[[2L]], unitless = unitless,
+    deviance_at_mean = function() {
+      call_family(sum(family$dev.resids(y, rep_len(sum(weights * y) / sum(weights), length(y)), weights)[used]))
+    },
     row_terms = function(eta, with_observed) {
       call_family(closure_terms(family, y, weights, used, eta, with_observed, unitless))
     }

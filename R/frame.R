@@ -54,9 +54,10 @@ evaluate_frame <- function(terms, data, extras = list()) {
     "The model's variables cannot be evaluated"
   )
   expressions <- as.list(variables)[-1L]
-  computed <- which(!vapply(expressions, is.symbol, NA))
-  labels <- as.character(expressions)
-  for (k in computed) {
+  symbolic <- vapply(expressions, is.symbol, NA)
+  labels <- character(length(expressions))
+  labels[symbolic] <- vapply(expressions[symbolic], as.character, "")
+  for (k in which(!symbolic)) {
     labels[[k]] <- deparse1(expressions[[k]], backtick = TRUE)
     if (is.null(replayed)) variables[[k + 1L]] <- stats::makepredictcall(columns[[k]], expressions[[k]])
   }

@@ -95,7 +95,7 @@ fit_frame <- function(frame, family, native, contrasts, start, singular_ok, opti
   context <- c(context, list(
     model = frame, terms = attr(frame, "terms"), offset = response$offset,
     control = options$control[c("epsilon", "maxit", "trace")], contrasts = recipe$contrasts,
-    xlevels = recipe$levels %||% list()
+    xlevels = recipe$levels %||% (if (length(recipe$variables) > 0L) stats::setNames(list(), character()))
   ))
   context$na.action <- attr(frame, "na.action")
   assemble_fit(core, problem, family, recipe, options, context)

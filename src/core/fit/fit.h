@@ -86,9 +86,10 @@ class Fitter {
                                      options_.marks);
     }
     // The last step is too small to change any sum, but it squares the coefficients' error.
-    if (outcome.stop == Stop::converged && fit.boundary.marked_count == 0 &&
-        !outcome.step.along_wall) {
-      fit.beta += outcome.step.direction;
+    const Vector stepped = fit.beta + outcome.step.direction;
+    if (outcome.stop == Stop::converged &&
+        (fit.boundary.marked_count == 0 || objective_.at(stepped, Curvature::none).is_valid())) {
+      fit.beta = stepped;
     }
     if (outcome.point.curvature() != Curvature::expected && !problem_.traits.least_squares) {
       solver_.reevaluate(outcome.point, Curvature::expected);
@@ -171,14 +172,14 @@ inline NullFit fit_null_model(const Problem& problem, bool has_intercept) {
   Fitter fitter(problem, shape, control, options);
   Objective& objective = fitter.objective();
   objective.base.intercept_only = true;
-  if (!has_intercept) return {objective.at(Vector::Zero(1), Curvature::none).sums.deviance, {}};
-
-  const double guess = problem.typical.eta - problem.survey.weighted_offset / problem.survey.weight;
+  const double guess =
+      has_intercept ? problem.typical.eta - problem.survey.weighted_offset / problem.survey.weight
+                    : 0;
   const Point point = objective.at(Vector::Constant(1, guess), Curvature::none);
   NullFit null;
   if (point.is_valid())
     null.baseline = {guess, point.sums.deviance, point.sums.pearson / problem.survey.rows};
-  const bool is_exact = problem.traits.least_squares ||
+  const bool is_exact = !has_intercept || problem.traits.least_squares ||
                         (problem.survey.offset_rows == 0 && problem.mean_is_interior());
   if (is_exact) return {point.sums.deviance, null.baseline};
   try {
@@ -197,8 +198,8 @@ inline Fit fit_glm(const Problem& problem, const Shape& shape, const Control& co
                    const FitOptions& options) {
   const NullFit null =
       options.with_null ? fit_null_model(problem, options.null_has_intercept) : NullFit{};
-  Fit fit =
-      Fitter(problem, shape, control, options).run(shape.intercept ? null.baseline : std::nullopt);
+  const bool nested = shape.intercept || !options.null_has_intercept;
+  Fit fit = Fitter(problem, shape, control, options).run(nested ? null.baseline : std::nullopt);
   fit.null_deviance = null.deviance;
   return fit;
 }

@@ -10,7 +10,7 @@
 
 namespace keenglm {
 
-// Valid coefficients for the intercept alone, and their deviance.
+// The null model, if it is valid. Without an intercept it is the offset alone.
 struct Baseline {
   double intercept;
   double deviance;
@@ -38,18 +38,17 @@ class StartFinder {
     if (given && consider(*given, 0, 10)) return std::move(*best_);
     if (!has_starting_eta && try_sample()) return std::move(*best_);
     if (try_response()) return std::move(*best_);
-    if (baseline_) {
-      consider(baseline_beta(), 0);
-    } else {
-      try_level();
-    }
+    if (baseline_) consider(baseline_beta(), 0);
+    if (!baseline_ || !objective_.shape.intercept) try_level();
     if (!best_) throw NumericalError("no coefficients give every row a valid mean");
     return std::move(*best_);
   }
 
  private:
   Vector baseline_beta() const {
-    return baseline_->intercept * Vector::Unit(objective_.shape.columns, 0);
+    Vector beta = Vector::Zero(objective_.shape.columns);
+    if (objective_.shape.intercept) beta[0] = baseline_->intercept;
+    return beta;
   }
 
   // Keeps the best valid point. Returns true if this one is good enough to stop looking.
@@ -98,8 +97,10 @@ class StartFinder {
       walls.demand_clearance(share * clearance);
       Step step = walls.step(nearest, no_score, factor);
       walls.replan(nearest, no_score, factor, step);
-      consider(nearest + step.direction, 0);
-      if (best_) return;
+      if (objective_.at(nearest + step.direction, Curvature::none).is_valid()) {
+        consider(nearest + step.direction, 0);
+        return;
+      }
     }
   }
 
@@ -110,7 +111,8 @@ class StartFinder {
     const Shape& shape = objective_.shape;
     const double wanted_rows = std::max(50.0 * static_cast<double>(shape.columns), 8192.0);
     const double stride = std::min(problem_.survey.rows / wanted_rows, most_stride);
-    if (!baseline_ || stride < 4 || problem_.family.needs_all_rows()) return false;
+    if (!baseline_ || !shape.intercept || stride < 4 || problem_.family.needs_all_rows())
+      return false;
 
     Objective sample = objective_;
     Control loose;

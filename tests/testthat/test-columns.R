@@ -1,0 +1,66 @@
+clean <- local({
+  set.seed(2)
+  data.frame(y = rpois(60, 4), x = as.double(sample(1000, 60)), g = rep_len(c("a", "caf\u00e9", "z"), 60))
+})
+clean_fit <- reference_glm(y ~ x + g, poisson, clean)
+
+expect_clean_fit <- function(data) {
+  fit <- testthat::expect_silent(keenglm(y ~ x + g, poisson, data))
+  expect_same_fit(fit, clean_fit)
+}
+
+with_x <- function(values) replace(clean, "x", list(values))
+
+test_that("integers, times and one-dimensional arrays are their numbers", {
+  expect_clean_fit(with_x(as.integer(clean$x)))
+  expect_clean_fit(with_x(.Date(clean$x)))
+  expect_clean_fit(with_x(.POSIXct(clean$x, "UTC")))
+  expect_clean_fit(with_x(as.POSIXlt(.POSIXct(clean$x, "UTC"))))
+  expect_clean_fit(with_x(as.difftime(clean$x, units = "days")))
+  expect_clean_fit(list(y = as.table(setNames(clean$y, 1:60)), x = array(clean$x), g = clean$g))
+  expect_input_error(keenglm(y ~ x, data = with_x(as.list(clean$x))), "`x` is of type list")
+})
+
+test_that("tibbles, data.tables, integer64 and labelled columns give the same fit", {
+  for (package in c("tibble", "data.table", "bit64", "haven")) skip_if_not_installed(package)
+  expect_clean_fit(tibble::as_tibble(clean))
+  expect_clean_fit(data.table::as.data.table(clean))
+  expect_clean_fit(transform(clean, x = bit64::as.integer64(x), y = bit64::as.integer64(y)))
+  expect_clean_fit(with_x(haven::labelled(clean$x, c(low = 1))))
+  coded <- rbind(clean, data.frame(y = 3, x = -99, g = "a"))
+  coded$x <- haven::labelled_spss(coded$x, na_values = -99)
+  expect_clean_fit(coded)
+})
+
+test_that("a level in two encodings is one level, and unused levels are dropped", {
+  data <- clean
+  data$g[c(2, 5)] <- iconv(data$g[c(2, 5)], "UTF-8", "latin1")
+  expect_clean_fit(data)
+  expect_clean_fit(transform(clean, g = factor(g, c("unused", sort(unique(g)), "spare"))))
+})
+
+test_that("one row, more columns than rows and more threads than rows all fit", {
+  set.seed(3)
+  wide <- data.frame(y = rnorm(4), matrix(rnorm(28), 4))
+  expect_warning(fit <- keenglm(y ~ ., data = wide, threads = 16), class = "keenglm_warning_saturated")
+  expect_equal(coef(fit), coef(glm(y ~ ., data = wide)))
+  expect_warning(fit <- keenglm(y ~ x, poisson, clean[1, ]), class = "keenglm_warning_saturated")
+  expect_equal(unname(coef(fit)), c(log(clean$y[[1]]), NA))
+})
+
+test_that("ambiguous columns get a message that names the cause", {
+  warns <- function(text, pattern) {
+    expect_warning(keenglm(y ~ x, poisson, with_x(rep_len(text, 60))), pattern, class = "keenglm_warning_input")
+  }
+  warns(c("1,5", "2,25", "3", "4,75"), "commas, as in \"1,5\"")
+  warns(c(1:8, "n/a"), "\"n/a\"")
+  warns(factor(c(1:8, "n/a")), "\"n/a\"")
+  warns(paste(1:30 / 4), "stored as text")
+  warns(c("north", "North", "south"), "case or spaces")
+  warns(c("north", "north ", "south"), "case or spaces")
+  for (text in list(c("4", "6", "8"), c(1:4, "5+"), factor(1:30))) {
+    expect_silent(keenglm(y ~ x, poisson, with_x(rep_len(text, 60))))
+  }
+  expect_warning(keenglm(factor(g) ~ x, binomial, clean), "3 levels", class = "keenglm_warning_input")
+  expect_input_error(keenglm(y ~ g, poisson, clean, subset = g == "a"), "`g` has only one level")
+})
