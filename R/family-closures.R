@@ -24,6 +24,7 @@ closure_engine <- function(family, response) {
   unitless <- !is.finite(link(0)) && !isTRUE(link(Inf) == 0)
   list(
     link = link, weight_at = weight_at, lowest_mean = ends[[1L]], highest_mean = ends[[2L]], unitless = unitless,
+    normal = family$family == "gaussian",
     deviance_at_mean = function() {
       call_family(sum(family$dev.resids(y, rep_len(sum(weights * y) / sum(weights), length(y)), weights)[used]))
     },
@@ -33,7 +34,7 @@ closure_engine <- function(family, response) {
   )
 }
 
-#' The ends of a family's means, where its variance vanishes; `NaN` if there are none
+#' The ends of a family's means, where its variance vanishes or its link stops; `NaN` if there are none
 #'
 #' @param family Family object.
 #' @param rows Number of rows.
@@ -43,7 +44,8 @@ mean_range <- function(family, rows, link) {
   vanishes <- function(mean) {
     isTRUE(tryCatch(all(suppressWarnings(family$variance(rep_len(mean, max(rows, 1L)))) == 0), error = function(error) FALSE))
   }
-  if (!vanishes(0) || is.na(link(0.25) - link(0.5))) c(NaN, NaN) else c(0, if (vanishes(1)) 1 else Inf)
+  positive <- vanishes(0) || (is.function(family$valideta) && isTRUE(link(0) == 0) && !family$valideta(-1))
+  if (!positive || is.na(link(0.25) - link(0.5))) c(NaN, NaN) else c(0, if (vanishes(1)) 1 else Inf)
 }
 
 #' Each row's part in the deviance, the score and the curvature

@@ -21,6 +21,7 @@ class ClosureFamily final : public Family {
     traits.lowest_mean = number(engine_, "lowest_mean");
     traits.highest_mean = number(engine_, "highest_mean");
     traits.unitless = flag(engine_, "unitless");
+    traits.normal = flag(engine_, "normal");
     return traits;
   }
 

@@ -52,6 +52,13 @@ test_that("rank depends on neither units, rows, epsilon nor the solver", {
   }
 })
 
+test_that("a column that is zero wherever the weight is not is aliased", {
+  data <- data.frame(y = sin(1:30), x = rep(c(0.3, 0), c(22, 8)), z = cos(1:30), w = rep(0:1, c(22, 8)))
+  for (solver in c("auto", "qr")) {
+    expect_equal(coef(keenglm(y ~ z + x, gaussian, data, w, solver = solver)), coef(glm(y ~ z + x, gaussian, data, w)))
+  }
+})
+
 test_that("the rank counts the scaled singular values above rank_tol", {
   set.seed(2)
   x <- matrix(rnorm(300), 50)

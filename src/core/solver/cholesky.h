@@ -100,13 +100,18 @@ inline Cholesky cholesky(const Information& information, const Shape& shape, con
   return result;
 }
 
+// Among a few rows a column can be far smaller than its centre, and centring then sets the size of
+// its rounding errors. So its norm counts as at least this share of the centred one.
+constexpr double least_uncentred_share = 0.1;
+
 // The norms of the user's columns, from the centred ones and their products with the constant.
 inline Vector uncentred_norms(const Shape& shape, const Vector& norms,
                               const Vector& with_constant) {
   const auto centre = shape.centre.array();
   return (norms.array().square() + centre * (2 * with_constant.array() + centre * with_constant[0]))
       .max(0)
-      .sqrt();
+      .sqrt()
+      .max(least_uncentred_share * norms.array());
 }
 
 inline Vector uncentred_norms(const Shape& shape, const Information& information) {

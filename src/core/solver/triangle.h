@@ -57,8 +57,9 @@ class TriangleSweep {
 
 // The triangle of the user's columns, each scaled to unit length.
 inline Matrix scaled_user_triangle(Matrix triangle, const Shape& shape, Vector& norms) {
+  const Vector least = least_uncentred_share * triangle.colwise().norm().transpose();
   if (shape.intercept) triangle.row(0) += triangle(0, 0) * shape.centre.transpose();
-  norms = triangle.colwise().norm().transpose();
+  norms = triangle.colwise().norm().transpose().cwiseMax(least);
   for (Index j = 0; j < norms.size(); ++j) {
     if (norms[j] > 0) triangle.col(j) /= norms[j];
   }
