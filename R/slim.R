@@ -1,0 +1,140 @@
+row_components <- c(
+  "residuals", "fitted.values", "linear.predictors", "weights", "prior.weights", "y", "x", "model", "data",
+  "offset", "na.action", "predictors", "trials"
+)
+
+#' Shrink a fit for saving
+#'
+#' Drops everything that grows with the rows, including data that the formula, the family or the
+#' call hold on to. The result still prints, summarises, takes constraints that need no refit, and
+#' predicts for new data with standard errors.
+#'
+#' The functions and constants that the formula and the family use are copied into the fit, so it
+#' predicts in a new R process. A function that itself reads a large object, as one from [ecdf()]
+#' does, keeps that object. [separation()] no longer lists the rows.
+#'
+#' @param object A fit from [keenglm()], [keenglm_xy()] or [keenglm_nb()].
+#' @return The fit without its rows. Methods that need them, such as [residuals()], give an error.
+#' @examples
+#' fit <- slim(keenglm(breaks ~ wool + tension, poisson, warpbreaks))
+#' length(serialize(fit, NULL))
+#' vcov(fit)
+#' @export
+slim <- function(object) {
+  check_fit(object)
+  fit <- unclass(object)
+  copies <- new.env()
+  if (!is.null(fit[["call"]])) fit$call <- slim_call(fit$call)
+  if (!is.null(fit[["terms"]])) {
+    fit$terms <- slim_terms(fit$terms, fit$call[["offset"]], fit[["data"]], source_rows(fit), copies)
+    fit$formula <- stats::formula(fit$terms)
+  }
+  fit[row_components] <- NULL
+  for (part in intersect(c("family", "method"), names(fit))) fit[[part]] <- detach_value(fit[[part]], copies)
+  if (!is.null(fit$status$separation)) fit$status$separation$rows <- integer()
+  if (!is.null(fit$status$boundary_rows)) fit$status$boundary_rows <- numeric()
+  structure(fit, class = class(object))
+}
+
+#' The number of rows that a fit's variables had before any were left out; `NA` if it has none
+#'
+#' @param fit Fit with terms, without its class.
+#' @noRd
+source_rows <- function(fit) {
+  if (is.null(fit[["fitted.values"]])) {
+    return(NA)
+  }
+  if (is.null(fit$call[["subset"]])) {
+    return(length(fit$fitted.values) + length(fit[["na.action"]]))
+  }
+  response <- attr(fit$terms, "variables")[[2L]]
+  tryCatch(NROW(eval(response, fit[["data"]], environment(fit$terms))), error = function(error) NA)
+}
+
+#' A call with a placeholder for each object that `do.call()` put in it
+#'
+#' @param call Call.
+#' @noRd
+slim_call <- function(call) {
+  if (is.function(call[[1L]])) {
+    fitters <- c("keenglm", "keenglm_xy", "keenglm_nb", "keenglm_chunked", "glm")
+    known <- vapply(fitters, function(name) identical(get0(name, topenv()), call[[1L]]), NA)
+    call[[1L]] <- as.name(c(fitters[known], "keenglm")[[1L]])
+  }
+  for (k in seq_along(call)[-1L]) {
+    name <- c(names(call)[k], "value")[[1L]]
+    call[k] <- list(bare_code(call[[k]], function(value) {
+      if (is.null(value) || (is.atomic(value) && length(value) == 1L)) value else as.name(paste0("<", name, ">"))
+    }))
+  }
+  call
+}
+
+#' Terms whose environment holds only what prediction needs
+#'
+#' @param terms Terms object.
+#' @param offset The call's `offset` expression, or `NULL`.
+#' @param data The fit's data: a data frame, a list, an environment or `NULL`.
+#' @param rows Number from [source_rows()].
+#' @inheritParams detach_value
+#' @noRd
+slim_terms <- function(terms, offset, data, rows, copies) {
+  env <- if (is.environment(data)) data else environment(terms) %||% globalenv()
+  columns <- if (is.list(data)) names(data)
+  replayed <- fold_constants(attr(terms, "predvars") %||% attr(terms, "variables"), env, columns, rows)
+  needed <- free_names(list(replayed, offset))
+  needed <- needed[!(needed %in% columns & names(needed) == "any")]
+  kept <- new.env(parent = topenv(env))
+  # A variable that is dropped becomes NULL, so that a global one of that name cannot stand in for it.
+  copy_bindings(needed, env, kept, function(value) if (!holds_rows(value, rows)) detach_value(value, copies))
+  slimmed <- bare_code(terms)
+  attributes(slimmed) <- attributes(terms)
+  attr(slimmed, "variables") <- bare_code(attr(terms, "variables"))
+  attr(slimmed, "predvars") <- bare_code(replayed, function(value) detach_value(value, copies))
+  environment(slimmed) <- kept
+  slimmed
+}
+
+#' Does a value have, or contain something that has, an element for each row?
+#'
+#' @param value Anything.
+#' @param rows Number, or `NA`.
+#' @noRd
+holds_rows <- function(value, rows) {
+  if (is.environment(value)) {
+    value <- Filter(Negate(is.environment), as.list.environment(value))
+  }
+  if (is.list(value) && !is.data.frame(value)) {
+    return(any(vapply(unclass(value), holds_rows, NA, rows)))
+  }
+  (is.atomic(value) || is.data.frame(value)) && isTRUE(rows > 1 && NROW(value) == rows)
+}
+
+#' Replace constants that are drawn from bulky objects, such as `mean(train$x)`, by their values
+#'
+#' @param code Language object.
+#' @param env Environment of the formula.
+#' @param columns Character names of the data's columns.
+#' @param rows Number from [source_rows()].
+#' @noRd
+fold_constants <- function(code, env, columns, rows) {
+  if (!is.call(code) || identical(code[[1L]], quote(`function`))) {
+    return(code)
+  }
+  used <- free_names(code)
+  used <- used[names(used) == "any"]
+  values <- lapply(setdiff(used, columns), function(name) tryCatch(get(name, env), error = function(error) NULL))
+  # A bare vector is a variable, which new data replace.
+  bulky <- vapply(values, function(value) is.environment(value) || is.data.frame(value) || holds_rows(value, rows), NA)
+  if (!any(bulky)) {
+    return(code)
+  }
+  if (!any(used %in% columns) && !any(vapply(values[bulky], is.atomic, NA))) {
+    value <- tryCatch(eval(code, env), error = function(error) NULL)
+    if (!is.null(value) && is.atomic(value) && !holds_rows(value, rows)) {
+      return(value)
+    }
+  }
+  for (k in which(vapply(as.list(code), is.call, NA))) code[[k]] <- fold_constants(code[[k]], env, columns, rows)
+  code
+}
