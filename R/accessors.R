@@ -51,7 +51,7 @@ unscaled_covariance <- function(object) {
 #' @export
 logLik.keenglm <- function(object, ...) {
   has_scale <- object$family$family %in% c("gaussian", "Gamma", "inverse.gaussian") && object$totals$estimated
-  parameters <- object$rank + as.numeric(has_scale)
+  parameters <- object$rank + as.numeric(has_scale) + length(object[["theta"]])
   structure(parameters - object$aic / 2, nobs = stats::nobs(object), df = parameters, class = "logLik")
 }
 
