@@ -1,0 +1,155 @@
+#' Fit a negative binomial model, estimating theta
+#'
+#' A replacement for [MASS::glm.nb()]. The variance of a count with mean `mu` is
+#' `mu + mu^2 / theta`. The coefficients and theta are estimated in turn, by maximum likelihood.
+#' The family comes from MASS, which must be installed.
+#'
+#' If the counts are not overdispersed, the likelihood is highest in the Poisson limit. The result
+#' is then the Poisson fit with `theta = Inf`, and a warning of class `keenglm_warning_boundary`.
+#'
+#' As for `glm.nb()`, standard errors, [drop1()], [confint()] and the [anova()] of one model hold
+#' theta at its estimate. The `anova()` of several models compares their full likelihoods.
+#'
+#' @inheritParams keenglm
+#' @param ... Further arguments for [keenglm()], such as `offset`, or for [keenglm_control()]. For
+#'   `anova()`, further fits.
+#' @param init.theta Positive number at which the search for theta starts, or `NULL`.
+#' @param link `log`, `sqrt` or `identity`, quoted or not, or a link such as [power_link()] gives.
+#' @return A fit as from [keenglm()], with the further classes `"keenglm_nb"` and `"negbin"`, and
+#'   the components `theta`, its standard error `SE.theta`, and twice the log-likelihood, `twologlik`.
+#' @examplesIf requireNamespace("MASS", quietly = TRUE)
+#' fit <- keenglm_nb(breaks ~ wool + tension, warpbreaks)
+#' summary(fit)
+#' anova(update(fit, . ~ . - wool), fit)
+#' @export
+keenglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, etastart, mustart,
+                       control = list(...), method, model = TRUE, x = FALSE, y = TRUE, contrasts = NULL, ...,
+                       init.theta = NULL, link = "log", aliased = NULL) {
+  call <- match.call()
+  if (!requireNamespace("MASS", quietly = TRUE)) abort_input("keenglm_nb() needs the MASS package. Install it.")
+  refused <- intersect(names(call), c("family", "dispersion", "firth"))
+  if (length(refused) > 0L) abort_input("keenglm_nb() takes no `", refused[[1L]], "`. Leave it out, or use keenglm().")
+  if (!missing(method) && is.na(method_name(method))) abort_input("`method` must be \"model.frame\", or be left out.")
+  if (!is.null(init.theta)) check_number(init.theta, "init.theta", 0, open = TRUE)
+  link <- count_link(substitute(link), link)
+  poisson_fit <- fit_poisson_limit(call, link, parent.frame())
+  if (is.data.frame(poisson_fit)) {
+    return(poisson_fit)
+  }
+  aliased <- check_aliased(aliased, poisson_fit$options$coding)
+  fit <- estimate_theta(poisson_fit, link, init.theta)
+  fit$call <- call
+  fit$twologlik <- 2 * fit$rank - fit$aic
+  fit$aic <- fit$aic + 2
+  fit <- finish_fit(fit, aliased)
+  class(fit) <- c("keenglm_nb", append(class(fit), if (inherits(fit, "glm")) "negbin", 1L))
+  keep_components(fit, model, x, y)
+}
+
+#' The link of a count model, as a name or a link object
+#'
+#' @param code The unevaluated argument.
+#' @param link Its value, which is not evaluated if the code names a link.
+#' @noRd
+count_link <- function(code, link) {
+  names <- c("log", "sqrt", "identity")
+  if (is.symbol(code) && as.character(code) %in% names) {
+    return(as.character(code))
+  }
+  link <- with_input_errors(link, "`link` cannot be evaluated")
+  if (is.function(link)) link <- names[vapply(list(log, sqrt, identity), identical, NA, link)]
+  if (inherits(link, "link-glm")) link else check_choice(link, "link", names)
+}
+
+#' The Poisson fit for a call of `keenglm_nb()`, with only its warnings about the input
+#'
+#' @param call Matched call.
+#' @param link Value of [count_link()].
+#' @param caller Environment.
+#' @noRd
+fit_poisson_limit <- function(call, link, caller) {
+  call[[1L]] <- quote(keenglm::keenglm)
+  call <- call[!c(names(call), "")[seq_along(call)] %in% c("init.theta", "link", "model", "x", "y")]
+  call$family <- do.call(stats::poisson, list(link))
+  call$aliased <- "drop"
+  withCallingHandlers(eval(call, caller), keenglm_warning = function(warning) {
+    if (!inherits(warning, "keenglm_warning_input")) invokeRestart("muffleWarning")
+  })
+}
+
+#' The negative binomial family, able to simulate whether or not MASS is attached
+#'
+#' @param theta Positive number.
+#' @param link Value of [count_link()].
+#' @noRd
+theta_family <- function(theta, link) {
+  family <- do.call(MASS::negative.binomial, list(theta, link))
+  family$simulate <- simulate_counts
+  family
+}
+
+#' Draw responses from a negative binomial fit
+#'
+#' @param object Fit from [keenglm_nb()].
+#' @param nsim Number of draws for each row.
+#' @noRd
+simulate_counts <- function(object, nsim) {
+  MASS::rnegbin(nsim * length(object$fitted.values), object$fitted.values, object$theta)
+}
+
+#' Go from a Poisson fit to the negative binomial one, without its class
+#'
+#' @param poisson_fit Fit with its rows.
+#' @param link Value of [count_link()].
+#' @param initial Positive number, or `NULL`.
+#' @noRd
+estimate_theta <- function(poisson_fit, link, initial) {
+  problem <- fit_problem(poisson_fit)
+  counts <- tabulate_counts(problem$response)
+  means <- as.vector(poisson_fit$fitted.values)[counts$used]
+  theta <- starting_theta(counts, means)
+  if (is.infinite(theta)) {
+    return(without_overdispersion(unclass(poisson_fit)))
+  }
+  options <- poisson_fit$options
+  options$dispersion <- 1
+  control <- options$control
+  names <- poisson_fit$recipe$names
+  core <- poisson_fit$solution
+  estimate <- maximise_theta(initial %||% theta, counts, means)
+  # A start on the flat approach to the Poisson limit can lead away from the maximum.
+  if (gain_over_poisson(estimate$theta, counts, means) <= 0) estimate <- maximise_theta(theta, counts, means)
+  problem_at <- function(theta) make_problem(problem$design, problem$response, theta_family(theta, link))
+  for (round in seq_len(control$maxit)) {
+    theta <- estimate$theta
+    core <- run_core(problem_at(theta), names, control, core$coefficients, null_has_intercept = NA, wanted = "rows")
+    estimate <- maximise_theta(theta, counts, core$mean[counts$used])
+    settled <- abs(estimate$theta - theta) <= max(control$epsilon, 1e-10) * max(theta, estimate$se, na.rm = TRUE)
+    if (settled) break
+  }
+  problem <- problem_at(estimate$theta)
+  core <- run_core(problem, names, control, core$coefficients, row_names = names(poisson_fit$fitted.values))
+  if (!settled) core[c("stop", "iterations")] <- list("iteration_limit", round)
+  context <- unclass(poisson_fit)[intersect(frame_components, names(poisson_fit))]
+  context[c("theta", "SE.theta")] <- estimate
+  assemble_fit(core, problem, theta_family(estimate$theta, link), poisson_fit$recipe, options, context)
+}
+
+frame_components <- c(
+  "call", "formula", "data", "method", "model", "terms", "offset", "control", "contrasts", "xlevels", "na.action"
+)
+
+#' A Poisson fit as the limit of negative binomial ones, with its warnings raised
+#'
+#' @param fit Poisson fit, without its class.
+#' @noRd
+without_overdispersion <- function(fit) {
+  note <- paste(
+    "The counts show no overdispersion: the likelihood is highest at theta = Inf, so this is the Poisson fit.",
+    "Use keenglm(family = poisson), or quasipoisson to allow for underdispersion."
+  )
+  earlier <- names(fit$notes) == "boundary"
+  fit$notes <- c(fit$notes[!earlier], boundary = paste(c(fit$notes[earlier], note), collapse = " "))
+  raise_notes(fit$notes)
+  c(fit, list(theta = Inf, SE.theta = NA_real_))
+}

@@ -1,0 +1,76 @@
+skip_if_not_installed("MASS")
+
+tight_nb <- glm.control(epsilon = 1e-12, maxit = 200)
+
+nb_data <- function(theta = 2, rows = 300) {
+  set.seed(3)
+  data <- data.frame(x = runif(rows), g = gl(3, 1, rows), w = sample(3, rows, TRUE), time = runif(rows, 1, 2))
+  data$y <- rnbinom(rows, size = theta, mu = data$time * exp(1 + data$x))
+  data$twice <- 2 * data$x
+  data$g[c(4, 9)] <- NA
+  data
+}
+
+expect_same_nb <- function(fit, reference) {
+  expect_same_fit(fit, reference, 1e-5)
+  for (part in c("theta", "twologlik")) expect_equal(fit[[part]], c(reference[[part]]), tolerance = 1e-6)
+  # glm.nb() takes the information from one step before its estimate.
+  expect_equal(fit$SE.theta, reference$SE.theta, tolerance = 1e-3)
+  expect_equal(AIC(fit), AIC(reference))
+  expect_equal(attr(logLik(fit), "df"), attr(logLik(reference), "df"))
+}
+
+test_that("fits agree with glm.nb() with weights, offsets, missing values, aliasing and each link", {
+  data <- nb_data()
+  formula <- y ~ x + g + offset(log(time))
+  expect_same_nb(keenglm_nb(formula, data, w), MASS::glm.nb(formula, data, w, control = tight_nb))
+  expect_same_nb(keenglm_nb(y ~ x, data, link = sqrt), MASS::glm.nb(y ~ x, data, link = sqrt, control = tight_nb))
+  expect_same_nb(
+    keenglm_nb(y ~ x, data, link = "identity", init.theta = 50),
+    MASS::glm.nb(y ~ x, data, link = identity, control = tight_nb)
+  )
+  aliased <- keenglm_nb(y ~ x + twice, data)
+  expect_equal(coef(aliased), c(coef(MASS::glm.nb(y ~ x, data, control = tight_nb)), twice = NA), tolerance = 1e-6)
+  expect_equal(update(aliased, . ~ . - twice)$theta, aliased$theta)
+})
+
+test_that("theta maximises the likelihood, small or large, from any start", {
+  for (theta in c(0.05, 5000)) {
+    set.seed(1)
+    y <- rnbinom(500, size = theta, mu = 2 * theta + 1)
+    likelihood <- function(at) sum(dnbinom(y, size = exp(at), mu = mean(y), log = TRUE))
+    best <- optimize(likelihood, c(-8, 14), maximum = TRUE, tol = 1e-9)
+    for (start in list(NULL, 1e-12, 1e12)) {
+      fit <- keenglm_nb(y ~ 1, init.theta = start)
+      expect_equal(fit$theta, exp(best$maximum), tolerance = 1e-5)
+      expect_equal(fit$twologlik, 2 * best$objective)
+    }
+  }
+})
+
+test_that("zero weights leave rows out, and a level of zeros is reported as separated", {
+  data <- nb_data()
+  expect_equal(keenglm_nb(y ~ x, data, w - 1)$theta, keenglm_nb(y ~ x, data, w - 1, subset = w > 1)$theta)
+  data$y[data$g %in% 3] <- 0
+  result <- with_warning_kinds(keenglm_nb(y ~ x + g, data))
+  expect_identical(result$kinds, "separation")
+  expect_equal(result$value$theta, keenglm_nb(y ~ x + g, data, subset = g != 3)$theta, tolerance = 1e-6)
+})
+
+test_that("counts with no overdispersion give the Poisson fit and say so", {
+  set.seed(1)
+  data <- data.frame(x = runif(100), y = rbinom(100, 6, 0.5))
+  expect_warning(fit <- keenglm_nb(y ~ x, data), "no overdispersion", class = "keenglm_warning_boundary")
+  expect_identical(fit$theta, Inf)
+  expect_equal(coef(fit), coef(glm(y ~ x, poisson, data)), tolerance = 1e-6)
+})
+
+test_that("running out of rounds and bad arguments are reported", {
+  data <- nb_data()
+  expect_identical(with_warning_kinds(keenglm_nb(y ~ x, data, maxit = 1))$kinds, "convergence")
+  for (bad in list(list(link = "logit"), list(link = exp), list(init.theta = -1), list(family = poisson))) {
+    expect_error(do.call(keenglm_nb, c(list(y ~ x, data), bad)), class = "keenglm_error_input")
+  }
+  expect_error(keenglm_nb(), class = "keenglm_error_input")
+  expect_error(keenglm_nb(-y ~ x, data), class = "keenglm_error_input")
+})
