@@ -1,0 +1,166 @@
+#' Analysis of deviance
+#'
+#' The table of [anova.glm()]: for one fit, its terms added in order; for several, each against the
+#' one before. Fits with `firth = TRUE` are refused, since their deviances are not minima.
+#'
+#' @param object A fit from [keenglm()]. Slim fits can be compared, except by Rao's test.
+#' @param ... Further fits to the same rows, from [keenglm()] or [glm()].
+#' @param dispersion Positive number, or `NULL` for that of the largest model.
+#' @param test String: `"Chisq"` or its synonym `"LRT"`, `"Rao"`, `"F"` or `"Cp"`. `FALSE` means no
+#'   test, and `NULL` what it means to [anova.glm()] in the running version of R.
+#' @return A data frame of class `"anova"`.
+#' @examples
+#' fit <- keenglm(breaks ~ wool * tension, poisson, warpbreaks)
+#' anova(fit, test = "Chisq")
+#' anova(update(fit, . ~ wool + tension), fit, test = "Rao")
+#' @importFrom stats anova
+#' @export
+anova.keenglm <- function(object, ..., dispersion = NULL, test = NULL) {
+  dispersion <- check_dispersion(dispersion)
+  if (!is.null(test) && !isFALSE(test)) test <- check_choice(test, "test", c("Chisq", "LRT", "Rao", "F", "Cp"))
+  fits <- list(object, ...)
+  if (!all(vapply(fits, inherits, NA, c("keenglm", "glm")))) {
+    abort_input("anova() compares fits from keenglm() or glm(). Give `test` and `dispersion` by name, and nothing else.")
+  }
+  with_score <- identical(test, "Rao")
+  table <- if (length(fits) == 1L) sequential_table(object, with_score) else comparison_table(fits, with_score)
+  largest <- fits[[which.min(numbers_of(fits, "df.residual"))]]
+  heading <- attr(table, "heading")
+  structure(add_deviance_test(table, test, largest, dispersion), heading = heading, class = c("anova", "data.frame"))
+}
+
+#' The deviances as a fit's terms are added in order
+#'
+#' @param object Fit.
+#' @param with_score Flag: add Rao's statistic?
+#' @noRd
+sequential_table <- function(object, with_score) {
+  base <- refit_base(object, "anova() of one model")
+  labels <- term_labels(object)
+  previous <- NULL
+  steps <- map_with_progress(c(0L, seq_along(labels)), "Adding terms", function(term) {
+    fit <- if (term == length(labels)) {
+      list(deviance = object$deviance, rank = object$rank, design = model_design(object))
+    } else {
+      refit_columns(base, base$assign <= term, paste("before", labels[[term + 1L]]), with_score)
+    }
+    score <- if (with_score && term > 0L) score_statistic(previous, fit$design, base$control) else NA
+    previous <<- fit
+    list(deviance = fit$deviance, rank = fit$rank, score = score)
+  })
+  deviances <- numbers_of(steps, "deviance")
+  residual_df <- as_row_numbers(object$totals$rows - numbers_of(steps, "rank"))
+  table <- data.frame(
+    Df = c(NA, -diff(residual_df)), Deviance = c(NA, pmax(0, -diff(deviances))), "Resid. Df" = residual_df,
+    "Resid. Dev" = deviances, row.names = make.unique(c("NULL", labels)), check.names = FALSE
+  )
+  if (with_score) table$Rao <- numbers_of(steps, "score")
+  structure(table, heading = paste0(
+    "Analysis of Deviance Table\n\nModel: ", object$family$family, ", link: ", object$family$link,
+    "\n\nResponse: ", response_label(object), "\n\nTerms added sequentially (first to last)\n\n"
+  ))
+}
+
+#' The deviances of several fits
+#'
+#' @param fits List of keenglm or glm fits.
+#' @inheritParams sequential_table
+#' @noRd
+comparison_table <- function(fits, with_score) {
+  check_comparable(fits)
+  residual_df <- numbers_of(fits, "df.residual")
+  deviances <- numbers_of(fits, "deviance")
+  table <- data.frame(
+    "Resid. Df" = residual_df, "Resid. Dev" = deviances, Df = c(NA, -diff(residual_df)),
+    Deviance = c(NA, -diff(deviances)), row.names = as.character(seq_along(fits)), check.names = FALSE
+  )
+  if (with_score) {
+    table$Rao <- c(NA, vapply(seq_along(fits)[-1L], function(k) {
+      if (table$Df[[k]] > 0) pair_score(fits[[k - 1L]], fits[[k]]) else -pair_score(fits[[k]], fits[[k - 1L]])
+    }, 0))
+  }
+  models <- vapply(fits, function(fit) paste(model_label(fit), collapse = "\n"), "")
+  listing <- paste0("Model ", format(seq_along(fits)), ": ", models, collapse = "\n")
+  structure(table, heading = c("Analysis of Deviance Table\n", listing))
+}
+
+#' Stop unless some fits' deviances are on one scale
+#'
+#' @inheritParams comparison_table
+#' @noRd
+check_comparable <- function(fits) {
+  for (fit in fits) if (inherits(fit, "keenglm")) check_maximum_likelihood(fit, "anova()")
+  rows <- numbers_of(fits, "df.residual") + numbers_of(fits, "rank")
+  if (any(rows != rows[[1L]])) {
+    abort_input(
+      "The models were not all fitted to the same size of dataset: they have ", enumerate(rows),
+      " rows. Remove rows with missing values first."
+    )
+  }
+  responses <- unique(vapply(Filter(function(fit) !is.null(fit$terms), fits), response_label, ""))
+  if (length(responses) > 1L) {
+    abort_input("The models have different responses: ", enumerate(responses, quote = "`"), ". Compare fits to one.")
+  }
+  families <- unique(vapply(fits, function(fit) sub("^quasi(.)", "\\1", fit$family$family), ""))
+  if (length(families) > 1L) {
+    warn("input", "The deviances of different families, ", enumerate(families), ", are not comparable. Use AIC().")
+  }
+}
+
+#' Rao's statistic for one fit against a larger one
+#'
+#' @param smaller,larger Fits from keenglm or glm.
+#' @noRd
+pair_score <- function(smaller, larger) {
+  for (fit in list(smaller, larger)) if (inherits(fit, "keenglm")) check_has_rows(fit, "Rao's test")
+  if (inherits(larger, "keenglm")) {
+    return(score_statistic(smaller, model_design(larger), larger$options$control))
+  }
+  x <- stats::model.matrix(larger)
+  score_statistic(smaller, make_design(matrix_recipe(colnames(x), FALSE), list(x), nrow(x)), keenglm_control())
+}
+
+#' Add a test's columns to a table of deviances
+#'
+#' @param table Data frame.
+#' @param largest The fit with the fewest residual degrees of freedom.
+#' @inheritParams anova.keenglm
+#' @noRd
+add_deviance_test <- function(table, test, largest, dispersion) {
+  scale <- dispersion %||% largest$totals$dispersion %||% summary(largest)$dispersion
+  estimated <- is.null(dispersion) && (largest$totals$estimated %||% !isTRUE(scale == 1))
+  test <- test %||% (if (getRversion() < "4.4.0") FALSE else if (estimated) "F" else "Chisq")
+  if (isFALSE(test)) {
+    return(table)
+  }
+  if (test == "F" && !estimated) warn_f_test()
+  stats::stat.anova(table, test, scale, if (estimated) largest$df.residual else Inf, largest$df.residual + largest$rank)
+}
+
+#' Warn of an F test on a model whose dispersion is known
+#'
+#' @noRd
+warn_f_test <- function() {
+  warn("input", "An F test is for an estimated dispersion, but this one is fixed. Use test = \"Chisq\" or a quasi family.")
+}
+
+#' A fit's response as text
+#'
+#' @param object Fit from keenglm or glm.
+#' @noRd
+response_label <- function(object) {
+  if (is.null(object$terms)) "y" else deparse1(object$terms[[2L]])
+}
+
+#' A fit's formula as lines of text
+#'
+#' @inheritParams response_label
+#' @noRd
+model_label <- function(object) {
+  lines <- if (is.null(object$terms)) {
+    paste("y ~", enumerate(object$recipe$names))
+  } else {
+    deparse(stats::formula(object))
+  }
+  c(lines, if (!is.null(object$constraint$basis)) "    (restricted by constraints)")
+}

@@ -1,0 +1,120 @@
+#' A plain `glm` object
+#'
+#' For code that reaches inside a `glm` object or insists on its class. Most code does not need
+#' this: a fit does not store `qr`, `R` and `effects`, but `$` and `[[` compute them each time that
+#' they are asked for. For a slim fit they describe only the p by p triangle. Minimum-norm and
+#' constrained fits have none.
+#'
+#' @param object A fit from [keenglm()] that holds its rows. A minimum-norm or constrained fit
+#'   gives the same model with `NA` for aliased columns; one that was restricted by a refit is
+#'   refused.
+#' @param x A fit from [keenglm()].
+#' @param name,i The component's name, or for `[[` any index.
+#' @param ... For `[[`, `exact`.
+#' @return An object of class `c("glm", "lm")` with the full QR of the weighted model matrix. It has
+#'   no place for a fixed dispersion or for bias reduction, so either gives a warning.
+#' @examples
+#' fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)
+#' class(as_glm(fit))
+#' dim(fit$qr$qr)
+#' @export
+as_glm <- function(object) {
+  if (missing(object)) abort_input("`object` is missing. Give a fit from keenglm().")
+  check_has_rows(object, "as_glm()")
+  check_unrestricted(object, "as_glm()")
+  if (isTRUE(object$options$firth) || !is.null(object$options$dispersion)) {
+    warn(
+      "input", "A glm object does not record bias reduction or a fixed dispersion, so its methods will ignore them. ",
+      "Take tests and intervals from the keenglm fit."
+    )
+  }
+  plain <- glm_shell(object)
+  plain$coefficients[] <- replace(object$solution$coefficients, object$solution$dependent, NA)
+  plain[c("effects", "R", "qr")] <- full_qr_components(object)
+  plain
+}
+
+#' A fit's stored components as a glm object, without the QR
+#'
+#' @param object Fit with its rows.
+#' @noRd
+glm_shell <- function(object) {
+  shared <- c(
+    "coefficients", "residuals", "fitted.values", "rank", "family", "linear.predictors", "deviance", "aic",
+    "null.deviance", "iter", "weights", "prior.weights", "df.residual", "df.null", "y", "converged", "boundary",
+    "model", "na.action", "x", "call", "formula", "terms", "data", "offset", "contrasts", "xlevels"
+  )
+  plain <- .subset(object, intersect(shared, names(object)))
+  plain$y <- fit_y(object)
+  plain$method <- "glm.fit"
+  plain$control <- stats::glm.control(object$options$control$epsilon, object$options$control$maxit)
+  if (is.null(object$terms)) plain$x <- stats::model.matrix(object) else plain$model <- stats::model.frame(object)
+  if (identical(object$options$coding, "full")) {
+    recipe <- object$recipe
+    flags <- lapply(stats::setNames(nm = recipe$variables[recipe$kinds == "logical"]), function(name) c("FALSE", "TRUE"))
+    plain$contrasts <- lapply(c(recipe$levels, flags), function(levels) {
+      structure(diag(length(levels)), dimnames = list(levels, levels))
+    })
+  }
+  structure(plain, class = c("glm", "lm"))
+}
+
+#' @rdname as_glm
+#' @export
+`$.keenglm` <- function(x, name) {
+  switch(name,
+    qr = ,
+    R = ,
+    effects = qr_component(x, name),
+    .subset2(x, name, exact = FALSE)
+  )
+}
+
+#' @rdname as_glm
+#' @export
+`[[.keenglm` <- function(x, i, ...) {
+  derived <- is.character(i) && length(i) == 1L && i %in% c("qr", "R", "effects")
+  if (derived) qr_component(x, i) else .subset2(x, i, ...)
+}
+
+#' One of `qr`, `R` and `effects`; `NULL` for a fit that code for glm objects would misread
+#'
+#' @param object Fit.
+#' @param name String.
+#' @noRd
+qr_component <- function(object, name) {
+  if (!inherits(object, "glm") || length(object$coefficients) == 0L) {
+    return(NULL)
+  }
+  has_design <- !is.null(object$terms) || !is.null(object[["predictors"]])
+  if (has_design && !is.null(object$fitted.values)) {
+    return(full_qr_components(object)[[name]])
+  }
+  triangle_components(object$solution, object$recipe$names, object$options$control$rank_tol)[[name]]
+}
+
+#' The `effects`, `R` and `qr` of the weighted model matrix, with the fit's own rank and pivot
+#'
+#' @param object Fit with its rows.
+#' @noRd
+full_qr_components <- function(object) {
+  names <- object$recipe$names
+  dependent <- object$solution$dependent
+  pivot <- c(setdiff(seq_along(names), dependent), dependent)
+  used <- object$prior.weights > 0
+  root_weights <- sqrt(object$weights[used])
+  if (!all(is.finite(root_weights))) {
+    abort("numerical", "The fit has no QR: a mean on the boundary has an infinite weight. Try another link.")
+  }
+  qr <- qr(stats::model.matrix(object)[used, pivot, drop = FALSE] * root_weights, tol = 0)
+  qr[c("rank", "pivot", "tol")] <- list(length(names) - length(dependent), pivot, object$options$control$rank_tol)
+  working <- (object$linear.predictors - (object$offset %||% 0) + object$residuals)[used]
+  effects <- drop(qr.qty(qr, ifelse(root_weights > 0, working * root_weights, 0)))
+  names(effects) <- c(names[pivot[seq_len(qr$rank)]], character(length(effects) - qr$rank))
+  triangle <- diag(length(names))
+  leading <- seq_len(min(dim(qr$qr)))
+  triangle[leading, ] <- qr$qr[leading, ]
+  triangle[lower.tri(triangle)] <- 0
+  dimnames(triangle) <- list(names[pivot], names[pivot])
+  list(effects = effects, R = triangle, qr = qr)
+}

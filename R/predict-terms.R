@@ -1,0 +1,113 @@
+# Each term's share of the linear predictor.
+
+#' The value of `predict(type = "terms")`
+#'
+#' @param object Fit.
+#' @param newdata Data frame, a matrix for a fit to a matrix, or `NULL` for the fit's own rows.
+#' @param se.fit Flag: add standard errors?
+#' @param dispersion Positive number, or `NULL` for the fit's own.
+#' @param terms Character or numeric index of the terms, or `NULL` for all.
+#' @param na.action Function that deals with missing values in `newdata`.
+#' @return A matrix with a `constant` attribute; with `se.fit`, a list as from `predict.glm()`.
+#' @noRd
+predict_terms <- function(object, newdata = NULL, se.fit = FALSE, dispersion = NULL, terms = NULL,
+                          na.action = stats::na.pass) {
+  check_has_rows(object, "Centring the terms")
+  se.fit <- check_flag(se.fit, "se.fit")
+  scale <- sqrt(check_dispersion(dispersion) %||% object$totals$dispersion)
+  labels <- term_labels(object)
+  chosen <- pick_positions(terms, labels, "terms")
+  own <- fit_design(object)
+  rows <- if (is.null(newdata)) {
+    list(design = own, labels = names(object$fitted.values))
+  } else {
+    term_rows(object, newdata, na.action)
+  }
+  beta <- replace(object$coefficients, is.na(object$coefficients), 0)
+  assign <- object$recipe$assign
+  centred <- any(assign == 0L)
+  fit <- matrix(0, rows$design$rows, length(chosen), dimnames = list(rows$labels, labels[chosen]))
+  errors <- if (se.fit) fit
+  for (k in seq_along(chosen)) {
+    columns <- assign == chosen[[k]]
+    share <- beta * columns
+    fit[, k] <- design_product(rows$design, share) - if (centred) mean(design_product(own, share)) else 0
+    if (se.fit) errors[, k] <- scale * term_errors(object, rows$design, if (centred) own, which(columns))
+  }
+  omitted <- if (is.null(newdata)) object$na.action
+  finish <- function(values) {
+    if (!is.null(rows$unknown)) values[rows$unknown[, chosen]] <- NA
+    stats::napredict(omitted, values)
+  }
+  fit <- structure(finish(fit), constant = if (centred) mean(design_product(own, beta)) else 0)
+  if (se.fit) list(fit = fit, se.fit = finish(errors), residual.scale = scale) else fit
+}
+
+#' New rows: their `design`, their `labels`, and which of their terms are `unknown`
+#'
+#' @inheritParams predict_terms
+#' @noRd
+term_rows <- function(object, newdata, na.action) {
+  if (is.null(object$terms)) {
+    x <- as_predictor_matrix(newdata, "newdata")
+    width <- object$recipe$matrix_columns
+    if (ncol(x) != width) abort_input("`newdata` must have the ", width, " columns of the fitted matrix.")
+    return(list(design = fit_design(object, x), labels = rownames(x)))
+  }
+  terms <- stats::delete.response(object$terms)
+  frame <- evaluate_frame(terms, as_model_data(newdata))
+  frame <- with_input_errors(match.fun(na.action %||% identity)(frame), "`na.action` failed")
+  membership <- term_membership(terms)
+  absent <- vapply(frame, function(column) !stats::complete.cases(column), logical(nrow(frame)))
+  unknown <- if (length(membership) > 0L) matrix(absent, nrow(frame), length(frame)) %*% membership > 0
+  if (!is.null(object$recipe$matrix_columns)) {
+    frame <- with_input_errors(
+      stats::model.frame(terms, newdata, na.action = na.action, xlev = object$xlevels), "`newdata` cannot be used"
+    )
+  }
+  list(design = fit_design(object, frame), labels = row_labels(frame), unknown = unknown)
+}
+
+#' The standard errors of one term at a dispersion of 1
+#'
+#' @param object Fit.
+#' @param design Design of the rows to predict.
+#' @param own Design whose column means are subtracted, or `NULL`.
+#' @param columns Integer positions of the term's coefficients.
+#' @noRd
+term_errors <- function(object, design, own, columns) {
+  names <- object$recipe$names
+  expand <- function(rows) design_matrix(restrict_design(rows, selection(columns, length(names))), names[columns])
+  x <- expand(design)
+  if (!is.null(own)) x <- x - rep(colMeans(expand(own)), each = nrow(x))
+  sqrt(pmax(rowSums((x %*% unscaled_covariance(object)[columns, columns, drop = FALSE]) * x), 0))
+}
+
+#' The labels of a fit's terms. In a fit to a matrix, each column is a term
+#'
+#' @param object Fit.
+#' @noRd
+term_labels <- function(object) {
+  if (is.null(object$terms)) object$recipe$names[object$recipe$assign > 0L] else attr(object$terms, "term.labels")
+}
+
+#' The positions that an index picks among some names
+#'
+#' @param index Character, numeric or logical vector, or `NULL` for all.
+#' @param names Character vector.
+#' @param argument String: the index's name, for messages.
+#' @noRd
+pick_positions <- function(index, names, argument) {
+  all <- seq_along(names)
+  positions <- if (is.null(index)) {
+    all
+  } else if (is.character(index)) {
+    match(index, names)
+  } else if (is.numeric(index) || is.logical(index)) {
+    with_input_errors(all[index], paste0("`", argument, "` is not a valid index"))
+  }
+  if (is.null(positions) || anyNA(positions)) {
+    abort_input("`", argument, "` must pick, by name or position, from ", enumerate(names, quote = "`"), ".")
+  }
+  positions
+}

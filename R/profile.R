@@ -1,0 +1,227 @@
+#' Profile likelihoods and confidence intervals
+#'
+#' `confint()` solves for the values of each coefficient at which the signed root of the scaled
+#' deviance reaches the normal quantile. Where the profile never gets there, as under separation, the
+#' limit is infinite. For a minimum-norm or constrained fit it is the reported coefficient that is
+#' profiled; one that the constraints fix has both limits at its value.
+#'
+#' @param object,fitted A fit from [keenglm()].
+#' @param parm,which Character or numeric index of the coefficients. The default is all.
+#' @param level Number between 0 and 1.
+#' @param method String. `"wald"` gives the estimate plus and minus a normal quantile times the
+#'   standard error. Slim fits and fits with `firth = TRUE` have only that.
+#' @param alpha Number: the profile covers the interval of level `1 - alpha`.
+#' @param maxsteps Whole number: each side has fewer steps than this.
+#' @param del Number: the step in standard errors, or `NULL` for a fifth of the range.
+#' @param ... Unused.
+#' @return `confint()`: a matrix with a row for each coefficient, or a vector for a single profile.
+#'   `profile()`: an object of class `"profile.glm"`, as for a `glm` fit, with `NULL` for each
+#'   coefficient that is aliased, fixed or infinite.
+#' @examples
+#' fit <- keenglm(am ~ wt, binomial, mtcars)
+#' confint(fit)
+#' profile(fit, "wt")$wt
+#' @importFrom stats confint profile
+#' @export
+confint.keenglm <- function(object, parm, level = 0.95, method = c("profile", "wald"), ...) {
+  check_fit(object)
+  names <- object$recipe$names %||% names(object$coefficients)
+  chosen <- pick_positions(if (!missing(parm)) parm, names, "parm")
+  tail <- (1 - check_number(level, "level", 0, 1, open = TRUE)) / 2
+  cutoff <- stats::qnorm(tail, lower.tail = FALSE)
+  percents <- paste(format(100 * c(tail, 1 - tail), trim = TRUE, scientific = FALSE, digits = 3), "%")
+  limits <- matrix(NA_real_, length(chosen), 2L, dimnames = list(names[chosen], percents))
+  if (check_choice(method, "method", c("profile", "wald")) == "wald") {
+    limits[] <- object$coefficients[chosen] + outer(sqrt(diag(stats::vcov(object)))[chosen], c(-cutoff, cutoff))
+    limits[which(is_infinite_coefficient(object)[chosen]), ] <- NA
+    return(limits)
+  }
+  base <- profile_base(object)
+  found <- map_with_progress(seq_along(limits), "Finding limits", function(cell) {
+    profile_limit(object, base, chosen[[row(limits)[[cell]]]], c(-1, 1)[[col(limits)[[cell]]]], cutoff)
+  })
+  limits[] <- as.double(found)
+  drop(limits)
+}
+
+#' A base for refits, with the reported `estimate` and `covariance`, and for a constrained fit a
+#' `root` whose columns span the directions in which its coefficients may move
+#'
+#' @param object Fit.
+#' @noRd
+profile_base <- function(object) {
+  remedy <- "Use confint(method = \"wald\")."
+  if (is.null(object$fitted.values)) abort_input("Profiling needs the rows, which this model does not hold. ", remedy)
+  check_maximum_likelihood(object, "Profiling", remedy)
+  if (!object$converged) abort_input("Profiling needs a fit that has converged. Fit again with a larger `maxit`.")
+  base <- refit_base(object, "Profiling")
+  base$estimate <- unname(replace(object$coefficients, is.na(object$coefficients), 0))
+  base$covariance <- unname(unscaled_covariance(object))
+  if (!is.null(object$constraint) && object$rank > 0L) {
+    if (isTRUE(object$solution$diverges)) {
+      abort_input("A separated fit cannot be profiled under constraints. Use aliased = \"drop\", without constrain().")
+    }
+    errors <- sqrt(diag(base$covariance))
+    units <- ifelse(errors > 0, errors, 1)
+    base$root <- errors * eigen(base$covariance / tcrossprod(units), TRUE)$vectors[, seq_len(object$rank), drop = FALSE]
+  }
+  base
+}
+
+#' The profile of one coefficient
+#'
+#' @param object Fit.
+#' @param base List from [profile_base()].
+#' @param j Integer position of the coefficient.
+#' @return A function of the coefficient's distance from its estimate. It gives the `height`, which
+#'   is the root of the scaled rise in deviance, the `coefficients`, and whether the refit
+#'   `converged`. The height is `Inf` where no valid model exists.
+#' @noRd
+coefficient_profile <- function(object, base, j) {
+  estimate <- base$estimate
+  trace <- base$covariance[, j] / base$covariance[j, j]
+  free <- !is.na(object$coefficients) & seq_along(estimate) != j
+  if (is.null(base$root)) {
+    basis <- selection(which(free), length(free))
+    anchor <- estimate * !free
+    direction <- as.double(seq_along(estimate) == j)
+  } else {
+    basis <- base$root %*% qr.Q(qr(base$root[j, ]), complete = TRUE)[, -1L, drop = FALSE]
+    basis[j, ] <- 0
+    anchor <- estimate
+    direction <- trace
+  }
+  at_estimate <- design_product(base$problem$design, anchor)
+  slope <- design_product(base$problem$design, direction)
+  # How the free coefficients move with this one: from the covariance, then from the last refit.
+  centre <- if (is.matrix(basis)) numeric(ncol(basis)) else estimate[free]
+  drift <- if (is.matrix(basis)) centre else trace[free]
+  function(distance) {
+    start <- if (!isTRUE(object$solution$diverges)) centre + distance * drift
+    fit <- tryCatch(
+      refit_in_basis(base, basis, start, at_estimate + distance * slope),
+      keenglm_error_numerical = function(error) NULL
+    )
+    if (is.null(fit)) {
+      return(list(height = Inf, converged = TRUE))
+    }
+    drift <<- (fit$coefficients - centre) / distance
+    moved <- if (is.matrix(basis)) drop(basis %*% fit$coefficients) else c(0, fit$coefficients)[basis + 1L]
+    list(
+      height = sqrt(max(fit$deviance - object$deviance, 0) / object$totals$dispersion),
+      coefficients = anchor + distance * direction + moved, converged = fit$converged
+    )
+  }
+}
+
+#' One confidence limit
+#'
+#' @inheritParams coefficient_profile
+#' @param side Number: -1 for the lower limit, 1 for the upper.
+#' @param cutoff Number: the height of the profile at the limit.
+#' @noRd
+profile_limit <- function(object, base, j, side, cutoff) {
+  estimate <- object$coefficients[[j]]
+  error <- sqrt(base$covariance[j, j] * object$totals$dispersion)
+  infinite <- object$status$separation$infinite[[j]]
+  if (is.na(estimate) || is.na(error)) {
+    return(NA_real_)
+  }
+  if (is.nan(infinite) || infinite * side > 0) {
+    return(side * Inf)
+  }
+  # On the boundary a standard error of 0 does not mean that the coefficient is fixed.
+  if (error == 0 && !object$boundary) {
+    return(estimate)
+  }
+  first <- if (infinite != 0 || error == 0) max(abs(estimate) / 2, 1e-3) else cutoff * error
+  profile <- coefficient_profile(object, base, j)
+  point <- NULL
+  distance <- find_crossing(function(distance) (point <<- profile(side * distance))$height, cutoff, first)
+  if (!point$converged || is.na(distance)) {
+    warn("convergence", "The profile of `", base$names[[j]], "` did not converge, so a limit is NA. Raise `maxit`.")
+    return(NA_real_)
+  }
+  estimate + side * distance
+}
+
+#' Where a rising function reaches a level, by secant steps kept within a bracket
+#'
+#' @param height Function of a positive distance; it is 0 at 0.
+#' @param level Positive number.
+#' @param distance Number: the first guess.
+#' @return The distance; `Inf` if the function levels off below `level`.
+#' @noRd
+find_crossing <- function(height, level, distance) {
+  bracket <- c(0, Inf)
+  last <- c(distance = 0, height = 0)
+  for (iteration in seq_len(200L)) {
+    value <- height(distance)
+    bracket[[1L + (value > level)]] <- distance
+    rise <- value - last[["height"]]
+    guess <- distance + (level - value) * (distance - last[["distance"]]) / rise
+    inside <- is.finite(rise) && isTRUE(guess >= bracket[[1L]] & guess <= bracket[[2L]])
+    if (inside && abs(value - level) < 1e-4 * level) {
+      return(guess)
+    }
+    if (is.infinite(bracket[[2L]])) {
+      if (value > 1e-3 && abs(rise) < 1e-7) break
+      guess <- if (inside) min(guess, 3 * distance) else 2 * distance
+    } else if (diff(bracket) < 1e-10 * bracket[[2L]]) {
+      return(bracket[[1L]])
+    } else if (!inside || iteration %% 4L == 0L) {
+      guess <- mean(bracket)
+    }
+    last[] <- c(distance, value)
+    distance <- guess
+  }
+  if (is.infinite(bracket[[2L]])) Inf else bracket[[1L]]
+}
+
+#' @rdname confint.keenglm
+#' @export
+profile.keenglm <- function(fitted, which = NULL, alpha = 0.01, maxsteps = 10, del = NULL, ...) {
+  base <- profile_base(fitted)
+  chosen <- pick_positions(which, base$names, "which")
+  alpha <- check_number(alpha, "alpha", 0, 1, open = TRUE)
+  estimated <- fitted$totals$estimated
+  if (!isTRUE(fitted$totals$dispersion > 0)) abort_input("Profiling needs a positive dispersion. Fix `dispersion`.")
+  highest <- sqrt(stats::qf(1 - alpha, 1, if (estimated) fitted$df.residual else Inf))
+  del <- check_number(del %||% (highest / 5), "del", 0, open = TRUE)
+  steps <- check_number(maxsteps, "maxsteps", 1, 1e6, whole = TRUE) - 1
+  profiles <- map_with_progress(chosen, "Profiling", function(j) {
+    error <- sqrt(base$covariance[j, j] * fitted$totals$dispersion)
+    if (error == 0 || is_infinite_coefficient(fitted)[[j]]) {
+      return(NULL)
+    }
+    walk <- function(step) walk_profile(coefficient_profile(fitted, base, j), step, steps, highest)
+    points <- c(rev(walk(-del * error)), list(list(height = 0, coefficients = base$estimate)), walk(del * error))
+    table <- stats::setNames(data.frame(numbers_of(points, "height")), if (estimated) "tau" else "z")
+    table$par.vals <- do.call(rbind, lapply(points, `[[`, "coefficients"))
+    table$par.vals[, is.na(fitted$coefficients)] <- NA
+    colnames(table$par.vals) <- base$names
+    table
+  })
+  # Before R 4.4, the methods that plot and interpolate a profile are in MASS.
+  if (getRversion() < "4.4.0") requireNamespace("MASS", quietly = TRUE)
+  names(profiles) <- base$names[chosen]
+  structure(profiles, original.fit = fitted, summary = summary(fitted), class = c("profile.glm", "profile"))
+}
+
+#' Points at equal steps along one side of a profile, with signed heights
+#'
+#' @param profile Function from [coefficient_profile()].
+#' @param step Number: the signed step.
+#' @param steps Whole number: the most steps.
+#' @param highest Number: the height after which to stop.
+#' @noRd
+walk_profile <- function(profile, step, steps, highest) {
+  points <- list()
+  for (k in seq_len(steps)) {
+    point <- profile(k * step)
+    if (!is.finite(point$height) || !point$converged) break
+    points[[k]] <- list(height = sign(step) * point$height, coefficients = point$coefficients)
+    if (point$height >= highest) break
+  }
+  points
+}
