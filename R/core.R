@@ -17,7 +17,7 @@ make_problem <- function(design, response, family, native = native_engine(family
 #' Fit a problem
 #'
 #' @param problem List from [make_problem()]. If it has a function `ask`, the core puts its
-#'   requests to that instead of reading the design's rows.
+#'   requests to that instead of reading the design's rows. A function `trace` replaces the tracer.
 #' @param names Character names of the coefficients.
 #' @param control List from [keenglm_control()].
 #' @param start Numeric starting coefficients, or `NULL`.
@@ -37,7 +37,7 @@ run_core <- function(problem, names, control, start = NULL, firth = FALSE,
   options <- list(
     epsilon = control$epsilon, maxit = control$maxit, always_qr = control$solver == "qr",
     rank_tol = max(control$rank_tol, 32 * sqrt(length(names)) * .Machine$double.eps),
-    trace = make_tracer(control$trace, names), start = check_start(start, names), firth = firth,
+    trace = problem$trace %||% make_tracer(control$trace, names), start = check_start(start, names), firth = firth,
     has_etastart = !is.null(problem$response$etastart), null_has_intercept = null_has_intercept,
     with_null = !is.na(null_has_intercept), marks = if (in_memory) problem$design$rows else 1e4,
     with_rows = "rows" %in% wanted, with_covariance = "covariance" %in% wanted, with_root = "root" %in% wanted,

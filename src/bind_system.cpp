@@ -57,8 +57,13 @@ extern "C" attribute_visible void R_init_keenglm(DllInfo* library) {
                                             entry("encode_strings", encode_strings),
                                             entry("instruction_set", instruction_set),
                                             entry("elementary", elementary),
+                                            entry("write_columns", write_columns),
+                                            entry("map_file", map_file),
+                                            entry("unmap_file", unmap_file),
+                                            entry("mapped_column", mapped_column),
                                             entry("usable_cores", usable_cores),
                                             {nullptr, nullptr, 0}};
   R_registerRoutines(library, nullptr, entries, nullptr, nullptr);
+  register_mapped_columns(library);
   R_useDynamicSymbols(library, FALSE);
 }

@@ -5,6 +5,7 @@
 #ifndef R_NO_REMAP
 #define R_NO_REMAP
 #endif
+#include <R_ext/Rdynload.h>
 #include <Rinternals.h>
 
 namespace keenglm {
@@ -22,6 +23,13 @@ SEXP finite_columns(SEXP columns, SEXP settings);
 SEXP encode_strings(SEXP strings, SEXP to_factor);
 SEXP instruction_set(SEXP settings);
 SEXP elementary(SEXP x, SEXP settings);
+
+// bind_cache.cpp
+SEXP write_columns(SEXP columns, SEXP path);
+SEXP map_file(SEXP path, SEXP size);
+SEXP unmap_file(SEXP mapping);
+SEXP mapped_column(SEXP mapping, SEXP type, SEXP place, SEXP attributes);
+void register_mapped_columns(DllInfo* library);
 
 // bind_system.cpp
 SEXP usable_cores();

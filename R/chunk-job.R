@@ -1,0 +1,137 @@
+# A job is the master's side of a chunked fit: an environment with the `cluster`, each worker's
+# share of the source, which workers owe a reply or are `dead`, and the last `coefficients`.
+
+#' A job that has not started
+#'
+#' @inheritParams keenglm_chunked
+#' @noRd
+new_job <- function(chunks, cluster, progress, start) {
+  if (!inherits(chunks, "keenglm_chunks") || !is.list(chunks)) {
+    abort_input("`chunks` must come from chunks_files(), chunks_dbi() or chunks_function().")
+  }
+  if (!is.null(cluster)) {
+    if (!inherits(cluster, "cluster") || length(cluster) == 0L) {
+      abort_input("`cluster` must be a cluster, as from parallel::makeCluster().")
+    }
+    if (chunks$kind == "function" || isS4(chunks$connection) && !is.function(chunks$connection)) {
+      abort_input(
+        "Workers cannot share a chunk function or an open connection. ",
+        "Use chunks_files(), or give chunks_dbi() a function that opens a connection."
+      )
+    }
+  }
+  shares <- share_source(chunks, max(length(cluster), 1L))
+  list2env(parent = emptyenv(), list(
+    id = basename(tempfile("worker-")), cluster = cluster, shares = shares, workers = seq_along(shares),
+    owing = logical(length(shares)), dead = logical(length(shares)), progress = check_flag(progress, "progress"),
+    coefficients = start, warnings = character(), shown = 0L
+  ))
+}
+
+#' Run a step on workers at once, and stop at any fault
+#'
+#' @param job Job.
+#' @param step String: the name of the step's function.
+#' @param ... Arguments for every worker.
+#' @param each List with a list of further arguments for each worker, or `NULL`.
+#' @param workers Integer positions of the workers.
+#' @return A list of the workers' values.
+#' @noRd
+ask_workers <- function(job, step, ..., each = NULL, workers = job$workers) {
+  shared <- list(...)
+  replies <- if (is.null(job$cluster)) {
+    list(run_step(job$id, step, c(shared, each[[1L]])))
+  } else {
+    for (k in workers) send_step(job, k, step, c(shared, each[[k]]))
+    lapply(workers, receive_reply, job = job)
+  }
+  Map(replies, workers, f = function(reply, k) {
+    if (is.null(reply) || !is.null(reply$error)) abort_chunk(job, k, reply)
+    for (text in setdiff(reply$warnings, job$warnings)) {
+      job$warnings <- c(job$warnings, text)
+      warn("input", text, " (Seen in ", reply$chunk, ".)")
+    }
+    reply$value
+  })
+}
+
+# parallel's exported functions stop at a dead node and leave the other nodes' replies unread, which
+# spoils the cluster. So the two that they are built on are called for one node at a time.
+
+#' Send a step to one worker
+#'
+#' @inheritParams ask_workers
+#' @param k Integer: the worker.
+#' @param arguments List of the step's arguments.
+#' @noRd
+send_step <- function(job, k, step, arguments) {
+  send <- utils::getFromNamespace("sendCall", "parallel")
+  # A call is far smaller than a compiled function, and fails clearly where the package is missing.
+  task <- bquote(asNamespace("keenglm")$run_step(.(paste(job$id, k)), .(step), .(arguments)))
+  suspendInterrupts({
+    job$owing[[k]] <- !job$dead[[k]] && isTRUE(quietly({
+      send(job$cluster[[k]], eval, list(task, baseenv()))
+      TRUE
+    }))
+  })
+}
+
+#' The reply that a worker owes, or `NULL` if it is dead
+#'
+#' @inheritParams send_step
+#' @noRd
+receive_reply <- function(job, k) {
+  reply <- if (job$owing[[k]]) quietly(utils::getFromNamespace("recvResult", "parallel")(job$cluster[[k]]))
+  job$owing[[k]] <- FALSE
+  if (is.character(reply)) {
+    return(list(error = paste(reply[[1L]], "(every worker needs this release of keenglm).")))
+  }
+  job$dead[[k]] <- !is.list(reply)
+  if (is.list(reply)) reply
+}
+
+#' Signal a worker's fault
+#'
+#' @inheritParams send_step
+#' @param reply List from [run_step()], or `NULL` if the worker is dead.
+#' @noRd
+abort_chunk <- function(job, k, reply) {
+  chunk <- reply$chunk %||% job$shares[[k]]$labels
+  cause <- reply$error %||% "The worker has died or cannot be reached. Start a new cluster."
+  kinds <- sub("^keenglm_error_", "", grep("^keenglm_error_", reply$classes, value = TRUE))
+  abort(
+    c("chunk", kinds), "The fit stopped at ", enumerate(chunk), if (!is.null(job$cluster)) paste(" on worker", k), ": ",
+    paste(c(cause, reply$warnings), collapse = "\n"),
+    if (!is.null(job$coefficients)) "\nTo resume, give this error's `coefficients` as `start`.",
+    data = list(chunk = chunk, coefficients = job$coefficients)
+  )
+}
+
+#' End a job, however it went: collect any replies that are owed, and clear the workers
+#'
+#' @inheritParams ask_workers
+#' @noRd
+close_job <- function(job) {
+  if (job$shown > 0L) message()
+  if (is.null(job$cluster)) {
+    return(run_step(job$id, "step_close", list()))
+  }
+  for (k in job$workers) {
+    if (job$owing[[k]]) receive_reply(job, k)
+    send_step(job, k, "step_close", list())
+    receive_reply(job, k)
+  }
+}
+
+#' Overwrite the line of progress
+#'
+#' @inheritParams ask_workers
+#' @param ... Pieces of the line.
+#' @noRd
+show_progress <- function(job, ...) {
+  if (job$progress) {
+    line <- formatC(paste0(...), width = job$shown, flag = "-")
+    job$shown <- nchar(line)
+    message("\r", line, appendLF = FALSE)
+  }
+}

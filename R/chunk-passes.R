@@ -1,0 +1,133 @@
+# A worker's steps once the levels are known. They follow a `plan`: the `recipe`, the `family`, its
+# `native` engine and the `response_levels`.
+
+#' What the levels and the family make of a chunk's columns
+#'
+#' @param worker Worker.
+#' @param chunk The chunk's record.
+#' @param columns List from [storable_columns()].
+#' @return A list: the predictors that are recoded, and the parts of the response, named as `(y)`.
+#' @noRd
+encode_chunk <- function(worker, chunk, columns) {
+  plan <- worker$plan
+  frame <- structure(columns, terms = worker$model$terms, row.names = .set_row_names(chunk$rows), class = "data.frame")
+  response <- frame_response(frame)
+  name <- names(columns)[[1L]]
+  if (!is.null(plan$response_levels)) {
+    codes <- as.integer(level_codes(response$y, plan$response_levels, name))
+    response$y <- structure(codes, levels = plan$response_levels, class = "factor")
+  }
+  response <- prepare_response(response, plan$family, plan$native, name, columns[["(row)"]])
+  response <- make_problem(NULL, response, plan$family, plan$native)$response
+  response <- Filter(length, response[c("y", "weights", "offset", "trials", "etastart")])
+  names(response) <- paste0("(", names(response), ")")
+  recoded <- which(plan$recipe$kinds %in% c("categorical", "difftime"))
+  c(frame_design(plan$recipe, frame)$variables[recoded], response)
+}
+
+#' A chunk as the core reads it
+#'
+#' @inheritParams encode_chunk
+#' @param encoded List from [encode_chunk()].
+#' @noRd
+chunk_problem <- function(worker, chunk, columns, encoded) {
+  plan <- worker$plan
+  design <- make_design(plan$recipe, c(encoded, columns)[plan$recipe$variables], chunk$rows)
+  response <- list(
+    y = encoded[["(y)"]], weights = encoded[["(weights)"]], offset = encoded[["(offset)"]],
+    trials = encoded[["(trials)"]], etastart = encoded[["(etastart)"]],
+    first_row = sum(worker$first_row, chunk$first_row)
+  )
+  make_problem(centre_design(design, worker$centre), response, plan$family, plan$native)
+}
+
+#' Encode every chunk
+#'
+#' @inheritParams encode_chunk
+#' @param plan Plan.
+#' @return A list: whether any row is `weighted` above 0, and the first chunk's `centre`.
+#' @noRd
+step_encode <- function(worker, plan) {
+  worker$plan <- plan
+  found <- list(weighted = FALSE)
+  visit_chunks(worker, function(chunk, columns) {
+    encoded <- encode_chunk(worker, chunk, columns)
+    problem <- chunk_problem(worker, chunk, columns, encoded)
+    found$centre <<- found$centre %||% .Call(C_design_centre, problem$design)
+    found$weighted <<- found$weighted || max(problem$response$weights %||% 1) > 0
+    if (!is.null(worker$directory)) {
+      path <- file.path(worker$directory, paste0("encoded-", chunk$position))
+      worker$chunks[[chunk$position]]$encoded <- store_columns(encoded, path)
+    }
+  })
+  found
+}
+
+#' Learn what all the workers must agree on
+#'
+#' @inheritParams encode_chunk
+#' @param centre Numeric vector: the centre of each column.
+#' @param first_row Number of rows that earlier workers hold.
+#' @noRd
+step_align <- function(worker, centre, first_row) {
+  worker$centre <- centre
+  worker$first_row <- first_row
+  NULL
+}
+
+#' Call a function on each chunk's problem
+#'
+#' @inheritParams encode_chunk
+#' @param visit Function of a list from [make_problem()].
+#' @noRd
+visit_problems <- function(worker, visit) {
+  visit_chunks(worker, function(chunk, columns) {
+    use <- function(encoded) visit(chunk_problem(worker, chunk, columns, encoded))
+    if (is.null(worker$directory)) use(encode_chunk(worker, chunk, columns)) else with_stored_columns(chunk$encoded, use)
+  })
+}
+
+#' Answer one of the core's requests
+#'
+#' @inheritParams encode_chunk
+#' @param request Numeric vector from the core.
+#' @return A numeric vector for the core, or `NULL` if the worker has no rows.
+#' @noRd
+step_answer <- function(worker, request) {
+  total <- NULL
+  visit_problems(worker, function(problem) {
+    answer <- .Call(C_answer, problem, request, worker$settings)
+    total <<- if (is.null(total)) answer else .Call(C_merge_answers, request, list(total, answer), worker$settings)
+  })
+  total
+}
+
+#' A family's own `aic`, split into what adds over rows and a constant
+#'
+#' @inheritParams encode_chunk
+#' @param core List with the fit's `coefficients`, `deviance` and `survey`.
+#' @return A matrix with those two rows and a column for each chunk. It holds `NA` if the family
+#'   uses the deviance in a way that is not known to add up.
+#' @noRd
+step_aic <- function(worker, core) {
+  family <- worker$plan$family
+  uses_aic_of <- function(other) same_code(family, other, "aic")
+  by_rows <- uses_aic_of(stats::gaussian())
+  known <- by_rows || uses_aic_of(stats::Gamma()) || uses_aic_of(stats::inverse.gaussian())
+  parts <- NULL
+  visit_problems(worker, function(problem) {
+    response <- problem$response
+    means <- family$linkinv(design_product(problem$design, core$coefficients) + (response$offset %||% 0))
+    weights <- response$weights %||% rep.int(1, length(means))
+    share <- if (by_rows) sum(weights > 0) / core$survey$rows else sum(weights) / core$survey$weight
+    aic <- function(copies, deviance = copies * share * core$deviance) {
+      closure_aic(list(mean = rep(means, copies), deviance = deviance), lapply(response, rep, copies), family)
+    }
+    if (share > 0) {
+      once <- if (known || identical(aic(1L), aic(1L, core$deviance + 1))) aic(1L) else NA_real_
+      constant <- if (is.finite(once)) 2 * once - aic(2L) else 0
+      parts <<- cbind(parts, c(once - constant, constant))
+    }
+  })
+  parts
+}

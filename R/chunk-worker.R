@@ -1,0 +1,203 @@
+# A worker reads and keeps one share of a source, in this process or on a cluster's node. It is an
+# environment, and each `step_*()` function is something that a fit can ask of it.
+
+#' Run a step on this process's worker
+#'
+#' @param id String: the worker's name in `session`.
+#' @param step String: the name of the step's function.
+#' @param arguments List of its further arguments.
+#' @return A list: `warnings`, the current `chunk`, and a `value` or an `error` with its `classes`.
+#' @noRd
+run_step <- function(id, step, arguments) {
+  worker <- reference(id, list2env(list(id = id), parent = emptyenv()))
+  warnings <- character()
+  reply <- withCallingHandlers(
+    tryCatch(
+      list(value = do.call(step, c(list(worker), arguments), quote = TRUE)),
+      error = function(error) list(error = conditionMessage(error), classes = class(error))
+    ),
+    warning = function(warning) {
+      warnings <<- union(warnings, conditionMessage(warning))
+      tryInvokeRestart("muffleWarning")
+    }
+  )
+  c(reply, list(warnings = warnings, chunk = worker$label))
+}
+
+#' Take on a share of a source
+#'
+#' @param worker Worker.
+#' @param source An element of [share_source()].
+#' @param cache Flag, or the name of a directory.
+#' @return The machine's name.
+#' @noRd
+step_open <- function(worker, source, cache) {
+  worker$source <- source
+  worker$label <- source$labels[[1L]]
+  if (!isFALSE(cache)) {
+    directory <- tempfile("keenglm-chunks-", if (isTRUE(cache)) tempdir(check = TRUE) else path.expand(cache))
+    if (!dir.create(directory, mode = "0700")) stop("No temporary directory can be made. Check `cache`.")
+    worker$directory <- normalizePath(directory)
+    # This covers a worker whose master has gone.
+    reg.finalizer(worker, remove_cache, onexit = TRUE)
+  }
+  Sys.info()[["nodename"]]
+}
+
+#' Remove a worker's temporary files
+#'
+#' @inheritParams step_open
+#' @noRd
+remove_cache <- function(worker) {
+  unlink(worker$directory, recursive = TRUE, expand = FALSE)
+}
+
+#' Give up everything that a worker holds
+#'
+#' @inheritParams step_open
+#' @noRd
+step_close <- function(worker) {
+  rm(list = worker$id, envir = session)
+  remove_cache(worker)
+  close_reader(worker)
+}
+
+#' End a visit to the source, so that the next read starts again
+#'
+#' @inheritParams step_open
+#' @noRd
+close_reader <- function(worker) {
+  if (!is.null(worker$reader)) worker$reader$close()
+  worker$reader <- worker$held <- NULL
+}
+
+#' The next chunk, or `NULL` at the end
+#'
+#' @inheritParams step_open
+#' @noRd
+read_chunk <- function(worker) {
+  reader <- worker$reader <- worker$reader %||% open_reader(worker$source)
+  on.exit(worker$label <- reader$label())
+  # Some readers only warn when they drop rows or coerce values.
+  lossy <- "Stopped early|Discarded single-line footer|EOF within quoted|mixed type"
+  losses <- NULL
+  data <- withCallingHandlers(reader$read(), warning = function(warning) {
+    losses <<- c(losses, grep(lossy, conditionMessage(warning), value = TRUE))
+  })
+  if (length(losses) > 0L) stop("It was not read in full. Correct it, or tell the reader how to read it.")
+  if (is.null(data)) {
+    return(close_reader(worker))
+  }
+  if (!is.list(data) && !isS4(data)) stop("It is of class ", class(data)[[1L]], ", but must be a data frame.")
+  if (is.data.frame(data)) structure(data, class = "data.frame") else as.data.frame(data, optional = TRUE)
+}
+
+#' Find and hold the first usable chunk
+#'
+#' @inheritParams step_open
+#' @param model List with a model's `names` and `dot`.
+#' @return The `columns` and `origin` for the model, or `NULL`.
+#' @noRd
+step_peek <- function(worker, model) {
+  worker$skipped <- FALSE
+  while (!is.null(data <- read_chunk(worker))) {
+    columns <- model_columns(model, data)
+    if (nrow(data) > 0L && !any(vapply(columns, is_blank, NA))) {
+      worker$held <- data
+      return(list(columns = data[0L, names(columns), drop = FALSE], origin = worker$label))
+    }
+    worker$skipped <- TRUE
+  }
+}
+
+#' Fix the terms' constants on the chunk that is held
+#'
+#' @inheritParams step_open
+#' @param model Model.
+#' @return The terms' `predvars`.
+#' @noRd
+step_fix_terms <- function(worker, model) {
+  model$terms <- attr(evaluate_frame(model$terms, worker$held), "terms")
+  check_rowwise(model, worker$held)
+  if (worker$skipped) close_reader(worker)
+  attr(model$terms, "predvars")
+}
+
+#' Learn the model
+#'
+#' @inheritParams step_fix_terms
+#' @param control List from [keenglm_control()].
+#' @param neighbours Number of workers on this machine, which share its cores.
+#' @noRd
+step_learn <- function(worker, model, control, neighbours) {
+  worker$model <- model
+  worker$max_columns <- control$max_columns
+  worker$settings <- runtime_settings(control$threads %||% max(default_threads() %/% neighbours, 1))
+  NULL
+}
+
+#' Read one more chunk, note its levels, and keep it
+#'
+#' @inheritParams step_open
+#' @return The number of rows to use, or `NULL` at the end.
+#' @noRd
+step_scan <- function(worker) {
+  data <- worker$held %||% read_chunk(worker)
+  worker$held <- NULL
+  if (is.null(data)) {
+    return(NULL)
+  }
+  frame <- chunk_frame(worker$model, data, worker$settings)
+  if (is.null(frame)) {
+    return(0)
+  }
+  columns <- storable_columns(frame)
+  worker$census <- merge_census(worker$census, take_census(frame, columns), worker$max_columns)
+  worker$template <- worker$template %||% take_rows(frame, integer())
+  position <- length(worker$chunks) + 1L
+  chunk <- list(label = worker$label, rows = nrow(frame), position = position, first_row = worker$rows %||% 0)
+  if (is.null(worker$directory)) {
+    chunk$checksum <- columns_checksum(columns)
+  } else {
+    chunk$frame <- store_columns(columns, file.path(worker$directory, paste0("frame-", position)))
+  }
+  worker$chunks[position] <- list(chunk)
+  worker$rows <- chunk$first_row + chunk$rows
+  chunk$rows
+}
+
+#' What the scan found
+#'
+#' @inheritParams step_open
+#' @noRd
+step_census <- function(worker) {
+  list(census = worker$census, template = worker$template, rows = worker$rows %||% 0)
+}
+
+#' Call a function on each chunk that has rows, from the cache or else from the source
+#'
+#' @inheritParams step_open
+#' @param visit Function of a chunk's record and its list from [storable_columns()].
+#' @noRd
+visit_chunks <- function(worker, visit) {
+  changed <- function() stop("The source has changed since the first pass. Keep it still, or use cache = TRUE.")
+  next_frame <- function() {
+    while (!is.null(data <- read_chunk(worker))) {
+      frame <- chunk_frame(worker$model, data, worker$settings)
+      if (!is.null(frame)) {
+        return(frame)
+      }
+    }
+  }
+  for (chunk in worker$chunks) {
+    if (is.null(worker$directory)) {
+      columns <- storable_columns(next_frame() %||% changed())
+      if (!identical(columns_checksum(columns), chunk$checksum)) changed()
+      visit(chunk, columns)
+    } else {
+      worker$label <- chunk$label
+      with_stored_columns(chunk$frame, function(columns) visit(chunk, columns))
+    }
+  }
+  if (is.null(worker$directory) && !is.null(next_frame())) changed()
+}

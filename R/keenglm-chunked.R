@@ -1,0 +1,182 @@
+#' Fit data that do not fit in memory
+#'
+#' Fits the model that [keenglm()] would fit to all the chunks bound together, while holding one
+#' chunk at a time. The source is read once, and the model's columns are kept in temporary files
+#' until the fit ends. They take about 8 bytes for each value.
+#'
+#' Levels are collected over all chunks, so a chunk may lack levels, be empty or be all missing.
+#' Terms such as `poly()`, `ns()` and `scale()` take their constants from the first usable chunk,
+#' and a message says so. A term that depends on other rows in any other way, such as
+#' `I(x - mean(x))`, is refused if that chunk shows the dependence.
+#'
+#' A chunk that cannot be read or stored, a column that is missing or changes type, a source that
+#' changes between passes and a dead worker each give an error of class `keenglm_error_chunk`. Its
+#' field `chunk` names the chunk. Its field `coefficients` holds the last estimates, for use as
+#' `start`, or `NULL` if there are none yet.
+#'
+#' @inheritParams keenglm
+#' @param chunks A source from [chunks_files()], [chunks_dbi()] or [chunks_function()].
+#' @param weights,offset,subset,etastart,mustart Expressions in each chunk's columns, with the
+#'   meanings that they have in [keenglm()]. `subset` must be logical.
+#' @param start Numeric starting values for the coefficients.
+#' @param cluster A cluster of the parallel package's interface, or `NULL`. Each worker needs
+#'   keenglm, and reads and keeps its own files or queries. Workers on one machine share its cores,
+#'   unless `threads` gives the number for each.
+#' @param cache `TRUE` keeps the temporary files in [tempdir()], and a string names another
+#'   directory. `FALSE` keeps none, and reads the source again for every pass.
+#' @param progress Flag: show the rows read and the passes made?
+#' @return A slim fit: see [slim()]. Its `passes` is the number of passes over the chunks. Rows in
+#'   its warnings are counted through all the rows used. The AIC is `NA` for a user's own `aic`
+#'   function that uses the deviance.
+#' @seealso `vignette("large-data", package = "keenglm")`.
+#' @examples
+#' paths <- replicate(2, tempfile(fileext = ".rds"))
+#' saveRDS(warpbreaks[1:27, ], paths[1])
+#' saveRDS(warpbreaks[28:54, ], paths[2])
+#' keenglm_chunked(breaks ~ wool + tension, poisson, chunks_files(paths))
+#' unlink(paths)
+#' @export
+keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, offset, subset, na.action,
+                            start = NULL, etastart, mustart, control = list(...), singular.ok = TRUE,
+                            contrasts = NULL, coding = c("contrasts", "full"), aliased = NULL, dispersion = NULL,
+                            firth = FALSE, cluster = NULL, cache = TRUE, progress = interactive()) {
+  call <- match.call()
+  caller <- parent.frame()
+  if (missing(formula) || missing(chunks)) abort_input("Give a `formula`, such as y ~ x, and the `chunks`.")
+  family <- as_family(family, caller)
+  native <- native_engine(family)
+  options <- list(
+    control = as_control(control), coding = check_choice(coding, "coding", c("contrasts", "full")),
+    firth = check_firth(firth, family, native), dispersion = check_dispersion(dispersion)
+  )
+  aliased <- check_aliased(aliased, options$coding)
+  check_flag(singular.ok, "singular.ok")
+  if (!is.character(cache) || length(cache) != 1L || is.na(cache)) cache <- check_flag(cache, "cache")
+  model <- chunked_model(formula, call, if (missing(na.action)) default_na_action(NULL) else na.action, caller)
+  job <- new_job(chunks, cluster, progress, start)
+  on.exit(close_job(job))
+
+  machines <- unlist(ask_workers(job, "step_open", cache = cache, each = lapply(job$shares, list)))
+  neighbours <- lapply(machines, function(machine) list(sum(machines == machine)))
+  model <- settle_model(job, model, formula, caller)
+  ask_workers(job, "step_learn", model = model, control = options$control, each = neighbours)
+  scan <- scan_chunks(job, options$control$max_columns)
+  built <- make_recipe(scan$frame, contrasts, options$coding, options$control$max_columns)
+  recipe <- built$recipe
+  problem <- chunked_problem(job, scan, built, family, native, options$control)
+  core <- run_core(problem, recipe$names, options$control, start, options$firth, wanted = "covariance")
+  check_singular(core, recipe$names, singular.ok)
+
+  terms <- attr(scan$frame, "terms")
+  environment(terms) <- job$environment
+  context <- list(
+    call = call, formula = formula, terms = terms, method = "keenglm_fit", passes = job$passes,
+    control = options$control[c("epsilon", "maxit", "trace")], contrasts = recipe$contrasts, xlevels = recipe$levels
+  )
+  fit <- assemble_fit(core, problem, family, recipe, options, context)
+  if (is.na(fit$aic) && !startsWith(family$family, "quasi") && (is.null(native) || family$family == "binomial")) {
+    parts <- do.call(cbind, ask_workers(job, "step_aic", core[c("coefficients", "deviance", "survey")]))
+    fit$aic <- sum(parts[1L, ]) + parts[[2L, 1L]] + 2 * fit$rank
+  }
+  slim(finish_fit(fit, aliased))
+}
+
+#' As much of a model as is known before any data are read; see chunk-frame.R
+#'
+#' @inheritParams keenglm_chunked
+#' @param call Matched call.
+#' @param na_action Function, its name, or `NULL`.
+#' @param caller Environment.
+#' @noRd
+chunked_model <- function(formula, call, na_action, caller) {
+  formula <- with_input_errors(stats::as.formula(formula, caller), "`formula` is not a model formula")
+  if (length(formula) != 3L) abort_input("The formula has no response. Write it as y ~ x.")
+  if (is.character(na_action)) {
+    na_action <- with_input_errors(get(na_action, caller, mode = "function"), "`na.action` is not a function")
+  }
+  extras <- call_extras(call)
+  names <- all.vars(as.expression(c(formula[[2L]], formula[[3L]], extras, call[["subset"]])))
+  list(extras = extras, subset = call[["subset"]], na_action = na_action, names = names, dot = "." %in% names)
+}
+
+#' Complete a model from the first usable chunk
+#'
+#' @param job Job.
+#' @param model List from [chunked_model()].
+#' @inheritParams chunked_model
+#' @noRd
+settle_model <- function(job, model, formula, caller) {
+  for (k in job$workers) {
+    first <- ask_workers(job, "step_peek", model[c("names", "dot")], workers = k)[[1L]]
+    if (!is.null(first)) break
+  }
+  model <- c(model, first %||% abort_no_rows())
+  model$terms <- model_terms(formula, model$columns, caller)
+  job$environment <- environment(model$terms)
+  if (!is.null(job$cluster)) environment(model$terms) <- portable_environment(model)
+  attr(model$terms, "predvars") <- ask_workers(job, "step_fix_terms", model, workers = k)[[1L]]
+  report_fixed_terms(model)
+  model
+}
+
+#' Have the workers read the source, a chunk each at a time
+#'
+#' @param job Job.
+#' @param max_columns Number.
+#' @return A list: the `frame` from [census_frame()], and each worker's number of `rows`.
+#' @noRd
+scan_chunks <- function(job, max_columns) {
+  reading <- job$workers
+  rows <- 0
+  while (length(reading) > 0L) {
+    counts <- ask_workers(job, "step_scan", workers = reading)
+    reading <- reading[lengths(counts) > 0L]
+    rows <- rows + sum(as.double(unlist(counts)))
+    show_progress(job, "Read ", format_count(rows), " rows")
+  }
+  if (rows == 0) abort_no_rows()
+  found <- ask_workers(job, "step_census")
+  rows <- vapply(found, `[[`, 0, "rows")
+  census <- Reduce(function(total, own) merge_census(total, own$census, max_columns), found, NULL)
+  list(frame = census_frame(found[rows > 0][[1L]]$template, census), rows = rows)
+}
+
+#' Have the workers encode their chunks, and make the problem that asks them for its sums
+#'
+#' @param job Job.
+#' @param scan List from [scan_chunks()].
+#' @param built List from [make_recipe()].
+#' @param family Family object.
+#' @param native List from [native_engine()], or `NULL`.
+#' @param control List from [keenglm_control()].
+#' @noRd
+chunked_problem <- function(job, scan, built, family, native, control) {
+  recipe <- built$recipe
+  y <- scan$frame[[1L]]
+  # Stored text looks like a factor, so it is refused here.
+  if (is.character(y)) prepare_response(list(y = y), family, native, names(scan$frame)[[1L]])
+  plan <- list(recipe = recipe, family = family, native = native, response_levels = levels(y))
+  found <- ask_workers(job, "step_encode", plan)[scan$rows > 0]
+  if (!any(vapply(found, `[[`, NA, "weighted"))) abort_no_rows()
+  centre <- found[[1L]]$centre
+  ask_workers(job, "step_align", centre, each = lapply(cumsum(scan$rows) - scan$rows, list))
+
+  has_start <- is.null(native) || any(c("(etastart)", "(mustart)") %in% names(scan$frame))
+  response <- list(y = numeric(), etastart = if (has_start) numeric())
+  settings <- runtime_settings(control$threads)
+  tracer <- make_tracer(control$trace, recipe$names)
+  job$passes <- 0L
+  list(
+    design = centre_design(make_design(recipe, built$values, 0L), centre), response = response,
+    engine = native %||% closure_engine(family, response),
+    ask = function(request) {
+      job$passes <- job$passes + 1L
+      show_progress(job, "Pass ", job$passes, " over ", format_count(sum(scan$rows)), " rows")
+      .Call(C_merge_answers, request, Filter(length, ask_workers(job, "step_answer", request)), settings)
+    },
+    trace = function(iteration, deviance, estimates, singular) {
+      job$coefficients <- stats::setNames(estimates, recipe$names)
+      if (!is.null(tracer)) tracer(iteration, deviance, estimates, singular)
+    }
+  )
+}

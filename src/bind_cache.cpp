@@ -1,0 +1,138 @@
+// Entry points that keep columns in a file. The file is mapped rather than read back, so a pass
+// copies nothing and touches only the columns and rows that it needs.
+#include <cerrno>
+#include <cstdio>
+#include <cstdlib>
+#include <cstring>
+#ifndef _WIN32
+#include <sys/mman.h>
+#endif
+
+#include "bindings/entry_points.h"
+// After Rinternals.h, on which it depends.
+#include <R_ext/Altrep.h>
+
+// R's errors jump past destructors, so nothing here has one.
+namespace keenglm {
+namespace {
+
+R_altrep_class_t mapped_reals;
+R_altrep_class_t mapped_integers;
+R_altrep_class_t mapped_logicals;
+
+// Each column starts on a cache line.
+constexpr std::size_t alignment = 64;
+
+std::size_t padding(std::size_t bytes) { return -bytes % alignment; }
+std::size_t value_bytes(SEXP column) { return Rf_isReal(column) ? sizeof(double) : sizeof(int); }
+std::size_t to_size(SEXP number) { return static_cast<std::size_t>(Rf_asReal(number)); }
+
+std::FILE* open_file(SEXP path, const char* mode) {
+  std::FILE* file = std::fopen(Rf_translateChar(Rf_asChar(path)), mode);
+  if (file == nullptr) Rf_error("%s", std::strerror(errno));
+  return file;
+}
+
+#ifdef _WIN32
+void* map_bytes(std::FILE* file, std::size_t bytes) {
+  void* start = std::malloc(bytes);
+  if (start != nullptr && std::fread(start, 1, bytes, file) == bytes) return start;
+  std::free(start);
+  return nullptr;
+}
+void unmap_bytes(void* start, std::size_t /*bytes*/) { std::free(start); }
+#else
+void* map_bytes(std::FILE* file, std::size_t bytes) {
+  void* start = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE, fileno(file), 0);
+  return start == MAP_FAILED ? nullptr : start;
+}
+void unmap_bytes(void* start, std::size_t bytes) { munmap(start, bytes); }
+#endif
+
+// A mapping is an external pointer whose tag is its size.
+void release(SEXP mapping) {
+  void* start = R_ExternalPtrAddr(mapping);
+  if (start != nullptr) unmap_bytes(start, to_size(R_ExternalPtrTag(mapping)));
+  R_ClearExternalPtr(mapping);
+}
+
+// A mapped column holds its mapping, and c(first byte, length).
+R_xlen_t column_length(SEXP column) {
+  return static_cast<R_xlen_t>(REAL(R_altrep_data2(column))[1]);
+}
+
+void* column_values(SEXP column, Rboolean /*writeable*/) {
+  auto* start = static_cast<char*>(R_ExternalPtrAddr(R_altrep_data1(column)));
+  if (start == nullptr) Rf_error("a chunk's column was used after its pass");
+  return start + to_size(R_altrep_data2(column));
+}
+
+const void* column_values_to_read(SEXP column) { return column_values(column, FALSE); }
+
+}  // namespace
+
+// Returns each column's first byte, and then the size of the file.
+SEXP write_columns(SEXP columns, SEXP path) {
+  const R_xlen_t count = Rf_xlength(columns);
+  SEXP starts = PROTECT(Rf_allocVector(REALSXP, count + 1));
+  // Expanding a compact column may fail, so it comes before the file is opened.
+  for (R_xlen_t j = 0; j < count; ++j) DATAPTR_RO(VECTOR_ELT(columns, j));
+  std::FILE* file = open_file(path, "wb");
+  const char zeros[alignment] = {};
+  std::size_t size = 0;
+  bool written = true;
+  for (R_xlen_t j = 0; j < count && written; ++j) {
+    SEXP column = VECTOR_ELT(columns, j);
+    const std::size_t bytes = value_bytes(column) * Rf_xlength(column);
+    written = std::fwrite(DATAPTR_RO(column), 1, bytes, file) == bytes &&
+              std::fwrite(zeros, 1, padding(bytes), file) == padding(bytes);
+    REAL(starts)[j] = static_cast<double>(size);
+    size += bytes + padding(bytes);
+  }
+  REAL(starts)[count] = static_cast<double>(size);
+  if (std::fclose(file) != 0 || !written) Rf_error("%s", std::strerror(errno));
+  UNPROTECT(1);
+  return starts;
+}
+
+// R has checked that the file has this size.
+SEXP map_file(SEXP path, SEXP size) {
+  SEXP mapping = PROTECT(R_MakeExternalPtr(nullptr, size, R_NilValue));
+  R_RegisterCFinalizer(mapping, release);
+  std::FILE* file = open_file(path, "rb");
+  R_SetExternalPtrAddr(mapping, map_bytes(file, to_size(size)));
+  std::fclose(file);
+  if (R_ExternalPtrAddr(mapping) == nullptr) Rf_error("%s", std::strerror(errno));
+  UNPROTECT(1);
+  return mapping;
+}
+
+SEXP unmap_file(SEXP mapping) {
+  release(mapping);
+  return R_NilValue;
+}
+
+// `type` is an empty vector, `place` is c(first byte, length), and `attributes` is a named list.
+SEXP mapped_column(SEXP mapping, SEXP type, SEXP place, SEXP attributes) {
+  const R_altrep_class_t whole = Rf_isLogical(type) ? mapped_logicals : mapped_integers;
+  SEXP column = PROTECT(R_new_altrep(Rf_isReal(type) ? mapped_reals : whole, mapping, place));
+  SEXP names = PROTECT(Rf_getAttrib(attributes, R_NamesSymbol));
+  for (R_xlen_t k = 0; k < Rf_xlength(attributes); ++k)
+    Rf_setAttrib(column, Rf_installChar(STRING_ELT(names, k)), VECTOR_ELT(attributes, k));
+  UNPROTECT(2);
+  return column;
+}
+
+void register_mapped_columns(DllInfo* library) {
+  mapped_reals = R_make_altreal_class("mapped_reals", "keenglm", library);
+  mapped_integers = R_make_altinteger_class("mapped_integers", "keenglm", library);
+  mapped_logicals = R_make_altlogical_class("mapped_logicals", "keenglm", library);
+  const R_altrep_class_t classes[] = {mapped_reals, mapped_integers, mapped_logicals};
+  for (const R_altrep_class_t mapped : classes) {
+    R_set_altrep_Length_method(mapped, column_length);
+    R_set_altvec_Dataptr_method(mapped, column_values);
+    R_set_altvec_Dataptr_or_null_method(mapped, column_values_to_read);
+  }
+}
+
+}  // namespace keenglm

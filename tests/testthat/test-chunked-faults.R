@@ -1,0 +1,85 @@
+data <- chunk_data()
+pieces <- in_pieces(data)
+
+fit_with_third <- function(change, ...) {
+  chunks <- listed_chunks(pieces, function(data, position, visit) if (position == 3) change(data) else data)
+  keenglm_chunked(y ~ x + g, poisson, chunks, ...)
+}
+
+test_that("an unreadable file is named", {
+  paths <- local_chunk_files(pieces)
+  writeLines("not RDS", paths[[3]])
+  error <- expect_chunk_error(keenglm_chunked(y ~ x, poisson, chunks_files(paths)), "part-3")
+  expect_match(error$chunk, "chunk 3")
+})
+
+test_that("a file that is read only in part is an error", {
+  skip_if_not_installed("data.table")
+  paths <- local_chunk_files(pieces, data.table::fwrite)
+  writeLines(append(readLines(paths[[2]]), "1,2", 120), paths[[2]])
+  expect_chunk_error(keenglm_chunked(y ~ x, poisson, chunks_files(paths, data.table::fread)), "part-2.*not read in full")
+})
+
+test_that("a column that is missing, changes type or holds bad values is named", {
+  expect_chunk_error(fit_with_third(\(data) data[-1]), "chunk 3.*no column `x`")
+  expect_chunk_error(fit_with_third(\(data) transform(data, x = paste(x))), "chunk 3.*`x` is categorical")
+  expect_chunk_error(fit_with_third(\(data) transform(data, y = -1)), "chunk 3.*`y` is negative")
+  expect_chunk_error(fit_with_third(\(data) 1:3), "chunk 3.*data frame")
+})
+
+test_that("a full disk and a lost temporary file are errors", {
+  remove_first <- function(data) {
+    unlink(file.path(cache_directories(), "frame-1"))
+    data
+  }
+  expect_chunk_error(fit_with_third(remove_first), "chunk 1.*removed")
+  skip_if_not(file.exists("/dev/full"))
+  fill_disk <- function(data) {
+    file.symlink("/dev/full", file.path(cache_directories(), "frame-3"))
+    data
+  }
+  expect_chunk_error(fit_with_third(fill_disk), "chunk 3.*cannot be written")
+})
+
+test_that("a source that changes between passes is caught, and the fit can resume", {
+  reference <- keenglm_chunked(y ~ x + g, poisson, listed_chunks(pieces), cache = FALSE)
+  for (change in list(\(data) transform(data, x = rev(x)), \(data) NULL)) {
+    chunks <- listed_chunks(pieces, function(data, position, visit) {
+      if (position == 2 && visit > reference$passes) change(data) else data
+    })
+    error <- expect_chunk_error(keenglm_chunked(y ~ x + g, poisson, chunks, cache = FALSE), "chunk 2.*changed")
+  }
+  resumed <- keenglm_chunked(y ~ x + g, poisson, listed_chunks(pieces), start = error$coefficients)
+  expect_same_totals(resumed, reference)
+  expect_lt(resumed$iter, reference$iter)
+})
+
+test_that("an interrupt removes the temporary files", {
+  interrupt <- function(data) {
+    expect_length(list.files(cache_directories()), 2)
+    signalCondition(structure(list(), class = c("interrupt", "condition")))
+  }
+  expect_identical(tryCatch(fit_with_third(interrupt), interrupt = \(condition) "stopped"), "stopped")
+  expect_length(cache_directories(), 0)
+})
+
+test_that("a cluster gives the same fit, and outlives a fault and a worker", {
+  cluster <- local_cluster()
+  paths <- local_chunk_files(c(pieces, list(data[0, ])))
+  power <- 2
+  bend <- function(x) abs(x)
+  formula <- y ~ I(x^power) + bend(x) + g + offset(log(exposure))
+  environment(bend) <- baseenv()
+  fit <- keenglm_chunked(formula, poisson, chunks_files(paths), cluster = cluster)
+  expect_same_totals(fit, reference_glm(formula, poisson, data))
+
+  unreadable <- chunks_files(c(paths[1], "absent", paths[3:4]))
+  expect_chunk_error(keenglm_chunked(y ~ x, poisson, unreadable, cluster = cluster), "absent.*worker 1")
+  leftovers <- function(cluster) parallel::clusterEvalQ(cluster, list.files(tempdir()))
+  expect_identical(leftovers(cluster), list(character(), character()))
+
+  dying <- function(path) if (endsWith(path, "part-2")) quit("no") else readRDS(path)
+  environment(dying) <- baseenv()
+  expect_chunk_error(keenglm_chunked(y ~ x, poisson, chunks_files(paths, dying), cluster = cluster), "part-2.*died")
+  expect_identical(leftovers(cluster[2]), list(character()))
+})
