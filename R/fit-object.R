@@ -51,7 +51,7 @@ assemble_fit <- function(core, problem, family, recipe, options, context = list(
   )
   fit <- c(fit, context)
   fit$notes <- fit_notes(fit, labels)
-  if (family$family == "binomial" && core$survey$fractional_successes > 0 && !is.null(problem$engine$distribution)) {
+  if (family$family == "binomial" && core$survey$fractional_rows > 0 && !is.null(problem$engine$distribution)) {
     warn(
       "input", "The binomial response has non-integer successes or trials. ",
       "Give the trials as weights, or use family = quasibinomial."
@@ -96,7 +96,7 @@ fit_totals <- function(core, problem, family, rank, dispersion) {
   list(
     rows = survey$rows, weight = survey$weight, pearson = core$pearson,
     dispersion = fixed %||% (if (survey$rows > rank) core$pearson / (survey$rows - rank) else NaN),
-    estimated = is.null(fixed), adjusted = gamma && survey$zeros > 0,
+    estimated = is.null(fixed), adjusted = gamma && survey$zero_weight > 0,
     gamma_adjustment = if (gamma) 2 * (survey$likelihood_constant + survey$weight - survey$zero_weight)
   )
 }

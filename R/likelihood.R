@@ -15,7 +15,7 @@ fit_aic <- function(core, problem, family, rank, dispersion = NULL) {
     return(NA_real_)
   }
   # Fractional successes have no likelihood; glm() rounds them, through the family's function.
-  if (is.null(distribution) || (distribution == "binomial" && survey$fractional_successes > 0)) {
+  if (is.null(distribution) || (distribution == "binomial" && survey$fractional_rows > 0)) {
     return(closure_aic(core, problem$response, family) + 2 * rank)
   }
   native_aic(distribution, core$deviance, survey, dispersion) + 2 * rank
@@ -36,8 +36,8 @@ native_aic <- function(distribution, deviance, survey, dispersion) {
   switch(distribution,
     normal = scaled + count * log(2 * pi * scale) - constant,
     inverse_gaussian = scaled + count * log(2 * pi * scale) + 3 * constant,
-    gamma = if (survey$zeros > 0) NA_real_ else scaled + 2 * constant - 2 * count * saturated_gamma(scale),
-    poisson = if (survey$fractional_counts > 0) Inf else deviance - 2 * constant,
+    gamma = if (survey$zero_weight > 0) NA_real_ else scaled + 2 * constant - 2 * count * saturated_gamma(scale),
+    poisson = if (survey$fractional_rows > 0) Inf else deviance - 2 * constant,
     tweedie = NA_real_,
     deviance - 2 * constant
   )

@@ -37,11 +37,9 @@ Rcpp::RObject describe(const Survey& survey) {
   return NamedList()
       .add("rows", survey.rows)
       .add("weight", survey.weight)
-      .add("likelihood_constant", survey.likelihood_constant)
-      .add("zeros", survey.zeros)
-      .add("zero_weight", survey.zero_weight)
-      .add("fractional_counts", survey.fractional_counts)
-      .add("fractional_successes", survey.fractional_successes)
+      .add("likelihood_constant", survey.likelihood.constant)
+      .add("zero_weight", survey.likelihood.zero_weight)
+      .add("fractional_rows", survey.likelihood.fractional_rows)
       .done();
 }
 

@@ -31,9 +31,7 @@ class ClosureFamily final : public Family {
   double starting_eta(double /*y*/, double /*prior*/, double /*typical*/) const override {
     return not_a_number;
   }
-  double likelihood_constant(double /*y*/, double /*prior*/, double /*trials*/) const override {
-    return 0;
-  }
+  void survey_likelihood(const ResponseBlock& /*rows*/, LikelihoodSums& /*sums*/) const override {}
 
   bool needs_all_rows() const override { return true; }
 

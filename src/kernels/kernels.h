@@ -76,9 +76,14 @@ struct Kernels {
                         int rows);
 
   bool (*all_finite)(const double* x, long count);
-  // out = x - centre
-  void (*load_real)(const double* x, double centre, int count, double* out);
+  // out = x - centre. Meanwhile as many values at `ahead` are prefetched.
+  void (*load_real)(const double* x, double centre, int count, double* out, const double* ahead);
   void (*load_integer)(const int* x, double centre, int count, double* out);
+  // cells = cells * levels + (codes - first_code). A missing or stray code counts as the first, so
+  // that it can never index past a table.
+  void (*extend_cells)(const int* codes, int first_code, int levels, int count, int* cells);
+  // out *= table[cells], for a table of a few values.
+  void (*look_up)(const double* table, int size, const int* cells, int rows, double* out);
   // out = a * b, and out += a * b
   void (*multiply)(const double* a, const double* b, int rows, double* out);
   void (*multiply_add)(const double* a, const double* b, int rows, double* out);

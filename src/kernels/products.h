@@ -14,9 +14,12 @@ inline bool all_finite(const double* x, long count) {
   return sum == 0;
 }
 
-inline void load_real(const double* x, double centre, int count, double* out) {
+inline void load_real(const double* x, double centre, int count, double* out, const double* ahead) {
   int i = 0;
-  for (; i + width <= count; i += width) store(out + i, load(x + i) - centre);
+  for (; i + width <= count; i += width) {
+    __builtin_prefetch(ahead + i, 0, 2);
+    store(out + i, load(x + i) - centre);
+  }
   for (; i < count; ++i) out[i] = x[i] - centre;
 }
 
@@ -29,6 +32,39 @@ inline void load_integer(const int* x, double centre, int count, double* out) {
     store(out + i, __builtin_convertvector(whole, Pack) - centre);
   }
   for (; i < count; ++i) out[i] = x[i] - centre;
+}
+
+inline void extend_cells(const int* codes, int first_code, int levels, int count, int* cells) {
+  using Codes = unsigned __attribute__((vector_size(sizeof(Pack))));
+  constexpr int lanes = sizeof(Codes) / sizeof(unsigned);
+  const auto first = static_cast<unsigned>(first_code);
+  const auto size = static_cast<unsigned>(levels);
+  int i = 0;
+  for (; i + lanes <= count; i += lanes) {
+    Codes code;
+    Codes cell;
+    __builtin_memcpy(&code, codes + i, sizeof code);
+    __builtin_memcpy(&cell, cells + i, sizeof cell);
+    code -= first;
+    cell = cell * size + (code < size ? code : Codes{});
+    __builtin_memcpy(cells + i, &cell, sizeof cell);
+  }
+  for (; i < count; ++i) {
+    const unsigned code = static_cast<unsigned>(codes[i]) - first;
+    cells[i] = cells[i] * levels + static_cast<int>(code < size ? code : 0);
+  }
+}
+
+inline void look_up(const double* table, int size, const int* cells, int rows, double* out) {
+  using Cells = int __attribute__((vector_size(width * sizeof(int))));
+  for (int i = 0; i < rows; i += width) {
+    Cells whole;
+    __builtin_memcpy(&whole, cells + i, sizeof whole);
+    const Pack cell = __builtin_convertvector(whole, Pack);
+    Pack value = all(table[0]);
+    for (int k = 1; k < size; ++k) value = cell == all(k) ? all(table[k]) : value;
+    store(out + i, load(out + i) * value);
+  }
 }
 
 inline void multiply(const double* a, const double* b, int rows, double* out) {
@@ -63,9 +99,10 @@ inline void add_product(const double* x, int columns, const double* beta, int ro
 // Adds the products of a tile of `x` with each of `count` columns of `v` to columns of `out`.
 template <int count>
 KEENGLM_INLINE void add_tile_dots(const double* x, const double* v, int rows, double* out,
-                                  long out_stride) {
+                                  long out_stride, const double* ahead) {
   Pack sums[count][tile_columns] = {};
   for (int i = 0; i < rows; i += width) {
+    __builtin_prefetch(ahead + i, 0, 2);
     Pack right[count];
     KEENGLM_UNROLL
     for (int k = 0; k < count; ++k) right[k] = load(column(v, k) + i);
@@ -86,47 +123,40 @@ inline void add_transposed_product(const double* x, int columns, const double* v
                                    double* out) {
   for (int j = 0; j < columns; j += tile_columns) {
     double dots[tile_columns] = {};
-    add_tile_dots<1>(column(x, j), v, rows, dots, 0);
+    add_tile_dots<1>(column(x, j), v, rows, dots, 0, v);
     for (int k = 0; k < tile_columns && j + k < columns; ++k) out[j + k] += dots[k];
   }
 }
 
-// Spreads the fetching of the next block over the tiles of this one, so that memory and
+// Hands each tile of a product one column of the next block to fetch, so that memory and
 // arithmetic work at the same time.
-struct Prefetcher {
-  static constexpr int line_doubles = 8;
-  static constexpr int column_lines = block_rows / line_doubles;
+struct Upcoming {
   const double* const* columns;
-  int lines;
-  int lines_per_tile;
-  int next;
+  int count;
 };
 
-KEENGLM_INLINE void prefetch_share(Prefetcher& ahead) {
-  for (int k = 0; k < ahead.lines_per_tile && ahead.next < ahead.lines; ++k, ++ahead.next) {
-    const long line = ahead.next % Prefetcher::column_lines;
-    __builtin_prefetch(
-        ahead.columns[ahead.next / Prefetcher::column_lines] + line * Prefetcher::line_doubles, 0,
-        2);
+template <int strip>
+KEENGLM_INLINE void add_gram_strip(const double* x, int first, const double* weight, int rows,
+                                   double* out, long side, Upcoming& upcoming) {
+  alignas(64) double weighted[strip * column_stride];
+  for (int s = 0; s < strip; ++s) multiply(column(x, first + s), weight, rows, column(weighted, s));
+  for (int j = 0; j < first + strip; j += tile_columns) {
+    const double* ahead = upcoming.count-- > 0 ? *upcoming.columns++ : weight;
+    add_tile_dots<strip>(column(x, j), weighted, rows, out + first * side + j, side, ahead);
   }
 }
 
 inline void add_gram(const double* x, int columns, const double* weight, int rows, double* out,
-                     const double* const* upcoming, int upcoming_count) {
+                     const double* const* next_columns, int next_count) {
   // As many sums as the registers hold: 32 with AVX-512, else 16.
-  constexpr int strip = width == 8 ? 4 : 2;
+  constexpr int strip = width == 8 ? 6 : 3;
   const long side = round_up(columns, tile_columns);
-  const int tiles = static_cast<int>(side / tile_columns * (side / strip + 1) / 2);
-  const int lines = upcoming_count * Prefetcher::column_lines;
-  Prefetcher ahead{upcoming, lines, lines / (tiles > 0 ? tiles : 1) + 1, 0};
-  alignas(64) double weighted[strip * column_stride];
-  for (int k = 0; k < columns; k += strip) {
-    for (int s = 0; s < strip; ++s) multiply(column(x, k + s), weight, rows, column(weighted, s));
-    for (int j = 0; j < k + strip; j += tile_columns) {
-      prefetch_share(ahead);
-      add_tile_dots<strip>(column(x, j), weighted, rows, out + k * side + j, side);
-    }
-  }
+  Upcoming upcoming{next_columns, next_count};
+  int k = 0;
+  for (; k + strip <= columns; k += strip)
+    add_gram_strip<strip>(x, k, weight, rows, out, side, upcoming);
+  for (; k + 3 <= columns; k += 3) add_gram_strip<3>(x, k, weight, rows, out, side, upcoming);
+  for (; k < columns; ++k) add_gram_strip<1>(x, k, weight, rows, out, side, upcoming);
 }
 
 // Swaps the off-diagonal halves of each pair of rows `distance` apart.

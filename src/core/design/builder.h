@@ -90,6 +90,7 @@ class DesignBuilder {
 
   // Factor terms with no more columns than this are cheaper as dense columns.
   static constexpr Index most_dense_levels = 2;
+  static constexpr Index most_dense_cells = 16;
   static constexpr Index least_eliminated = 48;
 
   LinearMap restricted(const LinearMap& map) const {
@@ -133,7 +134,8 @@ class DesignBuilder {
       const Index first = next_column_ + product.offset;
       if (cells.factors.empty()) {
         add_dense({product.numerics, {}, {}}, first);
-      } else if (width(term) <= most_dense_levels * length(products)) {
+      } else if (width(term) <= most_dense_levels * length(products) &&
+                 contrasts.rows() <= most_dense_cells) {
         add_dense_levels(cells, product.numerics, contrasts, first);
       } else {
         add_block(std::make_unique<FactorBlock>(cells, contrasts.rows(), product.numerics),

@@ -14,6 +14,8 @@ namespace keenglm {
 // One value for each row of a block.
 struct alignas(64) RowValues : std::array<double, block_rows> {
   RowValues() { fill(0); }
+  using View = Eigen::Map<Eigen::ArrayXd, Eigen::Aligned16>;
+  View head(int count) { return {data(), count}; }
 };
 
 struct NumericView {
@@ -23,11 +25,12 @@ struct NumericView {
   bool present() const { return real != nullptr || integer != nullptr; }
   double operator[](Index row) const { return real != nullptr ? real[row] : integer[row]; }
 
-  // An absent view is `absent` in every row. Padding rows are 0.
-  void load(const Kernels& kernels, RowRange range, double absent, double* out,
-            double centre = 0) const {
+  // An absent view is `absent` in every row. Padding rows are 0. The rows `lead` further on are
+  // prefetched.
+  void load(const Kernels& kernels, RowRange range, double absent, double* out, double centre = 0,
+            Index lead = 0) const {
     if (real != nullptr) {
-      kernels.load_real(real + range.first, centre, range.count, out);
+      kernels.load_real(real + range.first, centre, range.count, out, real + range.first + lead);
     } else if (integer != nullptr) {
       kernels.load_integer(integer + range.first, centre, range.count, out);
     } else {
@@ -47,19 +50,11 @@ struct FactorView {
 struct Cells {
   std::vector<FactorView> factors;
 
-  void load(RowRange range, int* out) const {
-    std::fill(out, out + range.count, 0);
-    int stride = 1;
-    for (const FactorView& factor : factors) {
-      // A missing or stray code is held in range, so that it can never index past a table.
-      const int* codes = factor.codes + range.first;
-      const auto last = static_cast<unsigned>(factor.levels - 1);
-      const auto first = static_cast<unsigned>(factor.first_code);
-      for (int i = 0; i < range.count; ++i) {
-        out[i] +=
-            stride * static_cast<int>(std::min(static_cast<unsigned>(codes[i]) - first, last));
-      }
-      stride *= factor.levels;
+  void load(const Kernels& kernels, RowRange range, int* out) const {
+    std::fill(out, out + range.padded(), 0);
+    for (auto factor = factors.rbegin(); factor != factors.rend(); ++factor) {
+      kernels.extend_cells(factor->codes + range.first, factor->first_code, factor->levels,
+                           range.count, out);
     }
   }
 };
@@ -80,11 +75,11 @@ struct DenseColumn {
     return product;
   }
 
-  void load(const Kernels& kernels, RowRange range, double* out) const {
+  void load(const Kernels& kernels, RowRange range, double* out, Index lead = 0) const {
     const NumericView first = numerics.empty() ? NumericView{} : numerics.front();
-    first.load(kernels, range, 1, out, is_plain() ? centre : 0);
+    first.load(kernels, range, 1, out, is_plain() ? centre : 0, lead);
     if (numerics.size() > 1) multiply_by_other_numerics(kernels, range, out);
-    if (!cells.factors.empty()) multiply_by_cell_values(range, out);
+    if (!cells.factors.empty()) multiply_by_cell_values(kernels, range, out);
   }
 
  private:
@@ -94,13 +89,14 @@ struct DenseColumn {
       numerics[k].load(kernels, range, 1, other.data());
       kernels.multiply(out, other.data(), range.padded(), out);
     }
-    kernels.load_real(out, centre, range.count, out);
+    kernels.load_real(out, centre, range.count, out, out);
   }
 
-  void multiply_by_cell_values(RowRange range, double* out) const {
+  void multiply_by_cell_values(const Kernels& kernels, RowRange range, double* out) const {
     std::array<int, block_rows> codes{};
-    cells.load(range, codes.data());
-    for (int i = 0; i < range.count; ++i) out[i] *= cell_values[codes[i]];
+    cells.load(kernels, range, codes.data());
+    kernels.look_up(cell_values.data(), static_cast<int>(cell_values.size()), codes.data(),
+                    range.padded(), out);
   }
 };
 

@@ -36,10 +36,14 @@ class RowBlock {
         storage_(design.blocks.size()),
         entries_(design.blocks.size()) {}
 
-  void load(RowRange range) {
+  // With `prefetch`, the next block is fetched meanwhile: for passes with no product to hide that
+  // behind.
+  void load(RowRange range, bool prefetch = true) {
+    const Index lead =
+        prefetch && range.first + 2 * Index{block_rows} <= design_.rows ? block_rows : 0;
     // The constant column only changes with the number of rows.
     for (int k = range.count == range_.count ? 1 : 0; k < design_.dense_count(); ++k) {
-      design_.dense[k].load(kernels_, range, dense_.column(k));
+      design_.dense[k].load(kernels_, range, dense_.column(k), lead);
     }
     for (Index b = 0; b < length(entries_); ++b) {
       entries_[b] = design_.blocks[b]->load(kernels_, range, storage_[b]);

@@ -86,7 +86,7 @@ class FactorBlock final : public SparseBlock {
   double entries_per_row() const override { return 1; }
 
   Entries load(const Kernels& kernels, RowRange range, EntryStorage& storage) const override {
-    cells_.load(range, storage.columns.data());
+    cells_.load(kernels, range, storage.columns.data());
     if (multiplier_.numerics.empty()) return {nullptr, storage.columns.data(), nullptr};
     multiplier_.load(kernels, range, storage.values.data());
     return {nullptr, storage.columns.data(), storage.values.data()};

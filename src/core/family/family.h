@@ -21,6 +21,20 @@ struct FamilyTraits {
   bool gamma = false;          // a zero response has a deviance that is unbounded below
 };
 
+struct ResponseBlock {
+  const double* y;
+  const double* prior;
+  const double* trials;
+  int count;
+};
+
+// What the log-likelihood needs of the response, beside the deviance and the dispersion.
+struct LikelihoodSums {
+  double constant = 0;
+  double zero_weight = 0;      // of a gamma's zero responses
+  double fractional_rows = 0;  // whose counts are not whole
+};
+
 class Family {
  public:
   Family() = default;
@@ -34,8 +48,7 @@ class Family {
   virtual double weight_at(double mean) const = 0;
   // A valid eta near link(y). `typical` is the response's mean, moved inside the range.
   virtual double starting_eta(double y, double prior, double typical) const = 0;
-  // The part of a row's log-likelihood that the deviance and dispersion do not give.
-  virtual double likelihood_constant(double y, double prior, double trials) const = 0;
+  virtual void survey_likelihood(const ResponseBlock& rows, LikelihoodSums& sums) const = 0;
 
   // A family that must see every row's eta at once is handed them before row_terms() is called.
   // Only then does it compute, and on the calling thread.

@@ -5,32 +5,9 @@
 #include <algorithm>
 #include <array>
 
-#include "core/family/family.h"
+#include "core/family/likelihood.h"
 
 namespace keenglm {
-
-// Unlike std::lgamma this writes no global, so threads may call it.
-inline double log_gamma(double x) {
-  double product = 1;
-  while (x < 15) product *= x++;
-  const double z = 1 / (x * x);
-  const double series = 1.0 / 12 - z * (1.0 / 360 - z * (1.0 / 1260 - z * (1.0 / 1680 - z / 1188)));
-  return (x - 0.5) * std::log(x) - x + 0.91893853320467274 + series / x - std::log(product);
-}
-
-// log(y^y exp(-y) / y!): the Poisson log-likelihood of y at its own value.
-inline double saturated_poisson(double y) {
-  const auto exact = [](double count) {
-    return count == 0 ? 0 : count * std::log(count) - count - log_gamma(count + 1);
-  };
-  static const auto small_counts = [&] {
-    std::array<double, 256> table{};
-    for (Index k = 0; k < length(table); ++k) table[k] = exact(static_cast<double>(k));
-    return table;
-  }();
-  const bool tabled = y >= 0 && y < 256 && y == static_cast<int>(y);
-  return tabled ? small_counts[static_cast<int>(y)] : exact(y);
-}
 
 // By Newton's method on the log of the tail, which is concave.
 inline double normal_quantile(double probability) {
@@ -101,23 +78,8 @@ class NativeFamily final : public Family {
     return link(counts() ? y + nudge : (y > 0 ? y : nudge));
   }
 
-  double likelihood_constant(double y, double prior, double trials) const override {
-    switch (model_.distribution) {
-      case Distribution::normal:
-        return prior == 1 ? 0 : std::log(prior);
-      case Distribution::binomial:
-        return saturated_binomial(y, prior, trials);
-      case Distribution::poisson:
-        return prior * saturated_poisson(y);
-      case Distribution::gamma:
-      case Distribution::inverse_gaussian:
-        return y > 0 ? prior * std::log(y) : 0;
-      case Distribution::negative_binomial:
-        return prior * saturated_negative_binomial(y);
-      case Distribution::tweedie:
-        break;
-    }
-    return 0;
+  void survey_likelihood(const ResponseBlock& rows, LikelihoodSums& sums) const override {
+    add_likelihood_sums(model_, rows, sums);
   }
 
   void row_terms(RowRange range, const double* eta, const double* y, const double* prior,
@@ -150,22 +112,6 @@ class NativeFamily final : public Family {
         break;
     }
     return false;
-  }
-
-  static double saturated_binomial(double y, double prior, double trials) {
-    if (y == 0 || y == 1) return 0;
-    const double successes = std::round(y * trials);
-    const double whole = std::round(trials);
-    return prior / trials *
-           (saturated_poisson(successes) + saturated_poisson(whole - successes) -
-            saturated_poisson(whole));
-  }
-
-  double saturated_negative_binomial(double y) const {
-    if (y == 0) return 0;
-    const double theta = model_.shape;
-    return saturated_poisson(y) + saturated_poisson(theta) - saturated_poisson(y + theta) -
-           std::log1p(y / theta);
   }
 
   NativeModel model_;

@@ -180,7 +180,7 @@ inline NullFit fit_null_model(const Problem& problem, bool has_intercept) {
   if (point.is_valid())
     null.baseline = {guess, point.sums.deviance, point.sums.pearson / problem.survey.rows};
   const bool is_exact = !has_intercept || problem.traits.least_squares ||
-                        (problem.survey.offset_rows == 0 && problem.mean_is_interior());
+                        (problem.survey.offset_magnitude == 0 && problem.mean_is_interior());
   if (is_exact) return {point.sums.deviance, null.baseline};
   try {
     const Fit fit = fitter.run(null.baseline);

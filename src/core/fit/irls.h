@@ -28,6 +28,16 @@ inline Curvature newton_curvature(const FamilyTraits& traits) {
   return traits.canonical ? Curvature::expected : Curvature::observed;
 }
 
+// True when computing and factoring the curvature costs several times the rest of a pass.
+inline bool is_curvature_costly(const Objective& objective, const Factor& factor) {
+  const Shape& shape = objective.shape;
+  const double rows = objective.problem.survey.rows / static_cast<double>(objective.base.stride);
+  const auto dense = static_cast<double>(factor.from_qr ? shape.columns : length(shape.rest));
+  const double per_row = factor.from_qr ? dense * dense / 4 : shape.information_cost;
+  const double cost = rows * per_row + dense * dense * dense / 10;
+  return cost > 1e7 && cost > 2 * rows * shape.score_cost;
+}
+
 class Irls {
  public:
   Irls(Objective& objective, Solver& solver, Walls& walls, const Control& control)
@@ -144,19 +154,10 @@ class Irls {
       return problem_.range.has_wall() ? newton_curvature(problem_.traits) : Curvature::expected;
     }
     const bool near = now_.step.decrement < 0.1 * precision.total && search_.share() == 1;
-    const bool quick = measured ? contraction < 0.02 : now_.iterations == 0;
-    return is_curvature_costly() && near && quick ? Curvature::none
-                                                  : newton_curvature(problem_.traits);
-  }
-
-  bool is_curvature_costly() const {
-    const Shape& shape = objective_.shape;
-    const double rows = problem_.survey.rows / static_cast<double>(objective_.base.stride);
-    const auto dense =
-        static_cast<double>(now_.factor.from_qr ? shape.columns : length(shape.rest));
-    const double per_row = now_.factor.from_qr ? dense * dense / 4 : shape.information_cost;
-    const double cost = rows * per_row + dense * dense * dense / 10;
-    return cost > 1e7 && cost > 2 * rows * shape.score_cost;
+    const bool quick = measured ? contraction < (is_fresh() ? 0.1 : 0.02) : now_.iterations == 0;
+    return is_curvature_costly(objective_, now_.factor) && near && quick
+               ? Curvature::none
+               : newton_curvature(problem_.traits);
   }
 
   bool looks_divergent() const {

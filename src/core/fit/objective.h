@@ -51,7 +51,7 @@ struct Problem {
   }
 
   // With gamma zeros the deviance has no floor of 0, and no natural scale.
-  bool deviance_is_adjusted() const { return traits.gamma && survey.zeros > 0; }
+  bool deviance_is_adjusted() const { return traits.gamma && survey.likelihood.zero_weight > 0; }
   double eta_scale() const { return traits.unitless ? 1 : std::abs(typical.eta); }
 
  private:

@@ -127,9 +127,25 @@ class StartFinder {
     first.sums.information.add_to_diagonal(shape, sample.ridge);
     Walls walls(sample);
     const Outcome fitted = Irls(sample, solver, walls, loose).minimize(std::move(first));
-    const Vector beta =
-        fitted.point.beta() + fitted.step.direction * (fitted.stop == Stop::converged ? 1 : 0);
+    Vector beta = fitted.point.beta();
+    if (fitted.stop == Stop::converged) beta += fitted.step.direction;
+    if (is_curvature_costly(objective_, fitted.factor)) improve_cheaply(fitted, beta);
     return consider(beta, 0) || consider((beta + baseline_beta()) / 2, 0);
+  }
+
+  // Two steps on the full score with the sample's curvature save a full one.
+  void improve_cheaply(const Outcome& sampled, Vector& beta) const {
+    Point point = objective_.at(beta, Curvature::none);
+    if (!point.is_valid()) return;
+    // A noisy curvature overshoots on average, by about the share of columns in its rows.
+    const double scale = 0.95 * sampled.point.sums.weight / point.sums.weight;
+    const Vector first = scale * sampled.factor.solve(point.sums.score);
+    if (!(largest_magnitude(first) < objective_.problem.eta_scale())) return;
+    const Point next = objective_.at(beta + first, Curvature::none);
+    if (!next.is_valid() || next.sums.deviance > point.sums.deviance) return;
+    const Vector second = scale * sampled.factor.solve(next.sums.score);
+    beta += first;
+    if (second.dot(next.sums.score) < 0.25 * first.dot(point.sums.score)) beta += second;
   }
 
   // Like a prior in which a level, or a column's typical spread, moves eta by about its own scale.

@@ -21,6 +21,7 @@ class ProbeWorker {
 
   void add(RowRange range) {
     state_.load(range);
+    if (state_.is_empty()) return;
     state_.x.product(raw_direction_, movement_);
     if (request_.candidates > 0) state_.x.product(raw_fingerprint_, fingerprint_);
     for (int i = 0; i < range.count; ++i) {

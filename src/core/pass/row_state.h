@@ -31,6 +31,7 @@ struct Pass {
   Vector raw_beta;
   Vector raw_suspect_step;
   std::vector<Vector> raw_separating;
+  bool beta_is_zero = false;
 
   Vector raw(const Vector& beta) const {
     return beta.size() == 0 ? Vector::Zero(design.raw_count()) : design.map.times(beta);
@@ -38,6 +39,7 @@ struct Pass {
 
   void map_to_raw_columns() {
     raw_beta = raw(request.beta);
+    beta_is_zero = raw_beta.isZero(0);
     if (splits_suspects()) raw_suspect_step = raw(request.suspect_step);
     for (Index k = 0; k < request.separating.cols(); ++k) {
       raw_separating.push_back(raw(request.separating.col(k)));
@@ -74,7 +76,7 @@ class RowState {
     const Response& response = pass_.response;
     const Kernels& kernels = x.kernels();
     const bool resized = range.count != x.range().count;
-    x.load(range);
+    x.load(range, pass_.request.curvature == Curvature::none || pass_.request.triangular);
     response.y.load(kernels, range, 0, y.data());
     if (resized || masked_ || response.prior.present())
       response.prior.load(kernels, range, 1, prior.data());
@@ -84,10 +86,11 @@ class RowState {
       load_starting_eta(range);
     } else {
       eta = offset;
-      x.add_product(pass_.raw_beta, eta.data());
+      if (!pass_.beta_is_zero) x.add_product(pass_.raw_beta, eta.data());
     }
   }
 
+  bool is_empty() { return masked_ && prior.head(count()).maxCoeff() == 0; }
   int count() const { return x.range().count; }
   double pull(int i) const {
     return pass_.request.rows == Rows::positive ? 1 : pass_.range.pull(y[i]);
@@ -121,16 +124,24 @@ class RowState {
 
   void set_aside() {
     std::array<bool, block_rows> separated{};
+    bool any_moves = false;
     RowValues movement;
     for (const Vector& direction : pass_.raw_separating) {
       x.product(direction, movement);
+      if (movement.head(count()).abs().maxCoeff() <= 1) continue;
+      any_moves = true;
       for (int i = 0; i < count(); ++i) {
         if (std::abs(movement[i]) > 1 && pass_.range.pull(y[i]) * movement[i] > 0)
           separated[i] = true;
       }
     }
     const bool wanted = pass_.request.rows == Rows::set_aside;
-    keep([&](int i) { return separated[i] == wanted; });
+    if (any_moves) {
+      keep([&](int i) { return separated[i] == wanted; });
+    } else if (wanted) {
+      prior = RowValues();
+      masked_ = true;
+    }
   }
 
   // A Newton step moves a separated row by about its whole working residual, and others by little.

@@ -35,6 +35,7 @@ class SumsWorker {
 
   void add(RowRange range) {
     state_.load(range);
+    if (state_.is_empty() && !wants_triangle(pass_)) return;
     double* weight = request_.sums_family_terms() ? add_family_terms() : use_prior_weights();
     products_.add(state_.x, state_.terms.score, weight, range.first + request_.stride * block_rows);
     if (!wants_triangle(pass_)) return;
@@ -74,12 +75,11 @@ class SumsWorker {
 
   double* use_prior_weights() {
     double* score = state_.terms.score;
-    const RowValues& prior = state_.prior;
-    for (int i = 0; i < block_rows; ++i) {
-      score[i] = request_.task == Task::from_level
-                     ? prior[i] * (request_.typical.eta - state_.offset[i])
-                     : prior[i];
-    }
+    RowValues& prior = state_.prior;
+    Eigen::Map<Eigen::ArrayXd> scores(score, block_rows);
+    scores = prior.head(block_rows);
+    if (request_.task == Task::from_level)
+      scores *= request_.typical.eta - state_.offset.head(block_rows);
     for (int i = 0; request_.task == Task::pulls && i < state_.count(); ++i) {
       if (prior[i] > 0) score[i] = state_.pull(i);
     }

@@ -21,36 +21,27 @@ class SurveyWorker {
     response.offset.load(kernels, range, 0, offset_.data());
     (response.trials.present() ? response.trials : response.prior)
         .load(kernels, range, 1, trials_.data());
-    Survey block;
-    for (int i = 0; i < range.count; ++i) {
-      const double y = y_[i];
-      const double prior = prior_[i];
-      if (prior == 0) continue;
-      block.rows += 1;
-      block.weight += prior;
-      block.weighted_response += prior * y;
-      block.weighted_magnitude += prior * std::abs(y);
-      block.weighted_offset += prior * offset_[i];
-      block.likelihood_constant += pass_.family.likelihood_constant(y, prior, trials_[i]);
-      block.zeros += static_cast<double>(y == 0);
-      block.zero_weight += y == 0 ? prior : 0;
-      block.offset_rows += static_cast<double>(offset_[i] != 0);
-      block.fractional_counts += static_cast<double>(fraction(y) > 1e-7);
-      block.fractional_successes +=
-          static_cast<double>(std::max(fraction(y * trials_[i]), fraction(trials_[i])) > 1e-3);
+    const int count = range.count;
+    const auto y = y_.head(count);
+    const auto prior = prior_.head(count);
+    // Rows with no weight are blanked, so that no sum has to test for them.
+    const bool has_idle_rows = prior.minCoeff() == 0;
+    for (int i = 0; has_idle_rows && i < count; ++i) {
+      if (prior_[i] == 0) y_[i] = offset_[i] = trials_[i] = 0;
     }
-    survey.merge(block);
+    survey.rows += static_cast<double>(has_idle_rows ? (prior > 0).count() : count);
+    survey.weight += prior.sum();
+    survey.weighted_response += (prior * y).sum();
+    survey.weighted_magnitude += (prior * y.abs()).sum();
+    survey.weighted_offset += (prior * offset_.head(count)).sum();
+    survey.offset_magnitude += offset_.head(count).abs().sum();
+    pass_.family.survey_likelihood({y_.data(), prior_.data(), trials_.data(), count},
+                                   survey.likelihood);
   }
 
   Survey survey;
 
  private:
-  // The distance to the nearest whole number; adding 2^52 rounds, and is quicker than round().
-  static double fraction(double x) {
-    const double size = std::abs(x);
-    return size < 0x1p52 ? std::abs(size - ((size + 0x1p52) - 0x1p52)) : 0;
-  }
-
   const Pass& pass_;
   RowValues y_;
   RowValues prior_;

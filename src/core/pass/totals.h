@@ -9,6 +9,7 @@
 
 #include "core/design/row_block.h"
 #include "core/design/shape.h"
+#include "core/family/family.h"
 #include "core/pass/request.h"
 
 namespace keenglm {
@@ -19,18 +20,14 @@ struct Survey {
   double weighted_response = 0;
   double weighted_magnitude = 0;
   double weighted_offset = 0;
-  double likelihood_constant = 0;
-  double zeros = 0;
-  double zero_weight = 0;
-  double offset_rows = 0;
-  double fractional_counts = 0;     // responses that are not whole
-  double fractional_successes = 0;  // rows whose trials or successes are not whole
+  double offset_magnitude = 0;
+  LikelihoodSums likelihood;
 
   template <class Self, class Visit>
   static void fields(Self& self, Visit&& visit) {
     visit(self.rows, self.weight, self.weighted_response, self.weighted_magnitude,
-          self.weighted_offset, self.likelihood_constant, self.zeros, self.zero_weight,
-          self.offset_rows, self.fractional_counts, self.fractional_successes);
+          self.weighted_offset, self.offset_magnitude, self.likelihood.constant,
+          self.likelihood.zero_weight, self.likelihood.fractional_rows);
   }
 
   void merge(const Survey& other) {
