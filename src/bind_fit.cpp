@@ -97,8 +97,8 @@ SEXP fit(SEXP problem, SEXP options, SEXP settings) {
     std::optional<CallbackSource> chunks;
     if (has(problem, "ask")) chunks.emplace(field(problem, "ask"));
     const Shape& shape = rows.shard.shape();
-    const Problem surveyed(chunks ? *chunks : static_cast<Source&>(rows.shard), *rows.family,
-                           rows.runtime);
+    MeteredSource source(chunks ? *chunks : static_cast<Source&>(rows.shard));
+    const Problem surveyed(source, *rows.family, rows.runtime);
     Fit fitted = fit_glm(surveyed, shape, to_control(options), to_fit_options(options, shape));
 
     NamedList out;
@@ -111,7 +111,9 @@ SEXP fit(SEXP problem, SEXP options, SEXP settings) {
         .add("deviance", fitted.deviance)
         .add("pearson", fitted.pearson)
         .add("null_deviance", fitted.null_deviance)
-        .add("survey", describe(fitted.survey));
+        .add("survey", describe(fitted.survey))
+        .add("pass_seconds", source.seconds)
+        .add("curvature_seconds", source.curvature_seconds);
     add_status(fitted, out);
     if (flag(options, "with_covariance")) add_covariance(fitted, shape, options, rows.runtime, out);
     if (flag(options, "with_rows")) {

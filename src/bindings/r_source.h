@@ -2,6 +2,7 @@
 #ifndef KEENGLM_BINDINGS_R_SOURCE_H
 #define KEENGLM_BINDINGS_R_SOURCE_H
 
+#include <chrono>
 #include <memory>
 
 #include "bindings/r_design.h"
@@ -37,6 +38,29 @@ Message from_message(SEXP message) {
   require(TYPEOF(message) == REALSXP, "a message is not numeric");
   return from_wire<Message>(REAL_RO(message), Rf_xlength(message));
 }
+
+// Times the passes, for the benchmarks.
+class MeteredSource final : public Source {
+ public:
+  explicit MeteredSource(Source& source) : source_(source) {}
+
+  Totals answer(const Request& request) override {
+    const auto start = std::chrono::steady_clock::now();
+    Totals totals = source_.answer(request);
+    const double taken =
+        std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+    seconds += taken;
+    if (request.stride == 1 && !request.intercept_only && request.curvature != Curvature::none)
+      curvature_seconds = taken;
+    return totals;
+  }
+
+  double seconds = 0;
+  double curvature_seconds = 0;  // of the last full pass with a curvature
+
+ private:
+  Source& source_;
+};
 
 class CallbackSource final : public Source {
  public:
