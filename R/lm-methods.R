@@ -1,0 +1,128 @@
+#' Other methods for linear models
+#'
+#' These give what they give for a `glm` fit, or an error where the fit does not hold what they
+#' need. `simulate()` draws the same values as for a `glm` fit with the same seed, and respects a
+#' fixed dispersion. On a minimum-norm or constrained fit, those that rest on the QR describe
+#' [as_glm()] of it.
+#'
+#' @param object,x,z A fit from [keenglm()].
+#' @param nsim Whole number of responses to simulate.
+#' @param seed Number for [set.seed()], or `NULL` to go on with the current stream.
+#' @param full Flag: include aliased columns, or rows with a weight of 0?
+#' @param ... Passed to the method for `glm` or `lm` objects.
+#' @return See each generic.
+#' @examples
+#' fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)
+#' head(simulate(fit, 2, seed = 1))
+#' dummy.coef(fit)
+#' @importFrom stats simulate alias case.names variable.names dummy.coef effects proj
+#' @name keenglm_lm_methods
+NULL
+
+#' @rdname keenglm_lm_methods
+#' @export
+simulate.keenglm <- function(object, nsim = 1, seed = NULL, ...) {
+  check_has_rows(object, "simulate()")
+  nsim <- check_number(nsim, "nsim", 1, .Machine$integer.max, whole = TRUE)
+  if (!is.null(seed)) check_number(seed, "seed", -.Machine$integer.max, .Machine$integer.max)
+  family <- object$family$family
+  if (family != "gaussian" && is.null(object$family$simulate)) {
+    abort_input("The ", family, " family has no distribution to simulate from. Use a family with a likelihood.")
+  }
+  dispersion <- object$totals$dispersion
+  if (family == "gaussian") object$deviance <- dispersion * object$df.residual
+  # The family's own function estimates the shape by maximum likelihood, which zeros rule out.
+  if (family == "Gamma" && (object$totals$adjusted || !object$totals$estimated)) {
+    object$family$simulate <- function(object, nsim) {
+      shape <- stats::weights(object) / dispersion
+      stats::rgamma(nsim * length(shape), shape, shape / stats::fitted(object))
+    }
+  }
+  if (!is.null(object$terms)) object$model <- stats::model.frame(object)
+  class(object) <- union(class(object), c("glm", "lm"))
+  with_input_errors(utils::getS3method("simulate", "lm")(object, nsim, seed, ...), "simulate() failed")
+}
+
+#' @rdname keenglm_lm_methods
+#' @export
+case.names.keenglm <- function(object, full = FALSE, ...) {
+  check_has_rows(object, "case.names()")
+  weights <- stats::weights(object)
+  if (check_flag(full, "full")) names(weights) else names(weights)[is.na(weights) | weights > 0]
+}
+
+#' @rdname keenglm_lm_methods
+#' @export
+variable.names.keenglm <- function(object, full = FALSE, ...) {
+  aliased <- is.na(object$coefficients)
+  c(object$recipe$names[!aliased], if (check_flag(full, "full")) object$recipe$names[aliased])
+}
+
+#' @rdname keenglm_lm_methods
+#' @export
+labels.keenglm <- function(object, ...) {
+  term_labels(object)[unique(object$recipe$assign[!is.na(object$coefficients)])]
+}
+
+#' @rdname keenglm_lm_methods
+#' @export
+dummy.coef.keenglm <- function(object, ...) {
+  check_has_rows(object, "dummy.coef()")
+  if (is.null(object$terms)) abort_input("A fit to a matrix has no factors. Use coef().")
+  with_input_errors(stats::dummy.coef(glm_shell(object), ...), "dummy.coef() failed")
+}
+
+#' @rdname keenglm_lm_methods
+#' @export
+qr.keenglm <- function(x, ...) {
+  with_qr(x)$qr
+}
+
+#' @rdname keenglm_lm_methods
+#' @export
+effects.keenglm <- function(object, ...) {
+  with_qr(object)$effects
+}
+
+#' @rdname keenglm_lm_methods
+#' @export
+alias.keenglm <- function(object, ...) {
+  with_input_errors(stats::alias(with_qr(object), ...), "alias() failed")
+}
+
+#' @rdname keenglm_lm_methods
+#' @export
+kappa.keenglm <- function(z, ...) {
+  with_input_errors(kappa(qr(z), ...), "kappa() failed")
+}
+
+#' @rdname keenglm_lm_methods
+#' @export
+proj.keenglm <- function(object, ...) {
+  check_has_rows(object, "proj()")
+  with_input_errors(stats::proj(with_qr(object), ...), "proj() failed")
+}
+
+#' @rdname keenglm_lm_methods
+#' @method gamma.shape keenglm
+#' @rawNamespace S3method(MASS::gamma.shape, keenglm)
+gamma.shape.keenglm <- function(object, ...) {
+  check_has_rows(object, "gamma.shape()")
+  if (object$totals$adjusted) {
+    abort_input("A gamma response with zeros has no likelihood for its shape. Use 1 / summary(fit)$dispersion.")
+  }
+  with_input_errors(MASS::gamma.shape(glm_shell(object), ...), "gamma.shape() failed")
+}
+
+#' A glm object with a QR: the full one if the fit holds its rows, else the triangle
+#'
+#' @param object Fit.
+#' @noRd
+with_qr <- function(object) {
+  if (!is.null(object$fitted.values) || !inherits(object, "glm")) {
+    return(suppressWarnings(as_glm(object), classes = "keenglm_warning_input"))
+  }
+  plain <- unclass(object)
+  for (name in c("effects", "R", "qr")) plain[[name]] <- object[[name]]
+  structure(plain, class = c("glm", "lm"))
+}

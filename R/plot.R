@@ -1,0 +1,220 @@
+#' Diagnostic plots
+#'
+#' The six panels of [plot.lm()]. Past 5,000 rows the points are counted on a fine grid and drawn
+#' darker where there are more of them, so every outlier still shows. The Q-Q panel compares the
+#' absolute standardized deviance residuals with a half-normal distribution.
+#'
+#' @param x A fit from [keenglm()] that holds its rows.
+#' @param which Numbers from 1 to 6: residuals against predictions, Q-Q, scale and location, Cook's
+#'   distances, residuals against leverages, and Cook's distances against leverages.
+#' @param caption Character vector or list with a caption for each of the six, or `NULL` for the usual.
+#' @param main String: a title above each caption.
+#' @param sub.caption String below a panel that fills the page, or `NULL` for the formula.
+#' @param ask Flag: wait before each new page? `NULL` means when the panels overflow a screen.
+#' @param id.n Whole number of extreme points to label.
+#' @param labels.id Vector with a label for each row of the residuals, or `NULL` for their names.
+#' @param cex.id Number: the size of the labels.
+#' @param add.smooth Flag: draw a smooth curve through the residuals?
+#' @param qqline Flag: draw a line through the quartiles of the Q-Q panel?
+#' @param cook.levels Numeric vector: the Cook's distances at which to draw contours.
+#' @param ... Graphical parameters.
+#' @return `x`, invisibly.
+#' @examples
+#' old <- par(mfrow = c(2, 3))
+#' plot(keenglm(breaks ~ wool + tension, poisson, warpbreaks), which = 1:6)
+#' par(old)
+#' @export
+plot.keenglm <- function(x, which = c(1, 2, 3, 5), caption = NULL, main = "", sub.caption = NULL, ask = NULL, ...,
+                         id.n = 3, labels.id = NULL, cex.id = 0.75, add.smooth = getOption("add.smooth", TRUE),
+                         qqline = TRUE, cook.levels = c(0.5, 1)) {
+  check_has_rows(x, "plot()")
+  if (!is.numeric(which) || !all(which %in% 1:6)) abort_input("`which` must hold numbers from 1 to 6.")
+  rows <- plotted_rows(x, labels.id)
+  style <- list(
+    count = check_number(id.n %||% 0, "id.n", 0, whole = TRUE), size = check_number(cex.id, "cex.id", 0),
+    smooth = check_flag(add.smooth, "add.smooth"), qqline = check_flag(qqline, "qqline"), levels = cook.levels,
+    labels = rows$labels, rank = x$rank
+  )
+  per_page <- prod(graphics::par("mfcol"))
+  if (check_flag(ask %||% (length(which) > per_page && grDevices::dev.interactive()), "ask")) {
+    asked <- grDevices::devAskNewPage(TRUE)
+    on.exit(grDevices::devAskNewPage(asked))
+  }
+  for (number in sort(unique(which))) {
+    panel <- diagnostic_panels[[number]](rows, style)
+    if (!is.null(caption)) panel$caption <- if (number <= length(caption)) caption[[number]] else ""
+    titles <- list(main = main, sub = if (per_page == 1) sub.caption %||% strtrim(model_label(x)[[1L]], 75))
+    with_input_errors(draw_panel(panel, style, c(list(...), titles)), "The plot cannot be drawn")
+  }
+  invisible(x)
+}
+
+#' What the panels show of each row that takes part
+#'
+#' @param fit Fit.
+#' @param labels Vector or `NULL`.
+#' @noRd
+plotted_rows <- function(fit, labels) {
+  used <- fit$prior.weights > 0
+  if (inherits(fit$na.action, "exclude") && length(labels) > length(used)) labels <- labels[-fit$na.action]
+  labels <- labels %||% names(fit$fitted.values) %||% seq_along(used)
+  if (length(labels) != length(used)) abort_input("`labels.id` must have a label for each of ", length(used), " rows.")
+  fit$na.action <- NULL
+  # Without names, R never has to spell out a million row labels.
+  for (part in c("fitted.values", "linear.predictors", "residuals", "weights", "prior.weights", "y")) {
+    fit[[part]] <- unname(fit[[part]])
+  }
+  infl <- lapply(influence.keenglm(fit, do.coef = FALSE), unname)
+  list(
+    labels = labels[unname(used)], eta = fit$linear.predictors[unname(used)], pearson = infl$pear.res, hat = infl$hat,
+    deviance = stats::rstandard(fit, infl), standard = stats::rstandard(fit, infl, "pearson"),
+    cook = stats::cooks.distance(fit, infl)
+  )
+}
+
+# Each takes the rows and the style, and gives the points, their titles, the `extremity` by which
+# points are labelled, and a function that draws any `guides`.
+diagnostic_panels <- list(
+  function(rows, style) {
+    list(
+      x = rows$eta, y = rows$pearson, extremity = abs(rows$pearson), smooth = TRUE, caption = "Residuals vs Fitted",
+      xlab = "Predicted values", ylab = "Pearson residuals", guides = function() draw_guide(h = 0)
+    )
+  },
+  function(rows, style) {
+    size <- abs(rows$deviance)
+    sorted <- order(size, na.last = NA)
+    quantiles <- replace(size, sorted, stats::qnorm((1 + stats::ppoints(length(sorted))) / 2))
+    slope <- stats::quantile(size, 0.75, na.rm = TRUE, names = FALSE) / stats::qnorm(0.875)
+    list(
+      x = quantiles, y = size, extremity = size, caption = "Q-Q Residuals", xlab = "Half-normal quantiles",
+      ylab = "|Std. deviance residuals|", guides = function() if (style$qqline && is.finite(slope)) draw_guide(0, slope)
+    )
+  },
+  function(rows, style) {
+    size <- sqrt(abs(rows$standard))
+    list(
+      x = rows$eta, y = size, extremity = size, smooth = TRUE, caption = "Scale-Location",
+      xlab = "Predicted values", ylab = expression(sqrt(abs("Std. Pearson residuals")))
+    )
+  },
+  function(rows, style) {
+    list(
+      x = seq_along(rows$cook), y = rows$cook, extremity = rows$cook, spikes = TRUE, caption = "Cook's distance",
+      xlab = "Row", ylab = "Cook's distance"
+    )
+  },
+  function(rows, style) {
+    list(
+      x = rows$hat, y = rows$standard, extremity = rows$cook, smooth = TRUE, caption = "Residuals vs Leverage",
+      xlab = "Leverage", ylab = "Std. Pearson residuals", guides = function() draw_cook_contours(style)
+    )
+  },
+  function(rows, style) {
+    list(
+      x = rows$hat / (1 - rows$hat), y = rows$cook, extremity = rows$cook, caption = "Cook's distance vs Leverage",
+      xlab = "Leverage / (1 - leverage)", ylab = "Cook's distance", guides = function() {
+        # Along each line the standardized residual is constant.
+        sizes <- pretty(c(0, max(abs(rows$standard), 1, na.rm = TRUE)))
+        for (size in sizes) draw_guide(0, size^2 / max(style$rank, 1))
+      }
+    )
+  }
+)
+
+#' Draw one panel
+#'
+#' @param panel List from one of `diagnostic_panels`.
+#' @param style List of the options of [plot.keenglm()].
+#' @param parameters Named list of graphical parameters.
+#' @noRd
+draw_panel <- function(panel, style, parameters) {
+  shown <- which(is.finite(panel$x) & is.finite(panel$y))
+  x <- panel$x[shown]
+  y <- panel$y[shown]
+  span <- function(values) if (length(values) > 0L) c(min(values), max(values)) else c(0, 1)
+  frame <- list(
+    x = span(x), y = grDevices::extendrange(span(c(span(y), 0)), f = 0.04), type = "n",
+    xlab = panel$xlab, ylab = panel$ylab
+  )
+  do.call(graphics::plot, utils::modifyList(frame, parameters), quote = TRUE)
+  graphics::mtext(panel$caption, line = 0.25, cex = graphics::par("cex"))
+  if (length(shown) == 0L) {
+    return(graphics::text(0.5, 0.5, "No row has a finite value"))
+  }
+  marks <- if (length(shown) > 5000L) {
+    counted_points(x, y)
+  } else {
+    per_row <- function(values) if (length(values) == length(panel$x)) values[shown] else values
+    c(list(x = x, y = y), lapply(parameters[intersect(names(parameters), c("col", "pch", "cex", "bg"))], per_row))
+  }
+  do.call(graphics::points, c(marks, type = if (isTRUE(panel$spikes)) "h" else "p"))
+  if (!is.null(panel$guides)) panel$guides()
+  if (style$smooth && isTRUE(panel$smooth)) graphics::lines(smooth_curve(x, y), col = "firebrick2", lwd = 1.5)
+  extreme <- utils::head(order(panel$extremity[shown], decreasing = TRUE), style$count)
+  if (length(extreme) > 0L) {
+    sides <- ifelse(x[extreme] > mean(frame$x), 2L, 4L)
+    graphics::text(x[extreme], y[extreme], style$labels[shown[extreme]], pos = sides, cex = style$size, xpd = TRUE)
+  }
+}
+
+#' One point for each occupied cell of a grid over the plot, darker where the cell holds more
+#'
+#' @param x,y Finite numeric vectors.
+#' @param cells Whole number of cells along each axis.
+#' @return A list of arguments for `points()`.
+#' @noRd
+counted_points <- function(x, y, cells = 200L) {
+  place <- function(values, axis) {
+    share <- axis(values, "user", "npc")
+    as.integer(pmin(pmax(share * cells, -1), cells) + 1)
+  }
+  cell <- place(x, graphics::grconvertX) * (cells + 2L) + place(y, graphics::grconvertY) + 1L
+  counts <- tabulate(cell)
+  member <- integer(length(counts))
+  member[cell] <- seq_along(cell)
+  occupied <- which(counts > 0L)
+  occupied <- occupied[order(counts[occupied])]
+  depth <- log(counts[occupied]) / log(max(counts, 2))
+  shades <- grDevices::colorRampPalette(c("#7FA6C9", "#08203F"))(32L)
+  list(x = x[member[occupied]], y = y[member[occupied]], col = shades[1L + round(31 * depth)], pch = 16L, cex = 0.6)
+}
+
+#' A smooth curve for the mean of `y`; of many points, through the means of equal groups
+#'
+#' Robust smoothing would follow the commoner outcome of a discrete response instead.
+#'
+#' @inheritParams counted_points
+#' @noRd
+smooth_curve <- function(x, y) {
+  if (length(x) <= 5000L) {
+    return(stats::lowess(x, y, iter = 0L))
+  }
+  sorted <- order(x)
+  ends <- round(seq(0, length(x), length.out = 501L))[-1L]
+  means <- function(values) diff(c(0, cumsum(as.double(values[sorted]))[ends])) / diff(c(0, ends))
+  stats::lowess(means(x), means(y), f = 1 / 3, iter = 0L)
+}
+
+#' Draw a reference line
+#'
+#' @param ... Arguments for `abline()`.
+#' @noRd
+draw_guide <- function(...) {
+  graphics::abline(..., lty = 3L, col = "gray40")
+}
+
+#' Draw curves of equal Cook's distance over residuals against leverages
+#'
+#' @inheritParams draw_panel
+#' @noRd
+draw_cook_contours <- function(style) {
+  draw_guide(h = 0)
+  right <- min(graphics::par("usr")[[2L]], 1)
+  hat <- seq(right / 200, right, length.out = 200L)
+  for (level in style$levels) {
+    size <- sqrt(level * style$rank * (1 - hat) / hat)
+    graphics::matlines(hat, cbind(size, -size), lty = 2L, col = "gray40")
+    graphics::text(right, c(-1, 1) * size[[200L]], format(level), adj = c(1.2, -0.3), cex = style$size, col = "gray40")
+  }
+}

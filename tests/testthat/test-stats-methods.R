@@ -1,0 +1,118 @@
+skip_if_not_installed("withr")
+
+smaller <- function(fit) update(fit, . ~ . - x - twice)
+
+refitting_calls <- c(
+  lapply(list(none = NULL, Chisq = "Chisq", Rao = "Rao", F = "F", Cp = "Cp"), function(test) {
+    function(fit) list(anova(fit, test = test), anova(smaller(fit), fit, test = test))
+  }),
+  lapply(c(single = "none", single_lrt = "LRT", single_f = "F"), function(test) {
+    function(fit) list(drop1(fit, test = test), add1(fit, ~ . + extra + g:x, test = test))
+  }),
+  list(
+    reversed = function(fit) anova(fit, smaller(fit), test = "Rao"),
+    dispersion = function(fit) anova(fit, dispersion = 2, test = "Chisq"),
+    scaled = function(fit) drop1(fit, ~ x + g, scale = 2, k = 3, test = "Chisq"),
+    extractAIC = function(fit) extractAIC(fit, k = 3),
+    update = function(fit) coef(update(fit, . ~ . + extra))
+  )
+)
+
+row_calls <- list(
+  influence = influence, rstandard = rstandard, rstudent = rstudent, cooks.distance = cooks.distance,
+  pearson = function(fit) rstandard(fit, type = "pearson"), dfbeta = dfbeta, dfbetas = dfbetas, dffits = dffits,
+  covratio = covratio, lm.influence = lm.influence, measures = function(fit) influence.measures(fit)$infmat,
+  summary.glm = function(fit) coef(summary.glm(fit)), R = function(fit) abs(fit$R),
+  effects = function(fit) abs(effects(fit)[seq_len(fit$rank)]), alias = function(fit) unclass(alias(fit)$Complete),
+  variable.names = function(fit) variable.names(fit, full = TRUE), dummy.coef = dummy.coef, proj = proj,
+  terms = function(fit) predict(fit, type = "terms")[, ],
+  term_errors = function(fit) predict(fit, type = "terms", se.fit = TRUE)$se.fit,
+  new_terms = function(fit) predict(fit, agreement_data()[1:5, ], type = "terms", se.fit = TRUE),
+  partial = function(fit) residuals(fit, "partial")[, ]
+)
+
+test_that("refitting methods agree with glm's", {
+  expect_agreement(refitting_calls)
+  expect_agreement(refitting_calls, c("offset", "aliased"), route = "method")
+})
+
+test_that("Rao's test of a single term is that of the two models", {
+  expect_agreement(
+    list(rao = function(fit) list(drop1(fit, test = "Rao"), add1(fit, ~ . + extra + g:x, test = "Rao"))),
+    c("gaussian", "logistic", "trials", "omitted", "aliased")
+  )
+  # glm's drop1() and add1() depart from the score statistic with an offset or without an intercept.
+  literal <- function(small, large) {
+    x <- model.matrix(large)
+    score <- crossprod(x, small$weights * small$residuals)
+    drop(crossprod(score, solve(crossprod(x, small$weights * x), score)))
+  }
+  for (case in c("offset", "no_intercept")) {
+    fits <- agreement_fits(case)
+    reference <- fits$reference
+    added <- add1(fits$fit, "extra", test = "Rao")[["extra", "Rao score"]]
+    expect_equal(added, literal(reference, update(reference, . ~ . + extra)), tolerance = 1e-5)
+    dropped <- drop1(fits$fit, "g", test = "Rao")[["g", "Rao score"]]
+    expect_equal(dropped, literal(update(reference, . ~ . - g), reference), tolerance = 1e-5)
+  }
+})
+
+test_that("per-row methods and those that read the QR agree with glm's", {
+  expect_agreement(row_calls)
+  expect_agreement(row_calls, c("excluded", "aliased"), route = "method")
+  simulation <- list(simulate = function(fit) simulate(fit, 2, seed = 1))
+  expect_agreement(simulation, c("gaussian", "logistic", "trials", "aliased"))
+  expect_agreement(list(kappa = kappa), c("gaussian", "offset"))
+  termplots <- list(termplot = function(fit) termplot(fit, se = TRUE, plot = FALSE))
+  expect_agreement(termplots, c("gaussian", "trials"))
+})
+
+test_that("stepwise selection and MASS's methods agree with glm's", {
+  skip_if_not_installed("MASS")
+  selection <- list(
+    step = function(fit) step(fit, ~ . + extra + g:x, trace = 0)$anova,
+    stepAIC = function(fit) MASS::stepAIC(fit, ~ . + extra + g:x, trace = 0)$anova,
+    dropterm = function(fit) MASS::dropterm(fit, test = "Chisq", sorted = TRUE),
+    addterm = function(fit) MASS::addterm(fit, ~ . + extra + g:x, test = "F")
+  )
+  expect_agreement(selection, c("gaussian", "logistic", "offset", "aliased"))
+  gamma <- list(shape = function(fit) MASS::gamma.shape(fit), simulate = function(fit) simulate(fit, seed = 1))
+  expect_agreement(gamma, "omitted")
+})
+
+test_that("profiles agree with glm's, whose limits are interpolated", {
+  skip_if_not_installed("MASS")
+  expect_agreement(list(all = confint, one = function(fit) confint(fit, "x", 0.9)), tolerance = 1e-3)
+  profiles <- list(profile = function(fit) profile(fit, "x")$x, interpolated = function(fit) confint(profile(fit)))
+  expect_agreement(profiles, c("gaussian", "logistic", "offset", "omitted"), tolerance = 1e-4)
+})
+
+test_that("the examples of R's help pages give the same results with glm bound to keenglm", {
+  skip_if_not_installed("MASS")
+  withr::local_pdf(NULL)
+  pages <- tools::Rd_db("stats")
+  comparable <- function(value) {
+    if (inherits(value, "glm")) {
+      list(coef(value), deviance(value), df.residual(value))
+    } else if (inherits(value, c("summary.glm", "summary.keenglm"))) {
+      coef(value)[, 1:3]
+    } else if (is.numeric(value) || is.data.frame(value)) {
+      value
+    }
+  }
+  for (page in c("glm.Rd", "anova.glm.Rd", "predict.glm.Rd", "family.Rd")) {
+    skip_if(is.null(pages[[page]]), "R's help is not installed")
+    script <- withr::local_tempfile()
+    tools::Rd2ex(pages[[page]], script)
+    run <- function(fitter) {
+      scope <- list2env(list(glm = fitter), parent = globalenv())
+      evaluate <- function(line) comparable(suppressWarnings(suppressMessages(eval(line, scope))))
+      capture.output(values <- withr::with_seed(1, lapply(parse(script), evaluate)))
+      Filter(Negate(is.null), values)
+    }
+    expected <- run(stats::glm)
+    expect_gt(length(expected), 2)
+    # glm() stops early at its default tolerance, and takes its covariance from the step before.
+    expect_equal(run(keenglm), expected, tolerance = 1e-3, label = page)
+  }
+})
