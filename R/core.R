@@ -43,7 +43,8 @@ run_core <- function(problem, names, control, start = NULL, firth = FALSE,
     with_rows = "rows" %in% wanted, with_covariance = "covariance" %in% wanted, with_root = "root" %in% wanted,
     row_names = row_names, names = names
   )
-  core <- .Call(C_fit, problem, options, settings)
+  clipped <- in_memory && !is.null(problem$engine$unclipped)
+  core <- if (clipped) fit_unclipped(problem, options, settings) else .Call(C_fit, problem, options, settings)
   # A user's link may differ by row. Its null model is still one mean, as in glm().
   one_mean <- problem$engine$deviance_at_mean
   if (in_memory && isTRUE(null_has_intercept) && is.null(problem$response$offset) && !is.null(one_mean)) {

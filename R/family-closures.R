@@ -24,7 +24,7 @@ closure_engine <- function(family, response) {
   unitless <- !is.finite(link(0)) && !isTRUE(link(Inf) == 0)
   list(
     link = link, weight_at = weight_at, lowest_mean = ends[[1L]], highest_mean = ends[[2L]], unitless = unitless,
-    normal = family$family == "gaussian",
+    normal = family$family == "gaussian", unclipped = unclipped_engine(family, response),
     deviance_at_mean = function() {
       call_family(sum(family$dev.resids(y, rep_len(sum(weights * y) / sum(weights), length(y)), weights)[used]))
     },
