@@ -1,0 +1,93 @@
+#' A model from published figures
+#'
+#' Builds a model that predicts, with standard errors and intervals, from coefficients and their
+#' covariance. Tests and intervals treat the dispersion as known.
+#'
+#' @param formula A formula, with or without a response. Each variable must be one numeric column
+#'   or a factor in `xlevels`. Terms that depend on the data, such as `scale(x)`, must have their
+#'   constants written out.
+#' @param coefficients Numeric vector in the order of the model matrix's columns, or named as they are.
+#' @param vcov The covariance of the coefficients, dispersion included: a matrix, or its upper
+#'   triangle packed by column. Without it there are no standard errors.
+#' @param dispersion Positive number. It is needed only for future observations, and is 1 for the
+#'   binomial and Poisson families.
+#' @param xlevels Named list of the levels of each factor. Factors have the contrasts of
+#'   `getOption("contrasts")`, or a column for every level if there are that many coefficients.
+#' @inheritParams keenglm
+#' @return A model of class `"keenglm"` with no rows, for [predict.keenglm()] and [estimable()].
+#' @examples
+#' model <- keenglm_model(~dose, binomial, c(-2.8682, -0.4264), c(0.0148, 0.0014, 0.0255))
+#' predict(model, data.frame(dose = 1), type = "response", se.fit = TRUE, trials = 516)
+#' @export
+keenglm_model <- function(formula, family, coefficients, vcov, dispersion = NULL, xlevels = NULL) {
+  if (missing(formula) || missing(family) || missing(coefficients)) {
+    abort_input("`formula`, `family` and `coefficients` must all be given.")
+  }
+  family <- as_family(family, parent.frame())
+  terms <- stats::delete.response(model_terms(formula, NULL, parent.frame()))
+  frame <- template_frame(terms, xlevels)
+  coding <- "contrasts"
+  if (length(make_recipe(frame, coding = "full")$recipe$names) == length(coefficients)) coding <- "full"
+  recipe <- make_recipe(frame, coding = coding)$recipe
+  names <- recipe$names
+  if (!is.numeric(coefficients) || length(coefficients) != length(names) || !all(is.finite(coefficients))) {
+    abort_input("`coefficients` must have ", length(names), " finite numbers, for ", enumerate(names, quote = "`"), ".")
+  }
+  places <- name_order(names(coefficients), names, "coefficients")
+  dispersion <- check_dispersion(dispersion) %||% family_dispersion(family)
+  model <- list(
+    coefficients = with_names(as.double(coefficients)[places], names), rank = length(names), family = family,
+    call = match.call(), terms = terms, xlevels = recipe$levels, contrasts = recipe$contrasts,
+    format_version = format_version, recipe = recipe, options = list(coding = coding, dispersion = dispersion),
+    totals = list(dispersion = dispersion %||% 1, estimated = FALSE, adjusted = FALSE, unknown = is.null(dispersion))
+  )
+  covariance <- if (missing(vcov) || is.null(vcov)) {
+    matrix(NA_real_, length(names), length(names), dimnames = list(names, names))
+  } else {
+    given_covariance(unpack_covariance(vcov, places), model) / model$totals$dispersion
+  }
+  model$solution <- list(
+    coefficients = unname(model$coefficients), covariance = covariance, dependent = integer(),
+    centre = numeric(length(names))
+  )
+  structure(model, class = "keenglm")
+}
+
+#' A model frame with no rows, whose variables are numeric or have given levels
+#'
+#' @param terms Terms object with no response.
+#' @param xlevels Anything.
+#' @noRd
+template_frame <- function(terms, xlevels) {
+  expressions <- as.list(attr(terms, "variables"))[-1L]
+  labels <- vapply(expressions, function(term) deparse1(term, backtick = !is.symbol(term)), "")
+  learned <- grepl("^(\\w+::)?(scale|poly|ns|bs)[(][^,]*[)]$|^(\\w+::)?(poly|ns|bs)[(]", labels)
+  if (any(learned)) {
+    abort_input("`", labels[learned][[1L]], "` depends on the original data. Write its columns out, as in I(x^2).")
+  }
+  is_levels <- function(levels) is.atomic(levels) && length(levels) > 0L && anyDuplicated(as.character(levels)) == 0L
+  named <- is.list(xlevels) && sum(names(xlevels) %in% labels) == length(xlevels)
+  if (!is.null(xlevels) && !(named && all(vapply(xlevels, is_levels, NA)))) {
+    abort_input("`xlevels` must be a list of distinct levels, named by variables of the formula.")
+  }
+  columns <- lapply(labels, function(name) {
+    if (is.null(xlevels[[name]])) numeric() else factor(character(), as.character(xlevels[[name]]))
+  })
+  as_frame(with_names(columns, labels), terms, NULL)
+}
+
+#' A covariance as a matrix. One without names is in the order in which the coefficients were given
+#'
+#' @param vcov Anything.
+#' @param places Integer vector: where each of the model's coefficients was given.
+#' @noRd
+unpack_covariance <- function(vcov, places) {
+  count <- length(places)
+  if (is.numeric(vcov) && is.null(dim(vcov)) && length(vcov) == count * (count + 1) / 2) {
+    packed <- vcov
+    vcov <- matrix(0, count, count)
+    vcov[upper.tri(vcov, diag = TRUE)] <- packed
+    vcov[lower.tri(vcov)] <- t(vcov)[lower.tri(vcov)]
+  }
+  if (identical(dim(vcov), c(count, count)) && is.null(colnames(vcov))) vcov[places, places, drop = FALSE] else vcov
+}

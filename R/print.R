@@ -1,0 +1,125 @@
+#' @rdname summary.keenglm
+#' @export
+print.keenglm <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
+  check_fit(x)
+  digits <- check_number(digits %||% 4L, "digits", 1, 22)
+  print_call(x$call)
+  if (length(x$coefficients) == 0L) {
+    cat("No coefficients\n")
+  } else {
+    cat("Coefficients:\n")
+    shown <- with_names(format(x$coefficients, digits = digits), mark_names(x$recipe$names, is_unidentified(x)))
+    print(shown, print.gap = 2L, quote = FALSE)
+  }
+  print_deviances(x, digits)
+  print_remarks(fit_remarks(x))
+  invisible(x)
+}
+
+#' @rdname summary.keenglm
+#' @export
+print.summary.keenglm <- function(x, digits = max(3L, getOption("digits") - 3L), symbolic.cor = x$symbolic.cor,
+                                  signif.stars = getOption("show.signif.stars"), ...) {
+  digits <- check_number(digits %||% 4L, "digits", 1, 22)
+  print_call(x$call)
+  if (length(x$aliased) == 0L) {
+    cat("No coefficients\n")
+  } else {
+    dropped <- sum(x$aliased)
+    cat("Coefficients:", if (dropped > 0L) paste0(" (", dropped, " not defined because of singularities)"), "\n", sep = "")
+    table <- matrix(NA_real_, length(x$aliased), ncol(x$coefficients))
+    dimnames(table) <- list(mark_names(names(x$aliased), x$unidentified), colnames(x$coefficients))
+    table[!x$aliased, ] <- x$coefficients
+    stats::printCoefmat(table, digits = digits, signif.stars = isTRUE(signif.stars), na.print = "NA", ...)
+  }
+  cat("\n(Dispersion parameter for ", x$family$family, " family taken to be ", format(x$dispersion), ")\n", sep = "")
+  print_deviances(x, digits + 1L)
+  if (!is.null(x$iter)) cat("\nNumber of iterations: ", x$iter, "\n", sep = "")
+  if (NCOL(x$correlation) > 1L) print_correlation(x$correlation, isTRUE(symbolic.cor))
+  print_remarks(x$remarks)
+  invisible(x)
+}
+
+#' Print a fit's call
+#'
+#' @param call Call.
+#' @noRd
+print_call <- function(call) {
+  # A call from do.call() can hold the whole of the data.
+  writeLines(c("", "Call:", deparse(call, nlines = 20L), ""))
+}
+
+#' Coefficients' names, with a mark on those that are not estimable
+#'
+#' @param names Character vector.
+#' @param unidentified Logical vector.
+#' @noRd
+mark_names <- function(names, unidentified) {
+  paste0(names, ifelse(unidentified, " [ne]", ""))
+}
+
+#' Print the deviances, the rows dropped and the AIC
+#'
+#' @param x Fit or summary.
+#' @param digits Number.
+#' @noRd
+print_deviances <- function(x, digits) {
+  if (is.null(x[["deviance"]])) {
+    return(invisible())
+  }
+  digits <- min(digits, 22L)
+  deviances <- format(c(x$null.deviance, x$deviance), digits = digits)
+  df <- format(c(x$df.null, x$df.residual), scientific = FALSE)
+  dropped <- stats::naprint(x$na.action)
+  writeLines(c(
+    "", paste(c("    Null deviance:", "Residual deviance:"), deviances, " on", df, " degrees of freedom"),
+    if (nzchar(dropped)) paste0("  (", dropped, ")"), paste("AIC:", format(x$aic, digits = digits))
+  ))
+}
+
+#' Print the lower triangle of a correlation matrix
+#'
+#' @param correlation Matrix.
+#' @param symbolic Flag.
+#' @noRd
+print_correlation <- function(correlation, symbolic) {
+  cat("\nCorrelation of Coefficients:\n")
+  if (symbolic) {
+    print(stats::symnum(pmax(pmin(correlation, 1), -1), abbr.colnames = NULL))
+  } else {
+    shown <- ifelse(lower.tri(correlation), sprintf("%5.2f", correlation), "")
+    dimnames(shown) <- dimnames(correlation)
+    print(shown[-1L, -ncol(shown), drop = FALSE], quote = FALSE)
+  }
+}
+
+#' Print remarks, each as a paragraph
+#'
+#' @param remarks Character vector or `NULL`.
+#' @noRd
+print_remarks <- function(remarks) {
+  if (length(remarks) > 0L) writeLines(c("", strwrap(remarks, exdent = 2L)))
+}
+
+#' What a reader of a fit must know beside its numbers
+#'
+#' @param object Fit.
+#' @noRd
+fit_remarks <- function(object) {
+  constraint <- object$constraint
+  unname(c(
+    if (any(is_unidentified(object))) {
+      paste0(
+        "The model has rank ", object$rank, " with ", length(object$coefficients), " coefficients. Those marked [ne] ",
+        "are not estimable: their values depend on the constraints. See constrain() and estimable()."
+      )
+    },
+    if (length(constraint$labels) > 0L) paste0("Constraints: ", paste(constraint$labels, collapse = "; "), "."),
+    if (!is.null(constraint$basis)) {
+      paste0("The model was refitted under: ", paste(constraint$restriction_labels, collapse = "; "), ".")
+    },
+    if (object$totals$adjusted) "The gamma response holds zeros, so these are adjusted deviances and there is no AIC.",
+    if (isTRUE(object$options$firth)) "The estimates are bias-reduced by Firth's method.",
+    if (length(object$notes) > 0L) paste("Warning:", object$notes)
+  ))
+}

@@ -1,0 +1,60 @@
+# Refits a model under constraints that restrict it.
+
+#' The fit under restrictions
+#'
+#' Restrictions are estimable, so the null space is still that of the unrestricted design.
+#'
+#' @param object Fit with its rows.
+#' @param parts List from [split_constraints()].
+#' @param labels Character vector: the constraints in words.
+#' @noRd
+refit_restricted <- function(object, parts, labels) {
+  problem <- fit_problem(object)
+  system <- independent_equations(rbind(parts$identifying, parts$all_restrictions))
+  pivots <- system$pivots - 1L
+  basis <- solution_basis(system$reduced[, -1L, drop = FALSE], pivots)
+  origin <- replace(numeric(nrow(basis)), pivots, system$reduced[, 1L])
+  if (any(origin != 0)) problem$response$offset <- design_product(problem$design, origin) + (object$offset %||% 0)
+  problem$design <- restrict_design(problem$design, basis)
+  recipe <- object$recipe
+  free <- setdiff(seq_along(origin), pivots)
+  recipe[c("names", "assign")] <- list(recipe$names[free], recipe$assign[free])
+  core <- run_core(
+    problem, recipe$names, object$options$control, firth = isTRUE(object$options$firth), null_has_intercept = NA,
+    wanted = c("rows", "covariance", "root"), row_names = names(object$fitted.values)
+  )
+  refitted <- assemble_fit(core, problem, object$family, recipe, object$options, list(terms = object$terms))
+  changed <- c(
+    "residuals", "fitted.values", "rank", "linear.predictors", "deviance", "aic", "iter", "weights", "df.residual",
+    "converged", "boundary", "totals", "status", "notes"
+  )
+  class(object) <- NULL
+  for (part in changed) object[[part]] <- refitted[[part]]
+  infinite <- moved_infinite(refitted$status$separation$infinite, function(values) basis %*% values, integer())
+  object$status$separation$infinite <- with_names(infinite, object$recipe$names)
+  object$solution <- expand_solution(refitted$solution, object$solution, basis, origin)
+  object$constraint <- list(
+    basis = basis, origin = origin, restrictions = parts$all_restrictions,
+    restriction_labels = union(object$constraint$restriction_labels, labels)
+  )
+  object
+}
+
+#' The solution of a restricted problem, in the recipe's columns
+#'
+#' @param inner,outer The `solution` fields of the restricted problem and of the original fit.
+#' @param basis,origin Matrix and vector: the coefficients are `origin + basis %*% inner$coefficients`.
+#' @noRd
+expand_solution <- function(inner, outer, basis, origin) {
+  shift_intercept <- function(root, centre) {
+    if (any(centre != 0)) root[1L, ] <- root[1L, ] + drop(centre %*% root)
+    root
+  }
+  root <- if (ncol(basis) > 0L) basis %*% shift_intercept(inner$root, -inner$centre) else matrix(0, nrow(basis), 1L)
+  outer$coefficients[] <- origin + drop(basis %*% inner$coefficients)
+  outer$covariance[] <- tcrossprod(root)
+  outer$root <- shift_intercept(root, outer$centre)
+  outer$centred_covariance <- drop(outer$root %*% outer$root[1L, ])
+  outer$diverges <- inner$diverges
+  outer
+}

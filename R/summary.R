@@ -1,0 +1,139 @@
+#' Print and summarise a fit
+#'
+#' The output follows that for a `glm` fit. It also repeats the fit's warnings, states any
+#' constraints, and marks with `[ne]` each coefficient that is not estimable.
+#'
+#' An infinite coefficient has no standard error or test. There is also no test for a coefficient
+#' that constraints fix, or for one of a minimum-norm fit that is not estimable.
+#'
+#' @param object A fit from [keenglm()].
+#' @param x A fit, or its summary.
+#' @param dispersion Positive number to use instead of the fit's own, or `NULL`.
+#' @param correlation Flag: give the correlations of the coefficients?
+#' @param symbolic.cor Flag: print them as symbols?
+#' @param vcov A covariance matrix of the coefficients to use instead of the model's, or a function
+#'   that makes one from the fit, such as `sandwich::vcovHC`.
+#' @param digits Number of significant digits.
+#' @param signif.stars Flag: mark small p-values with stars?
+#' @param ... For printing a summary, arguments for [printCoefmat()]. Otherwise unused.
+#' @return `summary()`: a list with the components of [summary.glm()]. `print()`: `x`, invisibly.
+#' @examples
+#' summary(keenglm(breaks ~ wool + tension, poisson, warpbreaks))
+#' @export
+summary.keenglm <- function(object, dispersion = NULL, correlation = FALSE, symbolic.cor = FALSE, ..., vcov = NULL) {
+  check_fit(object)
+  scale <- check_dispersion(dispersion) %||% object$totals$dispersion
+  aliased <- is.na(object$coefficients)
+  unscaled <- unscaled_covariance(object)
+  scaled <- if (is.null(vcov)) unscaled * scale else given_covariance(vcov, object)
+  if (any(aliased)) {
+    unscaled <- unscaled[!aliased, !aliased, drop = FALSE]
+    scaled <- scaled[!aliased, !aliased, drop = FALSE]
+  }
+  shared <- c(
+    "call", "terms", "family", "deviance", "aic", "contrasts", "df.residual", "null.deviance", "df.null", "iter",
+    "na.action"
+  )
+  result <- c(.subset(object, intersect(shared, names(object))), list(
+    deviance.resid = if (!is.null(object$fitted.values)) stats::residuals(object, "deviance"),
+    coefficients = coefficient_table(object, sqrt(diag(scaled)), wald_df(object, dispersion)),
+    aliased = aliased, dispersion = scale, df = c(object$rank, object$df.residual, length(aliased)),
+    cov.unscaled = unscaled, cov.scaled = scaled, unidentified = is_unidentified(object),
+    remarks = c(if (!is.null(vcov)) "Standard errors are from the covariance given as `vcov`.", fit_remarks(object))
+  ))
+  if (check_flag(correlation, "correlation")) {
+    spread <- if (is.null(vcov)) unscaled else scaled
+    result$correlation <- spread / tcrossprod(sqrt(diag(spread)))
+    result$symbolic.cor <- check_flag(symbolic.cor, "symbolic.cor")
+  }
+  structure(result, class = c("summary.keenglm", "summary.glm"))
+}
+
+#' Estimates, standard errors and Wald tests of the coefficients that are not aliased
+#'
+#' @param object Fit.
+#' @param se Numeric standard errors of those coefficients.
+#' @param df Number from [wald_df()].
+#' @noRd
+coefficient_table <- function(object, se, df) {
+  kept <- !is.na(object$coefficients)
+  estimate <- object$coefficients[kept]
+  se[which(is_infinite_coefficient(object)[kept])] <- NA
+  statistic <- estimate / se
+  if (!is.null(object$constraint)) {
+    arbitrary <- object$constraint$kind == "minimum_norm" & is_unidentified(object)
+    statistic[(arbitrary | diag(unscaled_covariance(object)) == 0)[kept]] <- NA
+  }
+  letter <- if (is.infinite(df)) "z" else "t"
+  columns <- c("Estimate", "Std. Error", paste(letter, "value"), paste0("Pr(>|", letter, "|)"))
+  values <- c(estimate, se, statistic, 2 * stats::pt(-abs(statistic), df))
+  matrix(values, ncol = 4L, dimnames = list(names(estimate), columns))
+}
+
+#' Which coefficients are not estimable?
+#'
+#' @param object Fit.
+#' @noRd
+is_unidentified <- function(object) {
+  rowSums(null_vectors(object) != 0) > 0
+}
+
+#' A fit's null space in echelon form, perhaps with no columns
+#'
+#' @param object Fit.
+#' @noRd
+null_vectors <- function(object) {
+  object$solution$null_space %||% matrix(0, length(object$coefficients), 0L)
+}
+
+#' A user's covariance over all the coefficients, with 0 for aliased ones
+#'
+#' @param vcov Anything.
+#' @param object Fit.
+#' @param original The fit as the user gave it.
+#' @noRd
+given_covariance <- function(vcov, object, original = object) {
+  if (is.function(vcov)) vcov <- with_input_errors(vcov(original), "The function `vcov` failed")
+  vcov <- with_input_errors(as.matrix(vcov), "`vcov` is not a matrix")
+  names <- object$recipe$names
+  kept <- !is.na(object$coefficients)
+  if (!is.numeric(vcov) || nrow(vcov) != ncol(vcov) || !nrow(vcov) %in% c(length(kept), sum(kept))) {
+    abort_input("`vcov` must be a numeric matrix with a row and a column for each of ", sum(kept), " coefficients.")
+  }
+  covered <- if (nrow(vcov) == length(kept)) rep_len(TRUE, length(kept)) else kept
+  places <- name_order(colnames(vcov), names[covered], "vcov")[kept[covered]]
+  covariance <- matrix(0, length(kept), length(kept), dimnames = list(names, names))
+  covariance[kept, kept] <- check_covariance(vcov[places, places, drop = FALSE])
+  covariance
+}
+
+#' Where each wanted name is among some given ones; without names, in order
+#'
+#' @param given Character vector or `NULL`.
+#' @param wanted Character vector of the same length.
+#' @param name String: the argument.
+#' @noRd
+name_order <- function(given, wanted, name) {
+  if (is.null(given) || identical(given, wanted)) {
+    return(seq_along(wanted))
+  }
+  places <- match(wanted, given)
+  if (anyNA(places) || anyDuplicated(places) > 0L) {
+    abort_input("The names of `", name, "` must be those of the coefficients: ", enumerate(wanted, quote = "`"), ".")
+  }
+  places
+}
+
+#' Check for a symmetric, positive semi-definite matrix, whatever its units
+#'
+#' @param vcov Square numeric matrix.
+#' @noRd
+check_covariance <- function(vcov) {
+  valid <- all(is.finite(vcov)) && all(diag(vcov) >= 0)
+  if (valid && length(vcov) > 0L) {
+    scaled <- vcov / tcrossprod(sqrt(diag(vcov) + (diag(vcov) == 0)))
+    valid <- isTRUE(max(abs(scaled - t(scaled))) < 1e-6) && min(eigen(scaled, TRUE, only.values = TRUE)$values) > -1e-6
+  }
+  if (!valid) abort_input("`vcov` must be finite, symmetric and positive semi-definite. Check its values and order.")
+  (vcov + t(vcov)) / 2
+}

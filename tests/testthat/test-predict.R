@@ -1,0 +1,111 @@
+predict_reference <- function(reference, rows, type) {
+  result <- if (is.null(rows)) predict(reference, type = type, se.fit = TRUE) else predict(reference, rows, type, TRUE)
+  # glm() loses the name of a single row's standard error.
+  names(result$se.fit) <- names(result$fit)
+  result
+}
+
+untidy_cars <- function() {
+  cars <- transform(mtcars, cyl = factor(cyl), w = rep(c(1, 2, 0, 1), 8))
+  cars$wt[c(2, 9)] <- NA
+  cars
+}
+
+test_that("summaries, residuals, leverages and predictions are those of glm()", {
+  cars <- untidy_cars()
+  formula <- carb ~ cyl + wt + poly(hp, 2) + offset(log(gear))
+  for (family in list(poisson(), Gamma("log"), gaussian())) {
+    reference <- reference_glm(formula, family, cars, na.action = na.exclude, offset = qsec / 50)
+    fits <- list(
+      keenglm(formula, family, cars, na.action = na.exclude, offset = qsec / 50),
+      glm(formula, family, cars, na.action = na.exclude, offset = qsec / 50, method = keenglm_fit)
+    )
+    for (fit in fits) {
+      parts <- c("coefficients", "aliased", "dispersion", "df", "cov.scaled", "deviance.resid", "correlation")
+      expect_equal(summary(fit, NULL, TRUE)[parts], summary(reference, NULL, TRUE)[parts], tolerance = 1e-5)
+      expect_equal(hatvalues(fit), hatvalues(reference), tolerance = 1e-6)
+      for (type in c("deviance", "pearson", "working", "response")) {
+        expect_equal(residuals(fit, type), residuals(reference, type), tolerance = 1e-6)
+      }
+      for (type in c("link", "response")) {
+        for (rows in list(NULL, cars[1:5, ], cars[4, ])) {
+          expect_equal(predict(fit, rows, type, TRUE), predict_reference(reference, rows, type), tolerance = 1e-6)
+        }
+      }
+      expect_output(print(summary(fit, correlation = TRUE)), "2 observations deleted")
+    }
+  }
+})
+
+test_that("rows with no weight have no leverage", {
+  fit <- keenglm(carb ~ wt, poisson, untidy_cars(), weights = w)
+  expect_equal(hatvalues(fit), hatvalues(reference_glm(carb ~ wt, poisson, untidy_cars(), w)), tolerance = 1e-6)
+  expect_equal(nrow(diagnostics(fit)), 30)
+})
+
+test_that("a fit to a matrix predicts from a matrix", {
+  x <- as.matrix(mtcars[c("wt", "hp", "qsec")])
+  fit <- keenglm_xy(x, mtcars$carb, poisson, columns = c(3, 1))
+  expected <- predict(reference_glm(carb ~ qsec + wt, poisson, mtcars), mtcars, se.fit = TRUE)
+  expect_equal(predict(fit, x, se.fit = TRUE), expected, tolerance = 1e-6)
+  expect_equal(predict(fit, x[, 3:1]), expected$fit, tolerance = 1e-6)
+  expect_error(predict(fit, x[, 1:2]), class = "keenglm_error_input")
+})
+
+test_that("printed output says what is unusual", {
+  data <- data.frame(y = c(0, 1, 0, 1, 1, 1), g = rep(c("a", "b"), c(4, 2)))
+  fit <- suppressWarnings(keenglm(y ~ g, binomial, data))
+  expect_output(print(fit), "No finite maximum")
+  expect_equal(unname(is.na(coef(summary(fit))[, 2])), c(FALSE, TRUE))
+  expect_true(all(is.na(coef(summary(suppressWarnings(update(fit, coding = "full"))))[, 2])))
+  expect_output(print(keenglm(y ~ g, binomial, data, firth = TRUE)), "Firth")
+  zeros <- keenglm(y ~ g, Gamma("log"), data)
+  expect_output(print(summary(zeros)), "adjusted")
+  expect_equal(adjusted_deviance(zeros), 2 * sum(log(fitted(zeros)) + data$y / fitted(zeros)))
+})
+
+test_that("a given covariance replaces the model's", {
+  fit <- keenglm(carb ~ wt + I(2 * wt), poisson, mtcars)
+  expect_equal(coef(summary(fit, vcov = function(x) 4 * vcov(x)))[, 2], 2 * coef(summary(fit))[, 2])
+  expect_equal(estimable(fit, c(1, 0, 0), vcov = diag(c(9, 1)))$std.error, 3)
+  expect_error(summary(fit, vcov = matrix(c(1, 2, 2, 1), 2)), class = "keenglm_error_input")
+})
+
+test_that("bad new data are refused, and impossible means are NA", {
+  fit <- keenglm(breaks ~ wool, poisson, warpbreaks)
+  expect_error(predict(fit, data.frame(wool = "C")), "new levels", class = "keenglm_error_input")
+  expect_error(predict(fit, data.frame(wool = 1)), class = "keenglm_error_input")
+  expect_error(predict(fit, warpbreaks, offset = 1:2), class = "keenglm_error_input")
+  expect_length(predict(fit, warpbreaks[0, ], "response"), 0)
+  root <- keenglm(carb ~ wt, poisson(power_link(-0.5)), mtcars)
+  result <- with_warning_kinds(predict(root, data.frame(wt = c(3, 100)), "response"))
+  expect_equal(result$kinds, "prediction")
+  expect_equal(unname(is.na(result$value)), c(FALSE, TRUE))
+})
+
+test_that("normal intervals are those of lm()", {
+  for (interval in c("confidence", "prediction")) {
+    expected <- predict(lm(mpg ~ wt, mtcars), mtcars, interval = interval, level = 0.9)
+    expect_equal(predict(keenglm(mpg ~ wt, data = mtcars), mtcars, interval = interval, level = 0.9), expected)
+  }
+})
+
+test_that("prediction intervals cover future observations", {
+  set.seed(1)
+  x <- seq(-1, 1, length.out = 25)
+  cases <- list(
+    list(poisson(), function(x) rpois(length(x), exp(3 + x)), NULL),
+    list(Gamma("log"), function(x) rgamma(length(x), 3, 3 / exp(x)), NULL),
+    list(binomial(), function(x) rbinom(length(x), 60, plogis(x)), 60)
+  )
+  for (case in cases) {
+    coverage <- mean(replicate(100, {
+      fit <- keenglm_xy(cbind(x), case[[2]](x), case[[1]], trials = case[[3]])
+      ends <- predict(fit, cbind(x = 1.5), interval = "prediction", level = 0.9, trials = case[[3]])
+      future <- case[[2]](rep(1.5, 200))
+      mean(future >= ends[, "lwr"] - 1e-9 & future <= ends[, "upr"] + 1e-9)
+    }))
+    expect_gt(coverage, 0.87)
+    expect_lt(coverage, 0.95)
+  }
+})
