@@ -77,7 +77,11 @@ SEXP write_columns(SEXP columns, SEXP path) {
   SEXP starts = PROTECT(Rf_allocVector(REALSXP, count + 1));
   // Expanding a compact column may fail, so it comes before the file is opened.
   for (R_xlen_t j = 0; j < count; ++j) DATAPTR_RO(VECTOR_ELT(columns, j));
+  // Writes of whole huge pages let the system cache the file in them, and those are quick to map.
+  constexpr std::size_t huge_page = std::size_t{1} << 21;
+  char* buffer = R_alloc(huge_page, 1);
   std::FILE* file = open_file(path, "wb");
+  static_cast<void>(std::setvbuf(file, buffer, _IOFBF, huge_page));
   const char zeros[alignment] = {};
   std::size_t size = 0;
   bool written = true;
