@@ -155,7 +155,8 @@ solution_basis <- function(reduced, pivots) {
 #' @noRd
 abort_unidentified <- function(object, result) {
   null <- null_vectors(object)
-  directions <- snapped_product(null, solution_basis(result$reduced[, seq_len(ncol(null)), drop = FALSE], result$pivots))
+  products <- result$reduced[, seq_len(ncol(null)), drop = FALSE]
+  directions <- snapped_product(null, solution_basis(products, result$pivots))
   free <- rowSums(directions != 0) > 0
   labels <- attr(object$terms, "term.labels")
   terms <- if (is.null(labels)) object$recipe$names else c("(Intercept)", labels)[object$recipe$assign + 1L]

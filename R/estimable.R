@@ -48,7 +48,8 @@ estimable.default <- function(object, functions, level = 0.95, ..., vcov = NULL)
   data.frame(
     estimable = verdict, estimate = estimate, std.error = se, statistic = statistic,
     p.value = 2 * stats::pt(-abs(statistic), df), conf.low = estimate - quantile * se,
-    conf.high = estimate + quantile * se, row.names = if (!is.null(rownames(functions))) make.unique(paste(rownames(functions)))
+    conf.high = estimate + quantile * se,
+    row.names = if (!is.null(rownames(functions))) make.unique(paste(rownames(functions)))
   )
 }
 

@@ -45,7 +45,8 @@ new_frame_design <- function(object, frame) {
   for (name in intersect(names(object$xlevels), names(frame))) {
     levels <- object$xlevels[[name]]
     if (column_kind(frame[[name]]) == "categorical") {
-      frame[[name]] <- structure(as.integer(level_codes(frame[[name]], levels, name)), levels = levels, class = "factor")
+      codes <- as.integer(level_codes(frame[[name]], levels, name))
+      frame[[name]] <- structure(codes, levels = levels, class = "factor")
     }
   }
   with_input_errors(

@@ -62,7 +62,11 @@ predict.keenglm <- function(object, newdata = NULL, type = c("link", "response",
     predict_new_rows(object, newdata, inputs, with_variance, na.action)
   }
   if (with_variance) rows$se <- sqrt(request$dispersion * rows$variance)
-  result <- if (request$type == "link") link_prediction(rows, request) else mean_prediction(rows, request, object$family)
+  result <- if (request$type == "link") {
+    link_prediction(rows, request)
+  } else {
+    mean_prediction(rows, request, object$family)
+  }
   finish <- function(values) {
     if (is.matrix(values)) rownames(values) <- rows$labels else names(values) <- rows$labels
     stats::napredict(rows$omitted, values)

@@ -26,7 +26,8 @@ print.summary.keenglm <- function(x, digits = max(3L, getOption("digits") - 3L),
     cat("No coefficients\n")
   } else {
     dropped <- sum(x$aliased)
-    cat("Coefficients:", if (dropped > 0L) paste0(" (", dropped, " not defined because of singularities)"), "\n", sep = "")
+    remark <- if (dropped > 0L) paste0(" (", dropped, " not defined because of singularities)")
+    cat("Coefficients:", remark, "\n", sep = "")
     table <- matrix(NA_real_, length(x$aliased), ncol(x$coefficients))
     dimnames(table) <- list(mark_names(names(x$aliased), x$unidentified), colnames(x$coefficients))
     table[!x$aliased, ] <- x$coefficients

@@ -11,7 +11,8 @@ test_that("keywords match glm()'s contrasts in every family", {
     formula <- if (family$family == "binomial") cbind(hit, 20 - hit) ~ a * b + a * x else y ~ a * b + a * x
     fit <- keenglm(formula, family, data, coding = "full")
     for (keyword in names(schemes)) {
-      reference <- reference_glm(formula, family, data, contrasts = list(a = schemes[[keyword]], b = schemes[[keyword]]))
+      contrasts <- list(a = schemes[[keyword]], b = schemes[[keyword]])
+      reference <- reference_glm(formula, family, data, contrasts = contrasts)
       table <- coef(summary(constrain(fit, keyword)))
       expect_equal(table[names(coef(reference)), ], coef(summary(reference)), tolerance = 1e-6)
     }
