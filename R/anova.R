@@ -20,7 +20,7 @@ anova.keenglm <- function(object, ..., dispersion = NULL, test = NULL) {
   if (!is.null(test) && !isFALSE(test)) test <- check_choice(test, "test", c("Chisq", "LRT", "Rao", "F", "Cp"))
   fits <- list(object, ...)
   if (!all(vapply(fits, inherits, NA, c("keenglm", "glm")))) {
-    abort_input("anova() compares fits from keenglm() or glm(). Give `test` and `dispersion` by name, and nothing else.")
+    abort_input("anova() compares fits from keenglm() or glm(). Give only those, and name `test` and `dispersion`.")
   }
   with_score <- identical(test, "Rao")
   table <- if (length(fits) == 1L) sequential_table(object, with_score) else comparison_table(fits, with_score)
@@ -141,7 +141,7 @@ add_deviance_test <- function(table, test, largest, dispersion) {
 #'
 #' @noRd
 warn_f_test <- function() {
-  warn("input", "An F test is for an estimated dispersion, but this one is fixed. Use test = \"Chisq\" or a quasi family.")
+  warn("input", "An F test needs an estimated dispersion, not a fixed one. Use test = \"Chisq\" or a quasi family.")
 }
 
 #' A fit's response as text

@@ -51,7 +51,8 @@ glm_shell <- function(object) {
   if (is.null(object$terms)) plain$x <- stats::model.matrix(object) else plain$model <- stats::model.frame(object)
   if (identical(object$options$coding, "full")) {
     recipe <- object$recipe
-    flags <- lapply(stats::setNames(nm = recipe$variables[recipe$kinds == "logical"]), function(name) c("FALSE", "TRUE"))
+    logical <- stats::setNames(nm = recipe$variables[recipe$kinds == "logical"])
+    flags <- lapply(logical, function(name) c("FALSE", "TRUE"))
     plain$contrasts <- lapply(c(recipe$levels, flags), function(levels) {
       structure(diag(length(levels)), dimnames = list(levels, levels))
     })

@@ -22,7 +22,7 @@ measure <- function(job, fit, repeats) {
   list(seconds = median(seconds), value = value)
 }
 
-cat(format(rows, big.mark = ",", scientific = FALSE), "rows; seconds, keenglm's the median of 3 runs and glm's one run\n")
+cat(format(rows, big.mark = ",", scientific = FALSE), "rows; seconds (keenglm: median of 3 runs; glm: one run)\n")
 print(digits = 3, do.call(rbind, lapply(jobs, function(job) {
   fast <- measure(job, ours, 3)
   slow <- measure(job, theirs, 1)

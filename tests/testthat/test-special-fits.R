@@ -30,8 +30,8 @@ test_that("minimum-norm and constrained fits give the answers of the same model"
     expect_equal(add1(fit, ~ . + h), add1(ordinary, ~ . + h))
     expect_equal(cooks.distance(fit), cooks.distance(ordinary), tolerance = 1e-6)
     expect_equal(dfbeta(fit)[, "x"], dfbeta(ordinary)[, "x"], tolerance = 1e-6)
-    expect_equal(predict(as_glm(fit), data[1:4, ]), predict(ordinary, data[1:4, ]), tolerance = 1e-6) |>
-      suppressWarnings()
+    expect_equal(suppressWarnings(predict(as_glm(fit), data[1:4, ])), predict(ordinary, data[1:4, ]), tolerance = 1e-6)
+    expect_equal(step(fit, ~ . + z + h, trace = 0)$anova, step(ordinary, ~ . + z + h, trace = 0)$anova)
   }
   by_contrasts <- keenglm(count ~ x + g, poisson, data, contrasts = list(g = "contr.sum"))
   expect_equal(confint(summed)[1:4, ], confint(by_contrasts), tolerance = 1e-6, ignore_attr = TRUE)
@@ -41,7 +41,8 @@ test_that("refits keep a restriction", {
   restricted <- constrain(keenglm(count ~ x + z + g, poisson, data), "gb - gc = 0.5", refit = TRUE)
   same <- keenglm(count ~ x + z + I(g != "a") + offset(0.5 * (g == "b")), poisson, data)
   for (test in c("LRT", "Rao")) {
-    expect_equal(drop1(restricted, "x", test = test), drop1(same, "x", test = test), ignore_attr = TRUE, tolerance = 1e-6)
+    expected <- drop1(same, "x", test = test)
+    expect_equal(drop1(restricted, "x", test = test), expected, ignore_attr = "heading", tolerance = 1e-6)
   }
   expect_equal(confint(restricted, "x"), confint(same, "x"), tolerance = 1e-6)
   expect_equal(rstudent(restricted), rstudent(same), tolerance = 1e-6)
@@ -51,7 +52,7 @@ test_that("refits keep a restriction", {
 
 test_that("rows with a weight of 0 do not count", {
   weighted <- keenglm(normal ~ x + gappy, data = data, weights = w - 1, na.action = na.exclude)
-  without <- keenglm(normal ~ x + gappy, data = data[data$w > 1 | is.na(data$gappy), ], weights = w - 1, na.action = na.exclude)
+  without <- update(weighted, data = data[data$w > 1 | is.na(data$gappy), ])
   for (method in list(function(fit) drop1(fit, test = "F"), extractAIC, influence, confint)) {
     expect_equal(method(weighted), method(without))
   }
@@ -73,7 +74,8 @@ test_that("each method gives a result or a classed error on each kind of fit", {
     firth = keenglm(binary ~ x, binomial, data, firth = TRUE), separated = keenglm(x > 0 ~ x + z, binomial, data),
     matrix = keenglm_xy(x, data$count, poisson), method = glm(count ~ x + g, poisson, data, method = keenglm_fit),
     zeros = keenglm(count ~ x, Gamma("log"), data), empty = keenglm(count ~ 0, poisson, data),
-    bare = keenglm(count ~ x, poisson, data, model = FALSE, y = FALSE), saturated = keenglm(size ~ g, Gamma, data[1:3, ])
+    bare = keenglm(count ~ x, poisson, data, model = FALSE, y = FALSE),
+    saturated = keenglm(size ~ g, Gamma, data[1:3, ])
   ))
   generics <- c(
     "anova", "drop1", "confint", "profile", "extractAIC", "influence", "rstandard", "rstudent", "cooks.distance",
