@@ -29,10 +29,10 @@ predict_terms <- function(object, newdata = NULL, se.fit = FALSE, dispersion = N
   fit <- matrix(0, rows$design$rows, length(chosen), dimnames = list(rows$labels, labels[chosen]))
   errors <- if (se.fit) fit
   for (k in seq_along(chosen)) {
-    columns <- assign == chosen[[k]]
-    share <- beta * columns
-    fit[, k] <- design_product(rows$design, share) - if (centred) mean(design_product(own, share)) else 0
-    if (se.fit) errors[, k] <- scale * term_errors(object, rows$design, if (centred) own, which(columns))
+    columns <- which(assign == chosen[[k]])
+    share <- function(design) design_product(restrict_design(design, selection(columns, length(beta))), beta[columns])
+    fit[, k] <- share(rows$design) - if (centred) mean(share(own)) else 0
+    if (se.fit) errors[, k] <- scale * term_errors(object, rows$design, if (centred) own, columns)
   }
   omitted <- if (is.null(newdata)) object$na.action
   finish <- function(values) {
@@ -48,24 +48,24 @@ predict_terms <- function(object, newdata = NULL, se.fit = FALSE, dispersion = N
 #' @inheritParams predict_terms
 #' @noRd
 term_rows <- function(object, newdata, na.action) {
-  if (is.null(object$terms)) {
-    x <- as_predictor_matrix(newdata, "newdata")
-    width <- object$recipe$matrix_columns
-    if (ncol(x) != width) abort_input("`newdata` must have the ", width, " columns of the fitted matrix.")
-    return(list(design = fit_design(object, x), labels = rownames(x)))
+  by_formula <- !is.null(object$terms)
+  rows <- if (by_formula) new_frame_rows(object, newdata, FALSE, na.action) else new_matrix_rows(object, newdata, FALSE)
+  rows$unknown <- matrix(FALSE, rows$design$rows, length(term_labels(object)))
+  if (by_formula && length(rows$incomplete) > 0L) {
+    terms <- stats::delete.response(object$terms)
+    frame <- evaluate_frame(terms, as_model_data(newdata))
+    absent <- do.call(cbind, lapply(unname(frame), Negate(stats::complete.cases)))
+    kept <- setdiff(seq_len(nrow(frame)), rows$omitted)
+    if (ncol(rows$unknown) > 0L) rows$unknown <- absent[kept, , drop = FALSE] %*% term_membership(terms) > 0
+  } else {
+    rows$unknown[rows$incomplete, ] <- TRUE
   }
-  terms <- stats::delete.response(object$terms)
-  frame <- evaluate_frame(terms, as_model_data(newdata))
-  frame <- with_input_errors(match.fun(na.action %||% identity)(frame), "`na.action` failed")
-  membership <- term_membership(terms)
-  absent <- vapply(frame, function(column) !stats::complete.cases(column), logical(nrow(frame)))
-  unknown <- if (length(membership) > 0L) matrix(absent, nrow(frame), length(frame)) %*% membership > 0
-  if (!is.null(object$recipe$matrix_columns)) {
-    frame <- with_input_errors(
-      stats::model.frame(terms, newdata, na.action = na.action, xlev = object$xlevels), "`newdata` cannot be used"
-    )
+  # The terms of a row that is not estimable would add up to an arbitrary number.
+  if (length(object$solution$dependent) > 0L) {
+    eta <- predict_new_rows(object, newdata, list(offset = 0), FALSE, na.action)$eta
+    rows$unknown[setdiff(which(is.na(eta)), rows$incomplete), ] <- TRUE
   }
-  list(design = fit_design(object, frame), labels = row_labels(frame), unknown = unknown)
+  rows
 }
 
 #' The standard errors of one term at a dispersion of 1

@@ -122,3 +122,12 @@ test_that("progress shows only for slow work", {
   expect_silent(map_with_progress(1:2, "Work", identity, shown = TRUE))
   expect_match(capture_messages(map_with_progress(1:2, "Work", identity, TRUE, 0))[[2]], "Work: 2 of 2")
 })
+
+test_that("a new row's terms are NA only where they are unknown", {
+  new <- data.frame(x = c(1, NA, 1, 1), twice = c(2, 2, 2, 5), g = c("b", "b", NA, "b"))
+  unknown <- unname(is.na(predict(ordinary, new, type = "terms")))
+  expect_identical(unknown, cbind(is.na(new$x), is.na(new$g)))
+  aliased <- keenglm(count ~ x + twice + g, poisson, data)
+  expect_warning(shares <- predict(aliased, new[c(1, 4), ], type = "terms"), class = "keenglm_warning_not_estimable")
+  expect_identical(unname(rowSums(is.na(shares))), c(0, 3))
+})
