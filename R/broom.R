@@ -1,0 +1,93 @@
+# Methods for broom, whose generics live in the generics package.
+# nolint start: object_name_linter.
+
+#' The coefficients, the model and the rows as tables
+#'
+#' @param x Fit.
+#' @param conf.int,exponentiate,se_fit Flags.
+#' @param conf.level Number.
+#' @param data,newdata Data frames.
+#' @param type.predict,type.residuals Strings.
+#' @param ... Unused.
+#' @noRd
+#' @exportS3Method generics::tidy
+tidy.keenglm <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, ...) {
+  estimates <- stats::coef(x)
+  tests <- summary(x)$coefficients
+  tests <- unname(tests[match(seq_along(estimates), which(!is.na(estimates))), , drop = FALSE])
+  rescale <- if (check_flag(exponentiate, "exponentiate")) exp else identity
+  table <- data.frame(
+    term = as.character(names(estimates)), estimate = rescale(unname(estimates)), std.error = tests[, 2L],
+    statistic = tests[, 3L], p.value = tests[, 4L]
+  )
+  if (check_flag(conf.int, "conf.int")) {
+    limits <- rescale(matrix(stats::confint(x, level = conf.level), ncol = 2L))
+    table[c("conf.low", "conf.high")] <- list(limits[, 1L], limits[, 2L])
+  }
+  as_tidy_table(table)
+}
+
+#' @exportS3Method generics::glance
+glance.keenglm <- function(x, ...) {
+  as_tidy_table(data.frame(
+    null.deviance = x$null.deviance, df.null = x$df.null, logLik = as.double(stats::logLik(x)), AIC = stats::AIC(x),
+    BIC = stats::BIC(x), deviance = x$deviance, df.residual = x$df.residual, nobs = stats::nobs(x)
+  ))
+}
+
+#' @exportS3Method generics::augment
+augment.keenglm <- function(x, data = stats::model.frame(x), newdata = NULL, type.predict = "link",
+                            type.residuals = "deviance", se_fit = FALSE, ...) {
+  scale <- check_choice(type.predict, "type.predict", c("link", "response", "terms"))
+  kind <- check_choice(type.residuals, "type.residuals", c("deviance", "pearson"))
+  table <- with_input_errors(as.data.frame(newdata %||% data), "The data are not a data frame")
+  # Rows are lined up by position below, whatever the fit's `na.action`.
+  omitted <- x$na.action
+  x$na.action <- NULL
+  predicted <- stats::predict(x, newdata, type = scale, se.fit = check_flag(se_fit, "se_fit"))
+  added <- if (se_fit) list(.fitted = predicted$fit, .se.fit = predicted$se.fit) else list(.fitted = predicted)
+  if (is.null(newdata)) {
+    added <- c(added, influence_columns(x, kind))
+    if (nrow(table) != length(x$fitted.values)) {
+      if (nrow(table) != length(x$fitted.values) + length(omitted)) {
+        abort_input("`data` does not have the rows of the fit. Give other rows as `newdata`.")
+      }
+      added <- lapply(added, stats::naresid, omit = structure(omitted, class = "exclude"))
+    }
+  }
+  labels <- row.names(table)
+  for (name in names(added)) table[[name]] <- unname(added[[name]])
+  if (!identical(labels, as.character(seq_along(labels)))) {
+    table$.rownames <- labels
+    table <- table[c(ncol(table), seq_len(ncol(table) - 1L))]
+  }
+  as_tidy_table(table)
+}
+
+# nolint end
+
+#' The residuals and influence of each row; a row of weight 0 has no influence
+#'
+#' @param object Fit with its rows, and no `na.action`.
+#' @param kind String: the type of residual.
+#' @noRd
+influence_columns <- function(object, kind) {
+  used <- object$prior.weights > 0
+  active <- without_idle_rows(object)
+  influence <- stats::influence(active, do.coef = FALSE)
+  spread <- function(values, idle) replace(rep_len(idle, length(used)), used, values)
+  list(
+    .resid = stats::residuals(object, type = kind),
+    .std.resid = spread(stats::rstandard(active, infl = influence, type = kind), 0),
+    .hat = spread(influence$hat, 0), .sigma = spread(influence$sigma, NA_real_),
+    .cooksd = spread(stats::cooks.distance(active, infl = influence), 0)
+  )
+}
+
+#' A data frame as a tibble, which broom's users always have
+#'
+#' @param table Data frame.
+#' @noRd
+as_tidy_table <- function(table) {
+  if (requireNamespace("tibble", quietly = TRUE)) tibble::as_tibble(table, .name_repair = "minimal") else table
+}

@@ -1,0 +1,94 @@
+#' Fits in other packages
+#'
+#' These packages take a keenglm fit where they take a `glm` fit. None is needed to use keenglm.
+#'
+#' | Package | Functions | On minimum-norm and constrained fits |
+#' | --- | --- | --- |
+#' | sandwich | `vcovHC()`, `vcovCL()`, `estfun()`, `bread()` | Yes |
+#' | lmtest | `coeftest()`, `coefci()`, `lrtest()`, `waldtest()` | The first three |
+#' | car | `Anova()`, `vif()`, `linearHypothesis()` | Type II `Anova()`; `linearHypothesis()` |
+#' | multcomp | `glht()` | With a matrix of hypotheses |
+#' | broom | `tidy()`, `glance()`, `augment()` | Yes |
+#' | emmeans | `emmeans()`, `ref_grid()` | Yes |
+#' | ggplot2 | `geom_smooth(method = keenglm)` | No |
+#' | marginaleffects | `predictions()`, `slopes()`, `comparisons()` | Through [as_glm()] |
+#'
+#' `car::Anova()` refits with keenglm's solver. emmeans marks what is not estimable from the fit's
+#' own null space, and needs `data` for a [slim()] fit.
+#'
+#' `vcovHC()` treats a row of weight 0 as left out, and `bread()` is scaled to the rows of
+#' `estfun()`. For a `glm` fit such rows shrink the robust errors. The HC1 correction of `vcovCL()`
+#' counts every row and every coefficient that is not `NA`, even under constraints.
+#'
+#' @examplesIf requireNamespace("sandwich", quietly = TRUE) && requireNamespace("lmtest", quietly = TRUE)
+#' fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)
+#' lmtest::coeftest(fit, vcov. = sandwich::vcovHC)
+#' @name keenglm_packages
+NULL
+
+# lintr cannot see the generics of suggested packages.
+# nolint start: object_name_linter.
+
+#' Methods for lmtest: z tests, as for a glm fit
+#'
+#' @param x Fit.
+#' @param parm,level,vcov.,df,... As for the generics.
+#' @noRd
+#' @exportS3Method lmtest::coeftest
+coeftest.keenglm <- function(x, vcov. = NULL, df = Inf, ...) {
+  lmtest::coeftest.default(x, vcov. = vcov., df = df, ...)
+}
+
+#' @exportS3Method lmtest::coefci
+coefci.keenglm <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = Inf, ...) {
+  lmtest::coefci.default(x, parm = parm, level = level, vcov. = vcov., df = df, ...)
+}
+
+#' Methods for emmeans
+#'
+#' @param object Fit.
+#' @param data Data frame, or `NULL` for the fit's own.
+#' @param trms,xlev,grid,... As for the generics.
+#' @noRd
+#' @exportS3Method emmeans::recover_data
+recover_data.keenglm <- function(object, data = NULL, ...) {
+  terms <- stats::delete.response(stats::terms(object))
+  if (is.null(data)) check_has_rows(object, "emmeans() without `data`")
+  emmeans::recover_data(object$call, terms, object$na.action, data = data, frame = object[["model"]], ...)
+}
+
+#' @exportS3Method emmeans::emm_basis
+emm_basis.keenglm <- function(object, trms, xlev, grid, ...) {
+  frame <- suppressWarnings(stats::model.frame(trms, grid, na.action = stats::na.pass, xlev = xlev))
+  names <- object$recipe$names
+  x <- design_matrix(fit_design(object, frame), names)
+  x[!stats::complete.cases(.subset(frame, object$recipe$variables), seq_len(nrow(x))), ] <- NA
+  null_space <- object$solution$null_space
+  covariance <- emmeans::.my.vcov(object, ...)
+  known <- !is.na(object$coefficients)
+  uses_t <- object$totals$estimated && object$family$family %in% c("gaussian", "Gamma")
+  triangle <- if (inherits(object, "glm")) triangle_components(object$solution, names, 0)$qr
+  list(
+    X = x, bhat = unname(object$coefficients),
+    nbasis = if (length(null_space) > 0L) qr.Q(qr(null_space, tol = 0)) else matrix(NA),
+    V = if (nrow(covariance) == length(known)) covariance[known, known, drop = FALSE] else covariance,
+    dffun = function(k, dfargs) dfargs$df, dfargs = list(df = if (uses_t) object$df.residual else Inf),
+    misc = emmeans::.std.link.labels(object$family, list()),
+    model.matrix = if (!is.null(triangle)) emmeans::.cmpMM(triangle, assign = object$recipe$assign)
+  )
+}
+
+#' Methods for marginaleffects, which perturbs the coefficients and predicts
+#'
+#' @param model Fit.
+#' @param coefs Named numeric vector.
+#' @param ... Unused.
+#' @noRd
+#' @exportS3Method marginaleffects::set_coef
+set_coef.keenglm <- function(model, coefs, ...) {
+  model <- NextMethod()
+  model$solution$coefficients[] <- replace(model$coefficients, is.na(model$coefficients), 0)
+  model
+}
+
+# nolint end
