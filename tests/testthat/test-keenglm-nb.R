@@ -74,3 +74,20 @@ test_that("running out of rounds and bad arguments are reported", {
   expect_error(keenglm_nb(), class = "keenglm_error_input")
   expect_error(keenglm_nb(-y ~ x, data), class = "keenglm_error_input")
 })
+
+test_that("methods agree with glm.nb()", {
+  data <- na.omit(nb_data())
+  fit <- keenglm_nb(y ~ x + g, data)
+  reference <- MASS::glm.nb(y ~ x + g, data, control = tight_nb)
+  calls <- alist(
+    coef(summary(m)), summary(m)$theta, predict(m, data[1:3, ], type = "response", se.fit = TRUE),
+    simulate(m, 2, seed = 1)$sim_2, anova(m)[["Pr(>Chi)"]], drop1(m, test = "Chisq")$LRT, rstandard(m),
+    c(anova(m, update(m, . ~ . - x)))
+  )
+  for (call in calls) {
+    expected <- suppressWarnings(eval(call, list(m = reference)))
+    expect_equal(eval(call, list(m = fit)), expected, tolerance = 1e-5, label = deparse1(call))
+  }
+  expect_output(print(summary(slim(fit))), "Theta: ")
+  expect_error(anova(fit, keenglm(y ~ x, poisson, data)), class = "keenglm_error_input")
+})

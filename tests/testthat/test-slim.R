@@ -72,3 +72,20 @@ test_that("a slim fit keeps its inference and refuses what needs rows", {
   expect_error(fitted(slimmed), class = "keenglm_error_input")
   expect_error(slim(lm(mpg ~ wt, mtcars)), class = "keenglm_error_input")
 })
+
+test_that("full and slim fits predict in a new R process", {
+  skip_on_cran()
+  # Without the test's own environment, which no other process has.
+  fits <- lapply(slim_makers, function(maker) `environment<-`(maker, globalenv())(slim_data(200)))
+  new <- data.frame(x = c(0.2, 0.7), g = c("1", "2"), w = c(1.5, 2))
+  expected <- lapply(fits, predict, new, se.fit = TRUE)
+  files <- withr::local_tempfile(fileext = c(".rds", ".R"))
+  saveRDS(list(fits = c(fits, lapply(fits, slim)), new = new), files[[1]])
+  writeLines(con = files[[2]], c(
+    "library(keenglm)", "file <- commandArgs(TRUE)", "saved <- readRDS(file)",
+    "saveRDS(lapply(saved$fits, predict, saved$new, se.fit = TRUE), file)"
+  ))
+  withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep), R_TESTS = "")
+  system2(file.path(R.home("bin"), "Rscript"), shQuote(rev(files)))
+  expect_equal(readRDS(files[[1]]), c(expected, expected))
+})

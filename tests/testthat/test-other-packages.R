@@ -1,0 +1,140 @@
+package_data <- local({
+  set.seed(5)
+  rows <- 150
+  data <- data.frame(
+    x = rnorm(rows), z = runif(rows), g = factor(sample(letters[1:3], rows, TRUE)), h = gl(2, 1, rows),
+    w = sample(3, rows, TRUE), time = runif(rows, 1, 2), id = gl(30, 5)
+  )
+  mean <- exp(0.5 + 0.3 * data$x + 0.2 * (data$g == "b"))
+  data$count <- rnbinom(rows, size = 4, mu = mean * data$time)
+  data$amount <- rgamma(rows, 5, 5 / mean)
+  data$event <- rbinom(rows, 1, mean / (1 + mean))
+  data$twice <- 2 * data$z
+  data$gappy <- replace(data$x, c(3, 40), NA)
+  data
+})
+
+package_models <- alist(
+  offset = fitter(count ~ x + g * h + offset(log(time)), poisson, package_data),
+  weights = fitter(event ~ x + g, binomial, package_data, weights = w),
+  missing = fitter(amount ~ gappy + g, Gamma("log"), package_data, weights = w),
+  excluded = fitter(count ~ gappy + g, quasipoisson, package_data, na.action = na.exclude),
+  aliased = fitter(amount ~ z + twice + g, gaussian, package_data)
+)
+
+package_pairs <- lapply(package_models, function(call) {
+  lapply(c(fit = "keenglm", reference = "reference_glm"), function(fitter) {
+    call[[1]] <- as.name(fitter)
+    eval(call)
+  })
+})
+
+# Runs each call on every pair of fits, as `m`.
+expect_packages_agree <- function(calls, models = names(package_pairs), tolerance = 1e-5) {
+  for (model in models) {
+    for (call in calls) {
+      label <- paste(model, deparse1(call))
+      expect_warning(value <- suppressMessages(eval(call, list(m = package_pairs[[model]]$fit))), NA, label = label)
+      expected <- suppressWarnings(suppressMessages(eval(call, list(m = package_pairs[[model]]$reference))))
+      expect_equal(value, expected, tolerance = tolerance, label = label)
+    }
+  }
+}
+
+unaliased <- setdiff(names(package_models), "aliased")
+
+test_that("sandwich and lmtest agree with glm()", {
+  skip_if_not_installed("sandwich")
+  skip_if_not_installed("lmtest")
+  expect_packages_agree(alist(
+    sandwich::vcovHC(m), sandwich::vcovHC(m, "HC1"), sandwich::vcovHC(m, type = "const"), sandwich::estfun(m),
+    sandwich::bread(m), sandwich::vcovCL(m, cluster = package_data$id), sandwich::vcovCL(m, cluster = ~id),
+    lmtest::coeftest(m)[, ], lmtest::coeftest(m, sandwich::vcovHC)[, ], lmtest::coefci(m),
+    lmtest::lrtest(m, . ~ . - g)$Chisq
+  ))
+  expect_packages_agree(alist(lmtest::waldtest(m, "g")$F), c("weights", "missing"))
+})
+
+test_that("robust errors leave out rows of weight 0", {
+  skip_if_not_installed("sandwich")
+  fit <- keenglm(count ~ gappy + g, poisson, package_data, weights = w - 1)
+  reference <- reference_glm(count ~ gappy + g, poisson, package_data, weights = w - 1, subset = w > 1)
+  for (type in c("HC1", "HC3")) {
+    expect_equal(sandwich::vcovHC(fit, type), sandwich::vcovHC(reference, type), tolerance = 1e-6)
+  }
+  expect_equal(sandwich::sandwich(fit), sandwich::sandwich(reference), tolerance = 1e-6)
+})
+
+test_that("car and multcomp agree with glm()", {
+  skip_if_not_installed("car")
+  skip_if_not_installed("multcomp")
+  expect_packages_agree(alist(
+    car::Anova(m), car::Anova(m, test.statistic = "F"), car::Anova(m, test = "F", error.estimate = "deviance"),
+    car::linearHypothesis(m, "gb = gc", singular.ok = TRUE)$Chisq
+  ))
+  expect_packages_agree(models = unaliased, alist(
+    car::Anova(m, type = 3), car::Anova(m, type = "III", test.statistic = "F"), car::Anova(m, test.statistic = "Wald"),
+    car::vif(m)
+  ))
+  expect_packages_agree(models = setdiff(unaliased, "offset"), alist(
+    summary(multcomp::glht(m, multcomp::mcp(g = "Tukey")), multcomp::adjusted("holm"))$test[c("tstat", "pvalues")]
+  ))
+})
+
+test_that("broom agrees with glm(), with no warning", {
+  skip_if_not_installed("broom")
+  expect_packages_agree(alist(
+    broom::tidy(m), broom::tidy(m, exponentiate = TRUE), broom::glance(m),
+    broom::augment(m, newdata = package_data[5:9, ], type.predict = "response", se_fit = TRUE)
+  ))
+  expect_packages_agree(alist(c(broom::augment(m))), setdiff(names(package_models), "excluded"))
+  expect_packages_agree(alist(c(broom::augment(m, data = package_data)[-c(3, 40), ])), "excluded")
+  # glm()'s profile limits are interpolated.
+  expect_packages_agree(alist(broom::tidy(m, conf.int = TRUE)), c("weights", "missing"), tolerance = 1e-3)
+})
+
+test_that("emmeans agrees with glm()", {
+  skip_if_not_installed("emmeans")
+  expect_packages_agree(alist(
+    summary(emmeans::emmeans(m, "g", type = "response")), summary(pairs(emmeans::emmeans(m, "g")))
+  ))
+})
+
+test_that("minimum-norm, constrained and slim fits give the same means, tests and robust errors", {
+  for (package in c("emmeans", "sandwich", "car", "broom")) skip_if_not_installed(package)
+  data <- subset(package_data, g != "c" | h != "2")
+  reference <- reference_glm(count ~ g * h + x, poisson, data)
+  plain <- keenglm(count ~ g * h + x, poisson, data)
+  means <- function(m, ...) summary(emmeans::emmeans(m, c("g", "h"), ...))
+  expect_true(anyNA(means(reference)$emmean))
+  for (fit in list(update(plain, coding = "full"), constrain(plain, "minimum_norm"), constrain(plain, "gc = `gc:h2`"))) {
+    expect_equal(means(fit), means(reference), tolerance = 1e-6)
+    expect_equal(car::Anova(fit), car::Anova(reference), tolerance = 1e-6)
+    expect_equal(broom::tidy(fit)$estimate, unname(coef(fit)))
+    for (type in c("HC1", "HC3")) {
+      expect_equal(sandwich::vcovHC(fit, type)["x", "x"], sandwich::vcovHC(reference, type)["x", "x"], tolerance = 1e-6)
+    }
+    expect_error(car::vif(fit), class = "keenglm_error_input")
+  }
+  expect_equal(means(slim(plain), data = data), means(reference), tolerance = 1e-6)
+  restricted <- constrain(keenglm(count ~ g + h + x, poisson, data), "x = 0", refit = TRUE)
+  expect_equal(means(restricted)$SE, means(reference_glm(count ~ g + h, poisson, data))$SE, tolerance = 1e-6)
+})
+
+test_that("marginaleffects agrees with glm()", {
+  skip_if_not_installed("marginaleffects")
+  expect_packages_agree(tolerance = 1e-4, alist(
+    c(marginaleffects::avg_comparisons(m, variables = "g"))[c("estimate", "std.error")],
+    c(marginaleffects::predictions(m, newdata = package_data[5:9, ]))[c("estimate", "conf.low")]
+  ))
+  expect_packages_agree(alist(c(marginaleffects::avg_slopes(m))[c("estimate", "std.error")]), "weights", 1e-4)
+})
+
+test_that("geom_smooth() draws glm()'s curve", {
+  skip_if_not_installed("ggplot2")
+  curve <- function(method) {
+    smooth <- ggplot2::geom_smooth(method = method, formula = y ~ x, method.args = list(family = poisson))
+    ggplot2::layer_data(ggplot2::ggplot(package_data, ggplot2::aes(x, count, weight = w)) + smooth)
+  }
+  expect_equal(curve(keenglm), curve(glm), tolerance = 1e-4)
+})
