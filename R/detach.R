@@ -156,7 +156,7 @@ enclosure_for <- function(env, with_dots, copies) {
   if (!with_dots) {
     return(new.env(parent = topenv(env)))
   }
-  enclose <- eval(call("function", as.pairlist(alist(... = )), quote((function() parent.frame())())), topenv(env))
+  enclose <- eval(bare_code(quote(function(...) base::environment())), topenv(env))
   dots <- detach_value(eval(quote(list(...)), env), copies)
   do.call(enclose, dots, quote = TRUE, envir = baseenv())
 }

@@ -110,6 +110,14 @@ holds_rows <- function(value, rows) {
   (is.atomic(value) || is.data.frame(value)) && isTRUE(rows > 1 && NROW(value) == rows)
 }
 
+#' Is a value data, as opposed to a constant?
+#'
+#' @inheritParams holds_rows
+#' @noRd
+is_bulky <- function(value, rows) {
+  is.environment(value) || is.data.frame(value) || holds_rows(value, rows)
+}
+
 #' Replace constants that are drawn from bulky objects, such as `mean(train$x)`, by their values
 #'
 #' @param code Language object.
@@ -125,13 +133,13 @@ fold_constants <- function(code, env, columns, rows) {
   used <- used[names(used) == "any"]
   values <- lapply(setdiff(used, columns), function(name) tryCatch(get(name, env), error = function(error) NULL))
   # A bare vector is a variable, which new data replace.
-  bulky <- vapply(values, function(value) is.environment(value) || is.data.frame(value) || holds_rows(value, rows), NA)
+  bulky <- vapply(values, is_bulky, NA, rows)
   if (!any(bulky)) {
     return(code)
   }
   if (!any(used %in% columns) && !any(vapply(values[bulky], is.atomic, NA))) {
     value <- tryCatch(eval(code, env), error = function(error) NULL)
-    if (!is.null(value) && is.atomic(value) && !holds_rows(value, rows)) {
+    if (length(value) > 0L && is.atomic(value) && !holds_rows(value, rows)) {
       return(value)
     }
   }

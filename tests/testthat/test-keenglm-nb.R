@@ -12,12 +12,12 @@ nb_data <- function(theta = 2, rows = 300) {
 }
 
 expect_same_nb <- function(fit, reference) {
-  expect_same_fit(fit, reference, 1e-5)
-  for (part in c("theta", "twologlik")) expect_equal(fit[[part]], c(reference[[part]]), tolerance = 1e-6)
+  expect_same_fit(fit, reference, 1e-5) # nolint: object_usage_linter.
+  for (part in c("theta", "twologlik")) testthat::expect_equal(fit[[part]], c(reference[[part]]), tolerance = 1e-6)
   # glm.nb() takes the information from one step before its estimate.
-  expect_equal(fit$SE.theta, reference$SE.theta, tolerance = 1e-3)
-  expect_equal(AIC(fit), AIC(reference))
-  expect_equal(attr(logLik(fit), "df"), attr(logLik(reference), "df"))
+  testthat::expect_equal(fit$SE.theta, reference$SE.theta, tolerance = 1e-3)
+  testthat::expect_equal(AIC(fit), AIC(reference))
+  testthat::expect_equal(attr(logLik(fit), "df"), attr(logLik(reference), "df"))
 }
 
 test_that("fits agree with glm.nb() with weights, offsets, missing values, aliasing and each link", {

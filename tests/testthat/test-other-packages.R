@@ -34,9 +34,10 @@ expect_packages_agree <- function(calls, models = names(package_pairs), toleranc
   for (model in models) {
     for (call in calls) {
       label <- paste(model, deparse1(call))
-      expect_warning(value <- suppressMessages(eval(call, list(m = package_pairs[[model]]$fit))), NA, label = label)
+      fit <- package_pairs[[model]]$fit
+      testthat::expect_warning(value <- suppressMessages(eval(call, list(m = fit))), NA, label = label)
       expected <- suppressWarnings(suppressMessages(eval(call, list(m = package_pairs[[model]]$reference))))
-      expect_equal(value, expected, tolerance = tolerance, label = label)
+      testthat::expect_equal(value, expected, tolerance = tolerance, label = label)
     }
   }
 }
@@ -107,7 +108,8 @@ test_that("minimum-norm, constrained and slim fits give the same means, tests an
   plain <- keenglm(count ~ g * h + x, poisson, data)
   means <- function(m, ...) summary(emmeans::emmeans(m, c("g", "h"), ...))
   expect_true(anyNA(means(reference)$emmean))
-  for (fit in list(update(plain, coding = "full"), constrain(plain, "minimum_norm"), constrain(plain, "gc = `gc:h2`"))) {
+  fits <- list(update(plain, coding = "full"), constrain(plain, "minimum_norm"), constrain(plain, "gc = `gc:h2`"))
+  for (fit in fits) {
     expect_equal(means(fit), means(reference), tolerance = 1e-6)
     expect_equal(car::Anova(fit), car::Anova(reference), tolerance = 1e-6)
     expect_equal(broom::tidy(fit)$estimate, unname(coef(fit)))
