@@ -14,7 +14,8 @@
 #' | marginaleffects | `predictions()`, `slopes()`, `comparisons()` | Through [as_glm()] |
 #'
 #' `car::Anova()` refits with keenglm's solver. emmeans marks what is not estimable from the fit's
-#' own null space, and needs `data` for a [slim()] fit.
+#' own null space, and needs `data` for a [slim()] fit. marginaleffects 1.0.0 does not run on R 4.2,
+#' for `glm` fits either.
 #'
 #' `vcovHC()` treats a row of weight 0 as left out, and `bread()` is scaled to the rows of
 #' `estfun()`. For a `glm` fit such rows shrink the robust errors. The HC1 correction of `vcovCL()`

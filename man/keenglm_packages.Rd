@@ -21,7 +21,8 @@ These packages take a keenglm fit where they take a \code{glm} fit. None is need
 
 
 \code{car::Anova()} refits with keenglm's solver. emmeans marks what is not estimable from the fit's
-own null space, and needs \code{data} for a \code{\link[=slim]{slim()}} fit.
+own null space, and needs \code{data} for a \code{\link[=slim]{slim()}} fit. marginaleffects 1.0.0 does not run on R 4.2,
+for \code{glm} fits either.
 
 \code{vcovHC()} treats a row of weight 0 as left out, and \code{bread()} is scaled to the rows of
 \code{estfun()}. For a \code{glm} fit such rows shrink the robust errors. The HC1 correction of \code{vcovCL()}

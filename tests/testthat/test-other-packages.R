@@ -51,9 +51,9 @@ test_that("sandwich and lmtest agree with glm()", {
     sandwich::vcovHC(m), sandwich::vcovHC(m, "HC1"), sandwich::vcovHC(m, type = "const"), sandwich::estfun(m),
     sandwich::bread(m), sandwich::vcovCL(m, cluster = package_data$id), sandwich::vcovCL(m, cluster = ~id),
     lmtest::coeftest(m)[, ], lmtest::coeftest(m, sandwich::vcovHC)[, ], lmtest::coefci(m),
-    lmtest::lrtest(m, . ~ . - g)$Chisq
+    lmtest::lrtest(m, update(m, . ~ . - g))$Chisq
   ))
-  expect_packages_agree(alist(lmtest::waldtest(m, "g")$F), c("weights", "missing"))
+  expect_packages_agree(alist(lmtest::waldtest(m, update(m, . ~ . - g))$F), c("weights", "missing"))
 })
 
 test_that("robust errors leave out rows of weight 0", {
@@ -89,7 +89,11 @@ test_that("broom agrees with glm(), with no warning", {
     broom::augment(m, newdata = package_data[5:9, ], type.predict = "response", se_fit = TRUE)
   ))
   expect_packages_agree(alist(c(broom::augment(m))), setdiff(names(package_models), "excluded"))
-  expect_packages_agree(alist(c(broom::augment(m, data = package_data)[-c(3, 40), ])), "excluded")
+  # broom cannot pad a glm fit's rows, so the padded table is compared with the complete rows.
+  padded <- broom::augment(package_pairs$excluded$fit, data = package_data)
+  complete <- broom::augment(reference_glm(count ~ gappy + g, quasipoisson, package_data))
+  expect_identical(which(is.na(padded$.fitted)), c(3L, 40L))
+  expect_equal(padded$.fitted[-c(3, 40)], complete$.fitted, tolerance = 1e-6)
   # glm()'s profile limits are interpolated.
   expect_packages_agree(alist(broom::tidy(m, conf.int = TRUE)), c("weights", "missing"), tolerance = 1e-3)
 })
@@ -123,8 +127,17 @@ test_that("minimum-norm, constrained and slim fits give the same means, tests an
   expect_equal(means(restricted)$SE, means(reference_glm(count ~ g + h, poisson, data))$SE, tolerance = 1e-6)
 })
 
+test_that("coefficients set by marginaleffects change predictions as for glm()", {
+  skip_if_not_installed("marginaleffects")
+  expect_packages_agree(models = unaliased, alist(
+    predict(marginaleffects::set_coef(m, 2 * coef(m)), package_data[5:9, ])
+  ))
+})
+
 test_that("marginaleffects agrees with glm()", {
   skip_if_not_installed("marginaleffects")
+  on_glm <- try(suppressWarnings(marginaleffects::avg_predictions(glm(am ~ wt, binomial, mtcars))), silent = TRUE)
+  skip_if(inherits(on_glm, "try-error"), "marginaleffects fails on a glm fit in this version of R")
   expect_packages_agree(tolerance = 1e-4, alist(
     c(marginaleffects::avg_comparisons(m, variables = "g"))[c("estimate", "std.error")],
     c(marginaleffects::predictions(m, newdata = package_data[5:9, ]))[c("estimate", "conf.low")]
