@@ -70,7 +70,7 @@ count_link <- function(code, link) {
 fit_poisson_limit <- function(call, link, caller) {
   call[[1L]] <- quote(keenglm::keenglm)
   call <- call[!c(names(call), "")[seq_along(call)] %in% c("init.theta", "link", "model", "x", "y")]
-  call$family <- do.call(stats::poisson, list(link))
+  call$family <- stats::poisson(link)
   call$aliased <- "drop"
   withCallingHandlers(eval(call, caller), keenglm_warning = function(warning) {
     if (!inherits(warning, "keenglm_warning_input")) invokeRestart("muffleWarning")
@@ -83,7 +83,7 @@ fit_poisson_limit <- function(call, link, caller) {
 #' @param link Value of [count_link()].
 #' @noRd
 theta_family <- function(theta, link) {
-  family <- do.call(MASS::negative.binomial, list(theta, link))
+  family <- MASS::negative.binomial(theta, link)
   family$simulate <- simulate_counts
   family
 }

@@ -21,6 +21,7 @@ row_components <- c(
 #' vcov(fit)
 #' @export
 slim <- function(object) {
+  if (missing(object)) abort_input("`object` is missing. Give a fit from keenglm().")
   check_fit(object)
   fit <- unclass(object)
   copies <- new.env()
@@ -81,7 +82,12 @@ slim_call <- function(call) {
 slim_terms <- function(terms, offset, data, rows, copies) {
   env <- if (is.environment(data)) data else environment(terms) %||% globalenv()
   columns <- if (is.list(data)) names(data)
-  replayed <- fold_constants(attr(terms, "predvars") %||% attr(terms, "variables"), env, columns, rows)
+  replayed <- attr(terms, "predvars") %||% attr(terms, "variables")
+  # What no folding removes from the predictors is a variable, and new data replace it everywhere.
+  predictors <- fold_constants(replayed, env, columns, rows)[-seq_len(1L + attr(terms, "response"))]
+  variables <- Filter(function(name) holds_rows(value_of(name, env), rows), free_names(as.list(predictors)))
+  variables <- Filter(function(name) is.atomic(value_of(name, env)), variables)
+  replayed <- fold_constants(replayed, env, c(columns, variables), rows)
   needed <- free_names(list(replayed, offset))
   needed <- needed[!(needed %in% columns & names(needed) == "any")]
   kept <- new.env(parent = topenv(env))
@@ -115,14 +121,23 @@ holds_rows <- function(value, rows) {
 #' @inheritParams holds_rows
 #' @noRd
 is_bulky <- function(value, rows) {
-  is.environment(value) || is.data.frame(value) || holds_rows(value, rows)
+  is.environment(value) || is.list(value) || length(value) > 20L || holds_rows(value, rows)
+}
+
+#' What a name means in an environment, or `NULL`
+#'
+#' @param name String.
+#' @param env Environment.
+#' @noRd
+value_of <- function(name, env) {
+  tryCatch(get(name, env), error = function(error) NULL)
 }
 
 #' Replace constants that are drawn from bulky objects, such as `mean(train$x)`, by their values
 #'
 #' @param code Language object.
 #' @param env Environment of the formula.
-#' @param columns Character names of the data's columns.
+#' @param columns Character names of the variables that new data supply.
 #' @param rows Number from [source_rows()].
 #' @noRd
 fold_constants <- function(code, env, columns, rows) {
@@ -131,13 +146,11 @@ fold_constants <- function(code, env, columns, rows) {
   }
   used <- free_names(code)
   used <- used[names(used) == "any"]
-  values <- lapply(setdiff(used, columns), function(name) tryCatch(get(name, env), error = function(error) NULL))
-  # A bare vector is a variable, which new data replace.
-  bulky <- vapply(values, is_bulky, NA, rows)
-  if (!any(bulky)) {
+  values <- lapply(setdiff(used, columns), value_of, env)
+  if (!any(vapply(values, is_bulky, NA, rows))) {
     return(code)
   }
-  if (!any(used %in% columns) && !any(vapply(values[bulky], is.atomic, NA))) {
+  if (!any(used %in% columns)) {
     value <- tryCatch(eval(code, env), error = function(error) NULL)
     if (length(value) > 0L && is.atomic(value) && !holds_rows(value, rows)) {
       return(value)

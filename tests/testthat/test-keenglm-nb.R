@@ -29,6 +29,7 @@ test_that("fits agree with glm.nb() with weights, offsets, missing values, alias
     keenglm_nb(y ~ x, data, link = "identity", init.theta = 50),
     MASS::glm.nb(y ~ x, data, link = identity, control = tight_nb)
   )
+  expect_equal(keenglm_nb(y ~ x, data, link = power_link(0.5))$theta, keenglm_nb(y ~ x, data, link = sqrt)$theta)
   aliased <- keenglm_nb(y ~ x + twice, data)
   expect_equal(coef(aliased), c(coef(MASS::glm.nb(y ~ x, data, control = tight_nb)), twice = NA), tolerance = 1e-6)
   expect_equal(update(aliased, . ~ . - twice)$theta, aliased$theta)

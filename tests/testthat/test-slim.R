@@ -30,6 +30,12 @@ slim_makers <- list(
     }
     keenglm(y ~ splines::ns(x, knots = knots) + bend(w / settings$scale) + I(x^2 / mean(data$w)), poisson, data)
   },
+  summarised = function(data) {
+    x <- data$w
+    pooled <- c(data$w, data$y)
+    counts <- data$y
+    keenglm(counts ~ I(x - mean(x)) + I(x^2 / mean(pooled)) + I(x^3 / mean(counts)), poisson)
+  },
   dots = function(data) {
     rounder <- function(...) function(x) round(x, ...)
     coarse <- rounder(digits = 1)
