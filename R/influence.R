@@ -96,7 +96,9 @@ rstudent.keenglm <- function(model, infl = influence(model, do.coef = FALSE), ..
   hat <- influence_part(infl, "hat")
   residuals <- influence_part(infl, "dev.res")
   drop_in_deviance <- residuals^2 + influence_part(infl, "pear.res")^2 * hat / (1 - hat)
-  known <- model$options$dispersion %||% (if (model$family$family %in% c("binomial", "poisson")) 1)
+  # As in MASS, a negative binomial fit's residuals are scaled by the deleted estimate.
+  fixed <- if (!inherits(model, "keenglm_nb")) model$options$dispersion
+  known <- fixed %||% (if (model$family$family %in% c("binomial", "poisson")) 1)
   undefined_as_nan(sign(residuals) * sqrt(drop_in_deviance) / if (is.null(known)) infl$sigma else sqrt(known))
 }
 

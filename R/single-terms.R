@@ -207,7 +207,10 @@ as_mass_table <- function(table, sorted) {
 #' @export
 extractAIC.keenglm <- function(fit, scale = 0, k = 2, ...) {
   check_fit(fit)
-  c(fit$rank, fit$aic + (check_number(k, "k") - 2) * fit$rank)
+  if (is.null(fit$aic)) abort_input("This model was not fitted to data, so it has no AIC.")
+  # As in MASS, an estimated theta is not counted.
+  misfit <- if (inherits(fit, "keenglm_nb")) -fit$twologlik else fit$aic - 2 * fit$rank
+  c(fit$rank, misfit + check_number(k, "k") * fit$rank)
 }
 
 #' @rdname drop1.keenglm

@@ -116,3 +116,12 @@ test_that("the examples of R's help pages give the same results with glm bound t
     expect_equal(run(keenglm), expected, tolerance = 1e-3, label = page)
   }
 })
+
+test_that("a negative binomial fit's methods agree with those of glm.nb()", {
+  skip_if_not_installed("MASS")
+  fit <- keenglm_nb(Days ~ Sex + Age + Lrn, MASS::quine)
+  reference <- MASS::glm.nb(Days ~ Sex + Age + Lrn, MASS::quine)
+  for (method in list(extractAIC, rstudent, cooks.distance, function(fit) drop1(fit, test = "Chisq"))) {
+    expect_equal(method(fit), method(reference), tolerance = 1e-4)
+  }
+})
