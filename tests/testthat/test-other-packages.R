@@ -1,35 +1,7 @@
-package_data <- local({
-  set.seed(5)
-  rows <- 150
-  data <- data.frame(
-    x = rnorm(rows), z = runif(rows), g = factor(sample(letters[1:3], rows, TRUE)), h = gl(2, 1, rows),
-    w = sample(3, rows, TRUE), time = runif(rows, 1, 2), id = gl(30, 5)
-  )
-  mean <- exp(0.5 + 0.3 * data$x + 0.2 * (data$g == "b"))
-  data$count <- rnbinom(rows, size = 4, mu = mean * data$time)
-  data$amount <- rgamma(rows, 5, 5 / mean)
-  data$event <- rbinom(rows, 1, mean / (1 + mean))
-  data$twice <- 2 * data$z
-  data$gappy <- replace(data$x, c(3, 40), NA)
-  data
-})
+package_data <- agreement_data()
+package_pairs <- lapply(setNames(nm = names(agreement_cases)), agreement_fits)
 
-package_models <- alist(
-  offset = fitter(count ~ x + g * h + offset(log(time)), poisson, package_data),
-  weights = fitter(event ~ x + g, binomial, package_data, weights = w),
-  missing = fitter(amount ~ gappy + g, Gamma("log"), package_data, weights = w),
-  excluded = fitter(count ~ gappy + g, quasipoisson, package_data, na.action = na.exclude),
-  aliased = fitter(amount ~ z + twice + g, gaussian, package_data)
-)
-
-package_pairs <- lapply(package_models, function(call) {
-  lapply(c(fit = "keenglm", reference = "reference_glm"), function(fitter) {
-    call[[1]] <- as.name(fitter)
-    eval(call)
-  })
-})
-
-# Runs each call on every pair of fits, as `m`.
+# Like expect_agreement(), with the fit as `m`, but a warning from the keenglm fit is a failure.
 expect_packages_agree <- function(calls, models = names(package_pairs), tolerance = 1e-5) {
   for (model in models) {
     for (call in calls) {
@@ -42,18 +14,18 @@ expect_packages_agree <- function(calls, models = names(package_pairs), toleranc
   }
 }
 
-unaliased <- setdiff(names(package_models), "aliased")
+unaliased <- setdiff(names(package_pairs), "aliased")
 
 test_that("sandwich and lmtest agree with glm()", {
   skip_if_not_installed("sandwich")
   skip_if_not_installed("lmtest")
   expect_packages_agree(alist(
     sandwich::vcovHC(m), sandwich::vcovHC(m, "HC1"), sandwich::vcovHC(m, type = "const"), sandwich::estfun(m),
-    sandwich::bread(m), sandwich::vcovCL(m, cluster = package_data$id), sandwich::vcovCL(m, cluster = ~id),
+    sandwich::bread(m), sandwich::vcovCL(m, cluster = package_data$cluster), sandwich::vcovCL(m, cluster = ~cluster),
     lmtest::coeftest(m)[, ], lmtest::coeftest(m, sandwich::vcovHC)[, ], lmtest::coefci(m),
     lmtest::lrtest(m, update(m, . ~ . - g))$Chisq
   ))
-  expect_packages_agree(alist(lmtest::waldtest(m, update(m, . ~ . - g))$F), c("weights", "missing"))
+  expect_packages_agree(alist(lmtest::waldtest(m, update(m, . ~ . - g))$F), c("gaussian", "omitted"))
 })
 
 test_that("robust errors leave out rows of weight 0", {
@@ -74,10 +46,11 @@ test_that("car and multcomp agree with glm()", {
     car::linearHypothesis(m, "gb = gc", singular.ok = TRUE)$Chisq
   ))
   expect_packages_agree(models = unaliased, alist(
-    car::Anova(m, type = 3), car::Anova(m, type = "III", test.statistic = "F"), car::Anova(m, test.statistic = "Wald"),
-    car::vif(m)
+    car::Anova(m, type = 3), car::Anova(m, type = "III", test.statistic = "F"), car::Anova(m, test.statistic = "Wald")
   ))
-  expect_packages_agree(models = setdiff(unaliased, "offset"), alist(
+  # On a glm fit too, these warn or fail with an interaction, aliasing or no intercept.
+  expect_packages_agree(models = setdiff(unaliased, c("logistic", "no_intercept")), alist(
+    car::vif(m),
     summary(multcomp::glht(m, multcomp::mcp(g = "Tukey")), multcomp::adjusted("holm"))$test[c("tstat", "pvalues")]
   ))
 })
@@ -88,14 +61,14 @@ test_that("broom agrees with glm(), with no warning", {
     broom::tidy(m), broom::tidy(m, exponentiate = TRUE), broom::glance(m),
     broom::augment(m, newdata = package_data[5:9, ], type.predict = "response", se_fit = TRUE)
   ))
-  expect_packages_agree(alist(c(broom::augment(m))), setdiff(names(package_models), "excluded"))
+  expect_packages_agree(alist(c(broom::augment(m))), setdiff(names(package_pairs), "excluded"))
   # broom cannot pad a glm fit's rows, so the padded table is compared with the complete rows.
   padded <- broom::augment(package_pairs$excluded$fit, data = package_data)
-  complete <- broom::augment(reference_glm(count ~ gappy + g, quasipoisson, package_data))
-  expect_identical(which(is.na(padded$.fitted)), c(3L, 40L))
-  expect_equal(padded$.fitted[-c(3, 40)], complete$.fitted, tolerance = 1e-6)
+  complete <- broom::augment(update(package_pairs$excluded$reference, na.action = na.omit))
+  expect_identical(which(is.na(padded$.fitted)), c(4L, 17L, 60L))
+  expect_equal(padded$.fitted[-c(4, 17, 60)], complete$.fitted, tolerance = 1e-6)
   # glm()'s profile limits are interpolated.
-  expect_packages_agree(alist(broom::tidy(m, conf.int = TRUE)), c("weights", "missing"), tolerance = 1e-3)
+  expect_packages_agree(alist(broom::tidy(m, conf.int = TRUE)), c("gaussian", "omitted"), tolerance = 1e-3)
 })
 
 test_that("emmeans agrees with glm()", {
@@ -107,12 +80,12 @@ test_that("emmeans agrees with glm()", {
 
 test_that("minimum-norm, constrained and slim fits give the same means, tests and robust errors", {
   for (package in c("emmeans", "sandwich", "car", "broom")) skip_if_not_installed(package)
-  data <- subset(package_data, g != "c" | h != "2")
+  data <- subset(package_data, g != "c" | h != "v")
   reference <- reference_glm(count ~ g * h + x, poisson, data)
   plain <- keenglm(count ~ g * h + x, poisson, data)
   means <- function(m, ...) summary(emmeans::emmeans(m, c("g", "h"), ...))
   expect_true(anyNA(means(reference)$emmean))
-  fits <- list(update(plain, coding = "full"), constrain(plain, "minimum_norm"), constrain(plain, "gc = `gc:h2`"))
+  fits <- list(update(plain, coding = "full"), constrain(plain, "minimum_norm"), constrain(plain, "gc = `gc:hv`"))
   for (fit in fits) {
     expect_equal(means(fit), means(reference), tolerance = 1e-6)
     expect_equal(car::Anova(fit), car::Anova(reference), tolerance = 1e-6)
@@ -142,7 +115,7 @@ test_that("marginaleffects agrees with glm()", {
     c(marginaleffects::avg_comparisons(m, variables = "g"))[c("estimate", "std.error")],
     c(marginaleffects::predictions(m, newdata = package_data[5:9, ]))[c("estimate", "conf.low")]
   ))
-  expect_packages_agree(alist(c(marginaleffects::avg_slopes(m))[c("estimate", "std.error")]), "weights", 1e-4)
+  expect_packages_agree(alist(c(marginaleffects::avg_slopes(m))[c("estimate", "std.error")]), "gaussian", 1e-4)
 })
 
 test_that("geom_smooth() draws glm()'s curve", {
