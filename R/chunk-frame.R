@@ -30,7 +30,7 @@ conform_chunk <- function(model, data) {
   if (length(lacking) > 0L) abort_input("It has no column ", enumerate(lacking, quote = "`"), ". Add it.")
   extra <- setdiff(present, names(model$columns))
   if (length(extra) > 0L) {
-    abort_input("It has ", enumerate(extra, quote = "`"), ", which ", model$origin, " lacks. Give both the same columns.")
+    abort_input("It has ", enumerate(extra, quote = "`"), ", which ", model$origin, " lacks. Give both or neither.")
   }
   for (name in present) {
     expected <- model$columns[[name]]
@@ -91,23 +91,31 @@ storable_columns <- function(frame) {
 #' @noRd
 check_rowwise <- function(model, data) {
   expressions <- c(as.list(attr(model$terms, "predvars"))[-1L], model$extras, model$subset)
-  half <- nrow(data) %/% 2L
-  samples <- list(seq_len(min(half, 1000L)), nrow(data), half + 1L)
   for (expression in Filter(is.call, expressions)) {
-    evaluate <- function(rows) quietly(eval(expression, rows, environment(model$terms)))
-    whole <- evaluate(data)
-    if (NROW(whole) != nrow(data)) next
-    for (rows in samples) {
-      part <- evaluate(data[rows, , drop = FALSE])
-      expected <- as.vector(if (is.matrix(whole)) whole[rows, ] else whole[rows])
-      if (length(part) == length(expected) && length(part) > 0L && !isTRUE(all.equal(as.vector(part), expected))) {
-        abort_input(
-          "`", deparse1(expression), "` depends on other rows, so it would differ from chunk to chunk. ",
-          "Write its constants into the formula, or compute it in the data."
-        )
-      }
+    if (!is_rowwise(expression, data, environment(model$terms))) {
+      abort_input(
+        "`", deparse1(expression), "` depends on other rows, so it would differ from chunk to chunk. ",
+        "Write its constants into the formula, or compute it in the data."
+      )
     }
   }
+}
+
+#' Does a variable keep its values when it is computed from a few of the rows?
+#'
+#' @param expression Call.
+#' @param data Data frame.
+#' @param env Environment of the formula.
+#' @noRd
+is_rowwise <- function(expression, data, env) {
+  whole <- quietly(eval(expression, data, env))
+  agrees <- function(rows) {
+    part <- as.vector(quietly(eval(expression, data[rows, , drop = FALSE], env)))
+    expected <- as.vector(if (is.matrix(whole)) whole[rows, ] else whole[rows])
+    length(part) != length(expected) || length(part) == 0L || isTRUE(all.equal(part, expected))
+  }
+  half <- nrow(data) %/% 2L
+  NROW(whole) != nrow(data) || all(vapply(list(seq_len(min(half, 1000L)), half + 1L, nrow(data)), agrees, NA))
 }
 
 #' Tell the user which terms took their constants from one chunk

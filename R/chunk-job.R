@@ -1,5 +1,5 @@
 # A job is the master's side of a chunked fit: an environment with the `cluster`, each worker's
-# share of the source, which workers owe a reply or are `dead`, and the last `coefficients`.
+# share of the source, which nodes are `owing` a reply, and the last `coefficients`.
 
 #' A job that has not started
 #'
@@ -23,7 +23,7 @@ new_job <- function(chunks, cluster, progress, start) {
   shares <- share_source(chunks, max(length(cluster), 1L))
   list2env(parent = emptyenv(), list(
     id = basename(tempfile("worker-")), cluster = cluster, shares = shares, workers = seq_along(shares),
-    owing = logical(length(shares)), dead = logical(length(shares)), progress = check_flag(progress, "progress"),
+    owing = logical(length(cluster)), progress = check_flag(progress, "progress"),
     coefficients = start, warnings = character(), shown = 0L
   ))
 }
@@ -38,13 +38,8 @@ new_job <- function(chunks, cluster, progress, start) {
 #' @return A list of the workers' values.
 #' @noRd
 ask_workers <- function(job, step, ..., each = NULL, workers = job$workers) {
-  shared <- list(...)
-  replies <- if (is.null(job$cluster)) {
-    list(run_step(job$id, step, c(shared, each[[1L]])))
-  } else {
-    for (k in workers) send_step(job, k, step, c(shared, each[[k]]))
-    lapply(workers, receive_reply, job = job)
-  }
+  replies <- exchange(job, list(step = step, shared = list(...), each = each, workers = workers))
+  replies <- replies[match(workers, vapply(replies, function(reply) reply$worker, 0L))]
   Map(replies, workers, f = function(reply, k) {
     if (is.null(reply) || !is.null(reply$error)) abort_chunk(job, k, reply)
     for (text in setdiff(reply$warnings, job$warnings)) {
@@ -55,44 +50,61 @@ ask_workers <- function(job, step, ..., each = NULL, workers = job$workers) {
   })
 }
 
+#' Give an order to every node, and collect the replies of those that are alive
+#'
+#' Every node gets the same order, because mirai does not tie a node to one process.
+#'
+#' @inheritParams ask_workers
+#' @param order List for [run_step()].
+#' @noRd
+exchange <- function(job, order) {
+  cluster <- job$cluster
+  if (is.null(cluster)) {
+    return(list(run_step(job$id, 1L, order)))
+  }
+  # mirai would wait for ever for a process that has gone.
+  alive <- if (inherits(cluster, "miraiCluster")) quietly(mirai::status(cluster)$connections) %||% 0L else Inf
+  nodes <- seq_len(min(length(cluster), alive))
+  for (node in nodes) send_order(job, node, order)
+  Filter(length, lapply(nodes, receive_reply, job = job))
+}
+
 # parallel's exported functions stop at a dead node and leave the other nodes' replies unread, which
 # spoils the cluster. So the two that they are built on are called for one node at a time.
 
-#' Send a step to one worker
+#' Send an order to one node
 #'
-#' @inheritParams ask_workers
-#' @param k Integer: the worker.
-#' @param arguments List of the step's arguments.
+#' @inheritParams exchange
+#' @param node Integer position in the cluster.
 #' @noRd
-send_step <- function(job, k, step, arguments) {
+send_order <- function(job, node, order) {
   send <- utils::getFromNamespace("sendCall", "parallel")
   # A call is far smaller than a compiled function, and fails clearly where the package is missing.
-  task <- bquote(asNamespace("keenglm")$run_step(.(paste(job$id, k)), .(step), .(arguments)))
-  suspendInterrupts({
-    job$owing[[k]] <- !job$dead[[k]] && isTRUE(quietly({
-      send(job$cluster[[k]], eval, list(task, baseenv()))
-      TRUE
-    }))
-  })
+  task <- bquote(asNamespace("keenglm")$run_step(.(job$id), .(node), .(order)))
+  suspendInterrupts(quietly({
+    send(job$cluster[[node]], eval, list(task, baseenv()))
+    job$owing[[node]] <- TRUE
+  }))
 }
 
-#' The reply that a worker owes, or `NULL` if it is dead
+#' The reply that a node owes, or `NULL` if it is dead
 #'
-#' @inheritParams send_step
+#' @inheritParams send_order
 #' @noRd
-receive_reply <- function(job, k) {
-  reply <- if (job$owing[[k]]) quietly(utils::getFromNamespace("recvResult", "parallel")(job$cluster[[k]]))
-  job$owing[[k]] <- FALSE
+receive_reply <- function(job, node) {
+  reply <- if (job$owing[[node]]) quietly(utils::getFromNamespace("recvResult", "parallel")(job$cluster[[node]]))
+  job$owing[[node]] <- FALSE
   if (is.character(reply)) {
-    return(list(error = paste(reply[[1L]], "(every worker needs this release of keenglm).")))
+    list(worker = node, error = paste(reply[[1L]], "(every worker needs this release of keenglm)."))
+  } else if (is.list(reply)) {
+    reply
   }
-  job$dead[[k]] <- !is.list(reply)
-  if (is.list(reply)) reply
 }
 
 #' Signal a worker's fault
 #'
-#' @inheritParams send_step
+#' @inheritParams ask_workers
+#' @param k Integer: the worker.
 #' @param reply List from [run_step()], or `NULL` if the worker is dead.
 #' @noRd
 abort_chunk <- function(job, k, reply) {
@@ -113,14 +125,8 @@ abort_chunk <- function(job, k, reply) {
 #' @noRd
 close_job <- function(job) {
   if (job$shown > 0L) message()
-  if (is.null(job$cluster)) {
-    return(run_step(job$id, "step_close", list()))
-  }
-  for (k in job$workers) {
-    if (job$owing[[k]]) receive_reply(job, k)
-    send_step(job, k, "step_close", list())
-    receive_reply(job, k)
-  }
+  for (node in which(job$owing)) receive_reply(job, node)
+  exchange(job, list(step = "step_close", workers = seq_len(max(length(job$cluster), 1L))))
 }
 
 #' Overwrite the line of progress

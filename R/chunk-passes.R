@@ -83,7 +83,7 @@ step_align <- function(worker, centre, first_row) {
 visit_problems <- function(worker, visit) {
   visit_chunks(worker, function(chunk, columns) {
     use <- function(encoded) visit(chunk_problem(worker, chunk, columns, encoded))
-    if (is.null(worker$directory)) use(encode_chunk(worker, chunk, columns)) else with_stored_columns(chunk$encoded, use)
+    if (is.null(chunk$encoded)) use(encode_chunk(worker, chunk, columns)) else with_stored_columns(chunk$encoded, use)
   })
 }
 

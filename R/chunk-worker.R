@@ -4,16 +4,21 @@
 #' Run a step on this process's worker
 #'
 #' @param id String: the worker's name in `session`.
-#' @param step String: the name of the step's function.
-#' @param arguments List of its further arguments.
-#' @return A list: `warnings`, the current `chunk`, and a `value` or an `error` with its `classes`.
+#' @param node Integer: the worker's number, if it has none yet.
+#' @param order List: the name of the `step`, its `shared` arguments, further ones for `each`
+#'   worker, and the `workers` that it is meant for.
+#' @return A list: the `worker`, its `warnings`, its current `chunk`, and a `value` or an `error`
+#'   with its `classes`.
 #' @noRd
-run_step <- function(id, step, arguments) {
-  worker <- reference(id, list2env(list(id = id), parent = emptyenv()))
+run_step <- function(id, node, order) {
+  worker <- reference(id, list2env(list(id = id, number = node), parent = emptyenv()))
+  if (!worker$number %in% order$workers) {
+    return(list(worker = worker$number))
+  }
   warnings <- character()
   reply <- withCallingHandlers(
     tryCatch(
-      list(value = do.call(step, c(list(worker), arguments), quote = TRUE)),
+      list(value = do.call(order$step, c(list(worker), order$shared, order$each[[worker$number]]), quote = TRUE)),
       error = function(error) list(error = conditionMessage(error), classes = class(error))
     ),
     warning = function(warning) {
@@ -21,7 +26,7 @@ run_step <- function(id, step, arguments) {
       tryInvokeRestart("muffleWarning")
     }
   )
-  c(reply, list(warnings = warnings, chunk = worker$label))
+  c(reply, list(worker = worker$number, warnings = warnings, chunk = worker$label))
 }
 
 #' Take on a share of a source

@@ -52,3 +52,38 @@ expect_chunk_error <- function(code, pattern) {
   testthat::expect_length(cache_directories(), 0)
   invisible(error)
 }
+
+fit_with_third <- function(pieces, change) {
+  chunks <- listed_chunks(pieces, function(data, position, visit) if (position == 3) change(data) else data)
+  keenglm_chunked(y ~ x + g, poisson, chunks)
+}
+
+count_queries <- paste("SELECT * FROM counts WHERE", c("x < 0", "x > 99", "x >= 0"))
+
+# `connect` opens a connection to an empty database.
+check_database <- function(connect, data) {
+  reference <- keenglm(y ~ x + g, poisson, data)
+  connection <- connect()
+  withr::defer(DBI::dbDisconnect(connection))
+  DBI::dbWriteTable(connection, "counts", data, row.names = FALSE, overwrite = TRUE)
+  fit <- function(...) keenglm_chunked(y ~ x + g, poisson, ...)
+  expect_same_totals(fit(chunks_dbi(connection, "SELECT * FROM counts;", rows = 100)), reference)
+  expect_same_totals(fit(chunks_dbi(connect, count_queries, rows = 170), cache = FALSE), reference)
+  expect_chunk_error(fit(chunks_dbi(connection, c(count_queries, "SELECT * FROM absent"))), "query 4")
+  expect_chunk_error(fit(chunks_dbi(connection, c(count_queries, "SELECT y FROM counts"), 50)), "query 4.*no column")
+  largest <- testthat::expect_silent(DBI::dbGetQuery(connection, "SELECT max(y) FROM counts"))
+  testthat::expect_equal(largest[[1]], max(data$y))
+  expect_same_totals(fit(chunks_dbi(connect, count_queries), cluster = local_cluster()), reference)
+}
+
+# Fits with a term that calls `lose()` once the first chunk has been fetched.
+expect_lost_connection <- function(connection, lose, chunk) {
+  lost <- FALSE
+  losing <- function(x) {
+    if (!lost) lose()
+    lost <<- TRUE
+    x
+  }
+  chunks <- chunks_dbi(connection, count_queries, rows = 100)
+  expect_chunk_error(keenglm_chunked(y ~ x, poisson, chunks, subset = losing(TRUE)), chunk)
+}

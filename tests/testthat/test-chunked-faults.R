@@ -1,11 +1,6 @@
 data <- chunk_data()
 pieces <- in_pieces(data)
 
-fit_with_third <- function(change, ...) {
-  chunks <- listed_chunks(pieces, function(data, position, visit) if (position == 3) change(data) else data)
-  keenglm_chunked(y ~ x + g, poisson, chunks, ...)
-}
-
 test_that("an unreadable file is named", {
   paths <- local_chunk_files(pieces)
   writeLines("not RDS", paths[[3]])
@@ -17,14 +12,15 @@ test_that("a file that is read only in part is an error", {
   skip_if_not_installed("data.table")
   paths <- local_chunk_files(pieces, data.table::fwrite)
   writeLines(append(readLines(paths[[2]]), "1,2", 120), paths[[2]])
-  expect_chunk_error(keenglm_chunked(y ~ x, poisson, chunks_files(paths, data.table::fread)), "part-2.*not read in full")
+  chunks <- chunks_files(paths, data.table::fread)
+  expect_chunk_error(keenglm_chunked(y ~ x, poisson, chunks), "part-2.*not read in full")
 })
 
 test_that("a column that is missing, changes type or holds bad values is named", {
-  expect_chunk_error(fit_with_third(\(data) data[-1]), "chunk 3.*no column `x`")
-  expect_chunk_error(fit_with_third(\(data) transform(data, x = paste(x))), "chunk 3.*`x` is categorical")
-  expect_chunk_error(fit_with_third(\(data) transform(data, y = -1)), "chunk 3.*`y` is negative")
-  expect_chunk_error(fit_with_third(\(data) 1:3), "chunk 3.*data frame")
+  expect_chunk_error(fit_with_third(pieces, \(data) data[-1]), "chunk 3.*no column `x`")
+  expect_chunk_error(fit_with_third(pieces, \(data) transform(data, x = paste(x))), "chunk 3.*`x` is categorical")
+  expect_chunk_error(fit_with_third(pieces, \(data) transform(data, y = -1)), "chunk 3.*`y` is negative")
+  expect_chunk_error(fit_with_third(pieces, \(data) 1:3), "chunk 3.*data frame")
 })
 
 test_that("a full disk and a lost temporary file are errors", {
@@ -32,13 +28,13 @@ test_that("a full disk and a lost temporary file are errors", {
     unlink(file.path(cache_directories(), "frame-1"))
     data
   }
-  expect_chunk_error(fit_with_third(remove_first), "chunk 1.*removed")
+  expect_chunk_error(fit_with_third(pieces, remove_first), "chunk 1.*removed")
   skip_if_not(file.exists("/dev/full"))
   fill_disk <- function(data) {
     file.symlink("/dev/full", file.path(cache_directories(), "frame-3"))
     data
   }
-  expect_chunk_error(fit_with_third(fill_disk), "chunk 3.*cannot be written")
+  expect_chunk_error(fit_with_third(pieces, fill_disk), "chunk 3.*cannot be written")
 })
 
 test_that("a source that changes between passes is caught, and the fit can resume", {
@@ -59,7 +55,7 @@ test_that("an interrupt removes the temporary files", {
     expect_length(list.files(cache_directories()), 2)
     signalCondition(structure(list(), class = c("interrupt", "condition")))
   }
-  expect_identical(tryCatch(fit_with_third(interrupt), interrupt = \(condition) "stopped"), "stopped")
+  expect_identical(tryCatch(fit_with_third(pieces, interrupt), interrupt = \(condition) "stopped"), "stopped")
   expect_length(cache_directories(), 0)
 })
 
@@ -82,4 +78,17 @@ test_that("a cluster gives the same fit, and outlives a fault and a worker", {
   environment(dying) <- baseenv()
   expect_chunk_error(keenglm_chunked(y ~ x, poisson, chunks_files(paths, dying), cluster = cluster), "part-2.*died")
   expect_identical(leftovers(cluster[2]), list(character()))
+})
+
+test_that("a mirai cluster, whose nodes are not tied to processes, gives the same fit", {
+  skip_on_cran()
+  skip_if_not_installed("mirai")
+  withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep))
+  cluster <- mirai::make_cluster(2)
+  withr::defer(parallel::stopCluster(cluster))
+  for (count in c(1, 3)) {
+    chunks <- chunks_files(local_chunk_files(in_pieces(data, count)))
+    fit <- keenglm_chunked(y ~ x + g, poisson, chunks, cluster = cluster)
+    expect_same_totals(fit, reference_glm(y ~ x + g, poisson, data))
+  }
 })
