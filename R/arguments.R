@@ -34,6 +34,14 @@ describe_range <- function(lowest, highest, open) {
   if (any(is.finite(ends))) paste0(", ", paste(paste(words, ends)[is.finite(ends)], collapse = " and "))
 }
 
+#' Is it one string?
+#'
+#' @param value Anything.
+#' @noRd
+is_string <- function(value) {
+  is.character(value) && length(value) == 1L && !is.na(value)
+}
+
 #' Check for `TRUE` or `FALSE`; as in base R, 0 and 1 will do
 #'
 #' @inheritParams check_number
@@ -78,6 +86,16 @@ check_fit <- function(object) {
   if (!isTRUE(object$format_version <= format_version)) {
     abort_input("This fit was saved by a later release of keenglm. Update the package to use it.")
   }
+}
+
+#' A list without its `NULL` elements
+#'
+#' @param items List.
+#' @noRd
+without_nulls <- function(items) {
+  kept <- logical(length(items))
+  for (k in seq_along(items)) kept[[k]] <- !is.null(items[[k]])
+  items[kept]
 }
 
 #' The first value unless it is `NULL`

@@ -7,8 +7,10 @@
 #' @param rows Number of rows.
 #' @noRd
 make_design <- function(recipe, values, rows) {
-  coded <- lapply(recipe$codings, function(coding) list(codes = values[[coding$variable]], contrasts = coding$contrasts))
-  list(rows = rows, intercept = recipe$intercept, variables = c(values, coded), terms = recipe$terms, basis = recipe$basis)
+  for (coding in recipe$codings) {
+    values[[length(values) + 1L]] <- list(codes = values[[coding$variable]], contrasts = coding$contrasts)
+  }
+  list(rows = rows, intercept = recipe$intercept, variables = values, terms = recipe$terms, basis = recipe$basis)
 }
 
 #' Replay a recipe on a model frame. Rows with missing values give arbitrary columns

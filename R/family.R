@@ -29,12 +29,15 @@ as_family <- function(family, env) {
     },
     "`family` is not a family that R knows"
   )
-  needed <- c("linkfun", "linkinv", "mu.eta", "variance", "dev.resids")
-  if (!is.list(family) || !is.character(family$family) || length(family$family) != 1L ||
-    !all(vapply(unclass(family)[needed], is.function, NA))) {
-    abort_input("`family` must be a family object, such as binomial() or poisson(\"sqrt\").")
-  }
+  if (!is.list(family) || !is_string(.subset2(family, "family"))) abort_not_family()
   family
+}
+
+#' Signal that something is not a family
+#'
+#' @noRd
+abort_not_family <- function() {
+  abort_input("`family` must be a family object, such as binomial() or poisson(\"sqrt\").")
 }
 
 #' Do two families or links have the same code in these parts?
@@ -73,8 +76,7 @@ enclosed_number <- function(family, parts, name) {
 #' @noRd
 native_link <- function(family) {
   name <- family$link
-  if (is.character(name) && length(name) == 1L && !is.null(named_links[[name]]) &&
-    same_code(family, reference(name, stats::make.link(name)), link_parts)) {
+  if (is_string(name) && !is.null(named_links[[name]]) && same_code(family, reference(name, stats::make.link(name)), link_parts)) {
     return(named_links[[name]])
   }
   power <- link_power(family)
@@ -120,6 +122,36 @@ native_distribution <- function(family) {
 #' @param family Family object.
 #' @noRd
 native_engine <- function(family) {
+  # Most calls bring an untouched standard family, and in a bootstrap they bring it again and again.
+  last <- session$last_family
+  if (identical(family, last$family, ignore.environment = TRUE, ignore.bytecode = FALSE, ignore.srcref = FALSE)) {
+    return(last$engine)
+  }
+  needed <- c("linkfun", "linkinv", "mu.eta", "variance", "dev.resids")
+  if (!all(vapply(.subset(family, needed), is.function, NA))) abort_not_family()
+  engine <- recognise_family(family)
+  if (!is.null(engine) && family$family %in% names(named_distributions) && isTRUE(family$link %in% names(named_links))) {
+    session$last_family <- standard_family(family$family, family$link)
+  }
+  engine
+}
+
+#' A fresh standard family and its engine, made once
+#'
+#' @param name,link Strings.
+#' @noRd
+standard_family <- function(name, link) {
+  reference(paste(name, link), {
+    family <- do.call(getExportedValue("stats", name), list(link = link))
+    list(family = family, engine = recognise_family(family))
+  })
+}
+
+#' The work of [native_engine()]
+#'
+#' @param family Family object.
+#' @noRd
+recognise_family <- function(family) {
   distribution <- native_distribution(family)
   link <- if (!is.null(distribution)) native_link(family)
   if (!is.null(link) && (distribution[[1L]] == "binomial" || link[[1L]] %in% c("log", "power"))) {
@@ -132,5 +164,9 @@ native_engine <- function(family) {
 #' @param family Family object.
 #' @noRd
 family_dispersion <- function(family) {
-  if (family$family %in% c("binomial", "poisson")) 1 else if (isTRUE(family$dispersion > 0)) family$dispersion
+  switch(.subset2(family, "family"),
+    binomial = ,
+    poisson = 1,
+    if (isTRUE(family$dispersion > 0)) family$dispersion
+  )
 }

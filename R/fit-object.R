@@ -51,7 +51,7 @@ assemble_fit <- function(core, problem, family, recipe, options, context = list(
   )
   fit <- c(fit, context)
   fit$notes <- fit_notes(fit, labels)
-  if (family$family == "binomial" && core$survey$fractional_rows > 0 && !is.null(problem$engine$distribution)) {
+  if (core$survey$fractional_rows > 0 && family$family == "binomial") {
     warn(
       "input", "The binomial response has non-integer successes or trials. ",
       "Give the trials as weights, or use family = quasibinomial."
@@ -92,7 +92,7 @@ fit_solution <- function(core) {
 fit_totals <- function(core, problem, family, rank, dispersion) {
   survey <- core$survey
   fixed <- dispersion %||% family_dispersion(family)
-  gamma <- identical(problem$engine$distribution, "gamma")
+  gamma <- any(problem$engine$distribution == "gamma")
   list(
     rows = survey$rows, weight = survey$weight, pearson = core$pearson,
     dispersion = fixed %||% (if (survey$rows > rank) core$pearson / (survey$rows - rank) else NaN),

@@ -49,20 +49,22 @@ evaluate_frame <- function(terms, data, extras = list()) {
   with_input_errors(
     {
       columns <- eval(replayed %||% variables, data, env)
-      extras <- lapply(extras, eval, data, env)
+      if (length(extras) > 0L) extras <- lapply(extras, eval, data, env)
     },
     "The model's variables cannot be evaluated"
   )
-  expressions <- as.list(variables)[-1L]
-  symbolic <- vapply(expressions, is.symbol, NA)
+  expressions <- as.vector(variables, "list")[-1L]
   labels <- character(length(expressions))
-  labels[symbolic] <- vapply(expressions[symbolic], as.character, "")
-  for (k in which(!symbolic)) {
+  for (k in seq_along(labels)) {
+    if (is.symbol(expressions[[k]])) {
+      labels[[k]] <- as.character(expressions[[k]])
+      next
+    }
     labels[[k]] <- deparse1(expressions[[k]], backtick = TRUE)
     if (is.null(replayed)) variables[[k + 1L]] <- stats::makepredictcall(columns[[k]], expressions[[k]])
   }
   if (length(extras) > 0L) {
-    extras <- extras[!vapply(extras, is.null, NA)]
+    extras <- without_nulls(extras)
     columns <- c(columns, extras)
     labels <- c(labels, sprintf("(%s)", names(extras)))
   }
@@ -80,7 +82,7 @@ as_frame <- function(columns, terms, data) {
   counts <- lengths(columns, use.names = FALSE)
   if (any(counts != counts[1L]) || (length(columns) > 0L && is.matrix(columns[[1L]]))) counts <- vapply(columns, NROW, 0, USE.NAMES = FALSE)
   rows <- if (length(columns) > 0L) counts[[1L]] else if (is.data.frame(data)) nrow(data) else 0L
-  odd <- which(counts != rows)
+  odd <- seq_along(counts)[counts != rows]
   if (length(odd) > 0L) {
     abort_input(
       "Variable lengths differ: `", names(columns)[[odd[[1L]]]], "` has ", counts[[odd[[1L]]]], " rows but `",
@@ -205,7 +207,7 @@ omit_incomplete <- function(frame, suspect, kind) {
 #' @param settings List from [runtime_settings()].
 #' @noRd
 check_finite <- function(columns, labels, settings) {
-  for (k in which(!.Call(C_finite_columns, columns, settings))) {
+  for (k in seq_along(columns)[!.Call(C_finite_columns, columns, settings)]) {
     column <- columns[[k]]
     name <- sub("^[(](weights|offset|etastart|mustart)[)]$", "\\1", names(columns)[[k]])
     check_rows(is.na(column), name, "is missing", "Drop such rows, as na.action = na.omit does.", labels)
@@ -219,9 +221,9 @@ check_finite <- function(columns, labels, settings) {
 #' @noRd
 drop_unused_levels <- function(frame) {
   response <- attr(attr(frame, "terms"), "response")
-  for (k in which(vapply(frame, is.object, NA))) {
+  for (k in seq_along(frame)) {
     column <- .subset2(frame, k)
-    if (!is.factor(column)) next
+    if (!is.object(column) || !is.factor(column)) next
     used <- tabulate(column, nlevels(column)) > 0L
     # A response keeps its first level if only one is left, or all successes would become failures.
     if (all(used) || (k == response && sum(used) == 1L)) next
@@ -254,7 +256,7 @@ fitting_frame <- function(terms, data, extras, subset, na_action, settings, drop
     check_finite(.subset(frame, setdiff(seq_along(frame), idle_variables(terms))), row_labels(frame), settings)
   }
   if (drop_levels) frame <- drop_unused_levels(frame)
-  attr(attr(frame, "terms"), "dataClasses") <- vapply(frame, data_class, "")
+  attr(attr(frame, "terms"), "dataClasses") <- vapply(unclass(frame), data_class, "")
   frame
 }
 
@@ -283,7 +285,7 @@ default_na_action <- function(data) {
 #' @noRd
 frame_offset <- function(frame) {
   total <- NULL
-  for (k in c(attr(attr(frame, "terms"), "offset"), which(names(frame) == "(offset)"))) {
+  for (k in c(attr(attr(frame, "terms"), "offset"), seq_along(frame)[names(frame) == "(offset)"])) {
     offset <- numeric_column(.subset2(frame, k), "offset", .row_names_info(frame, 2L))
     total <- if (is.null(total)) offset else total + offset
   }

@@ -29,22 +29,23 @@ keenglm_fit <- function(x, y, weights = NULL, start = NULL, etastart = NULL, mus
   check_width(length(names), "x", FALSE, control$max_columns)
   check_finite_matrix(x, names, seq_along(names), settings)
   labels <- row_names_of(y)
+  rows <- dim(x)[[1L]]
   inputs <- list(y = y, weights = weights, offset = offset, etastart = etastart, mustart = mustart)
-  response <- matrix_response(inputs, nrow(x), family, native, labels, settings)
+  response <- matrix_response(inputs, rows, family, native, labels, settings)
   recipe <- model_matrix_recipe(x, names)
-  problem <- make_problem(make_design(recipe, list(x), nrow(x)), response, family, native)
+  problem <- make_problem(make_design(recipe, list(x), rows), response, family, native)
   # glm.fit() leaves the offset out of a null model with an intercept; glm() then refits that.
   plain_null <- intercept && !is.null(offset)
   core <- run_core(
     problem, names, control, start, null_has_intercept = if (plain_null) NA else intercept,
-    wanted = c("rows", "covariance", "root"), row_names = labels, settings = settings
+    wanted = c("rows", "covariance", "triangle"), row_names = labels, settings = settings
   )
   if (plain_null) core$null_deviance <- null_deviance_without_offset(problem, family, control)
   check_singular(core, names, singular.ok)
   options <- list(control = control, coding = "contrasts", firth = FALSE)
   fit <- assemble_fit(core, problem, family, recipe, options, list(class = "keenglm"), intercept)
   names(fit$coefficients) <- dimnames(x)[[2L]]
-  c(fit, triangle_components(fit$solution, names, control$rank_tol))
+  c(fit, triangle_components(fit$solution, names, control$rank_tol, core$triangle))
 }
 
 #' The recipe for a model matrix. A leading column of ones becomes the core's own intercept
@@ -53,11 +54,13 @@ keenglm_fit <- function(x, y, weights = NULL, start = NULL, etastart = NULL, mus
 #' @param names Character names of its columns.
 #' @noRd
 model_matrix_recipe <- function(x, names) {
-  constant <- length(names) > 0L && all(x[, 1L] == 1)
-  recipe <- matrix_recipe(names, constant, if (constant) seq_along(names)[-1L] else seq_along(names))
-  recipe$names <- names
-  recipe$assign <- attr(x, "assign") %||% recipe$assign
-  recipe
+  count <- length(names)
+  constant <- count > 0L && all(x[, 1L] == 1)
+  list(
+    intercept = constant, matrix_columns = count, terms = list(1L), names = names,
+    assign = attr(x, "assign") %||% (seq_len(count) - constant),
+    basis = if (constant) c(1L, 0L, seq_len(count)[-1L])
+  )
 }
 
 #' The deviance of the intercept alone
@@ -78,22 +81,25 @@ null_deviance_without_offset <- function(problem, family, control) {
 #' @param solution The `solution` field of a fit.
 #' @param names Character names of the coefficients.
 #' @param tolerance Number: the rank tolerance.
+#' @param factor Matrix: the [information_triangle()], if the core has given it.
 #' @noRd
-triangle_components <- function(solution, names, tolerance) {
+triangle_components <- function(solution, names, tolerance, factor = NULL) {
   count <- length(names)
   if (count == 0L) {
     return(list())
   }
   dependent <- solution$dependent
-  kept <- if (length(dependent) > 0L) seq_len(count)[-dependent] else seq_len(count)
-  pivot <- c(kept, dependent)
-  leading <- seq_along(kept)
-  triangle <- diag(count)
-  if (length(kept) > 0L) {
-    factor <- information_triangle(solution, kept)
-    triangle[leading, ] <- if (length(dependent) > 0L) cbind(factor, -factor %*% solution$null_space[kept, , drop = FALSE]) else factor
+  pivot <- kept <- seq_len(count)
+  if (length(dependent) > 0L) {
+    kept <- kept[-dependent]
+    pivot <- c(kept, dependent)
   }
-  triangle[-leading, ] <- 0
+  leading <- seq_along(kept)
+  triangle <- factor %||% (if (length(kept) > 0L) information_triangle(solution, kept) else diag(0))
+  if (length(dependent) > 0L) {
+    triangle <- cbind(triangle, -triangle %*% solution$null_space[kept, , drop = FALSE])
+    triangle <- rbind(triangle, matrix(0, length(dependent), count))
+  }
   dimnames(triangle) <- list(names[pivot], names[pivot])
   qr <- list(qr = triangle, rank = length(kept), qraux = numeric(count), pivot = pivot, tol = tolerance)
   class(qr) <- "qr"

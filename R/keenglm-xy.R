@@ -77,7 +77,7 @@ as_predictor_matrix <- function(x, name = "x") {
 #' @param x Matrix.
 #' @noRd
 predictor_names <- function(x) {
-  names <- dimnames(x)[[2L]] %||% character(ncol(x))
+  names <- dimnames(x)[[2L]] %||% character(dim(x)[[2L]])
   blank <- is.na(names) | !nzchar(names)
   if (any(blank)) names[blank] <- paste0("x", which(blank))
   names
@@ -134,7 +134,7 @@ matrix_response <- function(inputs, rows, family, native, labels, settings) {
     abort_input("`y` has ", NROW(inputs$y), " rows but `x` has ", rows, ". Give a response for each row.")
   }
   if (rows == 0L) abort_no_rows()
-  inputs <- plain_columns(inputs[!vapply(inputs, is.null, NA)])
+  inputs <- plain_columns(without_nulls(inputs))
   check_finite(inputs, labels, settings)
   prepare_response(inputs, family, native, "y", labels)
 }

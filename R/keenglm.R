@@ -107,7 +107,7 @@ fit_frame <- function(frame, family, native, contrasts, start, singular_ok, opti
 #' @noRd
 call_extras <- function(call) {
   extras <- c("weights", "etastart", "mustart", "offset")
-  as.list(call)[extras[extras %in% names(call)]]
+  as.vector(call, "list")[match(extras, names(call), 0L)]
 }
 
 #' "model.frame", "keenglm_fit", or `NA` for another fitting function
@@ -130,7 +130,10 @@ method_name <- function(method) {
 #' @inheritParams keenglm
 #' @noRd
 check_aliased <- function(aliased, coding = "contrasts") {
-  check_choice(aliased %||% (if (coding == "full") "minimum_norm"), "aliased", c("drop", "minimum_norm"))
+  if (is.null(aliased)) {
+    return(if (coding == "full") "minimum_norm" else "drop")
+  }
+  check_choice(aliased, "aliased", c("drop", "minimum_norm"))
 }
 
 #' Keep or drop a fit's optional components

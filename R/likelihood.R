@@ -11,7 +11,7 @@
 fit_aic <- function(core, problem, family, rank, dispersion = NULL) {
   distribution <- problem$engine$distribution
   survey <- core$survey
-  if (startsWith(family$family, "quasi") && !is.null(distribution)) {
+  if (startsWith(.subset2(family, "family"), "quasi") && !is.null(distribution)) {
     return(NA_real_)
   }
   # Fractional successes have no likelihood; glm() rounds them, through the family's function.

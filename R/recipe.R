@@ -21,7 +21,7 @@
 make_recipe <- function(frame, contrasts = NULL, coding = "contrasts", max_columns = Inf) {
   terms <- attr(frame, "terms")
   membership <- term_membership(terms)
-  used <- which(rowSums(membership) > 0L)
+  used <- seq_len(dim(membership)[[1L]])[membership %*% rep.int(1, dim(membership)[[2L]]) > 0]
   membership <- membership[used, , drop = FALSE]
   values <- .subset(frame, used)
   kinds <- vapply(values, column_kind, "", USE.NAMES = FALSE)
@@ -104,11 +104,14 @@ checked_factor <- function(column, name, coding, max_columns) {
 #' @param terms Terms object.
 #' @noRd
 add_numeric_terms <- function(recipe, membership, terms) {
-  places <- which(membership > 0L) - 1L
-  members <- places %% nrow(membership) + 1L
-  term <- places %/% nrow(membership) + 1L
-  recipe$terms <- if (anyDuplicated(term) > 0L) unname(split(members, term)) else as.list(members)
-  term <- unique(term)
+  members <- .row(dim(membership))[membership > 0L]
+  term <- .col(dim(membership))[membership > 0L]
+  if (all(attr(terms, "order") == 1L)) {
+    recipe$terms <- as.vector(members, "list")
+  } else {
+    recipe$terms <- unname(split(members, term))
+    term <- unique(term)
+  }
   recipe$names <- c(if (recipe$intercept) "(Intercept)", attr(terms, "term.labels")[term])
   recipe$assign <- c(if (recipe$intercept) 0L, term)
   recipe

@@ -13,8 +13,8 @@
 #' @noRd
 prepare_response <- function(response, family, native, name, labels = NULL) {
   rows <- NROW(response$y)
-  for (input in c("weights", "offset", "etastart", "mustart", "trials")) {
-    if (!is.null(response[[input]])) response[[input]] <- numeric_column(response[[input]], input, rows)
+  for (input in names(response)) {
+    if (input != "y" && !is.null(response[[input]])) response[[input]] <- numeric_column(response[[input]], input, rows)
   }
   if (!is.null(response$weights) && rows > 0L && min(response$weights) < 0) {
     check_rows(response$weights < 0, "weights", "is negative", "Use 0 to leave a row out.", labels)

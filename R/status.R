@@ -37,7 +37,7 @@ fit_status <- function(core, names, adjusted) {
 #' @param rows Numeric vector or `NULL`.
 #' @noRd
 as_row_numbers <- function(rows) {
-  if (all(rows <= .Machine$integer.max)) as.integer(rows) else rows
+  if (all(rows < 2^31)) as.integer(rows) else rows
 }
 
 #' The messages for a fit, named by the kind of warning
@@ -47,7 +47,7 @@ as_row_numbers <- function(rows) {
 #' @noRd
 fit_notes <- function(fit, labels) {
   status <- fit$status
-  separated <- isTRUE(status$separation$separated)
+  separated <- status$separated_count > 0
   at_boundary <- status$boundary_count > 0
   c(
     separation = if (separated) separation_note(fit, labels),

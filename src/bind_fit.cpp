@@ -55,7 +55,7 @@ void add_status(const Fit& fitted, NamedList& out) {
   out.add("stop", fitted.stop == Stop::converged ? "converged"
                                                  : (limited ? "iteration_limit" : "no_descent"))
       .add("iterations", static_cast<double>(fitted.iterations))
-      .add("used_qr", fitted.from_qr)
+      .add("used_qr", fitted.factor.from_qr)
       .add("rank_changed", fitted.rank_changed)
       .add("separation_decided", fitted.separation_decided)
       .add("boundary", describe(fitted.boundary));
@@ -66,8 +66,13 @@ void add_status(const Fit& fitted, NamedList& out) {
 void add_covariance(Fit& fitted, const Shape& shape, SEXP options, const Runtime& runtime,
                     NamedList& out) {
   InverseRoot& inverse = fitted.inverse;
-  if (fitted.from_qr || (flag(options, "with_root") && shape.eliminated.empty()))
-    out.add("root", inverse.root);
+  if (fitted.factor.from_qr) out.add("root", inverse.root);
+  if (flag(options, "with_triangle") && fitted.factor.eliminated.empty() && !fitted.limit) {
+    Matrix triangle = fitted.factor.triangle;
+    if (shape.intercept)
+      triangle.row(0) += triangle(0, 0) * gather(shape.centre, fitted.factor.rest).transpose();
+    out.add("triangle", triangle);
+  }
   if (shape.intercept)
     out.add("centred_covariance", Vector(inverse.root * inverse.root.row(0).transpose()));
   inverse.root = shape.to_user(std::move(inverse.root));
@@ -111,16 +116,16 @@ SEXP fit(SEXP problem, SEXP options, SEXP settings) {
         .add("deviance", fitted.deviance)
         .add("pearson", fitted.pearson)
         .add("null_deviance", fitted.null_deviance)
-        .add("survey", describe(fitted.survey))
-        .add("pass_seconds", source.seconds)
-        .add("curvature_seconds", source.curvature_seconds);
+        .add("survey", describe(fitted.survey));
     add_status(fitted, out);
     if (flag(options, "with_covariance")) add_covariance(fitted, shape, options, rows.runtime, out);
     if (flag(options, "with_rows")) {
-      add_rows(rows, fitted.beta, field(options, "row_names"),
-               has(field(problem, "response"), "weights"), out);
+      const bool weighted = has(field(problem, "response"), "weights");
+      source.time([&] { add_rows(rows, fitted.beta, field(options, "row_names"), weighted, out); });
     }
-    return out.done();
+    return out.add("pass_seconds", source.seconds)
+        .add("curvature_seconds", source.curvature_seconds)
+        .done();
   });
 }
 

@@ -45,14 +45,21 @@ class MeteredSource final : public Source {
   explicit MeteredSource(Source& source) : source_(source) {}
 
   Totals answer(const Request& request) override {
-    const auto start = std::chrono::steady_clock::now();
-    Totals totals = source_.answer(request);
-    const double taken =
-        std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
-    seconds += taken;
+    Totals totals;
+    const double taken = time([&] { totals = source_.answer(request); });
     if (request.stride == 1 && !request.intercept_only && request.curvature != Curvature::none)
       curvature_seconds = taken;
     return totals;
+  }
+
+  template <class Work>
+  double time(Work&& work) {
+    const auto start = std::chrono::steady_clock::now();
+    work();
+    const double taken =
+        std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
+    seconds += taken;
+    return taken;
   }
 
   double seconds = 0;

@@ -3,7 +3,7 @@
 #define KEENGLM_BINDINGS_R_VALUES_H
 
 #include <Rcpp/Lightest>
-#include <cstring>
+#include <algorithm>
 #include <new>
 #include <string>
 
@@ -15,10 +15,12 @@ namespace keenglm {
 // The element of a list with this name, or NULL.
 inline SEXP field(SEXP list, const char* name) {
   SEXP names = Rf_getAttrib(list, R_NamesSymbol);
-  for (R_xlen_t k = 0; k < Rf_xlength(names); ++k) {
-    if (std::strcmp(CHAR(STRING_ELT(names, k)), name) == 0) return VECTOR_ELT(list, k);
-  }
-  return R_NilValue;
+  if (TYPEOF(list) != VECSXP || names == R_NilValue) return R_NilValue;
+  const SEXP* first = STRING_PTR_RO(names);
+  const SEXP* last = first + Rf_xlength(names);
+  // R keeps one copy of each string, so addresses can be compared.
+  const SEXP* found = std::find(first, last, Rf_mkChar(name));
+  return found == last ? R_NilValue : VECTOR_ELT(list, found - first);
 }
 
 inline bool has(SEXP list, const char* name) { return field(list, name) != R_NilValue; }
@@ -46,8 +48,9 @@ inline Matrix to_matrix(SEXP x, Index rows) {
 // Asks for huge pages: on Linux, faulting in small ones costs as much as a pass over the data.
 void advise_huge_pages(void* start, std::size_t bytes);
 
-// Uninitialised. If R runs out of memory, C++ objects are still destroyed.
+// Uninitialised. If R has no room for a large one, C++ objects are still destroyed.
 inline Rcpp::RObject allocate(SEXPTYPE type, Index size) {
+  if (size < 1000) return Rf_allocVector(type, size);
   Rcpp::RObject x = Rcpp::unwindProtect([&] { return Rf_allocVector(type, size); });
   if (type == REALSXP) advise_huge_pages(REAL(x), size * sizeof(double));
   return x;

@@ -79,6 +79,7 @@ class Schedule {
 // Runs `serve` on each thread. Plain threads, unlike OpenMP's, are safe after fork().
 inline void run_parts(const Runtime& runtime, Index parts,
                       const std::function<void(Schedule&, Checkpoint&)>& serve) {
+  if (parts == 0) return;
   Schedule schedule(parts);
   std::atomic<bool> cancelled{false};
   std::exception_ptr failure;

@@ -22,7 +22,7 @@ struct FitOptions {
 struct Fit {
   Vector beta;  // centred; 0 for dependent columns
   InverseRoot inverse;
-  bool from_qr = false;
+  Factor factor;
   Aliasing aliasing;
   Survey survey;
   double deviance = 0;
@@ -103,11 +103,12 @@ class Fitter {
     fit.deviance = outcome.point.sums.deviance;
     fit.pearson = outcome.point.sums.pearson;
     fit.rank_changed = solver_.rank_changed();
-    fit.from_qr = outcome.factor.from_qr;
+
     fit.inverse = InverseRoot(outcome.factor, problem_.runtime);
     if (problem_.traits.least_squares) refine(outcome.factor, fit);
     if (objective_.base.separating.cols() > 0) take_limit(fit);
     if (problem_.deviance_is_adjusted() && problem_.traits.unitless) check_gamma_zeros(fit);
+    fit.factor = std::move(outcome.factor);
     return fit;
   }
 
