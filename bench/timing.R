@@ -1,0 +1,76 @@
+# Shared by the benchmarks: interleaved timing, and the peers at their best.
+
+library(keenglm)
+source("bench/workloads.R")
+options(keenglm.threads = 2)
+
+seconds_for <- function(job) {
+  gc()
+  start <- Sys.time()
+  value <- suppressMessages(suppressWarnings(job()))
+  list(seconds = as.numeric(Sys.time() - start, units = "secs"), value = value)
+}
+
+# Runs the jobs in turn for five rounds, and gives each one's median. A job sits out the remaining
+# rounds once it has used `budget` seconds. Each job returns a deviance, and these must agree.
+race <- function(jobs, rounds = 5, budget = 6, tolerance = 1e-6) {
+  times <- lapply(jobs, function(job) numeric())
+  values <- list()
+  for (round in seq_len(rounds)) {
+    for (name in names(jobs)[vapply(times, sum, 0) < budget]) {
+      run <- seconds_for(jobs[[name]])
+      times[[name]] <- c(times[[name]], run$seconds)
+      values[[name]] <- run$value
+    }
+  }
+  values <- unlist(values)
+  odd <- abs(values / values[[1L]] - 1) > tolerance
+  if (any(odd)) stop("The deviances differ: ", toString(paste(names(values), format(values, digits = 12))))
+  vapply(times, median, 0)
+}
+
+with_vcov <- function(fit, ...) {
+  vcov(fit, ...)
+  fit$deviance
+}
+
+# The whole job, from data frame to covariance, for each package.
+contenders <- list(
+  keenglm = function(work, ...) with_vcov(keenglm(work$formula, work$family, work$data, ...)),
+  glm = function(work) with_vcov(glm(work$formula, work$family, work$data)),
+  fastglm = function(work) {
+    frame <- model.frame(work$formula, work$data, na.action = na.pass)
+    x <- model.matrix(work$formula, frame)
+    with_vcov(fastglm::fastglm(x, model.response(frame), work$family, offset = model.offset(frame), method = 2))
+  },
+  parglm = function(work) {
+    control <- parglm::parglm.control(method = "FAST", nthreads = 2)
+    with_vcov(parglm::parglm(work$formula, work$family, work$data, control = control))
+  },
+  fixest = function(work) {
+    fit <- fixest::feglm(work$absorbed %||% work$formula, work$data, work$family, nthreads = 2, notes = FALSE)
+    with_vcov(fit, vcov = "iid")
+  },
+  speedglm = function(work) with_vcov(speedglm::speedglm(work$formula, work$data, work$family))
+)
+
+`%||%` <- function(value, fallback) if (is.null(value)) fallback else value
+
+# The contenders that are installed and can fit a workload. Trying them on a few rows also loads them.
+jobs_for <- function(work, peers = work$peers %||% names(contenders)[-1L]) {
+  trial <- work
+  trial$data <- droplevels(work$data[seq(1, nrow(work$data), length.out = min(5000, nrow(work$data))), ])
+  able <- Filter(x = peers, function(peer) {
+    outcome <- try(seconds_for(function() contenders[[peer]](trial)), silent = TRUE)
+    if (inherits(outcome, "try-error")) message("Left out: ", peer, ": ", conditionMessage(attr(outcome, "condition")))
+    !inherits(outcome, "try-error")
+  })
+  lapply(contenders[c("keenglm", able)], function(contender) function() contender(work))
+}
+
+# Prints one line of the table of targets.
+report <- function(what, figure, target = NA, at_most = FALSE, unit = "x") {
+  met <- if (at_most) figure <= target else figure >= target
+  goal <- if (is.na(target)) "" else paste(if (at_most) "<=" else ">=", target, if (met) "met" else "MISSED")
+  cat(sprintf("| %-62s | %8s %-5s | %-14s |\n", what, format(signif(figure, 3), big.mark = ","), unit, goal))
+}
