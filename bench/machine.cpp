@@ -1,4 +1,5 @@
-// This machine's multiply-add peak and memory bandwidth. profile.R builds it for the local processor.
+// This machine's multiply-add peak and memory bandwidth. profile.R builds it for the local
+// processor.
 #include <Rcpp/Lightest>
 #include <chrono>
 #include <thread>

@@ -2,12 +2,13 @@
 #ifndef KEENGLM_CORE_BASE_TYPES_H
 #define KEENGLM_CORE_BASE_TYPES_H
 
-#include <Eigen/Core>
 #include <cmath>
 #include <cstdint>
 #include <limits>
 #include <stdexcept>
 #include <vector>
+
+#include "core/base/eigen.h"
 
 namespace keenglm {
 

@@ -3,7 +3,6 @@
 #ifndef KEENGLM_CORE_FIT_FIRTH_H
 #define KEENGLM_CORE_FIT_FIRTH_H
 
-#include <Eigen/Cholesky>
 #include <optional>
 #include <utility>
 

@@ -3,7 +3,6 @@
 #ifndef KEENGLM_CORE_SOLVER_NEAREST_POINT_H
 #define KEENGLM_CORE_SOLVER_NEAREST_POINT_H
 
-#include <Eigen/Jacobi>
 #include <algorithm>
 #include <vector>
 

@@ -2,7 +2,6 @@
 #ifndef KEENGLM_CORE_SOLVER_TRIANGLE_H
 #define KEENGLM_CORE_SOLVER_TRIANGLE_H
 
-#include <Eigen/SVD>
 #include <algorithm>
 #include <optional>
 
