@@ -1,0 +1,18 @@
+# Runs R CMD check --as-cran, and fails on any error, warning or note.
+r <- file.path(R.home("bin"), "R")
+source_folder <- getwd()
+unlink(".build/check", recursive = TRUE)
+dir.create(".build/check")
+setwd(".build/check")
+
+# These two ask CRAN and a time server about things that the package cannot change.
+Sys.setenv("_R_CHECK_CRAN_INCOMING_REMOTE_" = "false", "_R_CHECK_SYSTEM_CLOCK_" = "false")
+# Debug symbols, which R's default flags add, are most of the library's size.
+Sys.setenv("_R_SHLIB_STRIP_" = "true")
+Sys.unsetenv(c("NOT_CRAN", "MAKEFLAGS", "MAKELEVEL"))
+Sys.setenv(MAKEFLAGS = "-j2")
+
+stopifnot(system2(r, c("CMD build", shQuote(source_folder))) == 0L)
+manual <- if (!nzchar(Sys.which("pdflatex"))) "--no-manual"
+system2(r, c("CMD check --as-cran", manual, Sys.glob("keenglm_*.tar.gz")))
+quit(status = as.integer(!"Status: OK" %in% readLines("keenglm.Rcheck/00check.log")))

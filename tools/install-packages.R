@@ -1,0 +1,24 @@
+# Installs the named packages, if they are missing, into the first library on the path.
+# Usage: Rscript tools/install-packages.R package ...
+
+#' Install packages from R's configured repositories, or from the first CRAN mirror if none is set
+#'
+#' @param packages Character vector.
+#' @param library String: the directory to install into.
+install <- function(packages, library = .libPaths()[[1L]]) {
+  if (identical(getOption("repos")[["CRAN"]], "@CRAN@")) utils::chooseCRANmirror(graphics = FALSE, ind = 1L)
+  utils::install.packages(packages, library, Ncpus = max(parallel::detectCores(), 1L, na.rm = TRUE))
+}
+
+#' The packages that are not installed
+#'
+#' @inheritParams install
+missing_packages <- function(packages) {
+  Filter(function(package) !nzchar(system.file(package = package)), packages)
+}
+
+if (sys.nframe() == 0L) {
+  wanted <- missing_packages(commandArgs(trailingOnly = TRUE))
+  if (length(wanted) > 0L) install(wanted)
+  if (length(missing_packages(wanted)) > 0L) stop("Could not install ", toString(missing_packages(wanted)), ".")
+}

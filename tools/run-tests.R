@@ -1,0 +1,10 @@
+# Runs the tests on the installed package, and ends with a count.
+# Usage: Rscript tools/run-tests.R [pattern of test files]
+results <- as.data.frame(testthat::test_dir(
+  "tests/testthat",
+  filter = if (length(commandArgs(TRUE)) > 0L) commandArgs(TRUE)[[1L]], reporter = "check",
+  package = "keenglm", load_package = "installed", stop_on_failure = FALSE
+))
+failed <- sum(results$failed, results$error, results$warning)
+cat(sprintf("%d passed, %d failed, %d skipped\n", sum(results$passed), failed, sum(results$skipped)))
+quit(status = as.integer(failed > 0L))
