@@ -63,6 +63,14 @@ nobs.keenglm <- function(object, ...) {
 }
 
 #' @rdname keenglm_accessors
+#' @importFrom stats sigma
+#' @export
+sigma.keenglm <- function(object, ...) {
+  check_fitted(object, "sigma()")
+  if (object$totals$adjusted) NA_real_ else sqrt(object$deviance / object$df.residual)
+}
+
+#' @rdname keenglm_accessors
 #' @export
 family.keenglm <- function(object, ...) {
   object$family
@@ -122,12 +130,12 @@ model.matrix.keenglm <- function(object, data = NULL, ...) {
   if (is.null(data)) {
     check_has_rows(object, "model.matrix()")
   } else {
-    data <- evaluate_frame(stats::delete.response(stats::terms(object)), as_model_data(data))
+    data <- evaluate_frame(prediction_terms(object), as_model_data(data))
     data <- omit_incomplete(data, rep_len(TRUE, length(data)), "omit")
   }
   matrix <- design_matrix(fit_design(object, data), object$recipe$names)
   rownames(matrix) <- if (is.null(data)) names(object$fitted.values) else row_labels(data)
-  structure(matrix, assign = object$recipe$assign, contrasts = object$contrasts)
+  structure(matrix, assign = object$recipe$assign, contrasts = fit_contrasts(object))
 }
 
 #' Stop if a fit does not hold its rows
@@ -161,11 +169,11 @@ fit_y <- function(object) {
 #' @noRd
 fit_problem <- function(object) {
   check_has_rows(object, "Refitting")
-  counts <- if (!is.null(object[["model"]])) .subset2(object[["model"]], 1L)
+  counted <- isTRUE(attr(object$terms, "dataClasses")[1L] == "nmatrix.2")
   native <- native_engine(object$family)
   response <- list(
     y = fit_y(object), weights = object$prior.weights, offset = object$offset,
-    trials = if (NCOL(counts) == 2L) as.double(rowSums(counts)) else object[["trials"]],
+    trials = if (counted) as.double(rowSums(stats::model.frame(object)[[1L]])) else object[["trials"]],
     etastart = if (is.null(native)) object$linear.predictors
   )
   make_problem(fit_design(object), response, object$family, native)

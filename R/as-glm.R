@@ -49,14 +49,7 @@ glm_shell <- function(object) {
   plain$method <- "glm.fit"
   plain$control <- stats::glm.control(object$options$control$epsilon, object$options$control$maxit)
   if (is.null(object$terms)) plain$x <- stats::model.matrix(object) else plain$model <- stats::model.frame(object)
-  if (identical(object$options$coding, "full")) {
-    recipe <- object$recipe
-    logical <- stats::setNames(nm = recipe$variables[recipe$kinds == "logical"])
-    flags <- lapply(logical, function(name) c("FALSE", "TRUE"))
-    plain$contrasts <- lapply(c(recipe$levels, flags), function(levels) {
-      structure(diag(length(levels)), dimnames = list(levels, levels))
-    })
-  }
+  plain$contrasts <- fit_contrasts(object)
   structure(plain, class = c("glm", "lm"))
 }
 

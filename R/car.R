@@ -35,6 +35,12 @@ vif.keenglm <- function(mod, ...) {
   NextMethod()
 }
 
+# car gives a z test only if "glm" is the first class.
+#' @exportS3Method car::outlierTest
+outlierTest.keenglm <- function(model, ...) {
+  if (inherits(model, "negbin")) NextMethod() else car::outlierTest(as_glm(model), ...)
+}
+
 # nolint end
 
 #' Stop if a fit's coefficients are tied together, so that their covariance is singular

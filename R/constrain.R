@@ -52,7 +52,8 @@ constrain.default <- function(object, constraints, rhs = 0, refit = FALSE, ...) 
         "Remove what is estimable, or set refit = TRUE."
       )
     }
-    object <- refit_restricted(object, parts, system$labels)
+    refit <- function(object) refit_restricted(object, parts, system$labels)
+    object <- if (inherits(object, "keenglm_nb")) refit_with_theta(object, refit) else refit(object)
   }
   # The identifying constraints are reduced so that their products with the null vectors are the identity.
   pinned <- parts$identifying
@@ -87,7 +88,7 @@ drop_solution <- function(object) {
     if (!is.null(object$constraint)) {
       if (!is.null(object$status)) object$status$separation$infinite <- solution_infinite(object)
       object$constraint <- NULL
-      if (!is.null(object$deviance)) class(object) <- c("keenglm", "glm", "lm")
+      if (!is.null(object$deviance)) class(object) <- fit_class(object, TRUE)
     }
   } else {
     units <- outer(dependent, seq_along(object$coefficients), "==") + 0
@@ -135,7 +136,7 @@ move_solution <- function(object, directions, constraints, rhs, kind, labels) {
   constraint[c("kind", "labels", "covariance")] <- list(kind, labels, covariance)
   object$constraint <- constraint
   object$coefficients <- with_names(coefficients, names)
-  class(object) <- "keenglm"
+  class(object) <- fit_class(object, FALSE)
   object
 }
 

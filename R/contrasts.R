@@ -83,3 +83,17 @@ selection <- function(kept, count) {
   positions[kept] <- seq_along(kept)
   positions
 }
+
+#' A fit's contrasts as `model.matrix()` takes them; under full coding, identity matrices
+#'
+#' @param object Fit.
+#' @noRd
+fit_contrasts <- function(object) {
+  if (!identical(object$options$coding, "full")) {
+    return(object$contrasts)
+  }
+  recipe <- object$recipe
+  flags <- lapply(stats::setNames(nm = recipe$variables[recipe$kinds == "logical"]), function(name) c("FALSE", "TRUE"))
+  identity_over <- function(levels) structure(diag(length(levels)), dimnames = list(levels, levels))
+  if (length(c(recipe$levels, flags)) > 0L) lapply(c(recipe$levels, flags), identity_over)
+}

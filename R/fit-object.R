@@ -9,8 +9,16 @@
 #                   is `estimated`, and whether the deviance is the `adjusted` one
 #   status, notes   see status.R
 #   options         the full `control`, `coding`, `firth`, and a `dispersion` that the user fixed
+#   constraint      if present: its `kind`, `labels` and `covariance`; after a refit, the `origin` and
+#                   `basis` of the coefficients that are left, and the `restrictions`
+#   replay          see replay.R
+#   package         the anchor below
 
 format_version <- 1L
+
+# A function that encloses the package's namespace. Reading a fit that holds it loads the package, so
+# that predict() finds our methods, and not glm()'s, in a session that has not called library().
+package_anchor <- as.function(list(NULL), environment())
 
 #' Assemble a fit, without its class, and raise its warnings
 #'
@@ -47,7 +55,7 @@ assemble_fit <- function(core, problem, family, recipe, options, context = list(
     y = if (!is.null(core$eta)) with_names(response$y, labels),
     converged = status$converged, boundary = status$boundary_count > 0,
     format_version = format_version, recipe = recipe, solution = fit_solution(core), totals = totals,
-    status = status, options = options
+    status = status, options = options, package = package_anchor
   )
   fit <- c(fit, context)
   fit$notes <- fit_notes(fit, labels)
@@ -107,8 +115,18 @@ fit_totals <- function(core, problem, family, rank, dispersion) {
 #' @param aliased String: "drop" or "minimum_norm".
 #' @noRd
 finish_fit <- function(fit, aliased) {
-  class(fit) <- c("keenglm", "glm", "lm")
+  class(fit) <- fit_class(fit, TRUE)
   if (aliased == "minimum_norm") constrain(fit, "minimum_norm") else fit
+}
+
+#' The class of a fit
+#'
+#' @param fit Fit, perhaps without its class.
+#' @param like_glm Flag: are its coefficients those of `glm()`, with `NA` for aliased columns?
+#' @noRd
+fit_class <- function(fit, like_glm) {
+  has_theta <- !is.null(.subset2(fit, "theta"))
+  c(if (has_theta) "keenglm_nb", "keenglm", if (like_glm) c(if (has_theta) "negbin", "glm", "lm"))
 }
 
 #' Stop if a fit has aliased columns but the user forbade them

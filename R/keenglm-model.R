@@ -11,24 +11,25 @@
 #'   triangle packed by column. Without it there are no standard errors.
 #' @param dispersion Positive number. It is needed only for future observations, and is 1 for the
 #'   binomial and Poisson families.
-#' @param xlevels Named list of the levels of each factor. Factors have the contrasts of
-#'   `getOption("contrasts")`, or a column for every level if there are that many coefficients.
+#' @param xlevels Named list of the levels of each factor. Give an ordered factor's with [ordered()],
+#'   and a logical variable's as `c(FALSE, TRUE)`. Factors have their usual `contrasts`, or a column
+#'   for every level if there are that many coefficients.
 #' @inheritParams keenglm
 #' @return A model of class `"keenglm"` with no rows, for [predict.keenglm()] and [estimable()].
 #' @examples
 #' model <- keenglm_model(~dose, binomial, c(-2.8682, -0.4264), c(0.0148, 0.0014, 0.0255))
 #' predict(model, data.frame(dose = 1), type = "response", se.fit = TRUE, trials = 516)
 #' @export
-keenglm_model <- function(formula, family, coefficients, vcov, dispersion = NULL, xlevels = NULL) {
+keenglm_model <- function(formula, family, coefficients, vcov, dispersion = NULL, xlevels = NULL, contrasts = NULL) {
   if (missing(formula) || missing(family) || missing(coefficients)) {
     abort_input("`formula`, `family` and `coefficients` must all be given.")
   }
   family <- as_family(family, parent.frame())
   terms <- stats::delete.response(model_terms(formula, NULL, parent.frame()))
-  frame <- template_frame(terms, xlevels)
+  frame <- template_frame(terms, xlevels, names(coefficients))
   coding <- "contrasts"
   if (length(make_recipe(frame, coding = "full")$recipe$names) == length(coefficients)) coding <- "full"
-  recipe <- make_recipe(frame, coding = coding)$recipe
+  recipe <- make_recipe(frame, contrasts, coding)$recipe
   names <- recipe$names
   if (!is.numeric(coefficients) || length(coefficients) != length(names) || !all(is.finite(coefficients))) {
     abort_input("`coefficients` must have ", length(names), " finite numbers, for ", enumerate(names, quote = "`"), ".")
@@ -39,7 +40,8 @@ keenglm_model <- function(formula, family, coefficients, vcov, dispersion = NULL
     coefficients = with_names(as.double(coefficients)[places], names), rank = length(names), family = family,
     call = match.call(), terms = terms, xlevels = recipe$levels, contrasts = recipe$contrasts,
     format_version = format_version, recipe = recipe, options = list(coding = coding, dispersion = dispersion),
-    totals = list(dispersion = dispersion %||% 1, estimated = FALSE, adjusted = FALSE, unknown = is.null(dispersion))
+    totals = list(dispersion = dispersion %||% 1, estimated = FALSE, adjusted = FALSE, unknown = is.null(dispersion)),
+    package = package_anchor
   )
   covariance <- if (missing(vcov) || is.null(vcov)) {
     matrix(NA_real_, length(names), length(names), dimnames = list(names, names))
@@ -57,8 +59,9 @@ keenglm_model <- function(formula, family, coefficients, vcov, dispersion = NULL
 #'
 #' @param terms Terms object with no response.
 #' @param xlevels Anything.
+#' @param names Character names of the coefficients, or `NULL`.
 #' @noRd
-template_frame <- function(terms, xlevels) {
+template_frame <- function(terms, xlevels, names) {
   expressions <- as.list(attr(terms, "variables"))[-1L]
   labels <- vapply(expressions, function(term) deparse1(term, backtick = !is.symbol(term)), "")
   learned <- grepl("^(\\w+::)?(scale|poly|ns|bs)[(][^,]*[)]$|^(\\w+::)?(poly|ns|bs)[(]", labels)
@@ -71,7 +74,11 @@ template_frame <- function(terms, xlevels) {
     abort_input("`xlevels` must be a list of distinct levels, named by variables of the formula.")
   }
   columns <- lapply(labels, function(name) {
-    if (is.null(xlevels[[name]])) numeric() else factor(character(), as.character(xlevels[[name]]))
+    levels <- xlevels[[name]]
+    if (is.logical(levels) || (is.null(levels) && paste0(name, "TRUE") %in% names)) {
+      return(logical())
+    }
+    if (is.null(levels)) numeric() else factor(character(), as.character(levels), ordered = is.ordered(levels))
   })
   as_frame(with_names(columns, labels), terms, NULL)
 }

@@ -39,11 +39,7 @@ keenglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, 
   aliased <- check_aliased(aliased, poisson_fit$options$coding)
   fit <- estimate_theta(poisson_fit, link, init.theta)
   fit$call <- call
-  fit$twologlik <- 2 * fit$rank - fit$aic
-  fit$aic <- fit$aic + 2
-  fit <- finish_fit(fit, aliased)
-  class(fit) <- c("keenglm_nb", append(class(fit), if (inherits(fit, "glm")) "negbin", 1L))
-  keep_components(fit, model, x, y)
+  keep_components(finish_fit(fit, aliased), model, x, y)
 }
 
 #' The link of a count model, as a name or a link object
@@ -105,39 +101,64 @@ simulate_counts <- function(object, nsim) {
 #' @noRd
 estimate_theta <- function(poisson_fit, link, initial) {
   problem <- fit_problem(poisson_fit)
-  counts <- tabulate_counts(problem$response)
-  means <- as.vector(poisson_fit$fitted.values)[counts$used]
-  theta <- starting_theta(counts, means)
-  if (is.infinite(theta)) {
-    return(without_overdispersion(unclass(poisson_fit)))
-  }
   options <- poisson_fit$options
   options$dispersion <- 1
-  control <- options$control
-  names <- poisson_fit$recipe$names
+  recipe <- poisson_fit$recipe
   core <- poisson_fit$solution
-  estimate <- maximise_theta(initial %||% theta, counts, means)
-  # A start on the flat approach to the Poisson limit can lead away from the maximum.
-  if (gain_over_poisson(estimate$theta, counts, means) <= 0) estimate <- maximise_theta(theta, counts, means)
   problem_at <- function(theta) make_problem(problem$design, problem$response, theta_family(theta, link))
-  for (round in seq_len(control$maxit)) {
-    theta <- estimate$theta
-    core <- run_core(problem_at(theta), names, control, core$coefficients, null_has_intercept = NA, wanted = "rows")
-    estimate <- maximise_theta(theta, counts, core$mean[counts$used])
-    settled <- abs(estimate$theta - theta) <= max(control$epsilon, 1e-10) * max(theta, estimate$se, na.rm = TRUE)
-    if (settled) break
+  fit_core <- function(problem, ...) run_core(problem, recipe$names, options$control, core$coefficients, ...)
+  estimate <- alternate_theta(poisson_fit, initial, function(theta) {
+    core <<- fit_core(problem_at(theta), null_has_intercept = NA, wanted = "rows")
+    core$mean
+  })
+  if (is.infinite(estimate$theta)) {
+    return(without_overdispersion(unclass(poisson_fit)))
   }
   problem <- problem_at(estimate$theta)
-  core <- run_core(problem, names, control, core$coefficients, row_names = names(poisson_fit$fitted.values))
-  if (!settled) core[c("stop", "iterations")] <- list("iteration_limit", round)
+  core <- fit_core(problem, row_names = names(poisson_fit$fitted.values))
+  if (!estimate$settled) core[c("stop", "iterations")] <- list("iteration_limit", options$control$maxit)
   context <- unclass(poisson_fit)[intersect(frame_components, names(poisson_fit))]
-  context[c("theta", "SE.theta")] <- estimate
-  assemble_fit(core, problem, theta_family(estimate$theta, link), poisson_fit$recipe, options, context)
+  with_theta(assemble_fit(core, problem, theta_family(estimate$theta, link), recipe, options, context), estimate)
 }
 
 frame_components <- c(
-  "call", "formula", "data", "method", "model", "terms", "offset", "control", "contrasts", "xlevels", "na.action"
+  "call", "formula", "data", "method", "model", "terms", "offset", "control", "contrasts", "xlevels", "na.action",
+  "replay"
 )
+
+#' Refit a negative binomial model, estimating theta anew
+#'
+#' @param object Fit from [keenglm_nb()], with its rows.
+#' @param refit Function that refits a fit at the family that it holds.
+#' @noRd
+refit_with_theta <- function(object, refit) {
+  link <- structure(c(object$family[link_parts], name = object$family$link), class = "link-glm")
+  fit_at <- function(theta) {
+    object$family <- if (is.finite(theta)) theta_family(theta, link) else stats::poisson(link)
+    object$options$dispersion <- 1
+    refit(object)
+  }
+  poisson_fit <- structure(suppressWarnings(fit_at(Inf)), class = "keenglm")
+  estimate <- alternate_theta(poisson_fit, NULL, function(theta) suppressWarnings(fit_at(theta))$fitted.values)
+  if (!estimate$settled) warn("convergence", "Theta did not converge, so the fit is not a maximum. Raise `maxit`.")
+  if (is.finite(estimate$theta)) {
+    with_theta(fit_at(estimate$theta), estimate)
+  } else {
+    without_overdispersion(unclass(poisson_fit))
+  }
+}
+
+#' Record theta in a fit that was made at it, and count it as a parameter
+#'
+#' @param fit Fit, without its class.
+#' @param estimate List with `theta` and `se`.
+#' @noRd
+with_theta <- function(fit, estimate) {
+  fit[c("theta", "SE.theta", "twologlik", "aic")] <- list(
+    estimate$theta, estimate$se, 2 * fit$rank - fit$aic, fit$aic + 2
+  )
+  fit
+}
 
 #' A Poisson fit as the limit of negative binomial ones, with its warnings raised
 #'
@@ -151,5 +172,5 @@ without_overdispersion <- function(fit) {
   earlier <- names(fit$notes) == "boundary"
   fit$notes <- c(fit$notes[!earlier], boundary = paste(c(fit$notes[earlier], note), collapse = " "))
   raise_notes(fit$notes)
-  c(fit, list(theta = Inf, SE.theta = NA_real_))
+  with_theta(fit, list(theta = Inf, se = NA_real_))
 }

@@ -71,7 +71,7 @@ keenglm <- function(formula, family = gaussian, data, weights, subset, na.action
 
   context <- list(call = call, formula = formula, data = data %||% environment(terms), method = method)
   fit <- fit_frame(frame, family, native, contrasts, start, singular.ok, options, context, settings)
-  keep_components(finish_fit(fit, aliased), model, x, y)
+  keep_components(finish_fit(add_replay(fit, data), aliased), model, x, y)
 }
 
 #' Fit a model frame

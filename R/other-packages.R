@@ -6,8 +6,8 @@
 #' | --- | --- | --- |
 #' | sandwich | `vcovHC()`, `vcovCL()`, `estfun()`, `bread()` | Yes |
 #' | lmtest | `coeftest()`, `coefci()`, `lrtest()`, `waldtest()` | The first three |
-#' | car | `Anova()`, `vif()`, `linearHypothesis()` | Type II `Anova()`; `linearHypothesis()` |
-#' | multcomp | `glht()` | With a matrix of hypotheses |
+#' | car | `Anova()`, `vif()`, `linearHypothesis()`, `outlierTest()` | Type II `Anova()`, and the last two |
+#' | multcomp | `glht()` | Yes |
 #' | broom | `tidy()`, `glance()`, `augment()` | Yes |
 #' | emmeans | `emmeans()`, `ref_grid()` | Yes |
 #' | ggplot2 | `geom_smooth(method = keenglm)` | No |
@@ -17,9 +17,14 @@
 #' own null space, and needs `data` for a [slim()] fit. marginaleffects 1.0.0 does not run on R 4.2,
 #' for `glm` fits either.
 #'
+#' `linearHypothesis()` and `glht()` test whatever they are given. On a minimum-norm fit, check first
+#' with [estimable()] that the hypothesis does not depend on the choice of solution.
+#'
 #' `vcovHC()` treats a row of weight 0 as left out, and `bread()` is scaled to the rows of
-#' `estfun()`. For a `glm` fit such rows shrink the robust errors. The HC1 correction of `vcovCL()`
-#' counts every row and every coefficient that is not `NA`, even under constraints.
+#' `estfun()`. For a `glm` fit such rows shrink the robust errors. The HC1 to HC3 corrections of
+#' `vcovCL()` count every row and every coefficient that is not `NA`, and no method can change that.
+#' For those, drop the rows of weight 0 and use a fit with contrasts; its default, HC0, is unaffected
+#' by constraints.
 #'
 #' @examplesIf requireNamespace("sandwich", quietly = TRUE) && requireNamespace("lmtest", quietly = TRUE)
 #' fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)
@@ -37,7 +42,15 @@ NULL
 #' @noRd
 #' @exportS3Method lmtest::coeftest
 coeftest.keenglm <- function(x, vcov. = NULL, df = Inf, ...) {
-  lmtest::coeftest.default(x, vcov. = vcov., df = df, ...)
+  table <- lmtest::coeftest.default(x, vcov. = vcov., df = df, ...)
+  table[rownames(table) %in% names(x$coefficients)[has_no_test(x)], 3:4] <- NA
+  table
+}
+
+#' @exportS3Method lmtest::waldtest
+waldtest.keenglm <- function(object, ...) {
+  check_plain_coefficients(object, "waldtest()")
+  NextMethod()
 }
 
 #' @exportS3Method lmtest::coefci

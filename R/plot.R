@@ -17,6 +17,11 @@
 #' @param add.smooth Flag: draw a smooth curve through the residuals?
 #' @param qqline Flag: draw a line through the quartiles of the Q-Q panel?
 #' @param cook.levels Numeric vector: the Cook's distances at which to draw contours.
+#' @param panel Function of `x` and `y` that draws the residuals in place of the points and the curve, or `NULL`.
+#' @param iter.smooth Whole number of robustness iterations for the curve.
+#' @param label.pos Two numbers, as for `pos` in [text()]: for labels in the left half and in the right.
+#' @param cex.caption,cex.oma.main Numbers: the sizes of `caption` and `sub.caption`.
+#' @param extend.ylim.f Number: the share by which the vertical range is widened.
 #' @param ... Graphical parameters.
 #' @return `x`, invisibly.
 #' @examples
@@ -26,14 +31,16 @@
 #' @export
 plot.keenglm <- function(x, which = c(1, 2, 3, 5), caption = NULL, main = "", sub.caption = NULL, ask = NULL, ...,
                          id.n = 3, labels.id = NULL, cex.id = 0.75, add.smooth = getOption("add.smooth", TRUE),
-                         qqline = TRUE, cook.levels = c(0.5, 1)) {
+                         qqline = TRUE, cook.levels = c(0.5, 1), panel = NULL, iter.smooth = 0, label.pos = c(4, 2),
+                         cex.caption = 1, cex.oma.main = 1, extend.ylim.f = 0.04) {
   check_has_rows(x, "plot()")
   if (!is.numeric(which) || !all(which %in% 1:6)) abort_input("`which` must hold numbers from 1 to 6.")
   rows <- plotted_rows(x, labels.id)
   style <- list(
     count = check_number(id.n %||% 0, "id.n", 0, whole = TRUE), size = check_number(cex.id, "cex.id", 0),
     smooth = check_flag(add.smooth, "add.smooth"), qqline = check_flag(qqline, "qqline"), levels = cook.levels,
-    labels = rows$labels, rank = x$rank
+    labels = rows$labels, rank = x$rank, draw = panel, iterations = iter.smooth, sides = label.pos,
+    caption_size = cex.caption, margin = extend.ylim.f
   )
   per_page <- prod(graphics::par("mfcol"))
   if (check_flag(ask %||% (length(which) > per_page && grDevices::dev.interactive()), "ask")) {
@@ -41,10 +48,11 @@ plot.keenglm <- function(x, which = c(1, 2, 3, 5), caption = NULL, main = "", su
     on.exit(grDevices::devAskNewPage(asked))
   }
   for (number in sort(unique(which))) {
-    panel <- diagnostic_panels[[number]](rows, style)
-    if (!is.null(caption)) panel$caption <- if (number <= length(caption)) caption[[number]] else ""
+    contents <- diagnostic_panels[[number]](rows, style)
+    if (!is.null(caption)) contents$caption <- if (number <= length(caption)) caption[[number]] else ""
     titles <- list(main = main, sub = if (per_page == 1) sub.caption %||% strtrim(model_label(x)[[1L]], 75))
-    with_input_errors(draw_panel(panel, style, c(list(...), titles)), "The plot cannot be drawn")
+    parameters <- c(titles, cex.sub = cex.oma.main, list(...))
+    with_input_errors(draw_panel(contents, style, parameters), "The plot cannot be drawn")
   }
   invisible(x)
 }
@@ -134,14 +142,35 @@ draw_panel <- function(panel, style, parameters) {
   y <- panel$y[shown]
   span <- function(values) if (length(values) > 0L) c(min(values), max(values)) else c(0, 1)
   frame <- list(
-    x = span(x), y = grDevices::extendrange(span(c(span(y), 0)), f = 0.04), type = "n",
+    x = span(x), y = grDevices::extendrange(span(c(span(y), 0)), f = style$margin), type = "n",
     xlab = panel$xlab, ylab = panel$ylab
   )
   do.call(graphics::plot, utils::modifyList(frame, parameters), quote = TRUE)
-  graphics::mtext(panel$caption, line = 0.25, cex = graphics::par("cex"))
+  graphics::mtext(panel$caption, line = 0.25, cex = style$caption_size * graphics::par("cex"))
   if (length(shown) == 0L) {
     return(graphics::text(0.5, 0.5, "No row has a finite value"))
   }
+  if (isTRUE(panel$smooth) && !is.null(style$draw)) {
+    style$draw(x, y)
+  } else {
+    draw_points(panel, shown, style, parameters)
+  }
+  if (!is.null(panel$guides)) panel$guides()
+  extreme <- utils::head(order(panel$extremity[shown], decreasing = TRUE), style$count)
+  if (length(extreme) > 0L) {
+    sides <- style$sides[1L + (x[extreme] > mean(frame$x))]
+    graphics::text(x[extreme], y[extreme], style$labels[shown[extreme]], pos = sides, cex = style$size, xpd = TRUE)
+  }
+}
+
+#' Draw a panel's points, and any curve through them
+#'
+#' @inheritParams draw_panel
+#' @param shown Integer positions of the points to draw.
+#' @noRd
+draw_points <- function(panel, shown, style, parameters) {
+  x <- panel$x[shown]
+  y <- panel$y[shown]
   marks <- if (length(shown) > 5000L) {
     counted_points(x, y)
   } else {
@@ -149,12 +178,8 @@ draw_panel <- function(panel, style, parameters) {
     c(list(x = x, y = y), lapply(parameters[intersect(names(parameters), c("col", "pch", "cex", "bg"))], per_row))
   }
   do.call(graphics::points, c(marks, type = if (isTRUE(panel$spikes)) "h" else "p"))
-  if (!is.null(panel$guides)) panel$guides()
-  if (style$smooth && isTRUE(panel$smooth)) graphics::lines(smooth_curve(x, y), col = "firebrick2", lwd = 1.5)
-  extreme <- utils::head(order(panel$extremity[shown], decreasing = TRUE), style$count)
-  if (length(extreme) > 0L) {
-    sides <- ifelse(x[extreme] > mean(frame$x), 2L, 4L)
-    graphics::text(x[extreme], y[extreme], style$labels[shown[extreme]], pos = sides, cex = style$size, xpd = TRUE)
+  if (style$smooth && isTRUE(panel$smooth)) {
+    graphics::lines(smooth_curve(x, y, style$iterations), col = "firebrick2", lwd = 1.5)
   }
 }
 
@@ -185,15 +210,16 @@ counted_points <- function(x, y, cells = 200L) {
 #' Robust smoothing would follow the commoner outcome of a discrete response instead.
 #'
 #' @inheritParams counted_points
+#' @param iterations Whole number of robustness iterations.
 #' @noRd
-smooth_curve <- function(x, y) {
+smooth_curve <- function(x, y, iterations) {
   if (length(x) <= 5000L) {
-    return(stats::lowess(x, y, iter = 0L))
+    return(stats::lowess(x, y, iter = iterations))
   }
   sorted <- order(x)
   ends <- round(seq(0, length(x), length.out = 501L))[-1L]
   means <- function(values) diff(c(0, cumsum(as.double(values[sorted]))[ends])) / diff(c(0, ends))
-  stats::lowess(means(x), means(y), f = 1 / 3, iter = 0L)
+  stats::lowess(means(x), means(y), f = 1 / 3, iter = iterations)
 }
 
 #' Draw a reference line

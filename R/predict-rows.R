@@ -9,8 +9,8 @@
 #' @noRd
 new_frame_rows <- function(object, newdata, replay_offset, na_action) {
   data <- as_model_data(newdata, "newdata")
-  extras <- call_extras(object$call)
-  frame <- evaluate_frame(stats::delete.response(object$terms), data, extras[replay_offset & names(extras) == "offset"])
+  offset <- if (replay_offset) object[["replay"]]$offset %||% object$call[["offset"]]
+  frame <- evaluate_frame(prediction_terms(object), data, list(offset = offset))
   if (is.data.frame(data) && nrow(frame) != nrow(data)) {
     abort_input(
       "`newdata` has ", nrow(data), " rows but ", enumerate(names(frame), quote = "`"), " has ", nrow(frame),

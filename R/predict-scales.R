@@ -172,7 +172,9 @@ binomial_quantile <- function(probability, rows, family) {
   size <- round(rows$size)
   faulty <- abs(rows$size - size) > 1e-7 | size > 1e15
   check_rows(faulty, "trials * weights", "is not a whole number", "Give whole numbers of trials.", rows$labels)
-  nodes <- seq(-5, 5, by = 0.1)
+  # The nodes need only be close where the error in the mean is large beside the binomial's own.
+  ratio <- size * rows$mean_se^2 / (rows$mean * (1 - rows$mean)) + rows[["se"]]^2
+  nodes <- seq(-5, 5, length.out = min(ceiling(14 * sqrt(1 + max(ratio, 0, na.rm = TRUE))), 101))
   mass <- stats::dnorm(nodes) / sum(stats::dnorm(nodes))
   below <- 0 * rows$mean_se - 1
   above <- size + 0 * below

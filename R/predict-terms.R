@@ -52,7 +52,7 @@ term_rows <- function(object, newdata, na.action) {
   rows <- if (by_formula) new_frame_rows(object, newdata, FALSE, na.action) else new_matrix_rows(object, newdata, FALSE)
   rows$unknown <- matrix(FALSE, rows$design$rows, length(term_labels(object)))
   if (by_formula && length(rows$incomplete) > 0L) {
-    terms <- stats::delete.response(object$terms)
+    terms <- prediction_terms(object)
     frame <- evaluate_frame(terms, as_model_data(newdata))
     absent <- do.call(cbind, lapply(unname(frame), Negate(stats::complete.cases)))
     kept <- setdiff(seq_len(nrow(frame)), rows$omitted)

@@ -5,6 +5,10 @@
 #' A new row that a rank-deficient fit cannot estimate is `NA`, with one warning. So is a mean
 #' outside the range of the link or the family.
 #'
+#' Terms such as `poly()`, `ns()`, `scale()` and `I(x - mean(x))` keep the constants that they had in
+#' the fit, so a row predicts the same alone as in a batch. A term that depends on other rows in
+#' another way, as `rank(x)` and `ave(x, g)` do, is computed afresh from `newdata`.
+#'
 #' Confidence intervals are built on the link scale and then transformed. Prediction intervals are
 #' quantiles of a distribution that allows for the error in the fitted mean:
 #' * normal: Student's t, exact under the identity link;

@@ -59,15 +59,24 @@ coefficient_table <- function(object, se, df) {
   kept <- !is.na(object$coefficients)
   estimate <- object$coefficients[kept]
   se[which(is_infinite_coefficient(object)[kept])] <- NA
-  statistic <- estimate / se
-  if (!is.null(object$constraint)) {
-    arbitrary <- object$constraint$kind == "minimum_norm" & is_unidentified(object)
-    statistic[(arbitrary | diag(unscaled_covariance(object)) == 0)[kept]] <- NA
-  }
+  statistic <- replace(estimate / se, which(has_no_test(object)[kept]), NA)
   letter <- if (is.infinite(df)) "z" else "t"
   columns <- c("Estimate", "Std. Error", paste(letter, "value"), paste0("Pr(>|", letter, "|)"))
   values <- c(estimate, se, statistic, 2 * stats::pt(-abs(statistic), df))
   matrix(values, ncol = 4L, dimnames = list(names(estimate), columns))
+}
+
+#' Which coefficients are infinite, fixed by constraints, or set only by the minimum norm?
+#'
+#' @param object Fit.
+#' @noRd
+has_no_test <- function(object) {
+  untested <- seq_along(object$coefficients) %in% which(is_infinite_coefficient(object))
+  if (is.null(object$constraint)) {
+    return(untested)
+  }
+  arbitrary <- object$constraint$kind == "minimum_norm" & is_unidentified(object)
+  untested | arbitrary | diag(unscaled_covariance(object)) == 0
 }
 
 #' Which coefficients are not estimable?

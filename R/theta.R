@@ -1,4 +1,4 @@
-# The negative binomial's theta, at fixed means. Gamma functions are taken once for each distinct count.
+# Estimates the negative binomial's theta. Gamma functions are taken once for each distinct count.
 
 theta_range <- c(1e-10, 1e10)
 
@@ -94,4 +94,31 @@ maximise_theta <- function(theta, counts, mu) {
     if (abs(step) < 1e-8) break
   }
   list(theta = exp(at), se = if (slopes$information > 0) 1 / sqrt(slopes$information) else NaN)
+}
+
+#' Estimate theta and the means in turn, until theta settles
+#'
+#' @param poisson_fit Fit with its rows.
+#' @param initial Positive number, or `NULL`.
+#' @param means_at Function of theta that gives every row's fitted mean.
+#' @return A list: `theta`, which is `Inf` without overdispersion, its `se`, and whether it `settled`.
+#' @noRd
+alternate_theta <- function(poisson_fit, initial, means_at) {
+  control <- poisson_fit$options$control
+  counts <- tabulate_counts(list(y = fit_y(poisson_fit), weights = poisson_fit$prior.weights))
+  means <- as.vector(poisson_fit$fitted.values)[counts$used]
+  theta <- starting_theta(counts, means)
+  if (is.infinite(theta)) {
+    return(list(theta = Inf, settled = TRUE))
+  }
+  estimate <- maximise_theta(initial %||% theta, counts, means)
+  # A start on the flat approach to the Poisson limit can lead away from the maximum.
+  if (gain_over_poisson(estimate$theta, counts, means) <= 0) estimate <- maximise_theta(theta, counts, means)
+  for (round in seq_len(control$maxit)) {
+    theta <- estimate$theta
+    estimate <- maximise_theta(theta, counts, as.vector(means_at(theta))[counts$used])
+    settled <- abs(estimate$theta - theta) <= max(control$epsilon, 1e-10) * max(theta, estimate$se, na.rm = TRUE)
+    if (settled) break
+  }
+  c(estimate, settled = settled)
 }

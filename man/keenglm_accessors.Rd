@@ -5,6 +5,7 @@
 \alias{vcov.keenglm}
 \alias{logLik.keenglm}
 \alias{nobs.keenglm}
+\alias{sigma.keenglm}
 \alias{family.keenglm}
 \alias{formula.keenglm}
 \alias{weights.keenglm}
@@ -18,6 +19,8 @@
 \method{logLik}{keenglm}(object, ...)
 
 \method{nobs}{keenglm}(object, ...)
+
+\method{sigma}{keenglm}(object, ...)
 
 \method{family}{keenglm}(object, ...)
 

@@ -10,7 +10,8 @@ keenglm_model(
   coefficients,
   vcov,
   dispersion = NULL,
-  xlevels = NULL
+  xlevels = NULL,
+  contrasts = NULL
 )
 }
 \arguments{
@@ -28,8 +29,11 @@ triangle packed by column. Without it there are no standard errors.}
 \item{dispersion}{Positive number. It is needed only for future observations, and is 1 for the
 binomial and Poisson families.}
 
-\item{xlevels}{Named list of the levels of each factor. Factors have the contrasts of
-\code{getOption("contrasts")}, or a column for every level if there are that many coefficients.}
+\item{xlevels}{Named list of the levels of each factor. Give an ordered factor's with \code{\link[=ordered]{ordered()}},
+and a logical variable's as \code{c(FALSE, TRUE)}. Factors have their usual \code{contrasts}, or a column
+for every level if there are that many coefficients.}
+
+\item{contrasts}{Named list of contrasts, as for \code{\link[=model.matrix]{model.matrix()}}.}
 }
 \value{
 A model of class \code{"keenglm"} with no rows, for \code{\link[=predict.keenglm]{predict.keenglm()}} and \code{\link[=estimable]{estimable()}}.

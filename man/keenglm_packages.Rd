@@ -11,8 +11,8 @@ These packages take a keenglm fit where they take a \code{glm} fit. None is need
    Package \tab Functions \tab On minimum-norm and constrained fits \cr
    sandwich \tab \code{vcovHC()}, \code{vcovCL()}, \code{estfun()}, \code{bread()} \tab Yes \cr
    lmtest \tab \code{coeftest()}, \code{coefci()}, \code{lrtest()}, \code{waldtest()} \tab The first three \cr
-   car \tab \code{Anova()}, \code{vif()}, \code{linearHypothesis()} \tab Type II \code{Anova()}; \code{linearHypothesis()} \cr
-   multcomp \tab \code{glht()} \tab With a matrix of hypotheses \cr
+   car \tab \code{Anova()}, \code{vif()}, \code{linearHypothesis()}, \code{outlierTest()} \tab Type II \code{Anova()}, and the last two \cr
+   multcomp \tab \code{glht()} \tab Yes \cr
    broom \tab \code{tidy()}, \code{glance()}, \code{augment()} \tab Yes \cr
    emmeans \tab \code{emmeans()}, \code{ref_grid()} \tab Yes \cr
    ggplot2 \tab \code{geom_smooth(method = keenglm)} \tab No \cr
@@ -24,9 +24,14 @@ These packages take a keenglm fit where they take a \code{glm} fit. None is need
 own null space, and needs \code{data} for a \code{\link[=slim]{slim()}} fit. marginaleffects 1.0.0 does not run on R 4.2,
 for \code{glm} fits either.
 
+\code{linearHypothesis()} and \code{glht()} test whatever they are given. On a minimum-norm fit, check first
+with \code{\link[=estimable]{estimable()}} that the hypothesis does not depend on the choice of solution.
+
 \code{vcovHC()} treats a row of weight 0 as left out, and \code{bread()} is scaled to the rows of
-\code{estfun()}. For a \code{glm} fit such rows shrink the robust errors. The HC1 correction of \code{vcovCL()}
-counts every row and every coefficient that is not \code{NA}, even under constraints.
+\code{estfun()}. For a \code{glm} fit such rows shrink the robust errors. The HC1 to HC3 corrections of
+\code{vcovCL()} count every row and every coefficient that is not \code{NA}, and no method can change that.
+For those, drop the rows of weight 0 and use a fit with contrasts; its default, HC0, is unaffected
+by constraints.
 }
 \examples{
 \dontshow{if (requireNamespace("sandwich", quietly = TRUE) && requireNamespace("lmtest", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

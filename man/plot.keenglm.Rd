@@ -17,7 +17,13 @@
   cex.id = 0.75,
   add.smooth = getOption("add.smooth", TRUE),
   qqline = TRUE,
-  cook.levels = c(0.5, 1)
+  cook.levels = c(0.5, 1),
+  panel = NULL,
+  iter.smooth = 0,
+  label.pos = c(4, 2),
+  cex.caption = 1,
+  cex.oma.main = 1,
+  extend.ylim.f = 0.04
 )
 }
 \arguments{
@@ -47,6 +53,16 @@ distances, residuals against leverages, and Cook's distances against leverages.}
 \item{qqline}{Flag: draw a line through the quartiles of the Q-Q panel?}
 
 \item{cook.levels}{Numeric vector: the Cook's distances at which to draw contours.}
+
+\item{panel}{Function of \code{x} and \code{y} that draws the residuals in place of the points and the curve, or \code{NULL}.}
+
+\item{iter.smooth}{Whole number of robustness iterations for the curve.}
+
+\item{label.pos}{Two numbers, as for \code{pos} in \code{\link[=text]{text()}}: for labels in the left half and in the right.}
+
+\item{cex.caption, cex.oma.main}{Numbers: the sizes of \code{caption} and \code{sub.caption}.}
+
+\item{extend.ylim.f}{Number: the share by which the vertical range is widened.}
 }
 \value{
 \code{x}, invisibly.

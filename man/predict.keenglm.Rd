@@ -63,6 +63,10 @@ Gives what \code{\link[=predict.glm]{predict.glm()}} gives, and also intervals a
 A new row that a rank-deficient fit cannot estimate is \code{NA}, with one warning. So is a mean
 outside the range of the link or the family.
 
+Terms such as \code{poly()}, \code{ns()}, \code{scale()} and \code{I(x - mean(x))} keep the constants that they had in
+the fit, so a row predicts the same alone as in a batch. A term that depends on other rows in
+another way, as \code{rank(x)} and \code{ave(x, g)} do, is computed afresh from \code{newdata}.
+
 Confidence intervals are built on the link scale and then transformed. Prediction intervals are
 quantiles of a distribution that allows for the error in the fitted mean:
 \itemize{

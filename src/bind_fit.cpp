@@ -66,7 +66,7 @@ void add_status(const Fit& fitted, NamedList& out) {
 void add_covariance(Fit& fitted, const Shape& shape, SEXP options, const Runtime& runtime,
                     NamedList& out) {
   InverseRoot& inverse = fitted.inverse;
-  if (fitted.factor.from_qr) out.add("root", inverse.root);
+  if (fitted.factor.from_qr || flag(options, "with_root")) out.add("root", inverse.whole_root());
   if (flag(options, "with_triangle") && fitted.factor.eliminated.empty() && !fitted.limit) {
     Matrix triangle = fitted.factor.triangle;
     if (shape.intercept)

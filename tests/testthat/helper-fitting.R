@@ -22,3 +22,13 @@ mixed_data <- function(rows, seed = 1) {
   data$size <- rgamma(rows, 2) * exp(signal)
   data
 }
+
+# The value of some code in a new R process.
+in_new_session <- function(code) {
+  testthat::skip_on_cran()
+  files <- withr::local_tempfile(fileext = c(".R", ".rds"))
+  writeLines(deparse(bquote(saveRDS(.(code), commandArgs(TRUE)))), files[[1]])
+  withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep), R_TESTS = "")
+  system2(file.path(R.home("bin"), "Rscript"), shQuote(files))
+  readRDS(files[[2]])
+}

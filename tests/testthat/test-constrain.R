@@ -93,3 +93,27 @@ test_that("an empty cell alone is not predicted", {
   expect_equal(result$kinds, "not_estimable")
   expect_equal(unname(is.na(result$value)), empty)
 })
+
+test_that("a restriction beside a large factor gives the smaller model's errors", {
+  data <- mixed_data(3000)
+  restricted <- constrain(keenglm(count ~ a + b + g, poisson, data), "b = 0", refit = TRUE)
+  expect_equal(vcov(restricted)[-3, -3], vcov(reference_glm(count ~ a + g, poisson, data)), tolerance = 1e-6)
+})
+
+test_that("random layouts with weights and empty cells predict alike under every constraint", {
+  for (seed in 1:12) {
+    set.seed(seed)
+    data <- data.frame(a = factor(sample(3, 30, TRUE)), b = factor(sample(4, 30, TRUE)), w = sample(0:3, 30, TRUE))
+    data$y <- rpois(30, 8) + 1
+    family <- list(gaussian(), poisson("sqrt"), Gamma("log"))[[1 + seed %% 3]]
+    fit <- keenglm(y ~ a * b, family, data, w, coding = "full")
+    rows <- model.matrix(fit)[data$w > 0, ]
+    expected <- predict(reference_glm(y ~ a * b, family, data, w, w > 0), se.fit = TRUE)
+    expect_equal(sum(hatvalues(fit)), qr(rows)$rank)
+    random <- matrix(rnorm(length(null_space(fit))), ncol(null_space(fit)))
+    for (model in list(fit, constrain(fit, random, 1), constrain(fit, "drop"))) {
+      expect_equal(drop(rows %*% replace(coef(model), is.na(coef(model)), 0)), expected$fit, tolerance = 1e-6)
+      expect_equal(estimable(model, rows)$std.error, unname(expected$se.fit), tolerance = 1e-6)
+    }
+  }
+})

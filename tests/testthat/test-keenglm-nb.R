@@ -92,3 +92,15 @@ test_that("methods agree with glm.nb()", {
   expect_output(print(summary(slim(fit))), "Theta: ")
   expect_error(anova(fit, keenglm(y ~ x, poisson, data)), class = "keenglm_error_input")
 })
+
+test_that("constraints keep theta, and restrictions estimate it anew", {
+  data <- na.omit(nb_data())
+  fit <- keenglm_nb(y ~ x + g, data, coding = "full")
+  smaller <- MASS::glm.nb(y ~ g, data, control = tight_nb)
+  expect_s3_class(constrain(fit, "sum"), c("keenglm_nb", "keenglm"), exact = TRUE)
+  expect_s3_class(constrain(fit, "drop"), class(keenglm_nb(y ~ x, data)), exact = TRUE)
+  restricted <- constrain(fit, c("first", "x = 0"), refit = TRUE)
+  expect_equal(c(restricted$theta, AIC(restricted)), c(smaller$theta, AIC(smaller)), tolerance = 1e-6)
+  expect_equal(vcov(restricted)["g2", "g2"], vcov(smaller)["g2", "g2"], tolerance = 1e-6)
+  expect_equal(anova(restricted, fit)[["LR stat."]][[2]], fit$twologlik - smaller$twologlik, tolerance = 1e-6)
+})

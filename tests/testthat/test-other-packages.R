@@ -126,3 +126,30 @@ test_that("geom_smooth() draws glm()'s curve", {
   }
   expect_equal(curve(keenglm), curve(glm), tolerance = 1e-4)
 })
+
+test_that("other packages test only what a minimum-norm fit can estimate", {
+  for (package in c("lmtest", "multcomp", "car")) skip_if_not_installed(package)
+  reference <- reference_glm(count ~ g + x, poisson, package_data)
+  fit <- keenglm(count ~ g + x, poisson, package_data, coding = "full")
+  expect_equal(unname(lmtest::coeftest(fit)[, 3]), c(rep(NA, 4), lmtest::coeftest(reference)[["x", 3]]))
+  expect_input_error(lmtest::waldtest(fit, . ~ . - g), "waldtest")
+  pairs <- function(m) summary(multcomp::glht(m, multcomp::mcp(g = "Tukey")), multcomp::adjusted("none"))$test$tstat
+  expect_equal(pairs(fit), pairs(reference), tolerance = 1e-6)
+  expect_equal(car::outlierTest(fit), car::outlierTest(reference), tolerance = 1e-6)
+})
+
+test_that("waldtest() finds data that are local to its caller", {
+  skip_if_not_installed("lmtest")
+  test_with <- function(fitter, rows = package_data) lmtest::waldtest(fitter(normal ~ g + x, gaussian, rows), "g")$F
+  expect_equal(test_with(keenglm), test_with(glm))
+})
+
+test_that("other packages agree on a fit by glm(method = keenglm_fit)", {
+  for (package in c("sandwich", "car", "broom", "emmeans", "MASS")) skip_if_not_installed(package)
+  expect_agreement(route = "method", cases = c("offset", "omitted"), list(
+    vcovHC = sandwich::vcovHC, Anova = car::Anova, tidy = broom::tidy, step = \(m) step(m, trace = 0)$anova,
+    emmeans = \(m) summary(emmeans::emmeans(m, "g")), stepAIC = \(m) MASS::stepAIC(m, trace = 0)$anova,
+    simulate = \(m) simulate(m, seed = 1)
+  ))
+  expect_agreement(list(confint = confint), "offset", "method", tolerance = 1e-3)
+})

@@ -109,3 +109,18 @@ test_that("prediction intervals cover future observations", {
     expect_lt(coverage, 0.95)
   }
 })
+
+test_that("a published model takes logical and ordered variables, and contrasts", {
+  cars <- transform(mtcars, manual = am == 1, gear = ordered(gear), cyl = factor(cyl))
+  reference <- glm(carb ~ manual + gear + cyl, poisson, cars, contrasts = list(cyl = "contr.sum"))
+  model <- keenglm_model(
+    formula(reference), poisson, coef(reference), vcov(reference),
+    xlevels = list(gear = ordered(3:5), cyl = c(4, 6, 8)), contrasts = list(cyl = "contr.sum")
+  )
+  expect_equal(predict(model, cars, se.fit = TRUE), predict(reference, cars, se.fit = TRUE))
+})
+
+test_that("diagnostics know the trials without the model frame", {
+  fit <- keenglm(cbind(ncases, ncontrols) ~ agegp, binomial, esoph, weights = rep(2, 88), model = FALSE)
+  expect_equal(diagnostics(fit)$fitted, unname(fitted(fit)) * (esoph$ncases + esoph$ncontrols))
+})

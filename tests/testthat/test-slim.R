@@ -85,13 +85,8 @@ test_that("full and slim fits predict in a new R process", {
   fits <- lapply(slim_makers, function(maker) `environment<-`(maker, globalenv())(slim_data(200)))
   new <- data.frame(x = c(0.2, 0.7), g = c("1", "2"), w = c(1.5, 2))
   expected <- lapply(fits, predict, new, se.fit = TRUE)
-  files <- withr::local_tempfile(fileext = c(".rds", ".R"))
-  saveRDS(list(fits = c(fits, lapply(fits, slim)), new = new), files[[1]])
-  writeLines(con = files[[2]], c(
-    "library(keenglm)", "file <- commandArgs(TRUE)", "saved <- readRDS(file)",
-    "saveRDS(lapply(saved$fits, predict, saved$new, se.fit = TRUE), file)"
-  ))
-  withr::local_envvar(R_LIBS = paste(.libPaths(), collapse = .Platform$path.sep), R_TESTS = "")
-  system2(file.path(R.home("bin"), "Rscript"), shQuote(rev(files)))
-  expect_equal(readRDS(files[[1]]), c(expected, expected))
+  file <- withr::local_tempfile(fileext = ".rds")
+  saveRDS(c(fits, lapply(fits, slim)), file)
+  predicted <- in_new_session(bquote(lapply(readRDS(.(file)), predict, .(new), se.fit = TRUE)))
+  expect_equal(predicted, c(expected, expected))
 })

@@ -104,6 +104,20 @@ struct InverseRoot {
     scatter(factor.root.array().square().inverse(), factor.eliminated, diagonal);
   }
 
+  // A root that takes in the diagonal too.
+  Matrix whole_root() const {
+    Indices eliminated;
+    for (Index j = 0; j < diagonal.size(); ++j) {
+      if (diagonal[j] > 0) eliminated.push_back(j);
+    }
+    Matrix whole = Matrix::Zero(root.rows(), root.cols() + length(eliminated));
+    whole.leftCols(root.cols()) = root;
+    for (Index k = 0; k < length(eliminated); ++k) {
+      whole(eliminated[k], root.cols() + k) = std::sqrt(diagonal[eliminated[k]]);
+    }
+    return whole;
+  }
+
   // Writes the square matrix H^-1.
   void multiply_out(const Runtime& runtime, double* out) const {
     const Index size = root.rows();

@@ -1,0 +1,83 @@
+# What new data need beyond the recipe, so that a row predicts the same alone, in a batch, and in a new
+# R session. A fit's `replay` holds its `offset` argument, frozen, and the `globals` that its terms use.
+
+# Functions whose value summarises a column, and those that makepredictcall() can fix.
+summary_functions <- c(
+  "mean", "weighted.mean", "median", "sd", "var", "mad", "IQR", "quantile", "min", "max", "range", "sum", "colMeans"
+)
+basis_functions <- c("scale", "poly", "ns", "bs")
+
+#' Add to a fit what its terms need on new data
+#'
+#' @param fit Fit from a formula, without its class.
+#' @param data Data frame, list, environment or `NULL`.
+#' @noRd
+add_replay <- function(fit, data) {
+  variables <- attr(fit$terms, "predvars")
+  offset <- fit$call[["offset"]]
+  # Most formulas call no function at all.
+  if (is.null(offset) && all(all.names(variables)[-1L] %in% all.vars(variables))) {
+    return(fit)
+  }
+  env <- environment(fit$terms)
+  for (k in seq_along(variables)[-(1:2)]) variables[[k]] <- freeze_arguments(variables[[k]], data, env)
+  attr(fit$terms, "predvars") <- attr(attr(fit$model, "terms"), "predvars") <- variables
+  offset <- freeze_arguments(offset, data, env)
+  needed <- free_names(list(variables[-2L], offset))
+  globals <- new.env(parent = emptyenv())
+  copies <- new.env()
+  copy_bindings(needed[!(needed %in% names(data) & names(needed) == "any")], env, globals, function(value) {
+    if (!is_bulky(value, source_rows(fit))) detach_value(value, copies)
+  })
+  fit$replay <- list(offset = if (is.language(offset)) offset, globals = without_nulls(as.list(globals, sorted = TRUE)))
+  fit
+}
+
+#' Fix the summaries and bases within a call, such as the mean in `I(x - mean(x))`, at their values in the data
+#'
+#' @param code Language object.
+#' @param env Environment of the formula.
+#' @inheritParams add_replay
+#' @noRd
+freeze_arguments <- function(code, data, env) {
+  # These give their arguments' names other meanings.
+  if (!is.call(code) || function_name(code) %in% c("function", "~", "with", "local")) {
+    return(code)
+  }
+  for (k in setdiff(which(vapply(as.list(code), is.call, NA)), 1L)) {
+    name <- function_name(code[[k]])
+    value <- if (name %in% c(summary_functions, basis_functions)) quietly(eval(code[[k]], data, env))
+    inner <- freeze_arguments(code[[k]], data, env)
+    code[[k]] <- if (is.null(value) || !is.atomic(value)) {
+      inner
+    } else if (name %in% basis_functions) {
+      stats::makepredictcall(value, inner)
+    } else {
+      value
+    }
+  }
+  code
+}
+
+#' The name of the function that a call makes, without its package; "" if it has none
+#'
+#' @param code Call.
+#' @noRd
+function_name <- function(code) {
+  head <- code[[1L]]
+  if (is.call(head) && identical(head[[1L]], quote(`::`))) head <- head[[3L]]
+  if (is.symbol(head)) as.character(head) else ""
+}
+
+#' A fit's terms for new data. They fall back on its `globals` for names that this session lacks
+#'
+#' @param object Fit with terms.
+#' @noRd
+prediction_terms <- function(object) {
+  terms <- stats::delete.response(stats::terms(object))
+  env <- environment(terms)
+  globals <- object[["replay"]]$globals
+  lost <- vapply(names(globals), function(name) !exists(name, env, mode = mode(globals[[name]])), NA)
+  if (any(lost)) environment(terms) <- list2env(globals[lost], parent = env)
+  terms
+}
