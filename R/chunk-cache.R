@@ -40,6 +40,6 @@ with_stored_columns <- function(stored, use) {
 columns_checksum <- function(columns) {
   lapply(columns, function(column) {
     values <- as.double(unclass(column))
-    list(length(values), levels(column), sum(values * sqrt(seq_along(values)), na.rm = TRUE))
+    list(length(values), levels(column), sum(values * sin(seq_along(values)), na.rm = TRUE))
   })
 }

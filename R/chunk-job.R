@@ -1,5 +1,5 @@
 # A job is the master's side of a chunked fit: an environment with the `cluster`, each worker's
-# share of the source, which nodes are `owing` a reply, and the last `coefficients`.
+# share of the source, the count of `orders` sent, and the last `coefficients`.
 
 #' A job that has not started
 #'
@@ -23,7 +23,7 @@ new_job <- function(chunks, cluster, progress, start) {
   shares <- share_source(chunks, max(length(cluster), 1L))
   list2env(parent = emptyenv(), list(
     id = basename(tempfile("worker-")), cluster = cluster, shares = shares, workers = seq_along(shares),
-    owing = logical(length(cluster)), progress = check_flag(progress, "progress"),
+    orders = 0L, progress = check_flag(progress, "progress"),
     coefficients = start, warnings = character(), shown = 0L
   ))
 }
@@ -42,9 +42,9 @@ ask_workers <- function(job, step, ..., each = NULL, workers = job$workers) {
   replies <- replies[match(workers, vapply(replies, function(reply) reply$worker, 0L))]
   Map(replies, workers, f = function(reply, k) {
     if (is.null(reply) || !is.null(reply$error)) abort_chunk(job, k, reply)
-    for (text in setdiff(reply$warnings, job$warnings)) {
+    for (text in setdiff(names(reply$warnings), job$warnings)) {
       job$warnings <- c(job$warnings, text)
-      warn("input", text, " (Seen in ", reply$chunk, ".)")
+      warn("input", text, " (Seen in ", reply$warnings[[text]], ".)")
     }
     reply$value
   })
@@ -65,39 +65,48 @@ exchange <- function(job, order) {
   # mirai would wait for ever for a process that has gone.
   alive <- if (inherits(cluster, "miraiCluster")) quietly(mirai::status(cluster)$connections) %||% 0L else Inf
   nodes <- seq_len(min(length(cluster), alive))
-  for (node in nodes) send_order(job, node, order)
-  Filter(length, lapply(nodes, receive_reply, job = job))
+  job$orders <- job$orders + 1L
+  tag <- paste(job$id, job$orders)
+  reached <- Filter(function(node) send_order(job, node, order, tag), nodes)
+  Filter(length, lapply(cluster[reached], receive_reply, tag))
 }
 
 # parallel's exported functions stop at a dead node and leave the other nodes' replies unread, which
 # spoils the cluster. So the two that they are built on are called for one node at a time.
 
-#' Send an order to one node
+#' Send an order to one node; `FALSE` if it cannot be reached
 #'
 #' @inheritParams exchange
 #' @param node Integer position in the cluster.
+#' @param tag String that the reply will carry.
 #' @noRd
-send_order <- function(job, node, order) {
+send_order <- function(job, node, order, tag) {
   send <- utils::getFromNamespace("sendCall", "parallel")
-  # A call is far smaller than a compiled function, and fails clearly where the package is missing.
-  task <- bquote(asNamespace("keenglm")$run_step(.(job$id), .(node), .(order)))
-  suspendInterrupts(quietly({
-    send(job$cluster[[node]], eval, list(task, baseenv()))
-    job$owing[[node]] <- TRUE
-  }))
+  # A call is far smaller than a compiled function, and replies even where the package is missing.
+  task <- bquote(c(tag = .(tag), tryCatch(
+    asNamespace("keenglm")$run_step(.(job$id), .(node), .(order)),
+    error = function(error) list(worker = .(node), error = "The worker needs this release of keenglm. Install it."),
+    interrupt = function(signal) list(worker = .(node), error = "The worker was interrupted.")
+  )))
+  suspendInterrupts(isTRUE(quietly({
+    send(job$cluster[[node]], eval, list(bare_code(task), baseenv()))
+    TRUE
+  })))
 }
 
-#' The reply that a node owes, or `NULL` if it is dead
+#' A node's reply to an order, or `NULL` if it is dead. Replies left over from an interrupt are passed over
 #'
+#' @param node An element of a cluster.
 #' @inheritParams send_order
 #' @noRd
-receive_reply <- function(job, node) {
-  reply <- if (job$owing[[node]]) quietly(utils::getFromNamespace("recvResult", "parallel")(job$cluster[[node]]))
-  job$owing[[node]] <- FALSE
-  if (is.character(reply)) {
-    list(worker = node, error = paste(reply[[1L]], "(every worker needs this release of keenglm)."))
-  } else if (is.list(reply)) {
-    reply
+receive_reply <- function(node, tag) {
+  receive <- utils::getFromNamespace("recvResult", "parallel")
+  while (!is.null(received <- quietly(list(receive(node))))) {
+    if (is.list(received[[1L]]) && identical(received[[1L]][["tag"]], tag)) {
+      return(received[[1L]])
+    }
+    # A mirai node has no queue: it would give the same reply again.
+    if (inherits(node, "miraiNode")) break
   }
 }
 
@@ -113,19 +122,18 @@ abort_chunk <- function(job, k, reply) {
   kinds <- sub("^keenglm_error_", "", grep("^keenglm_error_", reply$classes, value = TRUE))
   abort(
     c("chunk", kinds), "The fit stopped at ", enumerate(chunk), if (!is.null(job$cluster)) paste(" on worker", k), ": ",
-    paste(c(cause, reply$warnings), collapse = "\n"),
+    paste(c(cause, names(reply$warnings)), collapse = "\n"),
     if (!is.null(job$coefficients)) "\nTo resume, give this error's `coefficients` as `start`.",
     data = list(chunk = chunk, coefficients = job$coefficients)
   )
 }
 
-#' End a job, however it went: collect any replies that are owed, and clear the workers
+#' End a job, however it went, and clear the workers
 #'
 #' @inheritParams ask_workers
 #' @noRd
 close_job <- function(job) {
   if (job$shown > 0L) message()
-  for (node in which(job$owing)) receive_reply(job, node)
   exchange(job, list(step = "step_close", workers = seq_len(max(length(job$cluster), 1L))))
 }
 

@@ -30,27 +30,28 @@ merge_census <- function(total, census, max_columns) {
   total
 }
 
-#' One order of levels that agrees with each chunk's: sorted, as `factor()` would, where that does
+#' One order of levels that agrees with each chunk's, and is otherwise sorted as `factor()` would sort them
 #'
 #' @param orders List of character vectors.
 #' @param used Character vector: the levels in use, some perhaps from text.
+#' @param from_text Flag: are they made from a text column, and so sorted as text even if they are numbers?
 #' @noRd
-merge_level_orders <- function(orders, used) {
+merge_level_orders <- function(orders, used, from_text = FALSE) {
   levels <- union(unlist(orders), used)
   numbers <- suppressWarnings(as.numeric(levels))
-  candidates <- list(if (identical(is.na(numbers), is.na(levels))) levels[order(numbers)], levels[order(levels)])
-  for (candidate in Filter(length, candidates)) {
-    if (!any(vapply(orders, function(own) is.unsorted(match(own, candidate)), NA))) {
-      return(candidate)
+  sorted <- c(if (!from_text && identical(is.na(numbers), is.na(levels))) list(order(numbers)), list(order(levels)))
+  for (candidate in sorted) {
+    if (!any(vapply(orders, function(own) is.unsorted(match(own, levels[candidate])), NA))) {
+      return(levels[candidate])
     }
   }
   before <- match(unlist(lapply(orders, utils::head, -1L)), levels)
   after <- match(unlist(lapply(orders, utils::tail, -1L)), levels)
-  left <- seq_along(levels)
+  left <- sorted[[1L]]
   merged <- integer()
   while (length(left) > 0L) {
     # Where chunks disagree, the level that was seen first comes first, as in rbind().
-    first <- c(setdiff(left, after[before %in% left]), left)[[1L]]
+    first <- c(setdiff(left, after[before %in% left]), min(left))[[1L]]
     merged <- c(merged, first)
     left <- left[left != first]
   }
@@ -61,19 +62,26 @@ merge_level_orders <- function(orders, used) {
 #'
 #' @param template Model frame with no rows.
 #' @param census Census of all the chunks.
+#' @param sources Data frame with no rows: the columns that the variables are made from.
 #' @noRd
-census_frame <- function(template, census) {
+census_frame <- function(template, census, sources) {
   columns <- as.list(template)
-  attr(columns, "terms") <- attr(template, "terms")
+  terms <- attr(columns, "terms") <- attr(template, "terms")
   for (name in names(census)) {
     used <- census[[name]]$used
     column <- columns[[name]]
-    columns[[name]] <- if (is.factor(column)) {
-      levels <- merge_level_orders(census[[name]]$orders, used)
-      structure(match(used, levels), levels = levels, class = class(column), contrasts = attr(column, "contrasts"))
-    } else {
-      used
+    columns[[name]] <- used
+    if (!is.factor(column)) next
+    code <- attr(terms, "variables")[[1L + match(name, names(columns))]]
+    from_text <- any(vapply(sources[intersect(all.vars(code), names(sources))], is.character, NA))
+    levels <- merge_level_orders(census[[name]]$orders, used, from_text)
+    if (is.symbol(code) && !identical(intersect(levels, used), intersect(unlist(census[[name]]$orders), used))) {
+      message("The chunks declare different levels for `", name, "`. Their order is ", enumerate(levels, quote = "\""), ".")
     }
+    columns[[name]] <- structure(
+      match(used, levels),
+      levels = levels, class = class(column), contrasts = attr(column, "contrasts")
+    )
   }
   drop_unused_levels(columns)
 }

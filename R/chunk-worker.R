@@ -7,8 +7,8 @@
 #' @param node Integer: the worker's number, if it has none yet.
 #' @param order List: the name of the `step`, its `shared` arguments, further ones for `each`
 #'   worker, and the `workers` that it is meant for.
-#' @return A list: the `worker`, its `warnings`, its current `chunk`, and a `value` or an `error`
-#'   with its `classes`.
+#' @return A list: the `worker`, its current `chunk`, the chunks named by their `warnings`, and a
+#'   `value` or an `error` with its `classes`.
 #' @noRd
 run_step <- function(id, node, order) {
   worker <- reference(id, list2env(list(id = id, number = node), parent = emptyenv()))
@@ -22,7 +22,8 @@ run_step <- function(id, node, order) {
       error = function(error) list(error = conditionMessage(error), classes = class(error))
     ),
     warning = function(warning) {
-      warnings <<- union(warnings, conditionMessage(warning))
+      place <- if (is.null(worker$reader)) worker$label else worker$reader$label()
+      warnings <<- c(warnings, stats::setNames(place, conditionMessage(warning)))
       tryInvokeRestart("muffleWarning")
     }
   )
@@ -83,18 +84,25 @@ close_reader <- function(worker) {
 read_chunk <- function(worker) {
   reader <- worker$reader <- worker$reader %||% open_reader(worker$source)
   on.exit(worker$label <- reader$label())
-  # Some readers only warn when they drop rows or coerce values.
-  lossy <- "Stopped early|Discarded single-line footer|EOF within quoted|mixed type"
-  losses <- NULL
-  data <- withCallingHandlers(reader$read(), warning = function(warning) {
-    losses <<- c(losses, grep(lossy, conditionMessage(warning), value = TRUE))
-  })
-  if (length(losses) > 0L) stop("It was not read in full. Correct it, or tell the reader how to read it.")
+  lost <- FALSE
+  data <- withCallingHandlers(reader$read(), warning = function(warning) lost <<- lost || reports_loss(warning))
+  if (lost) stop("It was not read in full. Correct it, or tell the reader how to read it.")
   if (is.null(data)) {
     return(close_reader(worker))
   }
   if (!is.list(data) && !isS4(data)) stop("It is of class ", class(data)[[1L]], ", but must be a data frame.")
+  if (is.list(data) && length(unique(vapply(data, NROW, 0))) > 1L) stop("Its columns differ in length. Correct it.")
   if (is.data.frame(data)) structure(data, class = "data.frame") else as.data.frame(data, optional = TRUE)
+}
+
+#' Is it one of the warnings that readers give when they drop rows or coerce values?
+#'
+#' @param warning Condition.
+#' @noRd
+reports_loss <- function(warning) {
+  from_r <- c("EOF within quoted string", "invalid input found on input connection '%s'", "embedded nul(s) found in input")
+  phrases <- c("Stopped early", "Discarded single-line footer", "mixed type", gettext(from_r, domain = "R"))
+  any(vapply(sub("%s.*", "", phrases), grepl, NA, conditionMessage(warning), fixed = TRUE))
 }
 
 #' Find and hold the first usable chunk
@@ -122,7 +130,7 @@ step_peek <- function(worker, model) {
 #' @return The terms' `predvars`.
 #' @noRd
 step_fix_terms <- function(worker, model) {
-  model$terms <- attr(evaluate_frame(model$terms, worker$held), "terms")
+  model$terms <- attr(evaluate_frame(chunk_terms(model), worker$held), "terms")
   check_rowwise(model, worker$held)
   if (worker$skipped) close_reader(worker)
   attr(model$terms, "predvars")
@@ -153,9 +161,12 @@ step_scan <- function(worker) {
     return(NULL)
   }
   frame <- chunk_frame(worker$model, data, worker$settings)
-  if (is.null(frame)) {
+  worker$omitted <- sum(worker$omitted, if (is.null(frame)) nrow(data) else length(attr(frame, "na.action")))
+  worker$blank <- union(worker$blank, names(Filter(is_blank, model_columns(worker$model, data))))
+  if (NROW(frame) == 0L) {
     return(0)
   }
+  check_terms(worker, data)
   columns <- storable_columns(frame)
   worker$census <- merge_census(worker$census, take_census(frame, columns), worker$max_columns)
   worker$template <- worker$template %||% take_rows(frame, integer())
@@ -171,12 +182,31 @@ step_scan <- function(worker) {
   chunk$rows
 }
 
+#' Check that the terms mean in this chunk what they meant in the one before
+#'
+#' @inheritParams step_open
+#' @param data Data frame with rows.
+#' @noRd
+check_terms <- function(worker, data) {
+  model <- worker$model
+  if (length(model_calls(model)) > 0L) {
+    check_knots(model, data)
+    rows <- unique(round(seq(1, nrow(data), length.out = 20L)))
+    sample <- conform_chunk(model, data[rows, names(model$columns), drop = FALSE])
+    if (!is.null(worker$sample)) check_rowwise(model, sample, worker$sample)
+    worker$sample <- sample
+  }
+}
+
 #' What the scan found
 #'
 #' @inheritParams step_open
 #' @noRd
 step_census <- function(worker) {
-  list(census = worker$census, template = worker$template, rows = worker$rows %||% 0)
+  list(
+    census = worker$census, template = worker$template, rows = sum(worker$rows), omitted = sum(worker$omitted),
+    blank = worker$blank
+  )
 }
 
 #' Call a function on each chunk that has rows, from the cache or else from the source
@@ -189,7 +219,7 @@ visit_chunks <- function(worker, visit) {
   next_frame <- function() {
     while (!is.null(data <- read_chunk(worker))) {
       frame <- chunk_frame(worker$model, data, worker$settings)
-      if (!is.null(frame)) {
+      if (NROW(frame) > 0L) {
         return(frame)
       }
     }

@@ -23,7 +23,7 @@ plain_column <- function(column, name) {
     if (!requireNamespace("bit64", quietly = TRUE)) abort_input("`", name, "` is integer64. Install the bit64 package to read it.")
     column <- structure(suppressWarnings(as.double(column)), dim = dim(column))
   } else if (inherits(column, "haven_labelled")) {
-    column <- unlabel(column)
+    column <- as.vector(unclass(blank_declared(column)))
   } else if (inherits(column, "POSIXlt")) {
     column <- as.POSIXct(column)
   }
@@ -35,16 +35,34 @@ plain_column <- function(column, name) {
   column
 }
 
-#' The values of a column from SPSS, Stata or SAS, with its declared missing values as `NA`
+#' A column from SPSS, Stata or SAS, with its declared missing values as `NA`
 #'
 #' @param column A `haven_labelled` vector.
 #' @noRd
-unlabel <- function(column) {
-  values <- as.vector(unclass(column))
+blank_declared <- function(column) {
+  values <- unclass(column)
   range <- attr(column, "na_range")
   values[values %in% attr(column, "na_values")] <- NA
   if (length(range) == 2L) values[which(values >= range[[1L]] & values <= range[[2L]])] <- NA
-  values
+  structure(values, class = class(column))
+}
+
+#' Data whose columns a formula can compute with: no declared missing values, no integer64 arithmetic
+#'
+#' @param data Data frame or list.
+#' @param code List of the expressions that will be evaluated in it.
+#' @noRd
+plain_sources <- function(data, code) {
+  used <- .subset(data, intersect(all.vars(as.expression(code)), names(data)))
+  for (name in names(used)[vapply(used, inherits, NA, c("integer64", "haven_labelled_spss"))]) {
+    column <- used[[name]]
+    plain <- if (inherits(column, "integer64")) plain_column(column, name) else blank_declared(column)
+    # Identifiers too long for a double must stay distinct, as for factor().
+    if (inherits(column, "integer64") && any(abs(plain) >= 2^53, na.rm = TRUE)) next
+    data <- as.list(data)
+    data[[name]] <- plain
+  }
+  data
 }
 
 #' A column's class, as a terms object records it

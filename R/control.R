@@ -24,7 +24,7 @@ keenglm_control <- function(epsilon = 1e-8, maxit = 100, trace = FALSE, rank_tol
                             threads = NULL, solver = c("auto", "qr"), max_columns = 10000) {
   most <- .Machine$integer.max
   epsilon <- check_number(epsilon, "epsilon", 0)
-  maxit <- check_number(maxit, "maxit", 0, most, whole = TRUE)
+  maxit <- min(check_number(maxit, "maxit", 0, whole = TRUE), most)
   rank_tol <- check_number(rank_tol, "rank_tol", 0, 0.5)
   list(
     epsilon = if (epsilon == 0) .Machine$double.eps else epsilon,
@@ -40,8 +40,10 @@ keenglm_control <- function(epsilon = 1e-8, maxit = 100, trace = FALSE, rank_tol
 #' Complete and check a `control` argument
 #'
 #' @param control List of arguments for [keenglm_control()].
+#' @param dots List of the call's further arguments. They are `control` itself if it was not given.
 #' @noRd
-as_control <- function(control) {
+as_control <- function(control, dots = NULL) {
+  if (length(dots) > 0L && is.list(control) && !identical(control, dots)) control <- join_control(control, dots)
   if (length(control) == 0L) {
     return(session$default_control)
   }
@@ -56,6 +58,17 @@ as_control <- function(control) {
     )
   }
   do.call(keenglm_control, control, quote = TRUE)
+}
+
+#' Add to a `control` list the further arguments that it does not set. `glm()` would ignore them all
+#'
+#' @inheritParams as_control
+#' @noRd
+join_control <- function(control, dots) {
+  unknown <- setdiff(names(dots), names(formals(keenglm_control)))
+  if (length(unknown) > 0L) warn("input", "The argument ", enumerate(unknown, quote = "`"), " is ignored. Check its spelling.")
+  control <- without_nulls(control)
+  c(control, dots[setdiff(names(dots), c(unknown, names(control)))])
 }
 
 #' The function that the core calls after each iteration, or `NULL`

@@ -56,6 +56,15 @@ free_names <- function(code) {
   )
 }
 
+#' Free names less those that the data supply
+#'
+#' @param names Character vector from [free_names()].
+#' @param columns Character names of the data's columns.
+#' @noRd
+without_columns <- function(names, columns) {
+  names[!(names %in% columns & names(names) == "any")]
+}
+
 #' The name that a statement assigns to, or `NULL`
 #'
 #' @param line Language object.

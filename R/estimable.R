@@ -62,9 +62,7 @@ function_variances <- function(functions, solution) {
   if (!is.null(solution$root)) {
     return(rowSums(snapped_product(centred, solution$root)^2))
   }
-  covariance <- solution$covariance
-  if (any(solution$centre != 0)) covariance[1L, ] <- covariance[, 1L] <- solution$centred_covariance
-  rowSums((centred %*% covariance) * centred)
+  rowSums((centred %*% centred_covariance(solution)) * centred)
 }
 
 #' Which coefficients of a fit's `solution` are infinite, in the form of [separation()]

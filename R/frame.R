@@ -46,10 +46,12 @@ evaluate_frame <- function(terms, data, extras = list()) {
   env <- environment(terms)
   variables <- attr(terms, "variables")
   replayed <- attr(terms, "predvars")
+  computes <- is.list(data) && (length(extras) > 0L || has_calls(variables))
+  sources <- if (computes) plain_sources(data, c(variables, extras)) else data
   with_input_errors(
     {
-      columns <- eval(replayed %||% variables, data, env)
-      if (length(extras) > 0L) extras <- lapply(extras, eval, data, env)
+      columns <- eval(replayed %||% variables, sources, env)
+      if (length(extras) > 0L) extras <- lapply(extras, eval, sources, env)
     },
     "The model's variables cannot be evaluated"
   )
@@ -71,6 +73,14 @@ evaluate_frame <- function(terms, data, extras = list()) {
   names(columns) <- labels
   attr(terms, "predvars") <- replayed %||% variables
   as_frame(plain_columns(columns), terms, data)
+}
+
+#' Does a model compute any of its variables?
+#'
+#' @param variables The call `list(...)` of a terms object.
+#' @noRd
+has_calls <- function(variables) {
+  length(all.names(variables)) > length(variables)
 }
 
 #' Make columns into a model frame
@@ -253,7 +263,10 @@ fitting_frame <- function(terms, data, extras, subset, na_action, settings, drop
   whole <- frame
   frame <- apply_na_action(frame, na_action, suspect)
   if (any(suspect) || !identical(frame, whole)) {
-    check_finite(.subset(frame, setdiff(seq_along(frame), idle_variables(terms))), row_labels(frame), settings)
+    columns <- unclass(frame)
+    # An exposure of 0 is an offset of -Inf, which does no harm in a row with no weight.
+    for (k in offset_positions(frame)) columns[[k]][which(is.infinite(columns[[k]]) & frame$`(weights)` == 0)] <- 0
+    check_finite(columns[setdiff(seq_along(frame), idle_variables(terms))], row_labels(frame), settings)
   }
   if (drop_levels) frame <- drop_unused_levels(frame)
   attr(attr(frame, "terms"), "dataClasses") <- vapply(unclass(frame), data_class, "")
@@ -285,9 +298,17 @@ default_na_action <- function(data) {
 #' @noRd
 frame_offset <- function(frame) {
   total <- NULL
-  for (k in c(attr(attr(frame, "terms"), "offset"), seq_along(frame)[names(frame) == "(offset)"])) {
+  for (k in offset_positions(frame)) {
     offset <- numeric_column(.subset2(frame, k), "offset", .row_names_info(frame, 2L))
     total <- if (is.null(total)) offset else total + offset
   }
   total
+}
+
+#' The positions of a frame's offsets
+#'
+#' @param frame Model frame.
+#' @noRd
+offset_positions <- function(frame) {
+  c(attr(attr(frame, "terms"), "offset"), seq_along(frame)[names(frame) == "(offset)"])
 }

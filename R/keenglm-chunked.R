@@ -5,9 +5,12 @@
 #' until the fit ends. They take about 8 bytes for each value.
 #'
 #' Levels are collected over all chunks, so a chunk may lack levels, be empty or be all missing.
+#' Where chunks declare different levels for a factor, they are put in sorted order if every chunk
+#' agrees with that, and a message says so when [rbind()] would order them otherwise.
 #' Terms such as `poly()`, `ns()` and `scale()` take their constants from the first usable chunk,
 #' and a message says so. A term that depends on other rows in any other way, such as
-#' `I(x - mean(x))`, is refused if that chunk shows the dependence.
+#' `I(x - mean(x))`, is refused: by name for base R's summaries, and otherwise if a sample of the rows
+#' shows the dependence.
 #'
 #' A chunk that cannot be read or stored, a column that is missing or changes type, a source that
 #' changes between passes and a dead worker each give an error of class `keenglm_error_chunk`. Its
@@ -46,7 +49,7 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
   family <- as_family(family, caller)
   native <- native_engine(family)
   options <- list(
-    control = as_control(control), coding = check_choice(coding, "coding", c("contrasts", "full")),
+    control = as_control(control, list(...)), coding = check_choice(coding, "coding", c("contrasts", "full")),
     firth = check_firth(firth, family, native), dispersion = check_dispersion(dispersion)
   )
   aliased <- check_aliased(aliased, options$coding)
@@ -60,7 +63,7 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
   neighbours <- lapply(machines, function(machine) list(sum(machines == machine)))
   model <- settle_model(job, model, formula, caller)
   ask_workers(job, "step_learn", model = model, control = options$control, each = neighbours)
-  scan <- scan_chunks(job, options$control$max_columns)
+  scan <- scan_chunks(job, model, options$control$max_columns)
   built <- make_recipe(scan$frame, contrasts, options$coding, options$control$max_columns)
   recipe <- built$recipe
   problem <- chunked_problem(job, scan, built, family, native, options$control)
@@ -74,6 +77,7 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
     control = options$control[c("epsilon", "maxit", "trace")], contrasts = recipe$contrasts, xlevels = recipe$levels
   )
   fit <- assemble_fit(core, problem, family, recipe, options, context)
+  fit$totals$omitted <- scan$omitted
   if (is.na(fit$aic) && !startsWith(family$family, "quasi") && (is.null(native) || family$family == "binomial")) {
     parts <- do.call(cbind, ask_workers(job, "step_aic", core[c("coefficients", "deviance", "survey")]))
     fit$aic <- sum(parts[1L, ]) + parts[[2L, 1L]] + 2 * fit$rank
@@ -122,10 +126,11 @@ settle_model <- function(job, model, formula, caller) {
 #' Have the workers read the source, a chunk each at a time
 #'
 #' @param job Job.
+#' @param model Model.
 #' @param max_columns Number.
-#' @return A list: the `frame` from [census_frame()], and each worker's number of `rows`.
+#' @return A list: the `frame` from [census_frame()], each worker's number of `rows`, and the number `omitted`.
 #' @noRd
-scan_chunks <- function(job, max_columns) {
+scan_chunks <- function(job, model, max_columns) {
   reading <- job$workers
   rows <- 0
   while (length(reading) > 0L) {
@@ -138,7 +143,16 @@ scan_chunks <- function(job, max_columns) {
   found <- ask_workers(job, "step_census")
   rows <- vapply(found, `[[`, 0, "rows")
   census <- Reduce(function(total, own) merge_census(total, own$census, max_columns), found, NULL)
-  list(frame = census_frame(found[rows > 0][[1L]]$template, census), rows = rows)
+  for (name in unique(unlist(lapply(found, `[[`, "blank")))) {
+    if ("" %in% census[[name]]$used) {
+      warn(
+        "input", "`", name, "` is wholly missing in some chunks, but has the level \"\" in others. ",
+        "Have empty cells read alike, as with na.strings = \"\"."
+      )
+    }
+  }
+  frame <- census_frame(found[rows > 0][[1L]]$template, census, model$columns)
+  list(frame = frame, rows = rows, omitted = sum(numbers_of(found, "omitted")))
 }
 
 #' Have the workers encode their chunks, and make the problem that asks them for its sums
@@ -155,6 +169,7 @@ chunked_problem <- function(job, scan, built, family, native, control) {
   y <- scan$frame[[1L]]
   # Stored text looks like a factor, so it is refused here.
   if (is.character(y)) prepare_response(list(y = y), family, native, names(scan$frame)[[1L]])
+  if (is.null(native) && !is.null(job$cluster)) family <- detach_value(family, new.env())
   plan <- list(recipe = recipe, family = family, native = native, response_levels = levels(y))
   found <- ask_workers(job, "step_encode", plan)[scan$rows > 0]
   if (!any(vapply(found, `[[`, NA, "weighted"))) abort_no_rows()

@@ -112,15 +112,9 @@ triangle_components <- function(solution, names, tolerance, factor = NULL) {
 #' @param kept Integer positions of the columns that are not aliased.
 #' @noRd
 information_triangle <- function(solution, kept) {
-  if (is.null(solution$root)) {
-    return(chol(chol2inv(chol(solution$covariance[kept, kept, drop = FALSE]))))
-  }
-  root <- solution$root[kept, , drop = FALSE]
-  # A separated fit's root has its directions of divergence appended, so it is not triangular.
-  if (isTRUE(solution$diverges)) {
-    reversed <- rev(seq_along(kept))
-    root <- t(qr.R(qr(t(root[reversed, , drop = FALSE]), tol = 0)))[reversed, reversed, drop = FALSE]
-  }
+  root <- solution$root[kept, , drop = FALSE] %||% covariance_root(centred_covariance(solution)[kept, kept, drop = FALSE])
+  reversed <- rev(seq_along(kept))
+  root <- t(qr.R(qr(t(root[reversed, , drop = FALSE]), tol = 0)))[reversed, reversed, drop = FALSE]
   triangle <- backsolve(root, diag(length(kept)))
   triangle[1L, ] <- triangle[1L, ] + triangle[[1L]] * solution$centre[kept]
   triangle

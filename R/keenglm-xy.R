@@ -23,7 +23,7 @@ keenglm_xy <- function(x, y, family = gaussian, ..., trials = NULL, weights = NU
   if (missing(x) || missing(y)) abort_input("Both `x` and `y` must be given.")
   family <- as_family(family, parent.frame())
   native <- native_engine(family)
-  control <- as_control(control)
+  control <- as_control(control, list(...))
   settings <- runtime_settings(control$threads)
   options <- list(
     control = control, coding = "contrasts", firth = check_firth(firth, family, native),

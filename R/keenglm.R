@@ -25,7 +25,7 @@
 #'   [glm.fit()] and [keenglm_fit()], or its name, is handed to [glm()].
 #' @param singular.ok Flag: allow aliased columns?
 #' @param contrasts Named list of contrasts, as for [model.matrix()].
-#' @param ... Arguments for [keenglm_control()], if `control` is not given.
+#' @param ... Arguments for [keenglm_control()] that `control` does not set.
 #' @param coding String. `"full"` gives every level of every factor its own column, in every term.
 #' @param aliased String. `"drop"` reports `NA` for aliased columns, the same ones as `glm()`.
 #'   `"minimum_norm"` reports the solution of least length, and is the default under full coding.
@@ -54,7 +54,7 @@ keenglm <- function(formula, family = gaussian, data, weights, subset, na.action
   if (missing(formula)) abort_input("`formula` is missing. Give one such as y ~ x.")
   family <- as_family(family, caller)
   native <- native_engine(family)
-  control <- as_control(control)
+  control <- as_control(control, list(...))
   settings <- runtime_settings(control$threads)
   options <- list(
     control = control, coding = check_choice(coding, "coding", c("contrasts", "full")),

@@ -35,7 +35,14 @@ check_level_count <- function(levels, name, max_columns) {
 #' @param was_text Flag: was it a character column, rather than a factor?
 #' @noRd
 check_levels <- function(levels, name, was_text) {
-  levels <- levels[!is.na(levels) & validEnc(levels) & Encoding(levels) != "bytes"]
+  valid <- validEnc(levels)
+  if (!all(valid)) {
+    warn(
+      "input", "`", name, "` holds text that is not valid in its encoding, ", enumerate(encodeString(levels[!valid])),
+      ", so one level may be split in two. Read the data with their own encoding."
+    )
+  }
+  levels <- levels[!is.na(levels) & valid & Encoding(levels) != "bytes"]
   folded <- tolower(gsub("^[\\h\\v]+|[\\h\\v]+$|(?<=\\h)\\h+", "", levels, perl = TRUE))
   twin <- anyDuplicated(folded)
   if (twin > 0L) {

@@ -35,10 +35,8 @@ p_star <- function(object) {
   # A factor of the covariance keeps the small singular values that its eigenvalues would lose.
   covariance <- object$solution$covariance
   kept <- diag(covariance) > 0
-  scale <- sqrt(diag(covariance)[kept])
-  parts <- eigen(covariance[kept, kept, drop = FALSE] / tcrossprod(scale), TRUE)
   root <- matrix(0, length(kept), max(sum(kept), object$rank))
-  root[kept, seq_len(sum(kept))] <- scale * t(t(parts$vectors) * sqrt(pmax(parts$values, 0)))
+  root[kept, seq_len(sum(kept))] <- covariance_root(covariance[kept, kept, drop = FALSE])
   parts <- svd(root - null %*% crossprod(null, root), nv = 0L)
   order <- rev(seq_len(object$rank))
   result <- rbind(t(parts$u[, order, drop = FALSE]) * parts$d[order], t(null))

@@ -71,10 +71,11 @@ print_deviances <- function(x, digits) {
   digits <- min(digits, 22L)
   deviances <- format(c(x$null.deviance, x$deviance), digits = digits)
   df <- format(c(x$df.null, x$df.residual), scientific = FALSE)
-  dropped <- stats::naprint(x$na.action)
+  omitted <- omitted_rows(x)
+  dropped <- paste(format_count(omitted), if (omitted == 1) "observation" else "observations", "deleted due to missingness")
   writeLines(c(
     "", paste(c("    Null deviance:", "Residual deviance:"), deviances, " on", df, " degrees of freedom"),
-    if (nzchar(dropped)) paste0("  (", dropped, ")"), paste("AIC:", format(x$aic, digits = digits))
+    if (omitted > 0) paste0("  (", dropped, ")"), paste("AIC:", format(x$aic, digits = digits))
   ))
 }
 

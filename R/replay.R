@@ -16,17 +16,18 @@ add_replay <- function(fit, data) {
   variables <- attr(fit$terms, "predvars")
   offset <- fit$call[["offset"]]
   # Most formulas call no function at all.
-  if (is.null(offset) && all(all.names(variables)[-1L] %in% all.vars(variables))) {
+  if (is.null(offset) && !has_calls(variables)) {
     return(fit)
   }
   env <- environment(fit$terms)
+  if (is.list(data)) data <- plain_sources(data, list(variables, offset))
   for (k in seq_along(variables)[-(1:2)]) variables[[k]] <- freeze_arguments(variables[[k]], data, env)
   attr(fit$terms, "predvars") <- attr(attr(fit$model, "terms"), "predvars") <- variables
   offset <- freeze_arguments(offset, data, env)
   needed <- free_names(list(variables[-2L], offset))
   globals <- new.env(parent = emptyenv())
   copies <- new.env()
-  copy_bindings(needed[!(needed %in% names(data) & names(needed) == "any")], env, globals, function(value) {
+  copy_bindings(without_columns(needed, names(data)), env, globals, function(value) {
     if (!is_bulky(value, source_rows(fit))) detach_value(value, copies)
   })
   fit$replay <- list(offset = if (is.language(offset)) offset, globals = without_nulls(as.list(globals, sorted = TRUE)))
@@ -79,5 +80,12 @@ prediction_terms <- function(object) {
   globals <- object[["replay"]]$globals
   lost <- vapply(names(globals), function(name) !exists(name, env, mode = mode(globals[[name]])), NA)
   if (any(lost)) environment(terms) <- list2env(globals[lost], parent = env)
+  variables <- attr(terms, "predvars")
+  # These fail on rows that lack levels. Levels are matched by name, so their work is not needed.
+  for (k in which(vapply(as.list(variables), is.call, NA))) {
+    code <- variables[[k]]
+    if (function_name(code) %in% c("relevel", "C") && !any(nzchar(names(code)[2L]))) variables[[k]] <- code[[2L]]
+  }
+  attr(terms, "predvars") <- variables
   terms
 }

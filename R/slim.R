@@ -30,11 +30,20 @@ slim <- function(object) {
     fit$terms <- slim_terms(fit$terms, fit$call[["offset"]], fit[["data"]], source_rows(fit), copies)
     fit$formula <- stats::formula(fit$terms)
   }
+  fit$totals$omitted <- omitted_rows(fit)
   fit[row_components] <- NULL
   for (part in intersect(c("family", "method"), names(fit))) fit[[part]] <- detach_value(fit[[part]], copies)
   if (!is.null(fit$status$separation)) fit$status$separation$rows <- integer()
   if (!is.null(fit$status$boundary_rows)) fit$status$boundary_rows <- numeric()
   structure(fit, class = class(object))
+}
+
+#' The number of rows that were dropped for missing values
+#'
+#' @param fit Fit or summary.
+#' @noRd
+omitted_rows <- function(fit) {
+  fit[["totals"]]$omitted %||% as.double(length(fit[["na.action"]]))
 }
 
 #' The number of rows that a fit's variables had before any were left out; `NA` if it has none
@@ -88,8 +97,7 @@ slim_terms <- function(terms, offset, data, rows, copies) {
   variables <- Filter(function(name) holds_rows(value_of(name, env), rows), free_names(as.list(predictors)))
   variables <- Filter(function(name) is.atomic(value_of(name, env)), variables)
   replayed <- fold_constants(replayed, env, c(columns, variables), rows)
-  needed <- free_names(list(replayed, offset))
-  needed <- needed[!(needed %in% columns & names(needed) == "any")]
+  needed <- without_columns(free_names(list(replayed, offset)), columns)
   kept <- new.env(parent = topenv(env))
   # A variable that is dropped becomes NULL, so that a global one of that name cannot stand in for it.
   copy_bindings(needed, env, kept, function(value) if (!holds_rows(value, rows)) detach_value(value, copies))

@@ -32,7 +32,7 @@ summary.keenglm <- function(object, dispersion = NULL, correlation = FALSE, symb
   }
   shared <- c(
     "call", "terms", "family", "deviance", "aic", "contrasts", "df.residual", "null.deviance", "df.null", "iter",
-    "na.action"
+    "na.action", "totals"
   )
   result <- c(.subset(object, intersect(shared, names(object))), list(
     deviance.resid = if (!is.null(object$fitted.values)) stats::residuals(object, "deviance"),
@@ -93,56 +93,4 @@ is_unidentified <- function(object) {
 #' @noRd
 null_vectors <- function(object) {
   object$solution$null_space %||% matrix(0, length(object$coefficients), 0L)
-}
-
-#' A user's covariance over all the coefficients, with 0 for aliased ones
-#'
-#' @param vcov Anything.
-#' @param object Fit.
-#' @param original The fit as the user gave it.
-#' @noRd
-given_covariance <- function(vcov, object, original = object) {
-  if (is.function(vcov)) vcov <- with_input_errors(vcov(original), "The function `vcov` failed")
-  vcov <- with_input_errors(as.matrix(vcov), "`vcov` is not a matrix")
-  names <- object$recipe$names
-  kept <- !is.na(object$coefficients)
-  if (!is.numeric(vcov) || nrow(vcov) != ncol(vcov) || !nrow(vcov) %in% c(length(kept), sum(kept))) {
-    abort_input("`vcov` must be a numeric matrix with a row and a column for each of ", sum(kept), " coefficients.")
-  }
-  covered <- if (nrow(vcov) == length(kept)) rep_len(TRUE, length(kept)) else kept
-  places <- name_order(colnames(vcov), names[covered], "vcov")[kept[covered]]
-  covariance <- matrix(0, length(kept), length(kept), dimnames = list(names, names))
-  covariance[kept, kept] <- check_covariance(vcov[places, places, drop = FALSE])
-  covariance
-}
-
-#' Where each wanted name is among some given ones; without names, in order
-#'
-#' @param given Character vector or `NULL`.
-#' @param wanted Character vector of the same length.
-#' @param name String: the argument.
-#' @noRd
-name_order <- function(given, wanted, name) {
-  if (is.null(given) || identical(given, wanted)) {
-    return(seq_along(wanted))
-  }
-  places <- match(wanted, given)
-  if (anyNA(places) || anyDuplicated(places) > 0L) {
-    abort_input("The names of `", name, "` must be those of the coefficients: ", enumerate(wanted, quote = "`"), ".")
-  }
-  places
-}
-
-#' Check for a symmetric, positive semi-definite matrix, whatever its units
-#'
-#' @param vcov Square numeric matrix.
-#' @noRd
-check_covariance <- function(vcov) {
-  valid <- all(is.finite(vcov)) && all(diag(vcov) >= 0)
-  if (valid && length(vcov) > 0L) {
-    scaled <- vcov / tcrossprod(sqrt(diag(vcov) + (diag(vcov) == 0)))
-    valid <- isTRUE(max(abs(scaled - t(scaled))) < 1e-6) && min(eigen(scaled, TRUE, only.values = TRUE)$values) > -1e-6
-  }
-  if (!valid) abort_input("`vcov` must be finite, symmetric and positive semi-definite. Check its values and order.")
-  (vcov + t(vcov)) / 2
 }

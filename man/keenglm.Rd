@@ -59,7 +59,7 @@ or the means. They are never needed, and are passed over if they are not valid.}
 
 \item{contrasts}{Named list of contrasts, as for \code{\link[=model.matrix]{model.matrix()}}.}
 
-\item{...}{Arguments for \code{\link[=keenglm_control]{keenglm_control()}}, if \code{control} is not given.}
+\item{...}{Arguments for \code{\link[=keenglm_control]{keenglm_control()}} that \code{control} does not set.}
 
 \item{coding}{String. \code{"full"} gives every level of every factor its own column, in every term.}
 

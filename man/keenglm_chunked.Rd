@@ -35,7 +35,7 @@ keenglm_chunked(
 
 \item{chunks}{A source from \code{\link[=chunks_files]{chunks_files()}}, \code{\link[=chunks_dbi]{chunks_dbi()}} or \code{\link[=chunks_function]{chunks_function()}}.}
 
-\item{...}{Arguments for \code{\link[=keenglm_control]{keenglm_control()}}, if \code{control} is not given.}
+\item{...}{Arguments for \code{\link[=keenglm_control]{keenglm_control()}} that \code{control} does not set.}
 
 \item{weights, offset, subset, etastart, mustart}{Expressions in each chunk's columns, with the
 meanings that they have in \code{\link[=keenglm]{keenglm()}}. \code{subset} must be logical.}
@@ -81,9 +81,12 @@ until the fit ends. They take about 8 bytes for each value.
 }
 \details{
 Levels are collected over all chunks, so a chunk may lack levels, be empty or be all missing.
+Where chunks declare different levels for a factor, they are put in sorted order if every chunk
+agrees with that, and a message says so when \code{\link[=rbind]{rbind()}} would order them otherwise.
 Terms such as \code{poly()}, \code{ns()} and \code{scale()} take their constants from the first usable chunk,
 and a message says so. A term that depends on other rows in any other way, such as
-\code{I(x - mean(x))}, is refused if that chunk shows the dependence.
+\code{I(x - mean(x))}, is refused: by name for base R's summaries, and otherwise if a sample of the rows
+shows the dependence.
 
 A chunk that cannot be read or stored, a column that is missing or changes type, a source that
 changes between passes and a dead worker each give an error of class \code{keenglm_error_chunk}. Its

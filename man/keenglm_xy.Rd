@@ -29,7 +29,7 @@ observation and no column for the intercept.}
 
 \item{family}{A family object, a family function, or its name.}
 
-\item{...}{Arguments for \code{\link[=keenglm_control]{keenglm_control()}}, if \code{control} is not given.}
+\item{...}{Arguments for \code{\link[=keenglm_control]{keenglm_control()}} that \code{control} does not set.}
 
 \item{trials}{Numeric vector: each row's number of binomial trials.}
 

@@ -77,7 +77,7 @@ void add_covariance(Fit& fitted, const Shape& shape, SEXP options, const Runtime
     out.add("centred_covariance", Vector(inverse.root * inverse.root.row(0).transpose()));
   inverse.root = shape.to_user(std::move(inverse.root));
   const Rcpp::RObject covariance = allocate_matrix(shape.columns, shape.columns);
-  inverse.multiply_out(runtime, REAL(covariance));
+  inverse.multiply_out(runtime, Eigen::Map<Matrix>(REAL(covariance), shape.columns, shape.columns));
   SEXP names = field(options, "names");
   if (shape.columns > 0) Rf_dimnamesgets(covariance, Rcpp::List::create(names, names));
   out.add("covariance", covariance);

@@ -66,7 +66,7 @@ Vector fit_and_predict(const Data& data, const Case& job, const Runtime& runtime
   Predictor predictor;
   predictor.beta = fit.beta;
   predictor.covariance = {Matrix(fit.beta.size(), fit.beta.size()), false};
-  fit.inverse.multiply_out(runtime, predictor.covariance->matrix.data());
+  fit.inverse.multiply_out(runtime, predictor.covariance->matrix);
   Vector results(2 * rows + fit.beta.size());
   predict_rows(data.design(), predictor, runtime, {results.data(), results.data() + rows, nullptr});
   results.tail(fit.beta.size()) = fit.beta;

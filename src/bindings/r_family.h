@@ -22,6 +22,8 @@ class ClosureFamily final : public Family {
     traits.highest_mean = number(engine_, "highest_mean");
     traits.unitless = flag(engine_, "unitless");
     traits.normal = flag(engine_, "normal");
+    // A formula written for clarity may cancel, as the negative binomial's does for large counts.
+    traits.deviance_error = 1e-9;
     return traits;
   }
 

@@ -89,11 +89,14 @@ KEENGLM_INLINE UnitTerms tweedie_terms(const Mean& mean, Pack y, Pack log_mean, 
 KEENGLM_INLINE UnitTerms negative_binomial_terms(const Mean& mean, Pack y, Pack log_ratio,
                                                  double theta) {
   const Pack reciprocal = 1 / (mean.value + theta);
-  // log(1 + excess), kept accurate when theta is huge.
-  const Pack excess = (y - mean.value) * reciprocal;
-  const Pack ratio = (y + theta) * reciprocal;
-  const Pack lost = magnitude(excess) < 0.5 ? excess - (ratio - 1) : all(0);
-  const Pack deviance = 2 * (weigh(y, log_ratio) - (y + theta) * (logarithm(ratio) + lost));
+  const Pack shifted = y + theta;
+  const Pack log_shifted = log_near_one(shifted * reciprocal, (y - mean.value) * reciprocal);
+  // For large counts the two logs nearly cancel, so their difference is taken as one log.
+  const Pack share = 1 / (shifted * mean.value);
+  const Pack log_difference = mean.value > theta ? log_near_one(y * (mean.value + theta) * share,
+                                                                theta * (y - mean.value) * share)
+                                                 : log_ratio - log_shifted;
+  const Pack deviance = 2 * (weigh(y, log_difference) - theta * log_shifted);
   return positive_terms(mean, y, deviance, theta * reciprocal, 1 + mean.value * reciprocal);
 }
 

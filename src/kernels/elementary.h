@@ -63,6 +63,11 @@ KEENGLM_INLINE Pack log_one_plus(Pack x) {
   return log_of_normal(sum, all(0)) + lost;
 }
 
+// log(x), given also x - 1 without the rounding of x.
+KEENGLM_INLINE Pack log_near_one(Pack x, Pack excess) {
+  return logarithm(x) + (magnitude(excess) < 0.5 ? excess - (x - 1) : all(0));
+}
+
 // The normal upper tail over the density, for x >= 0. The polynomial is the Chebyshev
 // interpolant of (x + 5) times the ratio, in t = (x - 5) / (x + 5).
 KEENGLM_INLINE Pack mills_ratio(Pack x) {

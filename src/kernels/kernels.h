@@ -89,6 +89,9 @@ struct Kernels {
   void (*multiply_add)(const double* a, const double* b, int rows, double* out);
   // out += X beta
   void (*add_product)(const double* x, int columns, const double* beta, int rows, double* out);
+  // out += X B, where B has `columns` rows and `count` columns, a whole number of tiles.
+  void (*add_products)(const double* x, int columns, const double* b, int count, int rows,
+                       double* out);
   // out += X' v
   void (*add_transposed_product)(const double* x, int columns, const double* v, int rows,
                                  double* out);

@@ -74,3 +74,22 @@ test_that("exact aliasing stays on the fast path, and the null space is kept", {
   expect_identical(ncol(fit$solution$null_space), 1L)
   expect_lt(max(abs(model.matrix(fit) %*% fit$solution$null_space)), 1e-12)
 })
+
+test_that("the later of two aliased columns is dropped, even where the first is nearly constant", {
+  skip_if_not_installed("Matrix")
+  set.seed(1)
+  y <- rnorm(30)
+  for (origin in c(1e4, 1e7)) {
+    x <- outer(rnorm(30), c(a = origin, b = 0), "+")
+    expect_identical(which(is.na(coef(keenglm_xy(Matrix::Matrix(x, sparse = TRUE), y)))), c(b = 3L))
+    expect_identical(which(is.na(coef(keenglm_xy(cbind(one = 1, x), y, intercept = FALSE)))), c(b = 3L))
+  }
+})
+
+test_that("two large factors give the covariance of the plain cross-product", {
+  set.seed(1)
+  data <- data.frame(y = rnorm(4000), f = factor(sample(330, 4000, TRUE)), g = factor(sample(300, 4000, TRUE)))
+  fit <- keenglm(y ~ f + g, data = data, dispersion = 1)
+  expect_equal(vcov(fit), solve(crossprod(model.matrix(~ f + g, data))))
+  expect_identical(vcov(fit), t(vcov(fit)))
+})

@@ -63,9 +63,8 @@ test_that("a cluster gives the same fit, and outlives a fault and a worker", {
   cluster <- local_cluster()
   paths <- local_chunk_files(c(pieces, list(data[0, ])))
   power <- 2
-  bend <- function(x) abs(x)
+  bend <- function(x) abs(x)^(power / 4)
   formula <- y ~ I(x^power) + bend(x) + g + offset(log(exposure))
-  environment(bend) <- baseenv()
   fit <- keenglm_chunked(formula, poisson, chunks_files(paths), cluster = cluster)
   expect_same_totals(fit, reference_glm(formula, poisson, data))
 
@@ -78,6 +77,40 @@ test_that("a cluster gives the same fit, and outlives a fault and a worker", {
   environment(dying) <- baseenv()
   expect_chunk_error(keenglm_chunked(y ~ x, poisson, chunks_files(paths, dying), cluster = cluster), "part-2.*died")
   expect_identical(leftovers(cluster[2]), list(character()))
+})
+
+test_that("an interrupt that reaches the workers too leaves the cluster clean and in step", {
+  skip_on_os("windows")
+  cluster <- local_cluster()
+  paths <- local_chunk_files(pieces)
+  processes <- c(Sys.getpid(), unlist(parallel::clusterEvalQ(cluster, Sys.getpid())))
+  interrupting <- as.function(envir = baseenv(), alist(path = , NULL))
+  body(interrupting) <- bquote({
+    if (endsWith(path, "part-2")) tools::pskill(.(processes), tools::SIGINT)
+    if (endsWith(path, "part-2") || endsWith(path, "part-4")) Sys.sleep(5)
+    readRDS(path)
+  })
+  fit <- function(read) keenglm_chunked(y ~ x, poisson, chunks_files(paths, read), cluster = cluster)
+  expect_identical(tryCatch(fit(interrupting), interrupt = \(signal) "stopped"), "stopped")
+  expect_identical(parallel::clusterEvalQ(cluster, list.files(tempdir())), list(character(), character()))
+  expect_same_totals(fit(readRDS), reference_glm(y ~ x, poisson, data))
+})
+
+test_that("forked and parallelly clusters serve, also for closure families and separation", {
+  skip_on_cran()
+  skip_on_os("windows")
+  skip_if_not_installed("parallelly")
+  data$y[data$g == "b"] <- 0
+  chunks <- chunks_files(local_chunk_files(in_pieces(data)))
+  family <- as_closure_family(poisson())
+  makers <- list(parallel::makeForkCluster, \(count) parallelly::makeClusterPSOCK(count, rscript_libs = .libPaths()))
+  for (make in makers) {
+    cluster <- make(2)
+    result <- with_warning_kinds(keenglm_chunked(y ~ x + g, family, chunks, cluster = cluster))
+    parallel::stopCluster(cluster)
+    expect_identical(result$kinds, "separation")
+    expect_equal(coef(result$value)[-3], coef(reference_glm(y ~ x + g, poisson, data, subset = g != "b")))
+  }
 })
 
 test_that("a mirai cluster, whose nodes are not tied to processes, gives the same fit", {

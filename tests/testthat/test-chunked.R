@@ -14,17 +14,12 @@ test_that("weights, offsets, subsets and `.` give glm()'s fit, with or without t
 })
 
 test_that("native and closure families match the fit in memory", {
-  edited <- function(family) {
-    variance <- family$variance
-    family$variance <- function(mu) variance(mu)
-    family
-  }
   cases <- list(
     list(z ~ x * g, gaussian()), list(exposure ~ x + g, Gamma()), list(cbind(y, w) ~ x + g, binomial("probit")),
     list(factor(g == "b") ~ x + I(z > 100.5), binomial()), list(y ~ 0 + g, poisson("sqrt")), list(y ~ 1, quasipoisson())
   )
   for (case in cases) {
-    for (family in list(case[[2]], edited(case[[2]]))) {
+    for (family in list(case[[2]], as_closure_family(case[[2]]))) {
       expect_same_totals(keenglm_chunked(case[[1]], family, listed_chunks(pieces)), keenglm(case[[1]], family, data))
     }
   }
@@ -111,4 +106,51 @@ test_that("malformed arguments give classed errors", {
     keenglm_chunked(y ~ absent, poisson, chunks), keenglm_chunked(y ~ x, poisson, chunks, subset = 1:10)
   )
   for (call in calls) expect_error(eval(call), class = "keenglm_error_input")
+})
+
+test_that("a dependence on other rows is refused even if the first chunk hides it", {
+  data$year <- rep(2001:2004, each = 150)
+  since_start <- function(year) year - year[[1]]
+  chunks <- listed_chunks(in_pieces(data))
+  for (formula in c(y ~ I(year - min(year)), y ~ as.numeric(factor(year)), y ~ since_start(year))) {
+    expect_chunk_error(keenglm_chunked(formula, poisson, chunks), "depends on other rows")
+  }
+  expect_chunk_error(keenglm_chunked(y ~ x, poisson, chunks, subset = year == max(year)), "depends on other rows")
+})
+
+test_that("terms mean the same in chunks that lack levels, have blank columns or use other units", {
+  data$z[151:300] <- NA
+  data$code <- rep(c("9", "10"), each = 300)
+  data$wait <- as.difftime(data$exposure, units = "hours")
+  pieces <- in_pieces(data)
+  units(pieces[[3]]$wait) <- "mins"
+  for (formula in c(y ~ is.na(z) + relevel(factor(g), "b"), y ~ factor(code) + as.numeric(wait))) {
+    fit <- keenglm_chunked(formula, poisson, listed_chunks(pieces))
+    reference <- reference_glm(formula, poisson, data)
+    expect_same_totals(fit, reference)
+    expect_equal(predict(fit, data[1, ]), predict(reference)[1])
+  }
+  expect_output(print(summary(keenglm_chunked(y ~ z, poisson, listed_chunks(pieces)))), "150 observations deleted")
+  spline <- y ~ splines::ns(z, 2)
+  expect_chunk_error(suppressMessages(keenglm_chunked(spline, poisson, listed_chunks(pieces), na.action = na.fail)), "2")
+})
+
+test_that("what depends on where the data were cut is reported", {
+  fit <- function(formula, data) keenglm_chunked(formula, poisson, listed_chunks(in_pieces(data)))
+  sorted <- data[order(data$x), ]
+  expect_warning(suppressMessages(fit(y ~ splines::ns(x, 2), sorted)), "knots", class = "keenglm_warning_input")
+  expect_warning(fit(y ~ g, transform(data, g = replace(g, c(1:9, 151:300), rep(c("", NA), c(9, 150))))), "na.strings")
+  own_levels <- lapply(pieces, transform, g = factor(g))
+  expect_message(keenglm_chunked(y ~ g, poisson, listed_chunks(own_levels)), "order is \"a\", \"b\"")
+})
+
+test_that("the other arguments, and a boundary, are as in memory", {
+  data$day <- as.Date("2020-01-01") + seq_len(600)
+  arguments <- list(contrasts = list(g = "contr.sum"), mustart = quote(y + 1), dispersion = 2)
+  fit <- do.call(keenglm_chunked, c(list(y ~ g + day, quasipoisson, listed_chunks(in_pieces(data))), arguments))
+  expect_same_totals(fit, do.call(keenglm, c(list(y ~ g + day, quasipoisson, data), arguments)))
+  edge <- data.frame(x = 0:4, y = c(0, 0, 1, 3, 8))
+  chunks <- listed_chunks(in_pieces(edge, 2))
+  expect_warning(fit <- keenglm_chunked(y ~ x, poisson("identity"), chunks), class = "keenglm_warning_boundary")
+  expect_equal(unname(coef(fit)), c(0, 1.2))
 })

@@ -56,6 +56,7 @@ test_that("ambiguous columns get a message that names the cause", {
   warns(c(1:8, "n/a"), "\"n/a\"")
   warns(factor(c(1:8, "n/a")), "\"n/a\"")
   warns(paste(1:30 / 4), "stored as text")
+  if (l10n_info()[["UTF-8"]]) warns(factor(c(1, 2), labels = c("caf\u00e9", "caf\xe9")), "not valid in its encoding")
   warns(c("north", "North", "south"), "case or spaces")
   warns(c("north", "north ", "south"), "case or spaces")
   for (text in list(c("4", "6", "8"), c(1:4, "5+"), factor(1:30))) {
@@ -63,4 +64,12 @@ test_that("ambiguous columns get a message that names the cause", {
   }
   expect_warning(keenglm(factor(g) ~ x, binomial, clean), "3 levels", class = "keenglm_warning_input")
   expect_input_error(keenglm(y ~ g, poisson, clean, subset = g == "a"), "`g` has only one level")
+})
+
+test_that("a formula computes with the meaning of integer64 and labelled columns", {
+  for (package in c("bit64", "haven")) skip_if_not_installed(package)
+  formula <- y ~ I(0.5 * x) + I((x - mean(x, na.rm = TRUE))^2)
+  expect_same_fit(keenglm(formula, poisson, with_x(bit64::as.integer64(clean$x))), reference_glm(formula, poisson, clean))
+  coded <- with_x(haven::labelled_spss(replace(clean$x, 1:3, 9999), na_values = 9999))
+  expect_same_fit(keenglm(formula, poisson, coded), reference_glm(formula, poisson, clean[-(1:3), ]))
 })

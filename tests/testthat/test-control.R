@@ -21,3 +21,9 @@ test_that("trace reports every k-th iteration with its estimates", {
   expect_match(reports, "deviance [0-9.]+ \\(singular\\)")
   expect_match(lines[[2]], "(Intercept)", fixed = TRUE)
 })
+
+test_that("arguments beside a control list are used, or named", {
+  fit <- function(...) keenglm(am ~ wt, binomial, mtcars, control = glm.control(), ...)
+  expect_identical(fit(solver = "qr")$status$solver, "qr")
+  expect_warning(fit(frith = TRUE), "`frith`", class = "keenglm_warning_input")
+})

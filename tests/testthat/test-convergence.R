@@ -160,3 +160,23 @@ test_that("a null model with no valid fit does not cost the main one", {
   expect_equal(fitted(fit), fitted(reference_glm(y ~ x, quasibinomial("identity"), data)), tolerance = 1e-7)
   expect_true(is.na(fit$null.deviance))
 })
+
+test_that("large negative binomial counts converge, natively and through closures", {
+  skip_if_not_installed("MASS")
+  for (seed in 1:30) {
+    set.seed(seed)
+    x <- runif(15, 0, 3)
+    y <- rnbinom(15, mu = 1e6 * (1 + x), size = 2)
+    family <- MASS::negative.binomial(3)
+    fit <- expect_silent(keenglm(y ~ x, family))
+    expect_same_fit(expect_silent(keenglm(y ~ x, as_closure_family(family))), fit)
+    expect_lt(max(abs(crossprod(cbind(1, x), (y - fitted(fit)) / (fitted(fit) + 3)))), 1e-7)
+  }
+})
+
+test_that("where the deviance has two minima, the fit is as good as glm()'s", {
+  x <- c(1.12, 0.657, 1.29, 0.711, 0.0498, 2.26, 0.00429, 0.0599, 2.48, 0.989, 2.05, 1.06, 2.14, 1.17, 2.81)
+  y <- c(0.277, 0.0637, 0.221, 0.54, 0.0904, 0.228, 0.257, 0.0385, 0.318, 1.11, 0.145, 0.198, 0.845, 0.288, 0.0125)
+  family <- inverse.gaussian("identity")
+  expect_equal(deviance(keenglm(y ~ x, family)), deviance(reference_glm(y ~ x, family)))
+})

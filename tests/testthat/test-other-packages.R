@@ -109,11 +109,14 @@ test_that("coefficients set by marginaleffects change predictions as for glm()",
 
 test_that("marginaleffects agrees with glm()", {
   skip_if_not_installed("marginaleffects")
-  on_glm <- try(suppressWarnings(marginaleffects::avg_predictions(glm(am ~ wt, binomial, mtcars))), silent = TRUE)
-  skip_if(inherits(on_glm, "try-error"), "marginaleffects fails on a glm fit in this version of R")
-  expect_packages_agree(tolerance = 1e-4, alist(
+  # It uses an operator that base R has only from 4.4.
+  if (getRversion() < "4.4.0") {
+    attach(list(`%||%` = `%||%`), name = "newer R", warn.conflicts = FALSE)
+    withr::defer(detach("newer R"))
+  }
+  expect_packages_agree(models = unaliased, tolerance = 1e-4, alist(
     c(marginaleffects::avg_comparisons(m, variables = "g"))[c("estimate", "std.error")],
-    c(marginaleffects::predictions(m, newdata = package_data[5:9, ]))[c("estimate", "conf.low")]
+    c(marginaleffects::predictions(m, package_data[5:9, ], type = "response"))[c("estimate", "conf.low")]
   ))
   expect_packages_agree(alist(c(marginaleffects::avg_slopes(m))[c("estimate", "std.error")]), "gaussian", 1e-4)
 })

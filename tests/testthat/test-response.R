@@ -62,3 +62,15 @@ test_that("a fixed dispersion enters the covariance and the likelihood", {
   fit <- keenglm(mpg ~ wt, Gamma, mtcars, dispersion = 0.1)
   expect_equal(as.numeric(logLik(fit)), sum(dgamma(mtcars$mpg, 10, scale = fitted(fit) / 10, log = TRUE)))
 })
+
+test_that("a row with no weight may have no exposure", {
+  data <- transform(warpbreaks, exposure = rep_len(0:2, 54), breaks = breaks * (rep_len(0:2, 54) > 0))
+  for (family in list(poisson(), Gamma("log"), as_closure_family(poisson()))) {
+    formula <- breaks ~ wool + I(wool == "A") + offset(log(exposure))
+    fit <- expect_silent(keenglm(formula, family, data, weights = sign(exposure)))
+    dropped <- reference_glm(formula, family, data, subset = exposure > 0)
+    for (part in list(coef, vcov, AIC, hatvalues)) expect_equal(part(fit), part(dropped), tolerance = 1e-6)
+    expect_equal(fit$null.deviance, dropped$null.deviance)
+    expect_equal(unname(c(fitted(fit)[1], residuals(fit)[1])), c(0, 0))
+  }
+})

@@ -117,3 +117,23 @@ test_that("firth = TRUE matches brglm2, with or without separation", {
   }
   expect_input_error(keenglm(size ~ a, Gamma, data, firth = TRUE), "binomial or Poisson")
 })
+
+test_that("of several roots, firth = TRUE finds the one near the maximum", {
+  skip_if_not_installed("brglm2")
+  for (seed in c(1, 11)) {
+    set.seed(seed)
+    x <- c(rnorm(99), 30)
+    y <- c(rbinom(99, 1, plogis(x[1:99] / 2)), 1)
+    for (link in c("logit", "cloglog")) {
+      reference <- suppressWarnings(glm(y ~ x, binomial(link), method = brglm2::brglmFit, type = "AS_mean"))
+      expect_equal(coef(keenglm(y ~ x, binomial(link), firth = TRUE)), coef(reference), tolerance = 1e-4)
+    }
+  }
+})
+
+test_that("keenglm_fit() keeps a separated fit whose covariate is far from 0", {
+  x <- 1e6 + c(1:4, 4:7)
+  result <- with_warning_kinds(glm(c(0, 0, 0, 1, 0, 1, 1, 1) ~ x, binomial, method = keenglm_fit))
+  expect_identical(result$kinds, "separation")
+  expect_equal(deviance(result$value), 4 * log(2))
+})

@@ -63,6 +63,16 @@ class Schedule {
     }
   }
 
+  // For parts that share no result, and so need not wait their turn.
+  template <class Work>
+  void serve(Checkpoint& checkpoint, Work&& work) {
+    for (Index part = next_++; part < parts_; part = next_++) {
+      checkpoint();
+      work(part);
+      ++merged_;
+    }
+  }
+
   void wait_for(Index merged_parts, Checkpoint& checkpoint) const {
     while (merged_.load(std::memory_order_acquire) != merged_parts) {
       checkpoint();
@@ -108,18 +118,10 @@ inline void run_parts(const Runtime& runtime, Index parts,
   if (failure) std::rethrow_exception(failure);
 }
 
-// For parts that share no result.
 inline void for_each_part(const Runtime& runtime, Index parts,
                           const std::function<void(Index)>& work) {
-  run_parts(runtime, parts, [&](Schedule& schedule, Checkpoint& checkpoint) {
-    schedule.serve(
-        checkpoint,
-        [&](Index part) {
-          checkpoint();
-          work(part);
-        },
-        [] {});
-  });
+  run_parts(runtime, parts,
+            [&](Schedule& schedule, Checkpoint& checkpoint) { schedule.serve(checkpoint, work); });
 }
 
 struct RowRange {
@@ -182,8 +184,7 @@ template <class MakeVisitor>
 void for_each_block(const Runtime& runtime, const RowPlan& plan, MakeVisitor&& make_visitor) {
   run_parts(runtime, plan.parts(), [&](Schedule& schedule, Checkpoint& checkpoint) {
     auto visitor = make_visitor();
-    schedule.serve(
-        checkpoint, [&](Index part) { plan.visit(part, checkpoint, visitor); }, [] {});
+    schedule.serve(checkpoint, [&](Index part) { plan.visit(part, checkpoint, visitor); });
   });
 }
 

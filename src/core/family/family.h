@@ -15,10 +15,12 @@ struct FamilyTraits {
   double lowest_mean = not_a_number;
   double highest_mean = not_a_number;
   bool canonical = false;      // observed and expected curvature agree
+  bool convex = false;         // the deviance is, for any response
   bool least_squares = false;  // the deviance is quadratic in the coefficients
   bool unitless = true;        // eta has no units, as under the log and logit links
   bool normal = false;         // the deviance is finite for any mean
   bool gamma = false;          // a zero response has a deviance that is unbounded below
+  double deviance_error = 0;   // relative, beyond what the core can foresee
 };
 
 struct ResponseBlock {

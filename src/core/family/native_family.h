@@ -32,6 +32,7 @@ class NativeFamily final : public Family {
     traits.unitless = model_.link != Link::power;
     traits.least_squares = traits.normal && has_power(1);
     traits.canonical = is_canonical();
+    traits.convex = traits.canonical || is_convex();
     if (!(traits.normal && (has_power(1) || has_power(-1)))) {
       traits.lowest_mean = 0;
       traits.highest_mean = is(Distribution::binomial) ? 1 : infinity;
@@ -112,6 +113,16 @@ class NativeFamily final : public Family {
         break;
     }
     return false;
+  }
+
+  // Of the other links, the common ones under which the deviance is known to be convex.
+  bool is_convex() const {
+    if (is(Distribution::binomial))
+      return model_.link != Link::cauchit && model_.link != Link::power;
+    if (is(Distribution::poisson)) return has_power(1) || has_power(0.5);
+    return model_.link == Link::log &&
+           (is(Distribution::gamma) || is(Distribution::negative_binomial) ||
+            (is(Distribution::tweedie) && model_.shape < 2));
   }
 
   NativeModel model_;

@@ -78,6 +78,16 @@ inline void reduce_to_echelon(Aliasing& aliasing) {
   }
 }
 
+// A suspect that needs later columns to explain it was only nearly dependent on the earlier ones.
+inline bool leans_on_later_columns(const Aliasing& aliasing) {
+  for (Index k = 0; k < aliasing.null_space.cols(); ++k) {
+    const Vector sizes = aliasing.null_space.col(k).cwiseAbs().cwiseProduct(aliasing.norms);
+    const Vector later = sizes.tail(sizes.size() - 1 - aliasing.dependent[k]);
+    if (largest_magnitude(later) > 10 * aliasing.noise * sizes.maxCoeff()) return true;
+  }
+  return false;
+}
+
 // One generic mix of the suspected null vectors is multiplied by the data.
 inline bool data_confirm(const Objective& objective, const Matrix& null_space,
                          const Vector& user_norms, double tolerance) {
@@ -128,7 +138,11 @@ inline std::optional<Aliasing> aliasing_by_cholesky(const Objective& objective,
   }
   if (!data_confirm(objective, aliasing.null_space, user_norms, control.rank_tolerance))
     return std::nullopt;
-  if (!shape.eliminated.empty()) reduce_to_echelon(aliasing);
+  if (!shape.eliminated.empty()) {
+    reduce_to_echelon(aliasing);
+  } else if (leans_on_later_columns(aliasing)) {
+    return std::nullopt;
+  }
   return aliasing;
 }
 

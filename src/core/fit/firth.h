@@ -7,6 +7,7 @@
 #include <utility>
 
 #include "core/fit/irls.h"
+#include "core/solver/inverse.h"
 
 namespace keenglm {
 
@@ -19,8 +20,11 @@ class BiasReduction {
     std::optional<State> state = examine(start);
     if (!state) throw NumericalError("no coefficients give every row a valid mean");
     Outcome outcome;
+    // The iteration is only linear, so its last step understates the distance that is left.
+    Control strict = control_;
+    strict.epsilon /= 10;
     while (state->step.decrement >
-           Precision(problem_, control_, state->point, state->factor).decrement) {
+           Precision(problem_, strict, state->point, state->factor).decrement) {
       if (outcome.iterations == control_.max_iterations) outcome.stop = Stop::iteration_limit;
       if (outcome.stop != Stop::converged) break;
       std::optional<State> next = advance(*state);
@@ -77,7 +81,7 @@ class BiasReduction {
     const InverseRoot inverse(factor, problem_.runtime);
     if (factor.from_qr) return {inverse.root, true};
     Covariance covariance{Matrix(factor.columns, factor.columns), false};
-    inverse.multiply_out(problem_.runtime, covariance.matrix.data());
+    inverse.multiply_out(problem_.runtime, covariance.matrix);
     return covariance;
   }
 

@@ -52,7 +52,22 @@ class Fitter {
   Fit run(const std::optional<Baseline>& baseline) {
     std::optional<Vector> given;
     if (options_.start) given = objective_.shape.to_centred(*options_.start);
-    Start start = StartFinder(objective_, solver_, baseline).find(given, options_.has_starting_eta);
+    StartFinder finder(objective_, solver_, baseline);
+    Start start = finder.find(given, options_.has_starting_eta);
+    passed_over_response_ = finder.passed_over_response();
+    if (options_.firth && !given)
+      start.point.request.beta = finder.near_maximum(start.point.beta());
+    return run_from(std::move(start));
+  }
+
+  Fit run_from_response() {
+    return run_from(StartFinder(objective_, solver_, std::nullopt).from_response());
+  }
+
+  bool passed_over_response() const { return passed_over_response_; }
+
+ private:
+  Fit run_from(Start start) {
     Control remaining = control_;
     remaining.max_iterations -= start.iterations;
     if (control_.trace) {
@@ -72,7 +87,6 @@ class Fitter {
     return report(outcome);
   }
 
- private:
   Fit report(Outcome& outcome) {
     Fit fit;
     fit.survey = problem_.survey;
@@ -158,6 +172,7 @@ class Fitter {
   Objective objective_;
   Solver solver_;
   Walls walls_;
+  bool passed_over_response_ = false;
 };
 
 struct NullFit {
@@ -195,12 +210,31 @@ inline NullFit fit_null_model(const Problem& problem, bool has_intercept) {
   return null;
 }
 
+// A deviance that is not convex may have several minima. So the fit that glm()'s
+// start leads to replaces `fit` if it is clearly better.
+inline void try_classical_start(const Problem& problem, const Shape& shape, Control control,
+                                const FitOptions& options, Fit& fit) {
+  control.trace = nullptr;
+  try {
+    Fit other = Fitter(problem, shape, control, options).run_from_response();
+    if (other.stop == Stop::converged &&
+        other.deviance < fit.deviance - 1e-6 * std::abs(fit.deviance)) {
+      fit = std::move(other);
+    }
+  } catch (const NumericalError&) {
+    return;  // the first fit stands
+  }
+}
+
 inline Fit fit_glm(const Problem& problem, const Shape& shape, const Control& control,
                    const FitOptions& options) {
   const NullFit null =
       options.with_null ? fit_null_model(problem, options.null_has_intercept) : NullFit{};
   const bool nested = shape.intercept || !options.null_has_intercept;
-  Fit fit = Fitter(problem, shape, control, options).run(nested ? null.baseline : std::nullopt);
+  Fitter fitter(problem, shape, control, options);
+  Fit fit = fitter.run(nested ? null.baseline : std::nullopt);
+  if (fitter.passed_over_response() && !problem.traits.convex && !options.firth)
+    try_classical_start(problem, shape, control, options, fit);
   fit.null_deviance = null.deviance;
   return fit;
 }

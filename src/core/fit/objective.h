@@ -105,7 +105,6 @@ class Objective {
   Request base;  // which rows, and how the curvature is returned
   Vector ridge;  // if present, adds sum(ridge * beta^2) to the deviance
 
- private:
   void add_ridge(const Request& request, Sums& sums) const {
     const Vector pull = ridge.cwiseProduct(request.beta);
     sums.deviance += pull.dot(request.beta);

@@ -32,12 +32,31 @@ class StartFinder {
         baseline_(baseline),
         curvature_(newton_curvature(problem_.traits)) {}
 
+  // True if the start of classical IRLS was valid, but another looked better.
+  bool passed_over_response() const { return passed_over_response_; }
+
+  // The start of classical IRLS, whatever its merit.
+  Start from_response() {
+    try_response();
+    if (!best_) throw NumericalError("no coefficients give every row a valid mean");
+    return std::move(*best_);
+  }
+
+  // The adjusted score of bias reduction may have several roots. The one that is wanted lies near
+  // the maximum likelihood estimate, which a light ridge keeps finite.
+  Vector near_maximum(const Vector& start) const {
+    Objective whole = objective_;
+    const std::optional<Outcome> fitted = fit_with_ridge(whole, start, 0.1, 1e-3);
+    return fitted ? fitted->point.beta() : start;
+  }
+
   // `given` is used unless it is invalid, or far worse than having no predictors at all.
   Start find(const std::optional<Vector>& given, bool has_starting_eta) {
     if (problem_.traits.least_squares) return solve_least_squares();
     if (given && consider(*given, 0, 10)) return std::move(*best_);
     if (!has_starting_eta && try_sample()) return std::move(*best_);
     if (try_response()) return std::move(*best_);
+    passed_over_response_ = best_.has_value() && !given;
     if (baseline_) consider(baseline_beta(), 0);
     if (!baseline_ || !objective_.shape.intercept) try_level();
     if (!best_) throw NumericalError("no coefficients give every row a valid mean");
@@ -115,22 +134,29 @@ class StartFinder {
       return false;
 
     Objective sample = objective_;
+    sample.base.stride = static_cast<Index>(stride);
+    const std::optional<Outcome> fitted = fit_with_ridge(
+        sample, baseline_beta(), 1, 3e-3 * std::sqrt(static_cast<double>(shape.columns)));
+    if (!fitted) return false;
+    Vector beta = fitted->point.beta();
+    if (fitted->stop == Stop::converged) beta += fitted->step.direction;
+    if (is_curvature_costly(objective_, fitted->factor)) improve_cheaply(*fitted, beta);
+    return consider(beta, 0) || consider((beta + baseline_beta()) / 2, 0);
+  }
+
+  std::optional<Outcome> fit_with_ridge(Objective& rows, const Vector& start, double strength,
+                                        double epsilon) const {
     Control loose;
     loose.max_iterations = 8;
-    loose.epsilon = 3e-3 * std::sqrt(static_cast<double>(shape.columns));
-    Solver solver(sample, loose);
+    loose.epsilon = epsilon;
+    Solver solver(rows, loose);
     solver.assume_full_rank();
-    sample.base.stride = static_cast<Index>(stride);
-    Point first = sample.at(baseline_beta(), Curvature::expected);
-    if (!first.is_valid() || !(first.sums.weight > 0)) return false;
-    sample.ridge = ridge_for(first);
-    first.sums.information.add_to_diagonal(shape, sample.ridge);
-    Walls walls(sample);
-    const Outcome fitted = Irls(sample, solver, walls, loose).minimize(std::move(first));
-    Vector beta = fitted.point.beta();
-    if (fitted.stop == Stop::converged) beta += fitted.step.direction;
-    if (is_curvature_costly(objective_, fitted.factor)) improve_cheaply(fitted, beta);
-    return consider(beta, 0) || consider((beta + baseline_beta()) / 2, 0);
+    Point first = rows.at(start, Curvature::expected);
+    if (!first.is_valid() || !(first.sums.weight > 0)) return std::nullopt;
+    rows.ridge = strength * ridge_for(first);
+    rows.add_ridge(first.request, first.sums);
+    Walls walls(rows);
+    return Irls(rows, solver, walls, loose).minimize(std::move(first));
   }
 
   // Two steps on the full score with the sample's curvature save a full one.
@@ -155,8 +181,8 @@ class StartFinder {
     for (Index j = 0; j < shape.columns; ++j) {
       if (shape.is_level[j] || !(ridge[j] > 0)) ridge[j] = 1;
     }
-    ridge[0] = 0;
-    return ridge * baseline_->dispersion / square(problem_.eta_scale());
+    if (shape.intercept) ridge[0] = 0;
+    return ridge * (baseline_ ? baseline_->dispersion : 1) / square(problem_.eta_scale());
   }
 
   Objective& objective_;
@@ -165,6 +191,7 @@ class StartFinder {
   std::optional<Baseline> baseline_;
   Curvature curvature_;
   std::optional<Start> best_;
+  bool passed_over_response_ = false;
 };
 
 }  // namespace keenglm

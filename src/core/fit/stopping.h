@@ -35,7 +35,7 @@ class Precision {
             : problem.survey.weight * problem.typical.weight * square(problem.eta_scale());
     deviance_noise = 16 * machine_epsilon *
                          (std::abs(sums.deviance) + log_terms + std::sqrt(total * magnitudes)) +
-                     rounding;
+                     rounding + problem.traits.deviance_error * total;
   }
 
   double total;  // the residual sum of squares, in the deviance's units

@@ -78,8 +78,9 @@ class SumsWorker {
     RowValues& prior = state_.prior;
     Eigen::Map<Eigen::ArrayXd> scores(score, block_rows);
     scores = prior.head(block_rows);
+    // A row with no weight may have an infinite offset.
     if (request_.task == Task::from_level)
-      scores *= request_.typical.eta - state_.offset.head(block_rows);
+      scores *= (scores > 0).select(request_.typical.eta - state_.offset.head(block_rows), 0);
     for (int i = 0; request_.task == Task::pulls && i < state_.count(); ++i) {
       if (prior[i] > 0) score[i] = state_.pull(i);
     }

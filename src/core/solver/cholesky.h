@@ -6,6 +6,7 @@
 
 #include "core/design/shape.h"
 #include "core/solver/factor.h"
+#include "core/solver/product.h"
 
 namespace keenglm {
 
@@ -31,17 +32,15 @@ inline Indices factor_lower(Matrix& a, const Vector& floor, const Runtime& runti
   for (Index first = 0; first < size; first += panel) {
     const Index width = std::min(panel, size - first);
     const Index below = size - first;
-    const Index strips = first == 0 ? 0 : (below + block_rows - 1) / block_rows;
-    for_each_part(runtime, strips, [&](Index strip) {
-      const Index top = first + strip * block_rows;
-      const Index rows = std::min<Index>(block_rows, size - top);
-      a.block(top, first, rows, width).noalias() -=
-          a.block(top, 0, rows, first) * a.block(first, 0, width, first).transpose();
-    });
-    if (first > 0) runtime.poll();
+    if (first > 0) {
+      subtract_product(a.block(first, 0, below, first), a.block(first, 0, width, first), Tiles::all,
+                       runtime, a.block(first, first, below, width));
+      runtime.poll();
+    }
     for (Index j = first; j < first + width; ++j) {
       auto column = a.col(j).tail(size - j);
-      for (Index k = first; k < j; ++k) column -= a(j, k) * a.col(k).tail(size - j);
+      column.noalias() -=
+          a.block(j, first, size - j, j - first) * a.row(j).segment(first, j - first).transpose();
       if (column[0] > floor[j]) {
         column /= std::sqrt(column[0]);
         kept.push_back(j);
@@ -79,7 +78,7 @@ inline Cholesky cholesky(const Information& information, const Shape& shape, con
   Matrix coupling = gather_columns(information.coupling, levels);
   coupling.array().rowwise() /= factor.root.transpose().array();
   Matrix remainder = information.rest;
-  if (!levels.empty()) remainder.noalias() -= coupling * coupling.transpose();
+  if (!levels.empty()) subtract_product(coupling, coupling, Tiles::lower, runtime, remainder);
 
   Vector floor = least_safe_eigenvalue * information.rest.diagonal().cwiseMax(0);
   for (Index k = 0; k < floor.size(); ++k) {
