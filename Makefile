@@ -69,8 +69,8 @@ coverage: $(INSTALLED)
 
 bench-more: BENCHMARKS := methods negative-binomial chunked reliability
 bench bench-more: $(INSTALLED)
-	@Rscript bench/install-peers.R
-	@for name in $(BENCHMARKS); do Rscript bench/$$name.R || exit; done
+	@mkdir -p .build/peers
+	@for name in install-peers $(BENCHMARKS); do R_LIBS="$(BUILD)/peers:$$R_LIBS" Rscript bench/$$name.R || exit; done
 
 clean:
 	rm -rf .build src/*.o src/*.so

@@ -88,20 +88,55 @@ check_fit <- function(object) {
   }
 }
 
-#' A list without its `NULL` elements
+#' The positions that an index picks among some names
 #'
-#' @param items List.
+#' @param index Character, numeric or logical vector, or `NULL` for all.
+#' @param names Character vector.
+#' @param argument String: the index's name, for messages.
 #' @noRd
-without_nulls <- function(items) {
-  kept <- logical(length(items))
-  for (k in seq_along(items)) kept[[k]] <- !is.null(items[[k]])
-  items[kept]
+pick_positions <- function(index, names, argument) {
+  all <- seq_along(names)
+  positions <- if (is.null(index)) {
+    all
+  } else if (is.character(index)) {
+    match(index, names)
+  } else if (is.numeric(index) || is.logical(index)) {
+    with_input_errors(all[index], paste0("`", argument, "` is not a valid index"))
+  }
+  if (is.null(positions) || anyNA(positions)) {
+    abort_input("`", argument, "` must pick, by name or position, from ", enumerate(names, quote = "`"), ".")
+  }
+  positions
 }
 
-#' The first value unless it is `NULL`
+#' Check for one or more strings
 #'
-#' @param value,fallback Anything.
+#' @inheritParams check_number
 #' @noRd
-`%||%` <- function(value, fallback) {
-  if (is.null(value)) fallback else value
+check_strings <- function(value, name) {
+  if (!is.character(value) || length(value) == 0L || anyNA(value) || !all(nzchar(value))) {
+    abort_input("`", name, "` must be one or more strings, none of them missing or empty.")
+  }
+}
+
+#' Stop if a model was typed in and not fitted
+#'
+#' @param object Anything.
+#' @param action String: what needs a fit.
+#' @noRd
+check_fitted <- function(object, action) {
+  check_fit(object)
+  if (is.null(object$deviance)) abort_input(action, " needs a model that was fitted to data. Use keenglm().")
+}
+
+#' Stop if a fit does not hold its rows
+#'
+#' @param object Fit.
+#' @param action String: what needs them, such as "residuals()".
+#' @noRd
+check_has_rows <- function(object, action) {
+  check_fit(object)
+  if (is.null(object$fitted.values)) {
+    abort_input(action, " needs the rows of the data, which this model does not hold. Use a full fit from keenglm().")
+  }
 }

@@ -75,12 +75,7 @@ chunk_frame <- function(model, data, settings) {
 #' @param frame Model frame.
 #' @noRd
 storable_columns <- function(frame) {
-  columns <- lapply(frame, function(column) {
-    if (!is.character(column)) {
-      return(column)
-    }
-    .Call(C_encode_strings, column, function(distinct) factor(distinct, unique(distinct)))
-  })
+  columns <- lapply(frame, function(column) if (is.character(column)) unsorted_factor(column) else column)
   if (.row_names_info(frame) > 0L && is.integer(attr(frame, "row.names"))) columns$`(row)` <- attr(frame, "row.names")
   columns
 }

@@ -76,7 +76,8 @@ census_frame <- function(template, census, sources) {
     from_text <- any(vapply(sources[intersect(all.vars(code), names(sources))], is.character, NA))
     levels <- merge_level_orders(census[[name]]$orders, used, from_text)
     if (is.symbol(code) && !identical(intersect(levels, used), intersect(unlist(census[[name]]$orders), used))) {
-      message("The chunks declare different levels for `", name, "`. Their order is ", enumerate(levels, quote = "\""), ".")
+      listed <- enumerate(levels, quote = "\"")
+      message("The chunks declare different levels for `", name, "`. Their order is ", listed, ".")
     }
     columns[[name]] <- structure(
       match(used, levels),

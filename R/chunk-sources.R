@@ -54,16 +54,6 @@ chunks_function <- function(next_chunk) {
   structure(list(kind = "function", parts = "the chunk function", next_chunk = next_chunk), class = "keenglm_chunks")
 }
 
-#' Check for one or more strings
-#'
-#' @inheritParams check_number
-#' @noRd
-check_strings <- function(value, name) {
-  if (!is.character(value) || length(value) == 0L || anyNA(value) || !all(nzchar(value))) {
-    abort_input("`", name, "` must be one or more strings, none of them missing or empty.")
-  }
-}
-
 #' Divide a source into runs of its parts, each with its parts' `labels`
 #'
 #' @param source Source.
@@ -202,12 +192,4 @@ server_cursor <- function(connection, query, rows) {
     fetch = function() send("FETCH FORWARD", rows, "FROM", name, use = function(result) DBI::dbFetch(result, -1L)),
     close = function() send("CLOSE", name)
   )
-}
-
-#' Tidy up, without letting a failure hide the fault that came first
-#'
-#' @param expr Code to evaluate.
-#' @noRd
-quietly <- function(expr) {
-  tryCatch(suppressWarnings(expr), error = function(error) NULL)
 }

@@ -11,7 +11,7 @@
 #'   `value` or an `error` with its `classes`.
 #' @noRd
 run_step <- function(id, node, order) {
-  worker <- reference(id, list2env(list(id = id, number = node), parent = emptyenv()))
+  worker <- remembered(id, list2env(list(id = id, number = node), parent = emptyenv()))
   if (!worker$number %in% order$workers) {
     return(list(worker = worker$number))
   }
@@ -100,7 +100,9 @@ read_chunk <- function(worker) {
 #' @param warning Condition.
 #' @noRd
 reports_loss <- function(warning) {
-  from_r <- c("EOF within quoted string", "invalid input found on input connection '%s'", "embedded nul(s) found in input")
+  from_r <- c(
+    "EOF within quoted string", "invalid input found on input connection '%s'", "embedded nul(s) found in input"
+  )
   phrases <- c("Stopped early", "Discarded single-line footer", "mixed type", gettext(from_r, domain = "R"))
   any(vapply(sub("%s.*", "", phrases), grepl, NA, conditionMessage(warning), fixed = TRUE))
 }

@@ -66,7 +66,9 @@ as_control <- function(control, dots = NULL) {
 #' @noRd
 join_control <- function(control, dots) {
   unknown <- setdiff(names(dots), names(formals(keenglm_control)))
-  if (length(unknown) > 0L) warn("input", "The argument ", enumerate(unknown, quote = "`"), " is ignored. Check its spelling.")
+  if (length(unknown) > 0L) {
+    warn("input", "The argument ", enumerate(unknown, quote = "`"), " is ignored. Check its spelling.")
+  }
   control <- without_nulls(control)
   c(control, dots[setdiff(names(dots), c(unknown, names(control)))])
 }
@@ -82,7 +84,8 @@ make_tracer <- function(every, names) {
   }
   function(iteration, deviance, estimates, singular) {
     if (iteration %% every == 0) {
-      cat("Iteration ", iteration, ": deviance ", format(deviance, digits = 10), if (singular) " (singular)", "\n", sep = "")
+      state <- paste0(format(deviance, digits = 10), if (singular) " (singular)")
+      cat("Iteration ", iteration, ": deviance ", state, "\n", sep = "")
       print(stats::setNames(estimates, names))
     }
   }

@@ -34,6 +34,21 @@ closure_engine <- function(family, response) {
   )
 }
 
+#' The core's fit of a problem in memory whose family runs through its closures
+#'
+#' @param problem List from [make_problem()].
+#' @param options,settings Lists for the core, as in [run_core()].
+#' @noRd
+fit_by_closures <- function(problem, options, settings) {
+  clipped <- !is.null(problem$engine$unclipped)
+  core <- if (clipped) fit_unclipped(problem, options, settings) else .Call(C_fit, problem, options, settings)
+  # A user's link may differ by row. Its null model is still one mean, as in glm().
+  if (isTRUE(options$null_has_intercept) && is.null(problem$response$offset)) {
+    core$null_deviance <- problem$engine$deviance_at_mean()
+  }
+  core
+}
+
 #' The ends of a family's means, where its variance vanishes or its link stops; `NaN` if there are none
 #'
 #' @param family Family object.
@@ -42,7 +57,7 @@ closure_engine <- function(family, response) {
 #' @noRd
 mean_range <- function(family, rows, link) {
   vanishes <- function(mean) {
-    isTRUE(tryCatch(all(suppressWarnings(family$variance(rep_len(mean, max(rows, 1L)))) == 0), error = function(error) FALSE))
+    isTRUE(quietly(all(family$variance(rep_len(mean, max(rows, 1L))) == 0)))
   }
   positive <- vanishes(0) || (is.function(family$valideta) && isTRUE(link(0) == 0) && !family$valideta(-1))
   if (!positive || is.na(link(0.25) - link(0.5))) c(NaN, NaN) else c(0, if (vanishes(1)) 1 else Inf)

@@ -49,15 +49,6 @@ same_code <- function(family, reference, parts) {
   identical(.subset(family, parts), .subset(reference, parts), ignore.environment = TRUE)
 }
 
-#' A reference family or link, made once
-#'
-#' @param key String.
-#' @param make Code that makes it.
-#' @noRd
-reference <- function(key, make) {
-  session[[key]] %||% assign(key, make, envir = session)
-}
-
 #' The one number that some closures all see under a name, or `NULL`
 #'
 #' @param family List of functions.
@@ -76,7 +67,8 @@ enclosed_number <- function(family, parts, name) {
 #' @noRd
 native_link <- function(family) {
   name <- family$link
-  if (is_string(name) && !is.null(named_links[[name]]) && same_code(family, reference(name, stats::make.link(name)), link_parts)) {
+  named <- is_string(name) && !is.null(named_links[[name]])
+  if (named && same_code(family, remembered(name, stats::make.link(name)), link_parts)) {
     return(named_links[[name]])
   }
   power <- link_power(family)
@@ -88,14 +80,18 @@ native_link <- function(family) {
 #' @param family Family object.
 #' @noRd
 link_power <- function(family) {
-  matches <- function(key, make) same_code(family, reference(key, make), link_parts)
+  matches <- function(key, make) same_code(family, remembered(key, make), link_parts)
   exponent <- function(name) enclosed_number(family, c("linkfun", "linkinv", "mu.eta"), name)
   if (matches("power_link", power_link(2))) {
     exponent("a")
   } else if (matches("power", stats::power(2))) {
     exponent("lambda")
   } else if (family$family == "Tweedie" && requireNamespace("statmod", quietly = TRUE)) {
-    if (matches("tweedie_log", statmod::tweedie(1.5, 0))) 0 else if (matches("tweedie", statmod::tweedie(1.5, 1))) exponent("lambda")
+    if (matches("tweedie_log", statmod::tweedie(1.5, 0))) {
+      0
+    } else if (matches("tweedie", statmod::tweedie(1.5, 1))) {
+      exponent("lambda")
+    }
   }
 }
 
@@ -105,14 +101,15 @@ link_power <- function(family) {
 #' @noRd
 native_distribution <- function(family) {
   name <- family$family
-  matches <- function(key, make) same_code(family, reference(key, make), c(distribution_parts, "initialize"))
+  matches <- function(key, make) same_code(family, remembered(key, make), c(distribution_parts, "initialize"))
   if (name %in% names(named_distributions)) {
     if (matches(name, getExportedValue("stats", name)())) list(named_distributions[[name]], 0)
   } else if (name == "Tweedie" && requireNamespace("statmod", quietly = TRUE)) {
     power <- if (matches("tweedie", statmod::tweedie(1.5, 1))) enclosed_number(family, c("variance", "dev.resids"), "p")
     if (isTRUE(power > 1 && power != 2)) list("tweedie", power)
   } else if (startsWith(name, "Negative Binomial") && requireNamespace("MASS", quietly = TRUE)) {
-    theta <- if (matches("negative_binomial", MASS::negative.binomial(1))) enclosed_number(family, distribution_parts, ".Theta")
+    untouched <- matches("negative_binomial", MASS::negative.binomial(1))
+    theta <- if (untouched) enclosed_number(family, distribution_parts, ".Theta")
     if (isTRUE(theta > 0)) list("negative_binomial", theta)
   }
 }
@@ -130,7 +127,8 @@ native_engine <- function(family) {
   needed <- c("linkfun", "linkinv", "mu.eta", "variance", "dev.resids")
   if (!all(vapply(.subset(family, needed), is.function, NA))) abort_not_family()
   engine <- recognise_family(family)
-  if (!is.null(engine) && family$family %in% names(named_distributions) && isTRUE(family$link %in% names(named_links))) {
+  standard <- family$family %in% names(named_distributions) && isTRUE(family$link %in% names(named_links))
+  if (standard && !is.null(engine)) {
     session$last_family <- standard_family(family$family, family$link)
   }
   engine
@@ -141,7 +139,7 @@ native_engine <- function(family) {
 #' @param name,link Strings.
 #' @noRd
 standard_family <- function(name, link) {
-  reference(paste(name, link), {
+  remembered(paste(name, link), {
     family <- do.call(getExportedValue("stats", name), list(link = link))
     list(family = family, engine = recognise_family(family))
   })
@@ -169,4 +167,19 @@ family_dispersion <- function(family) {
     poisson = 1,
     if (isTRUE(family$dispersion > 0)) family$dispersion
   )
+}
+
+#' The distribution that a family's name stands for, or "other"
+#'
+#' @param family Family object.
+#' @noRd
+distribution_name <- function(family) {
+  name <- family$family
+  if (name %in% names(named_distributions)) {
+    named_distributions[[name]]
+  } else if (startsWith(name, "Negative Binomial")) {
+    "negative_binomial"
+  } else {
+    "other"
+  }
 }

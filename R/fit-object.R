@@ -1,17 +1,17 @@
 # The fit: plain R data, with the fields of a glm object and these of its own.
 #   format_version  raised, with a migration, whenever the meaning of a field changes
-#   recipe          see recipe.R
+#   recipe          see design-recipe.R
 #   solution        the estimate with 0 for each `dependent` column, its unscaled `covariance`,
 #                   the design's `null_space`, and what prediction needs to stay accurate: the
 #                   columns' `centre` and `norms`, `centred_covariance`, perhaps a `root`,
 #                   and whether it `diverges`
 #   totals          `rows` that take part, their `weight`, `pearson`, the `dispersion`, whether that
 #                   is `estimated`, and whether the deviance is the `adjusted` one
-#   status, notes   see status.R
+#   status, notes   see fit-status.R
 #   options         the full `control`, `coding`, `firth`, and a `dispersion` that the user fixed
 #   constraint      if present: its `kind`, `labels` and `covariance`; after a refit, the `origin` and
 #                   `basis` of the coefficients that are left, and the `restrictions`
-#   replay          see replay.R
+#   replay          see predict-replay.R
 #   package         the anchor below
 
 format_version <- 1L
@@ -67,16 +67,6 @@ assemble_fit <- function(core, problem, family, recipe, options, context = list(
   }
   raise_notes(fit$notes)
   fit
-}
-
-#' A vector with names, or `NULL`
-#'
-#' @param values Vector or `NULL`.
-#' @param labels Character vector or `NULL`.
-#' @noRd
-with_names <- function(values, labels) {
-  if (!is.null(values)) names(values) <- labels
-  values
 }
 
 #' The `solution` field of a fit

@@ -90,7 +90,8 @@ has_calls <- function(variables) {
 #' @noRd
 as_frame <- function(columns, terms, data) {
   counts <- lengths(columns, use.names = FALSE)
-  if (any(counts != counts[1L]) || (length(columns) > 0L && is.matrix(columns[[1L]]))) counts <- vapply(columns, NROW, 0, USE.NAMES = FALSE)
+  has_matrix <- any(counts != counts[1L]) || (length(columns) > 0L && is.matrix(columns[[1L]]))
+  if (has_matrix) counts <- vapply(columns, NROW, 0, USE.NAMES = FALSE)
   rows <- if (length(columns) > 0L) counts[[1L]] else if (is.data.frame(data)) nrow(data) else 0L
   odd <- seq_along(counts)[counts != rows]
   if (length(odd) > 0L) {
@@ -127,89 +128,6 @@ row_labels <- function(frame) {
   as.character(attr(frame, "row.names"))
 }
 
-#' Some rows of a frame. Columns keep their attributes, as `poly()` terms need
-#'
-#' @param frame Model frame.
-#' @param rows Integer positions.
-#' @noRd
-take_rows <- function(frame, rows) {
-  kept <- attributes(frame)
-  labels <- attr(frame, "row.names")[rows]
-  repeated <- anyNA(rows) || (is.unsorted(rows, strictly = TRUE) && anyDuplicated(rows) > 0L)
-  kept$row.names <- if (repeated) make.unique(paste(labels)) else labels
-  columns <- lapply(frame, function(column) {
-    values <- if (is.matrix(column)) column[rows, , drop = FALSE] else column[rows]
-    lost <- setdiff(names(attributes(column)), c(names(attributes(values)), "tsp"))
-    if (length(lost) > 0L && !inherits(column, "ts")) attributes(values)[lost] <- attributes(column)[lost]
-    values
-  })
-  attributes(columns) <- kept
-  columns
-}
-
-#' Apply a `subset` argument
-#'
-#' @param frame Model frame.
-#' @param subset Logical, numeric or character index, or `NULL`.
-#' @noRd
-take_subset <- function(frame, subset) {
-  if (is.null(subset)) {
-    return(frame)
-  }
-  rows <- if (is.character(subset)) {
-    match(subset, row_labels(frame))
-  } else {
-    with_input_errors(seq_len(nrow(frame))[subset], "`subset` is not an index of rows")
-  }
-  take_rows(frame, rows)
-}
-
-#' Apply an `na.action`
-#'
-#' @param frame Model frame.
-#' @param action Function, its name, or `NULL` for none.
-#' @param suspect Logical vector: the columns that may hold a missing value.
-#' @noRd
-apply_na_action <- function(frame, action, suspect) {
-  if (is.character(action)) {
-    action <- with_input_errors(get(action, environment(attr(frame, "terms")), mode = "function"), "`na.action` is not a function")
-  }
-  if (is.null(action) || identical(action, stats::na.pass)) {
-    return(frame)
-  }
-  kind <- if (identical(action, stats::na.omit)) "omit" else if (identical(action, stats::na.exclude)) "exclude"
-  if (!is.null(kind)) {
-    return(omit_incomplete(frame, suspect, kind))
-  }
-  if (identical(action, stats::na.fail)) {
-    for (name in names(frame)[suspect]) {
-      check_rows(is.na(frame[[name]]), name, "is missing", "Use na.action = na.omit to drop such rows.", row_labels(frame))
-    }
-    return(frame)
-  }
-  result <- with_input_errors(action(frame), "`na.action` failed")
-  if (!is.data.frame(result) || !identical(names(result), names(frame))) {
-    abort_input("`na.action` must return a data frame with the columns that it was given.")
-  }
-  attr(result, "terms") <- attr(frame, "terms")
-  result
-}
-
-#' Drop the rows with a missing value
-#'
-#' @inheritParams apply_na_action
-#' @param kind String: the class of the record of dropped rows.
-#' @noRd
-omit_incomplete <- function(frame, suspect, kind) {
-  complete <- if (any(suspect)) stats::complete.cases(.subset(frame, suspect)) else TRUE
-  if (all(complete)) {
-    return(frame)
-  }
-  omitted <- which(!complete)
-  names(omitted) <- as.character(attr(frame, "row.names")[omitted])
-  structure(take_rows(frame, which(complete)), na.action = structure(omitted, class = kind))
-}
-
 #' Stop at a missing or infinite value
 #'
 #' @param columns Named list of vectors and matrices.
@@ -225,26 +143,6 @@ check_finite <- function(columns, labels, settings) {
   }
 }
 
-#' Drop each factor's unused levels
-#'
-#' @param frame Model frame.
-#' @noRd
-drop_unused_levels <- function(frame) {
-  response <- attr(attr(frame, "terms"), "response")
-  for (k in seq_along(frame)) {
-    column <- .subset2(frame, k)
-    if (!is.object(column) || !is.factor(column)) next
-    used <- tabulate(column, nlevels(column)) > 0L
-    # A response keeps its first level if only one is left, or all successes would become failures.
-    if (all(used) || (k == response && sum(used) == 1L)) next
-    if (!is.null(attr(column, "contrasts"))) {
-      warn("input", "`", names(frame)[[k]], "` has unused levels, so its own contrasts are dropped. Use droplevels() first.")
-    }
-    frame[[k]] <- structure(cumsum(used)[column], levels = levels(column)[used], class = class(column), names = names(column))
-  }
-  frame
-}
-
 #' The rows and variables of a fit
 #'
 #' @inheritParams evaluate_frame
@@ -257,7 +155,8 @@ drop_unused_levels <- function(frame) {
 fitting_frame <- function(terms, data, extras, subset, na_action, settings, drop_levels = TRUE) {
   frame <- evaluate_frame(terms, data, extras)
   if (!is.null(subset)) {
-    frame <- take_subset(frame, with_input_errors(eval(subset, data, environment(terms)), "`subset` cannot be evaluated"))
+    rows <- with_input_errors(eval(subset, data, environment(terms)), "`subset` cannot be evaluated")
+    frame <- take_subset(frame, rows)
   }
   suspect <- !.Call(C_finite_columns, frame, settings)
   whole <- frame
@@ -281,15 +180,6 @@ idle_variables <- function(terms) {
   membership <- attr(terms, "factors")
   busy <- c(attr(terms, "response"), attr(terms, "offset"), if (length(membership) > 0L) which(rowSums(membership) > 0))
   setdiff(seq_len(length(attr(terms, "variables")) - 1L), busy)
-}
-
-#' The `na.action` when a call gives none
-#'
-#' @param data Data frame, list, environment or `NULL`.
-#' @noRd
-default_na_action <- function(data) {
-  own <- attr(data, "na.action", exact = TRUE)
-  if (is.null(own) || is.numeric(own)) getOption("na.action", stats::na.fail) else own
 }
 
 #' The sum of a frame's offsets, or `NULL`

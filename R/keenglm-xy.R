@@ -64,7 +64,8 @@ as_predictor_matrix <- function(x, name = "x") {
       for (class in c("dMatrix", "generalMatrix", "CsparseMatrix")) x <- methods::as(x, class)
       methods::validObject(x)
     } else {
-      x <- as.matrix(if (is.data.frame(x)) list2DF(plain_columns(as.list(x))) else if (isS4(x)) x else plain_column(x, name))
+      if (!isS4(x)) x <- if (is.data.frame(x)) list2DF(plain_columns(as.list(x))) else plain_column(x, name)
+      x <- as.matrix(x)
       if (!is.numeric(x) && !is.logical(x)) stop("it holds text or factors. Use keenglm() with a formula.")
     },
     paste0("`", name, "` must be a numeric matrix")
@@ -103,7 +104,10 @@ column_positions <- function(columns, names) {
     match(columns, all)
   }
   if (is.null(positions) || anyNA(positions) || anyDuplicated(positions) > 0L) {
-    abort_input("`columns` must pick each column at most once: by name, by number from 1 to ", length(all), ", or by a flag for each.")
+    abort_input(
+      "`columns` must pick each column at most once: by name, by number from 1 to ", length(all),
+      ", or by a flag for each."
+    )
   }
   as.integer(positions)
 }

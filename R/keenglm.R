@@ -90,7 +90,10 @@ fit_frame <- function(frame, family, native, contrasts, start, singular_ok, opti
   built <- make_recipe(frame, contrasts, options$coding, options$control$max_columns)
   recipe <- built$recipe
   problem <- make_problem(make_design(recipe, built$values, length(labels)), response, family, native)
-  core <- run_core(problem, recipe$names, options$control, start, options$firth, row_names = labels, settings = settings)
+  core <- run_core(
+    problem, recipe$names, options$control, start, options$firth,
+    row_names = labels, settings = settings
+  )
   check_singular(core, recipe$names, singular_ok)
   context <- c(context, list(
     model = frame, terms = attr(frame, "terms"), offset = response$offset,

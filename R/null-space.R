@@ -83,30 +83,18 @@ null_products <- function(functions, object) {
   products
 }
 
-#' A keenglm fit as it is, or a plain glm fit fitted again from its own estimates
+#' Which coefficients are not estimable?
 #'
-#' @param object Anything.
+#' @param object Fit.
 #' @noRd
-as_keenglm <- function(object) {
-  if (inherits(object, "keenglm") || !inherits(object, "glm")) {
-    check_fit(object)
-    return(object)
-  }
-  fit <- with_input_errors(
-    {
-      options <- list(
-        control = keenglm_control(), coding = "contrasts", firth = FALSE, dispersion = if (inherits(object, "negbin")) 1
-      )
-      context <- list(call = object$call, formula = object$formula, data = object$data, method = "keenglm_fit")
-      fit_frame(
-        stats::model.frame(object), object$family, native_engine(object$family), object$contrasts,
-        unname(object$coefficients), TRUE, options, context, runtime_settings()
-      )
-    },
-    "The glm fit cannot be read"
-  )
-  if (!isTRUE(abs(fit$deviance - object$deviance) <= 1e-4 * (1 + abs(fit$deviance)))) {
-    abort_input("This glm fit is not the maximum likelihood fit to its data. Fit the model with keenglm().")
-  }
-  finish_fit(fit, "drop")
+is_unidentified <- function(object) {
+  rowSums(null_vectors(object) != 0) > 0
+}
+
+#' A fit's null space in echelon form, perhaps with no columns
+#'
+#' @param object Fit.
+#' @noRd
+null_vectors <- function(object) {
+  object$solution$null_space %||% matrix(0, length(object$coefficients), 0L)
 }

@@ -82,32 +82,3 @@ term_errors <- function(object, design, own, columns) {
   if (!is.null(own)) x <- x - rep(colMeans(expand(own)), each = nrow(x))
   sqrt(pmax(rowSums((x %*% unscaled_covariance(object)[columns, columns, drop = FALSE]) * x), 0))
 }
-
-#' The labels of a fit's terms. In a fit to a matrix, each column is a term
-#'
-#' @param object Fit.
-#' @noRd
-term_labels <- function(object) {
-  if (is.null(object$terms)) object$recipe$names[object$recipe$assign > 0L] else attr(object$terms, "term.labels")
-}
-
-#' The positions that an index picks among some names
-#'
-#' @param index Character, numeric or logical vector, or `NULL` for all.
-#' @param names Character vector.
-#' @param argument String: the index's name, for messages.
-#' @noRd
-pick_positions <- function(index, names, argument) {
-  all <- seq_along(names)
-  positions <- if (is.null(index)) {
-    all
-  } else if (is.character(index)) {
-    match(index, names)
-  } else if (is.numeric(index) || is.logical(index)) {
-    with_input_errors(all[index], paste0("`", argument, "` is not a valid index"))
-  }
-  if (is.null(positions) || anyNA(positions)) {
-    abort_input("`", argument, "` must pick, by name or position, from ", enumerate(names, quote = "`"), ".")
-  }
-  positions
-}

@@ -16,7 +16,7 @@ prepare_response <- function(response, family, native, name, labels = NULL) {
   for (input in names(response)) {
     if (input != "y" && !is.null(response[[input]])) response[[input]] <- numeric_column(response[[input]], input, rows)
   }
-  if (!is.null(response$weights) && rows > 0L && min(response$weights) < 0) {
+  if (min(response$weights, 0) < 0) {
     check_rows(response$weights < 0, "weights", "is negative", "Use 0 to leave a row out.", labels)
   }
   if (is.character(response$y)) {
@@ -46,7 +46,10 @@ prepare_response <- function(response, family, native, name, labels = NULL) {
 #' @param family Family object.
 #' @noRd
 starting_predictor <- function(mustart, family) {
-  eta <- with_input_errors(suppressWarnings(family$linkfun(as.double(mustart))), "`mustart` is outside the link's range")
+  eta <- with_input_errors(
+    suppressWarnings(family$linkfun(as.double(mustart))),
+    "The link fails at the starting means, which are `mustart` or else near the response"
+  )
   rep_len(as.double(eta), length(mustart))
 }
 
@@ -96,7 +99,8 @@ binomial_response <- function(response, name, labels) {
   if (is.factor(y)) {
     if (nlevels(y) != 2L) {
       warn(
-        "input", "The response `", name, "` has ", nlevels(y), ngettext(nlevels(y), " level", " levels"), ", not 2: \"", levels(y)[1L],
+        "input", "The response `", name, "` has ", nlevels(y), ngettext(nlevels(y), " level", " levels"),
+        ", not 2: \"", levels(y)[1L],
         "\" counts as failure and any other as success. Recode it if that is not meant."
       )
     }

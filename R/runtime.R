@@ -1,4 +1,6 @@
-# Threads and instruction sets.
+# The state of the R session: threads, instruction sets, and what is remembered.
+
+instruction_sets <- c("avx512", "avx2", "baseline")
 
 # What is worked out once in each R session.
 session <- new.env(parent = emptyenv())
@@ -52,7 +54,7 @@ runtime_settings <- function(threads = NULL) {
   cap <- Sys.getenv("KEENGLM_SIMD", names = FALSE)
   list(
     threads = threads %||% default_threads(),
-    instruction_set = if (nzchar(cap)) check_choice(tolower(cap), "KEENGLM_SIMD", c("avx512", "avx2", "baseline")) else "avx512"
+    instruction_set = if (nzchar(cap)) check_choice(tolower(cap), "KEENGLM_SIMD", instruction_sets) else "avx512"
   )
 }
 
@@ -68,4 +70,13 @@ runtime_settings <- function(threads = NULL) {
 keenglm_info <- function() {
   settings <- runtime_settings()
   list(instruction_set = .Call(C_instruction_set, settings), threads = as.integer(settings$threads))
+}
+
+#' A value that is made once in a session
+#'
+#' @param key String.
+#' @param make Code that makes it.
+#' @noRd
+remembered <- function(key, make) {
+  session[[key]] %||% assign(key, make, envir = session)
 }

@@ -138,7 +138,7 @@ is_bulky <- function(value, rows) {
 #' @param env Environment.
 #' @noRd
 value_of <- function(name, env) {
-  tryCatch(get(name, env), error = function(error) NULL)
+  quietly(get(name, env))
 }
 
 #' Replace constants that are drawn from bulky objects, such as `mean(train$x)`, by their values
@@ -159,7 +159,7 @@ fold_constants <- function(code, env, columns, rows) {
     return(code)
   }
   if (!any(used %in% columns)) {
-    value <- tryCatch(eval(code, env), error = function(error) NULL)
+    value <- quietly(eval(code, env))
     if (length(value) > 0L && is.atomic(value) && !holds_rows(value, rows)) {
       return(value)
     }

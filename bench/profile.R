@@ -29,7 +29,8 @@ profile_of <- function(work) {
   bytes <- nrow(columns) * sum(vapply(columns, function(column) if (is.double(column)) 8 else 4, 0))
   products <- if (is.null(work$absorbed)) nrow(columns) * ncol(columns) * (ncol(columns) + 1) else NA
   c(
-    ms = 1000 * times$total, "R %" = 100 * (1 - times$core / times$total), "passes %" = 100 * times$passes / times$total,
+    ms = 1000 * times$total, "R %" = 100 * (1 - times$core / times$total),
+    "passes %" = 100 * times$passes / times$total,
     "solver %" = 100 * (times$core - times$passes) / times$total, "pass ms" = 1000 * times$one_pass,
     "bandwidth %" = 100 * bytes / times$one_pass / bandwidth, "peak %" = 100 * products / times$one_pass / flops,
     avx2 = by_set[["avx2"]] / by_set[["avx512"]], baseline = by_set[["baseline"]] / by_set[["avx512"]]

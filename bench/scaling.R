@@ -10,7 +10,9 @@ peak_bytes <- function(work) {
   worker <- parallel::makeCluster(1L)
   on.exit(parallel::stopCluster(worker), add = TRUE)
   measure <- function(file) {
-    status <- function(field) 1024 * as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE)))
+    status <- function(field) {
+      1024 * as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE)))
+    }
     work <- readRDS(file)
     keenglm::keenglm(mpg ~ wt, data = mtcars)
     gc()
@@ -26,7 +28,8 @@ if (file.exists("/proc/self/status")) {
   for (name in c("tall", "wide", "claims", "flights", "levels")) {
     work <- workloads[[name]]()
     if (is.null(work)) next
-    report(paste(name, "peak memory above the data, p x p included"), peak_bytes(work) / nrow(work$data), 150, TRUE, "B/row")
+    per_row <- peak_bytes(work) / nrow(work$data)
+    report(paste(name, "peak memory above the data, p x p included"), per_row, 150, at_most = TRUE, unit = "B/row")
   }
 }
 
@@ -38,5 +41,6 @@ if (file.exists("/proc/self/status")) {
 }
 
 work <- workloads$wide()
-medians <- race(lapply(c(one = 1, two = 2), function(threads) function() contenders$keenglm(work, threads = threads)), 15)
+on_threads <- function(threads) function() contenders$keenglm(work, threads = threads)
+medians <- race(list(one = on_threads(1), two = on_threads(2)), rounds = 15)
 report("wide: 2 threads against 1", medians[["one"]] / medians[["two"]], 1.7)

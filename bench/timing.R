@@ -74,3 +74,10 @@ report <- function(what, figure, target = NA, at_most = FALSE, unit = "x") {
   goal <- if (is.na(target)) "" else paste(if (at_most) "<=" else ">=", target, if (met) "met" else "MISSED")
   cat(sprintf("| %-62s | %8s %-5s | %-14s |\n", what, format(signif(figure, 3), big.mark = ","), unit, goal))
 }
+
+# Reports the first job's lead over the fastest of the others.
+report_lead <- function(what, medians, target) {
+  peer <- which.min(medians[-1L]) + 1L
+  label <- sprintf("%s: %.3g s against %s, %.3g s", what, medians[[1L]], names(medians)[[peer]], medians[[peer]])
+  report(label, medians[[peer]] / medians[[1L]], target)
+}

@@ -3,7 +3,7 @@ source("bench/timing.R")
 
 against_peers <- function(what, work) {
   medians <- race(jobs_for(work, c("fastglm", "parglm", "fixest", "speedglm")), budget = 2)
-  report(paste0(what, " against the fastest peer, ", names(which.min(medians[-1L]))), min(medians[-1L]) / medians[[1L]], 5)
+  report_lead(what, medians, 5)
 }
 
 work <- dense_logistic(5e5, 20)
@@ -14,7 +14,8 @@ against_peers("gamma-log", replace(work, "family", list(Gamma("log"))))
 work$data$y <- work$data$y * rbinom(length(means), 1, 0.6)
 against_peers("Tweedie", replace(work, "family", list(statmod::tweedie(1.5, 0))))
 
-work$data <- transform(work$data[1:4], f = gl(8, 1, length(means)), g = gl(5, 8, length(means)), y = rpois(length(means), means))
+rows <- length(means)
+work$data <- transform(work$data[1:4], f = gl(8, 1, rows), g = gl(5, 8, rows), y = rpois(rows, means))
 against_peers("interactions", list(
   formula = y ~ f * g + f:V1 + V2 * V3, absorbed = y ~ f:V1 + V2 * V3 | f^g, family = poisson(), data = work$data
 ))
@@ -52,7 +53,7 @@ medians <- race(list(
     sum(binomial()$dev.resids(y, fit@resp@mu, 1))
   }
 ))
-report(paste("sparse against the fastest peer,", names(which.min(medians[-1L]))), min(medians[-1L]) / medians[[1L]], 3)
+report_lead("sparse", medians, 3)
 
 claims <- workloads$claims()
 if (!is.null(claims)) {

@@ -132,7 +132,8 @@ test_that("terms mean the same in chunks that lack levels, have blank columns or
   }
   expect_output(print(summary(keenglm_chunked(y ~ z, poisson, listed_chunks(pieces)))), "150 observations deleted")
   spline <- y ~ splines::ns(z, 2)
-  expect_chunk_error(suppressMessages(keenglm_chunked(spline, poisson, listed_chunks(pieces), na.action = na.fail)), "2")
+  chunks <- listed_chunks(pieces)
+  expect_chunk_error(suppressMessages(keenglm_chunked(spline, poisson, chunks, na.action = na.fail)), "chunk 2")
 })
 
 test_that("what depends on where the data were cut is reported", {

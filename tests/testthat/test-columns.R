@@ -69,7 +69,8 @@ test_that("ambiguous columns get a message that names the cause", {
 test_that("a formula computes with the meaning of integer64 and labelled columns", {
   for (package in c("bit64", "haven")) skip_if_not_installed(package)
   formula <- y ~ I(0.5 * x) + I((x - mean(x, na.rm = TRUE))^2)
-  expect_same_fit(keenglm(formula, poisson, with_x(bit64::as.integer64(clean$x))), reference_glm(formula, poisson, clean))
+  long <- with_x(bit64::as.integer64(clean$x))
+  expect_same_fit(keenglm(formula, poisson, long), reference_glm(formula, poisson, clean))
   coded <- with_x(haven::labelled_spss(replace(clean$x, 1:3, 9999), na_values = 9999))
   expect_same_fit(keenglm(formula, poisson, coded), reference_glm(formula, poisson, clean[-(1:3), ]))
 })

@@ -1,7 +1,10 @@
 test_that("weights, subset, offsets and each na.action match glm()", {
   data <- transform(airquality, w = rep_len(1:3, 153))
   for (action in list(na.omit, na.exclude, "na.omit", function(frame) frame[complete.cases(frame), ])) {
-    fit <- keenglm(Ozone ~ poly(Wind, 2) + Solar.R + factor(Month), poisson, data, w, Month > 5, action, offset = Day / 99)
+    fit <- keenglm(
+      Ozone ~ poly(Wind, 2) + Solar.R + factor(Month), poisson, data, w, Month > 5, action,
+      offset = Day / 99
+    )
     reference <- reference_glm(
       Ozone ~ poly(Wind, 2) + Solar.R + factor(Month), poisson, data, w, Month > 5, action,
       offset = Day / 99
@@ -17,7 +20,8 @@ test_that("weights, subset, offsets and each na.action match glm()", {
 
 test_that("a subset may repeat, exclude or name rows", {
   for (rows in list(c(1, 1, 2:20, 5), -(1:4), rownames(mtcars)[5:25], c(NA, TRUE, TRUE, FALSE))) {
-    expect_same_fit(keenglm(mpg ~ wt, Gamma, mtcars, subset = rows), reference_glm(mpg ~ wt, Gamma, mtcars, subset = rows))
+    fit <- keenglm(mpg ~ wt, Gamma, mtcars, subset = rows)
+    expect_same_fit(fit, reference_glm(mpg ~ wt, Gamma, mtcars, subset = rows))
   }
 })
 

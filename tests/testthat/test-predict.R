@@ -6,7 +6,7 @@ predict_reference <- function(reference, rows, type) {
 }
 
 untidy_cars <- function() {
-  cars <- transform(mtcars, cyl = factor(cyl), w = rep(c(1, 2, 0, 1), 8))
+  cars <- transform(mtcars, cyl = factor(mtcars$cyl), w = rep(c(1, 2, 0, 1), 8))
   cars$wt[c(2, 9)] <- NA
   cars
 }

@@ -1,6 +1,8 @@
 test_that("every binomial response form matches glm()", {
   data <- transform(esoph, total = ncases + ncontrols, any = ncases > 0, w = rep_len(1:2, 88))
-  same <- function(...) expect_same_fit(keenglm(..., family = binomial, data = data), glm(..., family = binomial, data = data, epsilon = 1e-14))
+  same <- function(formula) {
+    expect_same_fit(keenglm(formula, binomial, data), glm(formula, binomial, data, epsilon = 1e-14))
+  }
   same(any ~ alcgp)
   same(factor(any, labels = c("no", "yes")) ~ alcgp)
   same(as.integer(any) ~ alcgp)

@@ -53,7 +53,7 @@ term_membership <- function(terms) {
   }
   if (attr(terms, "response") > 0L && any(membership[1L, ] > 0L)) {
     alone <- membership[1L, ] > 0L & attr(terms, "order") == 1L
-    if (any(alone)) warn("input", "The response is also on the right of the formula, where it is ignored. Remove it there.")
+    if (any(alone)) warn("input", "The response is also on the right of the formula, and is ignored there. Remove it.")
     membership[1L, alone] <- 0L
   }
   membership
@@ -170,7 +170,8 @@ column_labels <- function(column, label) {
 check_width <- function(widths, labels, intercept, max_columns) {
   if (sum(widths) + intercept > max_columns) {
     abort_input(
-      "The design has ", format_count(sum(widths) + intercept), " columns, past the limit of ", format_count(max_columns),
+      "The design has ", format_count(sum(widths) + intercept), " columns, past the limit of ",
+      format_count(max_columns),
       ". The term `", labels[[which.max(widths)]], "` has ", format_count(max(widths)),
       " of them. Drop or coarsen it, or raise `max_columns`."
     )

@@ -62,9 +62,10 @@ closure_aic <- function(core, response, family) {
   }
   ones <- rep.int(1, length(core$mean))
   weights <- response$weights %||% ones
+  trials <- response$trials %||% ones
   used <- weights > 0
   value <- with_input_errors(
-    family$aic(response$y[used], (response$trials %||% ones)[used], unname(core$mean)[used], weights[used], core$deviance),
+    family$aic(response$y[used], trials[used], unname(core$mean)[used], weights[used], core$deviance),
     "The `aic` function of `family` failed"
   )
   as.double(value)[1L]

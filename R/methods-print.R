@@ -72,7 +72,7 @@ print_deviances <- function(x, digits) {
   deviances <- format(c(x$null.deviance, x$deviance), digits = digits)
   df <- format(c(x$df.null, x$df.residual), scientific = FALSE)
   omitted <- omitted_rows(x)
-  dropped <- paste(format_count(omitted), if (omitted == 1) "observation" else "observations", "deleted due to missingness")
+  dropped <- paste0(format_count(omitted), " observation", if (omitted != 1) "s", " deleted due to missingness")
   writeLines(c(
     "", paste(c("    Null deviance:", "Residual deviance:"), deviances, " on", df, " degrees of freedom"),
     if (omitted > 0) paste0("  (", dropped, ")"), paste("AIC:", format(x$aic, digits = digits))

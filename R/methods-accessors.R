@@ -39,14 +39,6 @@ vcov.keenglm <- function(object, complete = TRUE, dispersion = NULL, ...) {
   covariance
 }
 
-#' The covariance of the reported coefficients at a dispersion of 1; 0 for aliased ones
-#'
-#' @param object Fit.
-#' @noRd
-unscaled_covariance <- function(object) {
-  object$constraint$covariance %||% object$solution$covariance
-}
-
 #' @rdname keenglm_accessors
 #' @export
 logLik.keenglm <- function(object, ...) {
@@ -138,18 +130,6 @@ model.matrix.keenglm <- function(object, data = NULL, ...) {
   structure(matrix, assign = object$recipe$assign, contrasts = fit_contrasts(object))
 }
 
-#' Stop if a fit does not hold its rows
-#'
-#' @param object Fit.
-#' @param action String: what needs them, such as "residuals()".
-#' @noRd
-check_has_rows <- function(object, action) {
-  check_fit(object)
-  if (is.null(object$fitted.values)) {
-    abort_input(action, " needs the rows of the data, which this model does not hold. Use a full fit from keenglm().")
-  }
-}
-
 #' The response of a fit, recovered if it was not kept
 #'
 #' @param object Fit with its rows.
@@ -159,7 +139,8 @@ fit_y <- function(object) {
     return(object[["y"]])
   }
   frame <- stats::model.frame(object)
-  response <- suppressWarnings(prepare_response(frame_response(frame), object$family, native_engine(object$family), "y"))
+  native <- native_engine(object$family)
+  response <- suppressWarnings(prepare_response(frame_response(frame), object$family, native, "y"))
   with_names(response$y, names(object$fitted.values))
 }
 
@@ -177,4 +158,12 @@ fit_problem <- function(object) {
     etastart = if (is.null(native)) object$linear.predictors
   )
   make_problem(fit_design(object), response, object$family, native)
+}
+
+#' The labels of a fit's terms. In a fit to a matrix, each column is a term
+#'
+#' @param object Fit.
+#' @noRd
+term_labels <- function(object) {
+  if (is.null(object$terms)) object$recipe$names[object$recipe$assign > 0L] else attr(object$terms, "term.labels")
 }

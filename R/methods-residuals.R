@@ -96,21 +96,6 @@ anscombe_residuals <- function(y, mu, family) {
   )
 }
 
-#' The distribution that a family's name stands for, or "other"
-#'
-#' @param family Family object.
-#' @noRd
-distribution_name <- function(family) {
-  name <- family$family
-  if (name %in% names(named_distributions)) {
-    named_distributions[[name]]
-  } else if (startsWith(name, "Negative Binomial")) {
-    "negative_binomial"
-  } else {
-    "other"
-  }
-}
-
 #' @rdname diagnostics
 #' @importFrom stats hatvalues
 #' @export
@@ -169,14 +154,4 @@ adjusted_deviance <- function(object) {
   used <- object$prior.weights > 0
   mu <- object$fitted.values[used]
   2 * sum(object$prior.weights[used] * (log(mu) + fit_y(object)[used] / mu))
-}
-
-#' Stop if a model was typed in and not fitted
-#'
-#' @param object Anything.
-#' @param action String: what needs a fit.
-#' @noRd
-check_fitted <- function(object, action) {
-  check_fit(object)
-  if (is.null(object$deviance)) abort_input(action, " needs a model that was fitted to data. Use keenglm().")
 }

@@ -66,7 +66,7 @@ fit_notes <- function(fit, labels) {
       )
     },
     saturated = if (fit$df.residual <= 0) {
-      "The model is saturated: it has 0 residual degrees of freedom, so its fit cannot be tested. Use fewer terms or more rows."
+      "The model is saturated: with 0 residual degrees of freedom it cannot be tested. Use fewer terms or more rows."
     }
   )
 }
@@ -98,7 +98,8 @@ separation_note <- function(fit, labels) {
   infinite <- which(is_infinite_coefficient(fit))
   terms <- attr(fit$terms, "term.labels")[unique(fit$recipe$assign[infinite])]
   paste0(
-    "No finite maximum exists: the data are separated in ", describe_rows(separation$rows, labels, fit$status$separated_count),
+    "No finite maximum exists: the data are separated in ",
+    describe_rows(separation$rows, labels, fit$status$separated_count),
     if (length(terms) > 0L) paste0(", by ", enumerate(terms, quote = "`")), ". ",
     if (length(infinite) > 0L) paste0("Infinite coefficients: ", enumerate(names(infinite)), ". "),
     if (fit$status$converged) "The other estimates are their limits. " else "The estimates are not limits. ",

@@ -13,6 +13,14 @@ text_as_factor <- function(text, name, max_columns) {
   })
 }
 
+#' A text column as a factor whose levels are in the order first seen
+#'
+#' @inheritParams text_as_factor
+#' @noRd
+unsorted_factor <- function(text) {
+  .Call(C_encode_strings, text, function(distinct) factor(distinct, unique(distinct)))
+}
+
 #' Stop if one variable alone makes the design too wide
 #'
 #' @param levels Character vector.
@@ -48,7 +56,8 @@ check_levels <- function(levels, name, was_text) {
   if (twin > 0L) {
     warn(
       "input", "`", name, "` has levels that differ only by case or spaces: ",
-      enumerate(levels[folded == folded[[twin]]], quote = "\""), ". They are fitted apart; merge them if they mean the same."
+      enumerate(levels[folded == folded[[twin]]], quote = "\""),
+      ". They are fitted apart; merge them if they mean the same."
     )
   }
   cause <- numbers_as_text(folded, was_text)
@@ -90,7 +99,7 @@ numbers_as_text <- function(levels, was_text) {
 #' @param name String, for messages.
 #' @noRd
 level_codes <- function(column, levels, name) {
-  if (is.character(column)) column <- .Call(C_encode_strings, column, function(distinct) factor(distinct, unique(distinct)))
+  if (is.character(column)) column <- unsorted_factor(column)
   if (identical(levels(column), levels)) {
     return(column)
   }
@@ -103,4 +112,26 @@ level_codes <- function(column, levels, name) {
     )
   }
   places[column]
+}
+
+#' Drop each factor's unused levels
+#'
+#' @param frame Model frame.
+#' @noRd
+drop_unused_levels <- function(frame) {
+  response <- attr(attr(frame, "terms"), "response")
+  for (k in seq_along(frame)) {
+    column <- .subset2(frame, k)
+    if (!is.object(column) || !is.factor(column)) next
+    used <- tabulate(column, nlevels(column)) > 0L
+    # A response keeps its first level if only one is left, or all successes would become failures.
+    if (all(used) || (k == response && sum(used) == 1L)) next
+    if (!is.null(attr(column, "contrasts"))) {
+      name <- names(frame)[[k]]
+      warn("input", "`", name, "` has unused levels, so its own contrasts are dropped. Use droplevels() first.")
+    }
+    codes <- cumsum(used)[column]
+    frame[[k]] <- structure(codes, levels = levels(column)[used], class = class(column), names = names(column))
+  }
+  frame
 }

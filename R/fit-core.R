@@ -43,14 +43,8 @@ run_core <- function(problem, names, control, start = NULL, firth = FALSE,
     with_rows = any(wanted == "rows"), with_covariance = any(wanted == "covariance"),
     with_root = any(wanted == "root"), with_triangle = any(wanted == "triangle"), row_names = row_names, names = names
   )
-  clipped <- in_memory && !is.null(problem$engine$unclipped)
-  core <- if (clipped) fit_unclipped(problem, options, settings) else .Call(C_fit, problem, options, settings)
-  # A user's link may differ by row. Its null model is still one mean, as in glm().
-  one_mean <- problem$engine$deviance_at_mean
-  if (!is.null(one_mean) && in_memory && isTRUE(null_has_intercept) && is.null(problem$response$offset)) {
-    core$null_deviance <- one_mean()
-  }
-  core
+  by_closures <- in_memory && is.null(problem$engine$distribution)
+  if (by_closures) fit_by_closures(problem, options, settings) else .Call(C_fit, problem, options, settings)
 }
 
 #' Signal that nothing is left to fit

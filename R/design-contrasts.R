@@ -35,7 +35,8 @@ check_contrast_names <- function(given, factors, variables) {
   ignored <- setdiff(names(given), factors)
   if (length(ignored) > 0L) {
     cause <- if (all(ignored %in% variables)) "not a factor in any term" else "absent from the model"
-    warn("input", "The contrasts for ", enumerate(ignored, quote = "`"), " are ignored: it is ", cause, ". Check the name.")
+    listed <- enumerate(ignored, quote = "`")
+    warn("input", "The contrasts for ", listed, " are ignored: it is ", cause, ". Check the name.")
   }
 }
 
@@ -65,7 +66,9 @@ factor_coding <- function(column, scheme, name) {
     return(list(contrasts = selection(kept, length(levels)), suffixes = levels[kept]))
   }
   attr(template, "contrasts") <- scheme
-  matrix <- with_input_errors(as.matrix(stats::contrasts(template)), paste0("The contrasts for `", name, "` are not valid"))
+  matrix <- with_input_errors(
+    as.matrix(stats::contrasts(template)), paste0("The contrasts for `", name, "` are not valid")
+  )
   if (!is.numeric(matrix) || nrow(matrix) != length(levels) || !all(is.finite(matrix))) {
     abort_input("The contrasts for `", name, "` must be a finite numeric matrix with a row for each level.")
   }

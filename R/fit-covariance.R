@@ -73,3 +73,11 @@ check_covariance <- function(vcov) {
   if (!valid) abort_input("`vcov` must be finite, symmetric and positive semi-definite. Check its values and order.")
   (vcov + t(vcov)) / 2
 }
+
+#' The covariance of the reported coefficients at a dispersion of 1; 0 for aliased ones
+#'
+#' @param object Fit.
+#' @noRd
+unscaled_covariance <- function(object) {
+  object$constraint$covariance %||% object$solution$covariance
+}

@@ -78,19 +78,3 @@ has_no_test <- function(object) {
   arbitrary <- object$constraint$kind == "minimum_norm" & is_unidentified(object)
   untested | arbitrary | diag(unscaled_covariance(object)) == 0
 }
-
-#' Which coefficients are not estimable?
-#'
-#' @param object Fit.
-#' @noRd
-is_unidentified <- function(object) {
-  rowSums(null_vectors(object) != 0) > 0
-}
-
-#' A fit's null space in echelon form, perhaps with no columns
-#'
-#' @param object Fit.
-#' @noRd
-null_vectors <- function(object) {
-  object$solution$null_space %||% matrix(0, length(object$coefficients), 0L)
-}

@@ -161,33 +161,3 @@ model_design <- function(object) {
   basis <- object$constraint$basis
   if (is.null(basis)) fit_design(object) else restrict_design(fit_design(object), basis)
 }
-
-#' `lapply()` that shows its progress once it has run for two seconds in an interactive session
-#'
-#' @param items Vector or list.
-#' @param label String: the work.
-#' @param task Function of one item.
-#' @param shown Flag: may progress be shown?
-#' @param delay Number of seconds to stay silent.
-#' @noRd
-map_with_progress <- function(items, label, task, shown = interactive(), delay = 2) {
-  started <- proc.time()[["elapsed"]]
-  line <- ""
-  on.exit(if (nzchar(line)) message("\r", strrep(" ", nchar(line)), "\r", appendLF = FALSE))
-  lapply(seq_along(items), function(k) {
-    if (shown && proc.time()[["elapsed"]] - started >= delay) {
-      line <<- paste0(label, ": ", k, " of ", length(items))
-      message("\r", line, appendLF = FALSE)
-    }
-    task(items[[k]])
-  })
-}
-
-#' One number from each of some lists
-#'
-#' @param fits List of lists.
-#' @param name String: the field.
-#' @noRd
-numbers_of <- function(fits, name) {
-  vapply(fits, function(fit) as.double(fit[[name]]), 0, USE.NAMES = FALSE)
-}

@@ -20,7 +20,7 @@ plain_columns <- function(columns) {
 #' @noRd
 plain_column <- function(column, name) {
   if (inherits(column, "integer64")) {
-    if (!requireNamespace("bit64", quietly = TRUE)) abort_input("`", name, "` is integer64. Install the bit64 package to read it.")
+    if (!requireNamespace("bit64", quietly = TRUE)) abort_input("`", name, "` is integer64. Install bit64 to read it.")
     column <- structure(suppressWarnings(as.double(column)), dim = dim(column))
   } else if (inherits(column, "haven_labelled")) {
     column <- as.vector(unclass(blank_declared(column)))
@@ -30,7 +30,10 @@ plain_column <- function(column, name) {
   if (length(dim(column)) == 1L && !is.factor(column)) column <- as.vector(column)
   usable <- typeof(column) %in% c("logical", "integer", "double") || (is.character(column) && !is.matrix(column))
   if (!usable || length(dim(column)) > 2L) {
-    abort_input("`", name, "` is of type ", typeof(column), ", which a model cannot use. Give a numeric vector or matrix, a factor or text.")
+    abort_input(
+      "`", name, "` is of type ", typeof(column), ", which a model cannot use. ",
+      "Give a numeric vector or matrix, a factor or text."
+    )
   }
   column
 }

@@ -1,0 +1,67 @@
+# Small helpers that know nothing of models.
+
+#' The first value unless it is `NULL`
+#'
+#' @param value,fallback Anything.
+#' @noRd
+`%||%` <- function(value, fallback) {
+  if (is.null(value)) fallback else value
+}
+
+#' A list without its `NULL` elements
+#'
+#' @param items List.
+#' @noRd
+without_nulls <- function(items) {
+  kept <- logical(length(items))
+  for (k in seq_along(items)) kept[[k]] <- !is.null(items[[k]])
+  items[kept]
+}
+
+#' A vector with names, or `NULL`
+#'
+#' @param values Vector or `NULL`.
+#' @param labels Character vector or `NULL`.
+#' @noRd
+with_names <- function(values, labels) {
+  if (!is.null(values)) names(values) <- labels
+  values
+}
+
+#' One number from each of some lists
+#'
+#' @param fits List of lists.
+#' @param name String: the field.
+#' @noRd
+numbers_of <- function(fits, name) {
+  vapply(fits, function(fit) as.double(fit[[name]]), 0, USE.NAMES = FALSE)
+}
+
+#' The value of some code, without its warnings; `NULL` if it fails
+#'
+#' @param expr Code to evaluate.
+#' @noRd
+quietly <- function(expr) {
+  tryCatch(suppressWarnings(expr), error = function(error) NULL)
+}
+
+#' `lapply()` that shows its progress once it has run for two seconds in an interactive session
+#'
+#' @param items Vector or list.
+#' @param label String: the work.
+#' @param task Function of one item.
+#' @param shown Flag: may progress be shown?
+#' @param delay Number of seconds to stay silent.
+#' @noRd
+map_with_progress <- function(items, label, task, shown = interactive(), delay = 2) {
+  started <- proc.time()[["elapsed"]]
+  line <- ""
+  on.exit(if (nzchar(line)) message("\r", strrep(" ", nchar(line)), "\r", appendLF = FALSE))
+  lapply(seq_along(items), function(k) {
+    if (shown && proc.time()[["elapsed"]] - started >= delay) {
+      line <<- paste0(label, ": ", k, " of ", length(items))
+      message("\r", line, appendLF = FALSE)
+    }
+    task(items[[k]])
+  })
+}
