@@ -10,7 +10,7 @@
 #' @return `value`, as a plain double.
 #' @noRd
 check_number <- function(value, name, lowest = -Inf, highest = Inf, whole = FALSE, open = FALSE) {
-  valid <- is.numeric(value) && length(value) == 1L && is.finite(value)
+  valid <- !missing(value) && is.numeric(value) && length(value) == 1L && is.finite(value)
   if (valid) {
     margin <- min(value - lowest, highest - value)
     valid <- (margin > 0 || (margin == 0 && !open)) && (!whole || value == round(value))
@@ -80,6 +80,7 @@ check_dispersion <- function(dispersion) {
 #' @param object Anything.
 #' @noRd
 check_fit <- function(object) {
+  if (missing(object)) abort_input("`object` is missing. Give a fit from keenglm().")
   if (!inherits(object, "keenglm") || !is.list(object) || is.null(object$solution)) {
     abort_input("`object` must be a fit from keenglm(), not of class ", class(object)[[1L]], ".")
   }

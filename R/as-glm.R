@@ -19,7 +19,6 @@
 #' dim(fit$qr$qr)
 #' @export
 as_glm <- function(object) {
-  if (missing(object)) abort_input("`object` is missing. Give a fit from keenglm().")
   check_has_rows(object, "as_glm()")
   check_unrestricted(object, "as_glm()")
   if (isTRUE(object$options$firth) || !is.null(object$options$dispersion)) {
@@ -118,7 +117,7 @@ full_qr_components <- function(object) {
 #' @param object Anything.
 #' @noRd
 as_keenglm <- function(object) {
-  if (inherits(object, "keenglm") || !inherits(object, "glm")) {
+  if (missing(object) || inherits(object, "keenglm") || !inherits(object, "glm")) {
     check_fit(object)
     return(object)
   }

@@ -7,7 +7,9 @@
 #' @param columns List from [storable_columns()].
 #' @noRd
 take_census <- function(frame, columns) {
-  counted <- setdiff(which(vapply(columns, is.factor, NA)), idle_variables(attr(frame, "terms")))
+  terms <- attr(frame, "terms")
+  variables <- columns[seq_len(length(attr(terms, "variables")) - 1L)]
+  counted <- setdiff(which(vapply(variables, is.factor, NA)), idle_variables(terms))
   Map(columns[counted], .subset(frame, counted), f = function(column, original) {
     list(
       used = levels(column)[tabulate(column, nlevels(column)) > 0L],

@@ -1,4 +1,32 @@
-# The package's errors and warnings. ?keenglm_conditions lists their classes.
+#' Errors and warnings
+#'
+#' Every condition has a class below, and also `keenglm_error` or `keenglm_warning`. Its message
+#' names what is at fault and what to do. A warning still returns the fit, and the printed fit repeats
+#' those about convergence, the boundary, separation, rank and saturation.
+#'
+#' | Class | When |
+#' | --- | --- |
+#' | `keenglm_error_input` | An argument or a variable is malformed or out of range, or a limit is passed. |
+#' | `keenglm_error_constraints` | Constraints are unreadable, too few, contradictory, or need a refit. |
+#' | `keenglm_error_numerical` | No valid coefficients exist, or a decomposition failed. |
+#' | `keenglm_error_memory` | The model's matrices do not fit in memory. |
+#' | `keenglm_error_chunk` | A chunk or a worker of [keenglm_chunked()] failed. |
+#' | `keenglm_warning_convergence` | The iteration limit was reached, or no step improves the fit. |
+#' | `keenglm_warning_boundary` | The maximum is on the edge of the valid range, or theta is infinite. |
+#' | `keenglm_warning_separation` | No finite maximum exists; see [separation()]. |
+#' | `keenglm_warning_rank_change` | The weighted design changed rank between iterations. |
+#' | `keenglm_warning_saturated` | No residual degrees of freedom are left. |
+#' | `keenglm_warning_not_estimable` | A prediction is not estimable, and is `NA`. |
+#' | `keenglm_warning_prediction` | A prediction is outside the link's range, and is `NA`. |
+#' | `keenglm_warning_input` | The input is usable, but probably not what was meant. |
+#'
+#' @examples
+#' tryCatch(
+#'   keenglm(gear > 3 ~ am, binomial, mtcars),
+#'   keenglm_warning_separation = function(warning) keenglm(gear > 3 ~ am, binomial, mtcars, firth = TRUE)
+#' )
+#' @name keenglm_conditions
+NULL
 
 #' Signal an error of class `keenglm_error_<kind>`
 #'

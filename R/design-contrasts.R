@@ -10,7 +10,7 @@ contrast_schemes <- function(factors, given, variables) {
   if (length(given) > 0L) check_contrast_names(given, names(factors), variables)
   defaults <- as.character(getOption("contrasts"))
   Map(factors, names(factors), f = function(column, name) {
-    scheme <- given[[name]]
+    scheme <- if (name %in% names(given)) given[[name]]
     if (is.null(scheme)) {
       return(attr(column, "contrasts") %||% defaults[[1L + is.ordered(column)]])
     }

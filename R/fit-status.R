@@ -141,7 +141,8 @@ raise_notes <- function(notes) {
 #' * `separated`: `TRUE`, `FALSE`, or `NA` if that could not be decided.
 #' * `rows`: integer positions in the model frame of the separated rows.
 #' * `infinite`: for each coefficient 0 if it is finite, `Inf` or `-Inf`, or `NaN` if it is
-#'   unbounded with no determined sign.
+#'   unbounded with no determined sign. The search for signs stops after 500 passes over the data,
+#'   which takes hundreds of infinite coefficients, and the rest are then `NaN` too.
 #' @examples
 #' data <- data.frame(y = c(0, 1, 0, 1, 1, 1), group = rep(c("a", "b"), c(4, 2)))
 #' fit <- suppressWarnings(keenglm(y ~ group, binomial, data))

@@ -46,11 +46,12 @@ evaluate_frame <- function(terms, data, extras = list()) {
   env <- environment(terms)
   variables <- attr(terms, "variables")
   replayed <- attr(terms, "predvars")
-  computes <- is.list(data) && (length(extras) > 0L || has_calls(variables))
-  sources <- if (computes) plain_sources(data, c(variables, extras)) else data
+  computes <- length(extras) > 0L || has_calls(variables)
+  code <- replayed %||% (if (computes) with_quick_poly(variables, env) else variables)
+  sources <- if (computes && is.list(data)) plain_sources(data, c(variables, extras)) else data
   with_input_errors(
     {
-      columns <- eval(replayed %||% variables, sources, env)
+      columns <- eval(code, sources, env)
       if (length(extras) > 0L) extras <- lapply(extras, eval, sources, env)
     },
     "The model's variables cannot be evaluated"

@@ -3,3 +3,50 @@
 #' @importFrom Rcpp evalCpp
 #' @importFrom stats gaussian na.pass
 "_PACKAGE"
+
+#' Where keenglm differs from `glm()`
+#'
+#' [keenglm()] gives `glm()`'s answer wherever that answer is right. These differences are deliberate.
+#'
+#' @section Fitting:
+#' * It finds its own start. A `start` that is invalid or very poor is passed over.
+#' * Its stopping rule has no units, and `maxit` is 100; see [keenglm_control()]. `iter` differs.
+#' * Covariances, leverages and working weights are at the final estimate, not one step before.
+#' * A maximum on the boundary is reached, counts as converged, and gives a warning.
+#' * Separation is decided from the data; see [separation()]. A far-out point gives no warning, and
+#'   counts in full in the deviance, where `glm()` clamps its fitted value.
+#' * Rank comes from the singular values of the scaled design, whatever `epsilon` is.
+#' * A null model that cannot be fitted gives a null deviance of `NA`, not an error.
+#' * Under some links the deviance has several minima, as for the inverse Gaussian with the identity
+#'   link. The fit is then a verified local one. If its own start is not `glm()`'s, keenglm tries both.
+#' * With `firth = TRUE` the null deviance is that of the maximum likelihood null model. Under the
+#'   log link a binomial model often has no bias-reduced fit, and the result is a warning.
+#'
+#' @section Data:
+#' * A row of weight 0 is a row left out: in the AIC, [nobs()], [drop1()] and robust errors too.
+#' * A gamma response may hold zeros. Deviances are then the adjusted ones, and the AIC is `NA`.
+#' * Fractional Poisson counts give an infinite AIC without a warning for each row.
+#' * A factor response with one level in use keeps its levels, so all successes stay successes.
+#' * `integer64` columns count as their numbers, and declared missing values from haven as `NA`.
+#' * Suspect levels, such as numbers stored as text, give a warning. A design wider than
+#'   `max_columns` is refused.
+#' * `xlevels` and `contrasts` leave out variables that the formula names only to remove.
+#'
+#' @section Prediction:
+#' * A row that is not estimable, or whose mean is out of range, is `NA` with a warning.
+#' * Summaries within terms, as in `I(x - mean(x))`, keep the values that they had in the fit.
+#' * An infinite value, or a variable with the wrong number of rows, is an error.
+#'
+#' @section Methods:
+#' * Printed output marks what is not estimable and repeats the fit's warnings. It shows no
+#'   quantiles of the residuals.
+#' * [confint()] solves for its limits instead of interpolating, and they may be infinite.
+#' * Rao's test in [drop1()] and [add1()] is the score statistic with an offset or no intercept too.
+#' * [anova()] refuses fits to different responses, where `glm()`'s drops them.
+#' * A fixed `dispersion` enters the likelihood, [simulate()] and the studentized residuals.
+#' * [plot()] has a half-normal Q-Q panel, and shades points by density past 5,000 rows.
+#' * `qr`, `R` and `effects` are computed when they are read; see [as_glm()].
+#' * A minimum-norm or constrained fit is not a `glm` object. Functions that are not generic and read
+#'   the QR, such as [dffits()], need [as_glm()] of it. [update()] drops constraints.
+#' @name keenglm_differences
+NULL

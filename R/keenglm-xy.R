@@ -38,7 +38,7 @@ keenglm_xy <- function(x, y, family = gaussian, ..., trials = NULL, weights = NU
   check_width(length(columns), "x", recipe$intercept, control$max_columns)
   check_finite_matrix(x, names, columns, settings)
   labels <- rownames(x) %||% row_names_of(y)
-  if (length(trials) == 1L) trials <- rep_len(trials, nrow(x))
+  if (is.numeric(trials) && length(trials) == 1L) trials <- rep_len(trials, nrow(x))
   inputs <- list(y = y, weights = weights, offset = offset, trials = trials)
   response <- matrix_response(inputs, nrow(x), family, native, labels, settings)
   problem <- make_problem(make_design(recipe, list(x), nrow(x)), response, family, native)

@@ -14,8 +14,9 @@
 #' | marginaleffects | `predictions()`, `slopes()`, `comparisons()` | Through [as_glm()] |
 #'
 #' `car::Anova()` refits with keenglm's solver. emmeans marks what is not estimable from the fit's
-#' own null space, and needs `data` for a [slim()] fit. marginaleffects 1.0.0 does not run on R 4.2,
-#' for `glm` fits either.
+#' own null space, and needs `data` for a [slim()] fit. marginaleffects treats a
+#' keenglm fit as it treats a `glm` fit with `type = "response"`; use [as_glm()] for its default
+#' intervals on the link scale. Its version 1.0.0 needs R 4.4, for `glm` fits too.
 #'
 #' `linearHypothesis()` and `glht()` test whatever they are given. On a minimum-norm fit, check first
 #' with [estimable()] that the hypothesis does not depend on the choice of solution.

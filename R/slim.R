@@ -21,7 +21,6 @@ row_components <- c(
 #' vcov(fit)
 #' @export
 slim <- function(object) {
-  if (missing(object)) abort_input("`object` is missing. Give a fit from keenglm().")
   check_fit(object)
   fit <- unclass(object)
   copies <- new.env()

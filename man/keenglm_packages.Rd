@@ -21,8 +21,9 @@ These packages take a keenglm fit where they take a \code{glm} fit. None is need
 
 
 \code{car::Anova()} refits with keenglm's solver. emmeans marks what is not estimable from the fit's
-own null space, and needs \code{data} for a \code{\link[=slim]{slim()}} fit. marginaleffects 1.0.0 does not run on R 4.2,
-for \code{glm} fits either.
+own null space, and needs \code{data} for a \code{\link[=slim]{slim()}} fit. marginaleffects treats a
+keenglm fit as it treats a \code{glm} fit with \code{type = "response"}; use \code{\link[=as_glm]{as_glm()}} for its default
+intervals on the link scale. Its version 1.0.0 needs R 4.4, for \code{glm} fits too.
 
 \code{linearHypothesis()} and \code{glht()} test whatever they are given. On a minimum-norm fit, check first
 with \code{\link[=estimable]{estimable()}} that the hypothesis does not depend on the choice of solution.

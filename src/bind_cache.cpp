@@ -24,12 +24,17 @@ R_altrep_class_t mapped_logicals;
 constexpr std::size_t alignment = 64;
 
 std::size_t padding(std::size_t bytes) { return -bytes % alignment; }
-std::size_t value_bytes(SEXP column) { return Rf_isReal(column) ? sizeof(double) : sizeof(int); }
+std::size_t value_bytes(SEXP column) {
+  return TYPEOF(column) == REALSXP ? sizeof(double) : sizeof(int);
+}
 std::size_t to_size(SEXP number) { return static_cast<std::size_t>(Rf_asReal(number)); }
+
+// NOLINTNEXTLINE(concurrency-mt-unsafe): only R's thread comes here
+[[noreturn]] void fail() { Rf_error("%s", std::strerror(errno)); }
 
 std::FILE* open_file(SEXP path, const char* mode) {
   std::FILE* file = std::fopen(Rf_translateChar(Rf_asChar(path)), mode);
-  if (file == nullptr) Rf_error("%s", std::strerror(errno));
+  if (file == nullptr) fail();
   return file;
 }
 
@@ -94,7 +99,7 @@ SEXP write_columns(SEXP columns, SEXP path) {
     size += bytes + padding(bytes);
   }
   REAL(starts)[count] = static_cast<double>(size);
-  if (std::fclose(file) != 0 || !written) Rf_error("%s", std::strerror(errno));
+  if (std::fclose(file) != 0 || !written) fail();
   UNPROTECT(1);
   return starts;
 }
@@ -105,8 +110,8 @@ SEXP map_file(SEXP path, SEXP size) {
   R_RegisterCFinalizer(mapping, release);
   std::FILE* file = open_file(path, "rb");
   R_SetExternalPtrAddr(mapping, map_bytes(file, to_size(size)));
-  std::fclose(file);
-  if (R_ExternalPtrAddr(mapping) == nullptr) Rf_error("%s", std::strerror(errno));
+  static_cast<void>(std::fclose(file));
+  if (R_ExternalPtrAddr(mapping) == nullptr) fail();
   UNPROTECT(1);
   return mapping;
 }
@@ -118,8 +123,9 @@ SEXP unmap_file(SEXP mapping) {
 
 // `type` is an empty vector, `place` is c(first byte, length), and `attributes` is a named list.
 SEXP mapped_column(SEXP mapping, SEXP type, SEXP place, SEXP attributes) {
-  const R_altrep_class_t whole = Rf_isLogical(type) ? mapped_logicals : mapped_integers;
-  SEXP column = PROTECT(R_new_altrep(Rf_isReal(type) ? mapped_reals : whole, mapping, place));
+  const R_altrep_class_t whole = TYPEOF(type) == LGLSXP ? mapped_logicals : mapped_integers;
+  SEXP column =
+      PROTECT(R_new_altrep(TYPEOF(type) == REALSXP ? mapped_reals : whole, mapping, place));
   SEXP names = PROTECT(Rf_getAttrib(attributes, R_NamesSymbol));
   for (R_xlen_t k = 0; k < Rf_xlength(attributes); ++k)
     Rf_setAttrib(column, Rf_installChar(STRING_ELT(names, k)), VECTOR_ELT(attributes, k));

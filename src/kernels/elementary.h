@@ -1,10 +1,10 @@
 // exp, log and the normal tail, on vectors.
 
 // log(2) in two parts; the first has enough trailing zeros for exact products.
-constexpr double log2_high = 0x1.62e42fee00000p-1;
-constexpr double log2_low = 0x1.a39ef35793c76p-33;
+inline constexpr double log2_high = 0x1.62e42fee00000p-1;
+inline constexpr double log2_low = 0x1.a39ef35793c76p-33;
 // Adding this rounds to a whole number and leaves that number in the low bits.
-constexpr double rounder = 0x1.8p52;
+inline constexpr double rounder = 0x1.8p52;
 
 // exp(x) - 1 by its Taylor series, for |x| <= log(2) / 2.
 KEENGLM_INLINE Pack expm1_near_zero(Pack x) {

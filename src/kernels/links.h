@@ -17,7 +17,7 @@ struct Probability {
 };
 
 // Stands in for 0 on the edge of the valid range, where ratios would be 0 / 0.
-constexpr double edge_gap = 1e-100;
+inline constexpr double edge_gap = 1e-100;
 
 KEENGLM_INLINE Mean log_mean(Pack eta) {
   const Pack value = exponential(eta);

@@ -4,8 +4,8 @@
 // Loops over a register tile must unroll, or the tile lives in memory.
 #define KEENGLM_UNROLL _Pragma("GCC unroll 8")
 
-constexpr double infinity = __builtin_inf();
-constexpr double not_a_number = __builtin_nan("");
+inline constexpr double infinity = __builtin_inf();
+inline constexpr double not_a_number = __builtin_nan("");
 
 KEENGLM_INLINE Pack all(double value) { return value - Pack{}; }
 

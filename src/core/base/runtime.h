@@ -130,6 +130,11 @@ struct RowRange {
   int padded() const { return round_up(count, row_multiple); }
 };
 
+// Rows enough to be worth a thread, and to outweigh merging sums of `merged_size` numbers.
+inline Index least_part_rows(double row_cost, Index merged_size = 0) {
+  return static_cast<Index>((3e5 + 20.0 * static_cast<double>(merged_size)) / row_cost);
+}
+
 // Which blocks of rows a sweep visits, and how they are grouped into parts.
 class RowPlan {
  public:

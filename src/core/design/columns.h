@@ -13,7 +13,7 @@ namespace keenglm {
 
 // One value for each row of a block.
 struct alignas(64) RowValues : std::array<double, block_rows> {
-  RowValues() { fill(0); }
+  RowValues() : array{} {}
   using View = Eigen::Map<Eigen::ArrayXd, Eigen::Aligned16>;
   View head(int count) { return {data(), count}; }
 };

@@ -23,11 +23,6 @@ struct Design {
 
   int dense_count() const { return static_cast<int>(dense.size()); }
   Index raw_count() const { return map.rows(); }
-
-  // Rows enough to be worth a thread, and to outweigh merging sums of `merged_size` numbers.
-  Index least_part_rows(double row_cost, Index merged_size = 0) const {
-    return static_cast<Index>((3e5 + 20.0 * static_cast<double>(merged_size)) / row_cost);
-  }
 };
 
 }  // namespace keenglm

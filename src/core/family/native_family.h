@@ -74,7 +74,7 @@ class NativeFamily final : public Family {
   double starting_eta(double y, double prior, double typical) const override {
     if (is(Distribution::binomial)) return link((prior * y + 0.5) / (prior + 1));
     if (is(Distribution::normal) && has_power(1)) return y;
-    const double nudge = 0.1 * std::min(std::abs(typical), counts() ? 1 : infinity);
+    const double nudge = 0.1 * (counts() ? std::min(std::abs(typical), 1.0) : std::abs(typical));
     if (is(Distribution::normal) && has_power(-1)) return link(y == 0 ? nudge : y);
     return link(counts() ? y + nudge : (y > 0 ? y : nudge));
   }

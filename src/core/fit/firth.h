@@ -55,7 +55,7 @@ class BiasReduction {
     double penalized;  // the deviance under Jeffreys' prior, which canonical links minimise
   };
 
-  std::optional<State> examine(Vector beta) {
+  std::optional<State> examine(const Vector& beta) {
     if (!beta.allFinite()) return std::nullopt;
     Point point = objective_.at(beta, Curvature::expected);
     if (!point.is_valid()) return std::nullopt;

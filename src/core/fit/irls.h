@@ -90,8 +90,10 @@ class Irls {
       search_.extend(now_.point, step, precision.deviance_noise, *reached);
     }
     now_.point = std::move(*reached);
-    last_decrement_ = settled ? infinity : step.decrement;
-    if (!settled) count_iteration();
+    last_decrement_ = infinity;
+    if (settled) return false;
+    last_decrement_ = step.decrement;
+    count_iteration();
     return false;
   }
 

@@ -51,6 +51,11 @@ inline SeparationSearch search_for_separation(Objective objective, const Control
   return {std::move(direction), cone.is_decided()};
 }
 
+inline double signed_infinity(bool rises, bool falls) {
+  if (rises == falls) return not_a_number;
+  return rises ? infinity : -infinity;
+}
+
 // For each of the user's coefficients: 0 if it is finite, Inf or -Inf if it goes that way along
 // every separating direction, and otherwise NaN.
 inline Vector infinite_coefficients(Cone& cone, const Shape& shape, double noise,
@@ -81,8 +86,7 @@ inline Vector infinite_coefficients(Cone& cone, const Shape& shape, double noise
     if (j == 0 && shape.intercept) gradient -= shape.centre;
     if (affordable && !rises[j]) rises[j] = note(cone.project(gradient));
     if (affordable && !falls[j]) falls[j] = note(cone.project(-gradient));
-    limits[j] =
-        !affordable || rises[j] == falls[j] ? not_a_number : (rises[j] ? infinity : -infinity);
+    limits[j] = affordable ? signed_infinity(rises[j], falls[j]) : not_a_number;
   }
   return limits;
 }

@@ -54,7 +54,7 @@ inline void predict_rows(const Design& design, const Predictor& predictor, const
   }
   const double row_cost =
       design.shape.score_cost + (predictor.covariance ? design.shape.information_cost : 0);
-  for_each_block(runtime, RowPlan(design.rows, design.least_part_rows(row_cost)), [&] {
+  for_each_block(runtime, RowPlan(design.rows, least_part_rows(row_cost)), [&] {
     return [&, block = RowBlock(design, *runtime.kernels),
             variance = RowVariance(design, raw_covariance)](RowRange range) mutable {
       RowValues values;
@@ -75,7 +75,7 @@ inline void predict_rows(const Design& design, const Predictor& predictor, const
 inline void write_model_matrix(const Design& design, const Runtime& runtime, double* out) {
   Eigen::Map<Matrix> matrix(out, design.rows, design.shape.columns);
   const double row_cost = design.shape.score_cost + 4.0 * static_cast<double>(design.shape.columns);
-  for_each_block(runtime, RowPlan(design.rows, design.least_part_rows(row_cost)), [&] {
+  for_each_block(runtime, RowPlan(design.rows, least_part_rows(row_cost)), [&] {
     return [&, block = RowBlock(design, *runtime.kernels),
             expanded = ColumnBlock(design.shape.columns)](RowRange range) mutable {
       block.load(range);

@@ -53,7 +53,7 @@ struct Pass {
   bool needs_terms() const { return request.sums_family_terms() || splits_suspects(); }
 
   RowPlan plan(double row_cost, Index merged_size = 0) const {
-    return {design.rows, design.least_part_rows(row_cost, merged_size), request.stride};
+    return {design.rows, least_part_rows(row_cost, merged_size), request.stride};
   }
 };
 

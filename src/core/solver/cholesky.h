@@ -87,9 +87,10 @@ inline Cholesky cholesky(const Information& information, const Shape& shape, con
   const Indices kept = factor_lower(remainder, floor, runtime);
   factor.triangle = upper_triangle(remainder, kept);
   factor.coupling.resize(length(kept), length(levels));
+  for (Index j = 0; j < coupling.cols(); ++j)
+    factor.coupling.col(j) = gather(coupling.col(j), kept);
   for (Index k = 0; k < floor.size(); ++k) {
     if (std::binary_search(kept.begin(), kept.end(), k)) {
-      factor.coupling.row(length(factor.rest)) = coupling.row(k);
       factor.rest.push_back(shape.rest[k]);
     } else if (!dropped[shape.rest[k]]) {
       result.suspects.push_back(shape.rest[k]);

@@ -4,6 +4,7 @@
 #define KEENGLM_CORE_SOLVER_NEAREST_POINT_H
 
 #include <algorithm>
+#include <numeric>
 #include <vector>
 
 #include "core/base/runtime.h"
@@ -25,7 +26,11 @@ class NearestPoint {
     for (Index round = 1; round <= most_rounds; ++round) {
       if (round % 32 == 0) runtime.poll();
       if (bounds.isZero(0) && point_.norm() <= negligible) return;
-      const Index worst = most_violated();
+      Index worst = most_violated();
+      if (worst < 0) {
+        draw_shortlist();
+        worst = most_violated();
+      }
       if (worst < 0) return;
       enforce(worst);
       return_to_active_walls();
@@ -39,11 +44,27 @@ class NearestPoint {
   Index size() const { return length(active_); }
   double violation(Index j) const { return bounds_[j] - normals_.col(j).dot(point_); }
 
+  double excess(Index j) const {
+    return ignored_[j] ? 0 : violation(j) - 1e-13 * std::abs(bounds_[j]);
+  }
+
+  // Looking at every constraint is the main cost, so the worst few are dealt with between looks.
+  void draw_shortlist() {
+    Vector amounts(normals_.cols());
+    for (Index j = 0; j < amounts.size(); ++j) amounts[j] = std::max(0.0, excess(j));
+    shortlist_.resize(amounts.size());
+    std::iota(shortlist_.begin(), shortlist_.end(), 0);
+    const Index count = std::min<Index>(amounts.size(), 64);
+    std::partial_sort(shortlist_.begin(), shortlist_.begin() + count, shortlist_.end(),
+                      [&](Index a, Index b) { return amounts[a] > amounts[b]; });
+    shortlist_.resize(count);
+  }
+
   Index most_violated() const {
     Index worst = -1;
     double largest = 1e-13 * point_.norm();
-    for (Index j = 0; j < normals_.cols(); ++j) {
-      const double amount = ignored_[j] ? 0 : violation(j) - 1e-13 * std::abs(bounds_[j]);
+    for (const Index j : shortlist_) {
+      const double amount = excess(j);
       if (amount > largest) {
         largest = amount;
         worst = j;
@@ -134,6 +155,7 @@ class NearestPoint {
   Indices active_;
   std::vector<double> multipliers_;
   Flags ignored_;
+  Indices shortlist_;
 };
 
 }  // namespace keenglm

@@ -17,43 +17,63 @@ using TileSink = std::function<void(Index, Index, const ColumnBlock::View&)>;
 
 enum class Tiles { all, lower };
 
-// Forms a b', tile by tile. Stretches of zeros, as in a triangle, are passed over.
+// One thread's room for a tile of a b'.
+class TileProduct {
+ public:
+  static constexpr Index most_columns = 192;
+
+  TileProduct(const MatrixView& a, const MatrixView& b, const Kernels& kernels)
+      : a_(a),
+        b_(b),
+        kernels_(kernels),
+        left_(std::min(most_depth, a.cols())),
+        tile_(std::min(most_columns, b.rows())) {}
+
+  // Stretches of zeros, as in a triangle, are passed over.
+  ColumnBlock::View compute(RowRange rows, Index first, Index count) {
+    const int padded_count = round_up(static_cast<int>(count), tile_columns);
+    tile_.view(rows.padded()).setZero();
+    for (Index k = 0; k < a_.cols(); k += most_depth) {
+      const Index depth = std::min(most_depth, a_.cols() - k);
+      const auto left = a_.block(rows.first, k, rows.count, depth);
+      const auto right = b_.block(first, k, count, depth);
+      if (left.isZero(0) || right.isZero(0)) continue;
+      left_.view(rows.count).leftCols(depth) = left;
+      right_.setZero(depth, padded_count);
+      right_.leftCols(count) = right.transpose();
+      kernels_.add_products(left_.column(0), static_cast<int>(depth), right_.data(), padded_count,
+                            rows.padded(), tile_.column(0));
+    }
+    return {tile_.column(0), rows.count, count};
+  }
+
+ private:
+  static constexpr Index most_depth = 96;
+
+  const MatrixView& a_;
+  const MatrixView& b_;
+  const Kernels& kernels_;
+  ColumnBlock left_;
+  Matrix right_;
+  ColumnBlock tile_;
+};
+
+// Forms a b', tile by tile.
 inline void multiply_transposed(const MatrixView& a, const MatrixView& b, Tiles tiles,
                                 const Runtime& runtime, const TileSink& sink) {
-  constexpr Index panel = 96;
-  const Index depth = a.cols();
-  const auto multiply_strip = [&](Index top, ColumnBlock& strip, ColumnBlock& tile,
-                                  Checkpoint& checkpoint) {
-    const RowRange range{top, static_cast<int>(std::min<Index>(block_rows, a.rows() - top))};
-    strip.view(range.count) = a.middleRows(top, range.count);
-    Index skipped = 0;
-    while (skipped < depth && strip.view(range.count).col(skipped).isZero(0)) ++skipped;
-    const Index last = tiles == Tiles::lower ? std::min(b.rows(), top + range.count) : b.rows();
-    Matrix factors;
-    for (Index first = 0; first < last; first += panel) {
-      checkpoint();
-      const Index count = std::min(panel, last - first);
-      const int padded_count = round_up(static_cast<int>(count), tile_columns);
-      tile.view(range.padded()).setZero();
-      for (Index k = skipped / panel * panel; k < depth; k += panel) {
-        const Index span = std::min(panel, depth - k);
-        if (b.block(first, k, count, span).isZero(0)) continue;
-        factors.setZero(span, padded_count);
-        factors.leftCols(count) = b.block(first, k, count, span).transpose();
-        runtime.kernels->add_products(strip.column(k), static_cast<int>(span), factors.data(),
-                                      padded_count, range.padded(), tile.column(0));
-      }
-      sink(top, first, ColumnBlock::View(tile.column(0), range.count, count));
-    }
-  };
-  run_parts(runtime, (a.rows() + block_rows - 1) / block_rows,
-            [&](Schedule& schedule, Checkpoint& checkpoint) {
-              ColumnBlock strip(depth);
-              ColumnBlock tile(std::min(panel, b.rows()));
-              schedule.serve(checkpoint, [&](Index part) {
-                multiply_strip(part * block_rows, strip, tile, checkpoint);
-              });
-            });
+  constexpr Index width = TileProduct::most_columns;
+  const Index strips = (a.rows() + block_rows - 1) / block_rows;
+  const Index panels = (b.rows() + width - 1) / width;
+  run_parts(runtime, strips * panels, [&](Schedule& schedule, Checkpoint& checkpoint) {
+    TileProduct product(a, b, *runtime.kernels);
+    schedule.serve(checkpoint, [&](Index part) {
+      const Index top = part % strips * block_rows;
+      const Index first = part / strips * width;
+      const RowRange rows{top, static_cast<int>(std::min<Index>(block_rows, a.rows() - top))};
+      if (tiles == Tiles::lower && first >= top + rows.count) return;
+      sink(top, first, product.compute(rows, first, std::min(width, b.rows() - first)));
+    });
+  });
 }
 
 // out -= a b'
