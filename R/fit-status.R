@@ -23,7 +23,7 @@ fit_status <- function(core, names, adjusted) {
   names(infinite) <- names
   list(
     converged = converged, stop = core$stop, boundary_rows = boundary$rows, boundary_count = boundary$count,
-    separated_count = separated$count %||% 0, rank_changed = core$rank_changed,
+    separated_count = sum(separated$count), rank_changed = core$rank_changed,
     separation = list(
       separated = if (!is.null(separated)) TRUE else if (core$separation_decided) FALSE else NA,
       rows = as_row_numbers(separated$rows), infinite = infinite

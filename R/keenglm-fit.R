@@ -55,7 +55,7 @@ keenglm_fit <- function(x, y, weights = NULL, start = NULL, etastart = NULL, mus
 #' @noRd
 model_matrix_recipe <- function(x, names) {
   count <- length(names)
-  constant <- count > 0L && all(x[, 1L] == 1)
+  constant <- count > 0L && all(x[seq_len(dim(x)[[1L]])] == 1)
   list(
     intercept = constant, matrix_columns = count, terms = list(1L), names = names,
     assign = attr(x, "assign") %||% (seq_len(count) - constant),
