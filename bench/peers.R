@@ -2,7 +2,7 @@
 source("bench/timing.R")
 
 print(unlist(keenglm_info()))
-cat("BLAS:", basename(extSoftVersion()[["BLAS"]]), "\n\n")
+cat("BLAS:", basename(dirname(extSoftVersion()[["BLAS"]])), "\n\n")
 
 main <- c("tall", "wide", "claims", "flights", "levels")
 seconds <- matrix(NA_real_, length(main), length(contenders), dimnames = list(main, names(contenders)))

@@ -8,10 +8,10 @@
 #include <chrono>
 #include <exception>
 #include <functional>
-#include <system_error>
+#include <memory>
 #include <thread>
-#include <vector>
 
+#include "core/base/crew.h"
 #include "core/base/types.h"
 #include "kernels/kernels.h"
 
@@ -22,6 +22,7 @@ struct Runtime {
   int threads;
   // Throws if the user has interrupted. Only ever called on the thread that entered the core.
   std::function<void()> poll;
+  std::shared_ptr<Crew> crew = std::make_shared<Crew>();
 };
 
 // Lets a worker learn, between blocks of rows, that it should stop.
@@ -86,7 +87,7 @@ class Schedule {
   std::atomic<Index> merged_{0};
 };
 
-// Runs `serve` on each thread. Plain threads, unlike OpenMP's, are safe after fork().
+// Runs `serve` on each thread.
 inline void run_parts(const Runtime& runtime, Index parts,
                       const std::function<void(Schedule&, Checkpoint&)>& serve) {
   if (parts == 0) return;
@@ -103,18 +104,13 @@ inline void run_parts(const Runtime& runtime, Index parts,
       if (!cancelled.exchange(true)) failure = std::current_exception();
     }
   };
-  const Index helper_count = std::max<Index>(std::min<Index>(runtime.threads, parts) - 1, 0);
-  std::vector<std::thread> helpers;
-  helpers.reserve(helper_count);
-  while (length(helpers) < helper_count) {
-    try {
-      helpers.emplace_back(guarded, nullptr);
-    } catch (const std::system_error&) {
-      break;  // the threads that did start share the work
-    }
+  const Index helpers = std::min<Index>(runtime.threads, parts) - 1;
+  if (helpers > 0) {
+    runtime.crew->run(
+        helpers, [&] { guarded(nullptr); }, [&] { guarded(&runtime.poll); });
+  } else {
+    guarded(&runtime.poll);
   }
-  guarded(&runtime.poll);
-  for (std::thread& helper : helpers) helper.join();
   if (failure) std::rethrow_exception(failure);
 }
 
