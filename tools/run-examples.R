@@ -1,6 +1,6 @@
 # Runs the R blocks of Markdown pages, and checks that the lines marked "#>" are what they print.
 # Usage: Rscript tools/run-examples.R page ...
-options(warn = 2, width = 100)
+options(warn = 2, width = 120)
 
 for (page in commandArgs(trailingOnly = TRUE)) {
   lines <- readLines(page)
