@@ -26,7 +26,7 @@ test: $(INSTALLED)
 $(INSTALLED): DESCRIPTION NAMESPACE src/Makevars $(wildcard R/*.R man/*.Rd) $(filter src/%,$(CPP_FILES))
 	@mkdir -p .build/lib
 	@$(NEED) Rcpp RcppEigen
-	R CMD INSTALL --preclean --clean --library=.build/lib .
+	MAKEFLAGS=-j2 R CMD INSTALL --preclean --clean --library=.build/lib .
 
 # The examples of the help pages and the vignettes run under `check`.
 examples: $(INSTALLED)

@@ -14,5 +14,5 @@ run_sanitized() {
     setarch -R "$@"
 }
 
-R_MAKEVARS_USER="$1/Makevars" R CMD INSTALL --preclean --clean --no-test-load --library="$1" .
+MAKEFLAGS=-j2 R_MAKEVARS_USER="$1/Makevars" R CMD INSTALL --preclean --clean --no-test-load --library="$1" .
 R_LIBS="$1:$R_LIBS" run_sanitized Rscript tools/run-tests.R
