@@ -21,10 +21,8 @@
 #' | `keenglm_warning_input` | The input is usable, but probably not what was meant. |
 #'
 #' @examples
-#' tryCatch(
-#'   keenglm(gear > 3 ~ am, binomial, mtcars),
-#'   keenglm_warning_separation = function(warning) keenglm(gear > 3 ~ am, binomial, mtcars, firth = TRUE)
-#' )
+#' fit <- function(...) keenglm(gear > 3 ~ am, binomial, mtcars, ...)
+#' tryCatch(fit(), keenglm_warning_separation = function(warning) fit(firth = TRUE))
 #' @name keenglm_conditions
 NULL
 

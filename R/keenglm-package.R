@@ -1,7 +1,11 @@
 #' @keywords internal
 #' @useDynLib keenglm, .registration = TRUE, .fixes = "C_"
+#' @aliases NULL keenglm-package
 #' @importFrom Rcpp evalCpp
-#' @importFrom stats gaussian na.pass
+#' @importFrom stats add1 alias anova case.names confint cooks.distance dfbeta dfbetas drop1 dummy.coef effects
+#' @importFrom stats extractAIC family fitted formula gaussian hatvalues influence logLik model.frame model.matrix
+#' @importFrom stats na.pass nobs predict profile proj residuals rstandard rstudent sigma simulate update
+#' @importFrom stats variable.names vcov weights
 "_PACKAGE"
 
 #' Where keenglm differs from `glm()`

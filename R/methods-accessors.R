@@ -48,14 +48,12 @@ logLik.keenglm <- function(object, ...) {
 }
 
 #' @rdname keenglm_accessors
-#' @importFrom stats nobs
 #' @export
 nobs.keenglm <- function(object, ...) {
   as_row_numbers(object$totals$rows)
 }
 
 #' @rdname keenglm_accessors
-#' @importFrom stats sigma
 #' @export
 sigma.keenglm <- function(object, ...) {
   check_fitted(object, "sigma()")

@@ -13,7 +13,6 @@
 #' fit <- keenglm(breaks ~ wool * tension, poisson, warpbreaks)
 #' anova(fit, test = "Chisq")
 #' anova(update(fit, . ~ wool + tension), fit, test = "Rao")
-#' @importFrom stats anova
 #' @export
 anova.keenglm <- function(object, ..., dispersion = NULL, test = NULL) {
   dispersion <- check_dispersion(dispersion)

@@ -16,7 +16,6 @@
 #' fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)
 #' head(cbind(rstandard(fit), rstudent(fit), cooks.distance(fit)))
 #' head(dfbeta(fit))
-#' @importFrom stats influence rstandard rstudent cooks.distance dfbeta dfbetas
 #' @export
 influence.keenglm <- function(model, do.coef = TRUE, ...) {
   check_has_rows(model, "influence()")

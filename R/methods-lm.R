@@ -15,7 +15,6 @@
 #' fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)
 #' head(simulate(fit, 2, seed = 1))
 #' dummy.coef(fit)
-#' @importFrom stats simulate alias case.names variable.names dummy.coef effects proj
 #' @name keenglm_lm_methods
 NULL
 

@@ -21,7 +21,6 @@
 #' fit <- keenglm(am ~ wt, binomial, mtcars)
 #' confint(fit)
 #' profile(fit, "wt")$wt
-#' @importFrom stats confint profile
 #' @export
 confint.keenglm <- function(object, parm, level = 0.95, method = c("profile", "wald"), ...) {
   check_fit(object)

@@ -97,7 +97,6 @@ anscombe_residuals <- function(y, mu, family) {
 }
 
 #' @rdname diagnostics
-#' @importFrom stats hatvalues
 #' @export
 hatvalues.keenglm <- function(model, ...) {
   check_has_rows(model, "hatvalues()")

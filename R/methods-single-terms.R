@@ -19,7 +19,6 @@
 #' drop1(fit, test = "Chisq")
 #' add1(fit, ~ .^2, test = "Rao")
 #' step(fit, ~ .^2, trace = 0)$anova
-#' @importFrom stats drop1 add1 extractAIC update
 #' @export
 drop1.keenglm <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT", "Chisq", "F"), k = 2, ...) {
   test <- check_choice(test, "test", c("none", "Rao", "LRT", "Chisq", "F"))

@@ -2,7 +2,6 @@
 % Please edit documentation in R/keenglm-package.R
 \docType{package}
 \name{keenglm-package}
-\alias{keenglm}
 \alias{keenglm-package}
 \title{keenglm: Fast, Careful Generalized Linear Models}
 \description{

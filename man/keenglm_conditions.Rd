@@ -27,8 +27,6 @@ those about convergence, the boundary, separation, rank and saturation.
 }
 }
 \examples{
-tryCatch(
-  keenglm(gear > 3 ~ am, binomial, mtcars),
-  keenglm_warning_separation = function(warning) keenglm(gear > 3 ~ am, binomial, mtcars, firth = TRUE)
-)
+fit <- function(...) keenglm(gear > 3 ~ am, binomial, mtcars, ...)
+tryCatch(fit(), keenglm_warning_separation = function(warning) fit(firth = TRUE))
 }

@@ -8,7 +8,7 @@ setwd(".build/check")
 # These two ask CRAN and a time server about things that the package cannot change.
 Sys.setenv("_R_CHECK_CRAN_INCOMING_REMOTE_" = "false", "_R_CHECK_SYSTEM_CLOCK_" = "false")
 # Debug symbols, which R's default flags add, are most of the library's size.
-Sys.setenv("_R_SHLIB_STRIP_" = "true")
+Sys.setenv("_R_SHLIB_STRIP_" = "true", R_STRIP_SHARED_LIB = "strip --strip-debug")
 Sys.unsetenv(c("NOT_CRAN", "MAKEFLAGS", "MAKELEVEL"))
 Sys.setenv(MAKEFLAGS = "-j2")
 
