@@ -63,7 +63,7 @@ chunk_frame <- function(model, data, settings) {
   if (blank || nrow(data) == 0L) {
     return(NULL)
   }
-  subset <- with_input_errors(eval(model$subset, data, environment(model$terms)), "`subset` cannot be evaluated")
+  subset <- evaluate_subset(model$subset, data, model$terms)
   if (!is.null(subset) && !(is.logical(subset) && length(subset) %in% c(1L, nrow(data)))) {
     abort_input("`subset` must give TRUE or FALSE for each row of a chunk. Write it as a condition on the columns.")
   }

@@ -75,9 +75,13 @@ census_frame <- function(template, census, sources) {
     columns[[name]] <- used
     if (!is.factor(column)) next
     code <- attr(terms, "variables")[[1L + match(name, names(columns))]]
-    from_text <- any(vapply(sources[intersect(all.vars(code), names(sources))], is.character, NA))
-    levels <- merge_level_orders(census[[name]]$orders, used, from_text)
-    if (is.symbol(code) && !identical(intersect(levels, used), intersect(unlist(census[[name]]$orders), used))) {
+    from_text <- any(c("as.character", "paste", "paste0") %in% all.names(code)) ||
+      any(vapply(sources[intersect(all.vars(code), names(sources))], is.character, NA))
+    sorts <- is.call(code) && function_name(code, environment(terms)) %in% c(factor_functions, "relevel")
+    orders <- census[[name]]$orders
+    levels <- merge_level_orders(orders, used, from_text)
+    as_if_bound <- is.symbol(code) && identical(intersect(levels, used), intersect(unlist(orders), used))
+    if (length(orders) > 1L && !sorts && !as_if_bound) {
       listed <- enumerate(levels, quote = "\"")
       message("The chunks declare different levels for `", name, "`. Their order is ", listed, ".")
     }

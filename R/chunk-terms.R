@@ -2,7 +2,7 @@
 
 # Beside `summary_functions`, these give one row a value that depends on the others.
 across_row_functions <- c(
-  "ave", "cummax", "cummin", "cumprod", "cumsum", "diff", "duplicated", "length", "order", "rank", "reorder", "rev",
+  "ave", "cummax", "cummin", "cumprod", "cumsum", "diff", "duplicated", "order", "rank", "reorder", "rev",
   "seq_along", "sort", "table", "unique"
 )
 
@@ -38,6 +38,24 @@ relevel_leniently <- function(x, ref) {
   stats::relevel(x, ref)
 }
 
+#' A model's variables, with the constants of their bases taken from one chunk
+#'
+#' @param model Model.
+#' @param data Data frame.
+#' @noRd
+fixed_variables <- function(model, data) {
+  terms <- chunk_terms(model)
+  remedy <- "Bases take their constants from this chunk, so give them in the formula or start with a more varied one."
+  frame <- withCallingHandlers(evaluate_frame(terms, data), keenglm_error_input = function(error) {
+    if (any(basis_functions %in% all.names(terms))) abort_input(conditionMessage(error), ". ", remedy)
+  })
+  if (any(unlist(lapply(frame, attr, "scaled:scale")) == 0, na.rm = TRUE)) {
+    abort_input("A scaled variable is constant here. ", remedy)
+  }
+  variables <- attr(attr(frame, "terms"), "predvars")
+  as.call(lapply(variables, freeze_arguments, data, environment(terms), basis_functions))
+}
+
 #' Stop at a variable whose value in one row depends on other rows, as `x - mean(x)` does
 #'
 #' @inheritParams model_calls
@@ -56,8 +74,9 @@ check_rowwise <- function(model, data, earlier = NULL) {
     list(rows = rows, data = whole[rows, , drop = FALSE])
   })
   if (!is.null(earlier)) pieces <- c(pieces, list(list(rows = nrow(earlier) + seq_len(nrow(data)), data = data)))
+  env <- environment(model$terms)
   for (code in calls) {
-    if (reads_other_rows(code, names(data)) || !agrees_in_pieces(code, whole, pieces, environment(model$terms))) {
+    if (reads_other_rows(code, names(data), env) || !agrees_in_pieces(code, whole, pieces, env)) {
       abort_input(
         "`", deparse1(code), "` depends on other rows, so it would differ from chunk to chunk. ",
         "Write its constants into the formula, or compute it in the data."
@@ -70,16 +89,18 @@ check_rowwise <- function(model, data, earlier = NULL) {
 #'
 #' @param code Language object.
 #' @param columns Character names.
+#' @param env Environment of the formula.
 #' @noRd
-reads_other_rows <- function(code, columns) {
-  if (!is.call(code) || function_name(code) == "function" || !any(all.vars(code) %in% columns)) {
+reads_other_rows <- function(code, columns, env) {
+  if (!is.call(code) || !any(free_names(code) %in% columns)) {
     return(FALSE)
   }
+  name <- function_name(code, env)
   inner <- Filter(is.call, as.list(code)[-1L])
-  numbers_levels <- function_name(code) %in% c("as.numeric", "as.integer", "as.double") &&
-    any(vapply(inner, function(call) function_name(call) %in% c("factor", "as.factor") && length(call) == 2L, NA))
-  numbers_levels || function_name(code) %in% c(summary_functions, across_row_functions) ||
-    any(vapply(inner, reads_other_rows, NA, columns))
+  finds_levels <- function(call) function_name(call, env) %in% factor_functions && length(call) == 2L
+  numbers_levels <- name %in% c("as.numeric", "as.integer", "as.double") && any(vapply(inner, finds_levels, NA))
+  numbers_levels || name %in% c(summary_functions, across_row_functions) ||
+    (name != "function" && any(vapply(inner, reads_other_rows, NA, columns, env)))
 }
 
 #' Does a variable keep its values when it is computed from pieces of the rows?
@@ -105,7 +126,8 @@ agrees_in_pieces <- function(code, whole, pieces, env) {
 #' @inheritParams check_rowwise
 #' @noRd
 basis_input <- function(code, model, data) {
-  if (function_name(code) %in% basis_functions) quietly(eval(code[[2L]], data, environment(model$terms)))
+  env <- environment(model$terms)
+  if (function_name(code, env) %in% basis_functions) quietly(eval(code[[2L]], data, env))
 }
 
 #' Warn of a spline whose knots, taken from the first chunk, do not cover this one

@@ -132,7 +132,7 @@ step_peek <- function(worker, model) {
 #' @return The terms' `predvars`.
 #' @noRd
 step_fix_terms <- function(worker, model) {
-  model$terms <- attr(evaluate_frame(chunk_terms(model), worker$held), "terms")
+  attr(model$terms, "predvars") <- fixed_variables(model, worker$held)
   check_rowwise(model, worker$held)
   if (worker$skipped) close_reader(worker)
   attr(model$terms, "predvars")

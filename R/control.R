@@ -65,12 +65,15 @@ as_control <- function(control, dots = NULL) {
 #' @inheritParams as_control
 #' @noRd
 join_control <- function(control, dots) {
-  unknown <- setdiff(names(dots), names(formals(keenglm_control)))
-  if (length(unknown) > 0L) {
-    warn("input", "The argument ", enumerate(unknown, quote = "`"), " is ignored. Check its spelling.")
+  known <- names(formals(keenglm_control))
+  full_names <- function(arguments) known[pmatch(names(arguments), known, duplicates.ok = TRUE)]
+  if (anyNA(full_names(dots))) {
+    unknown <- enumerate(names(dots)[is.na(full_names(dots))], quote = "`")
+    warn("input", "The argument ", unknown, " is ignored. Check its spelling.")
   }
-  control <- without_nulls(control)
-  c(control, dots[setdiff(names(dots), c(unknown, names(control)))])
+  # Unnamed elements of `control` stand for the first arguments.
+  taken <- c(NA, full_names(without_nulls(control)), known[seq_len(length(control) - sum(nzchar(names(control))))])
+  c(without_nulls(control), dots[which(!full_names(dots) %in% taken)])
 }
 
 #' The function that the core calls after each iteration, or `NULL`

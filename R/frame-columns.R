@@ -1,5 +1,7 @@
 # Columns as people really have them, made plain.
 
+factor_functions <- c("factor", "as.factor", "ordered", "as.ordered")
+
 #' Convert the columns whose stored values are not their meaning
 #'
 #' @param columns Named list.
@@ -59,13 +61,31 @@ plain_sources <- function(data, code) {
   used <- .subset(data, intersect(all.vars(as.expression(code)), names(data)))
   for (name in names(used)[vapply(used, inherits, NA, c("integer64", "haven_labelled_spss"))]) {
     column <- used[[name]]
-    plain <- if (inherits(column, "integer64")) plain_column(column, name) else blank_declared(column)
-    # Identifiers too long for a double must stay distinct, as for factor().
-    if (inherits(column, "integer64") && any(abs(plain) >= 2^53, na.rm = TRUE)) next
+    long <- inherits(column, "integer64")
+    if (long && any(vapply(as.list(code), is_read_as_text, NA, name))) next
+    plain <- if (long) plain_column(column, name) else blank_declared(column)
+    # Identifiers that are too long for a double must stay distinct.
+    if (long && any(abs(plain) >= 1e15, na.rm = TRUE)) next
     data <- as.list(data)
     data[[name]] <- plain
   }
   data
+}
+
+#' Does code turn a column into labels, or compare it with text? A double would then be spelt differently
+#'
+#' @param code Language object.
+#' @param name String: the column.
+#' @noRd
+is_read_as_text <- function(code, name) {
+  if (!is.call(code) || !name %in% all.vars(code)) {
+    return(FALSE)
+  }
+  arguments <- as.list(code)[-1L]
+  labelling <- c(factor_functions, "as.character", "paste", "paste0", "interaction")
+  direct <- any(vapply(arguments, identical, NA, as.name(name))) &&
+    (function_name(code, baseenv()) %in% labelling || any(vapply(arguments, is.character, NA)))
+  direct || any(vapply(arguments, is_read_as_text, NA, name))
 }
 
 #' A column's class, as a terms object records it

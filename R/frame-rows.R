@@ -20,6 +20,16 @@ take_rows <- function(frame, rows) {
   columns
 }
 
+#' The value of a `subset` argument
+#'
+#' @param subset Expression, or `NULL`.
+#' @inheritParams evaluate_frame
+#' @noRd
+evaluate_subset <- function(subset, data, terms) {
+  if (is.list(data) && is.call(subset)) data <- plain_sources(data, list(subset))
+  with_input_errors(eval(subset, data, environment(terms)), "`subset` cannot be evaluated")
+}
+
 #' Apply a `subset` argument
 #'
 #' @param frame Model frame.

@@ -64,7 +64,7 @@ evaluate_frame <- function(terms, data, extras = list()) {
       next
     }
     labels[[k]] <- deparse1(expressions[[k]], backtick = TRUE)
-    if (is.null(replayed)) variables[[k + 1L]] <- stats::makepredictcall(columns[[k]], expressions[[k]])
+    if (is.null(replayed)) variables[[k + 1L]] <- replayed_call(columns[[k]], expressions[[k]], env)
   }
   if (length(extras) > 0L) {
     extras <- without_nulls(extras)
@@ -156,16 +156,15 @@ check_finite <- function(columns, labels, settings) {
 fitting_frame <- function(terms, data, extras, subset, na_action, settings, drop_levels = TRUE) {
   frame <- evaluate_frame(terms, data, extras)
   if (!is.null(subset)) {
-    rows <- with_input_errors(eval(subset, data, environment(terms)), "`subset` cannot be evaluated")
-    frame <- take_subset(frame, rows)
+    frame <- take_subset(frame, evaluate_subset(subset, data, terms))
   }
   suspect <- !.Call(C_finite_columns, frame, settings)
   whole <- frame
   frame <- apply_na_action(frame, na_action, suspect)
   if (any(suspect) || !identical(frame, whole)) {
     columns <- unclass(frame)
-    # An exposure of 0 is an offset of -Inf, which does no harm in a row with no weight.
-    for (k in offset_positions(frame)) columns[[k]][which(is.infinite(columns[[k]]) & frame$`(weights)` == 0)] <- 0
+    y <- if (attr(terms, "response") > 0L) columns[[1L]]
+    for (k in offset_positions(frame)) columns[[k]] <- offset_in_use(columns[[k]], columns[["(weights)"]], y)
     check_finite(columns[setdiff(seq_along(frame), idle_variables(terms))], row_labels(frame), settings)
   }
   if (drop_levels) frame <- drop_unused_levels(frame)

@@ -6,7 +6,7 @@
 #'
 #' Levels are collected over all chunks, so a chunk may lack levels, be empty or be all missing.
 #' Where chunks declare different levels for a factor, they are put in sorted order if every chunk
-#' agrees with that, and a message says so when [rbind()] would order them otherwise.
+#' agrees with that, and a message gives the order where a fit in memory might have another.
 #' Terms such as `poly()`, `ns()` and `scale()` take their constants from the first usable chunk,
 #' and a message says so. A term that depends on other rows in any other way, such as
 #' `I(x - mean(x))`, is refused: by name for base R's summaries, and otherwise if a sample of the rows
@@ -73,7 +73,7 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
   terms <- attr(scan$frame, "terms")
   environment(terms) <- job$environment
   context <- list(
-    call = call, formula = formula, terms = terms, method = "keenglm_fit", passes = job$passes,
+    call = call, formula = formula, terms = terms, data = model$columns, method = "keenglm_fit", passes = job$passes,
     control = options$control[c("epsilon", "maxit", "trace")], contrasts = recipe$contrasts, xlevels = recipe$levels
   )
   fit <- assemble_fit(core, problem, family, recipe, options, context)

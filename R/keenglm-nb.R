@@ -13,6 +13,7 @@
 #' @inheritParams keenglm
 #' @param ... Further arguments for [keenglm()], such as `offset`, or for [keenglm_control()]. For
 #'   `anova()`, further fits.
+#' @param method `"model.frame"` returns the model frame.
 #' @param init.theta Positive number at which the search for theta starts, or `NULL`.
 #' @param link `log`, `sqrt` or `identity`, quoted or not, or a link such as [power_link()] gives.
 #' @return A fit as from [keenglm()], with the further classes `"keenglm_nb"` and `"negbin"`, and

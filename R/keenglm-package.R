@@ -23,8 +23,9 @@
 #' * A null model that cannot be fitted gives a null deviance of `NA`, not an error.
 #' * Under some links the deviance has several minima, as for the inverse Gaussian with the identity
 #'   link. The fit is then a verified local one. If its own start is not `glm()`'s, keenglm tries both.
-#' * With `firth = TRUE` the null deviance is that of the maximum likelihood null model. Under the
-#'   log link a binomial model often has no bias-reduced fit, and the result is a warning.
+#' * With `firth = TRUE` the null deviance is that of the maximum likelihood null model. On small or
+#'   separated data its equations may have several roots, and now and then brglm2 finds another.
+#'   Under the log link a binomial model often has none, and the result is a warning.
 #'
 #' @section Data:
 #' * A row of weight 0 is a row left out: in the AIC, [nobs()], [drop1()] and robust errors too.

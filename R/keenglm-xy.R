@@ -139,6 +139,10 @@ matrix_response <- function(inputs, rows, family, native, labels, settings) {
   }
   if (rows == 0L) abort_no_rows()
   inputs <- plain_columns(without_nulls(inputs))
-  check_finite(inputs, labels, settings)
+  checked <- inputs
+  if (is.double(inputs$offset)) {
+    checked$offset <- offset_in_use(inputs$offset, inputs$weights %||% inputs$trials, inputs$y)
+  }
+  check_finite(checked, labels, settings)
   prepare_response(inputs, family, native, "y", labels)
 }

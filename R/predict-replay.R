@@ -38,21 +38,22 @@ add_replay <- function(fit, data) {
 #'
 #' @param code Language object.
 #' @param env Environment of the formula.
+#' @param frozen Character names of the functions to fix.
 #' @inheritParams add_replay
 #' @noRd
-freeze_arguments <- function(code, data, env) {
+freeze_arguments <- function(code, data, env, frozen = c(summary_functions, basis_functions)) {
   # These give their arguments' names other meanings.
-  if (!is.call(code) || function_name(code) %in% c("function", "~", "with", "local")) {
+  if (!is.call(code) || function_name(code, env) %in% c("function", "with", "local")) {
     return(code)
   }
   for (k in setdiff(which(vapply(as.list(code), is.call, NA)), 1L)) {
-    name <- function_name(code[[k]])
-    value <- if (name %in% c(summary_functions, basis_functions)) quietly(eval(code[[k]], data, env))
-    inner <- freeze_arguments(code[[k]], data, env)
+    name <- function_name(code[[k]], env)
+    value <- if (name %in% frozen) quietly(eval(code[[k]], data, env))
+    inner <- freeze_arguments(code[[k]], data, env, frozen)
     code[[k]] <- if (is.null(value) || !is.atomic(value)) {
       inner
     } else if (name %in% basis_functions) {
-      stats::makepredictcall(value, inner)
+      replayed_call(value, inner, env)
     } else {
       value
     }
@@ -60,14 +61,34 @@ freeze_arguments <- function(code, data, env) {
   code
 }
 
-#' The name of the function that a call makes, without its package; "" if it has none
+#' `makepredictcall()`, which by itself misses `base::scale()` and misplaces unnamed arguments of `scale()`
 #'
-#' @param code Call.
+#' @param value What the call gave.
+#' @inheritParams freeze_arguments
 #' @noRd
-function_name <- function(code) {
+replayed_call <- function(value, code, env) {
+  if (!is.matrix(value) || function_name(code, env) != "scale") {
+    return(stats::makepredictcall(value, code))
+  }
+  code <- match.call(scale, code)
+  names(code)[[2L]] <- ""
+  constants <- without_nulls(list(center = attr(value, "scaled:center"), scale = attr(value, "scaled:scale")))
+  code[names(constants)] <- constants
+  code
+}
+
+#' The name of the function that a call makes, without its package; "" if it is the user's own
+#'
+#' @inheritParams freeze_arguments
+#' @noRd
+function_name <- function(code, env) {
   head <- code[[1L]]
-  if (is.call(head) && identical(head[[1L]], quote(`::`))) head <- head[[3L]]
-  if (is.symbol(head)) as.character(head) else ""
+  if (is.call(head) && identical(head[[1L]], quote(`::`))) {
+    return(as.character(head[[3L]]))
+  }
+  found <- if (is.symbol(head)) get0(as.character(head), env, mode = "function")
+  packaged <- is.primitive(found) || isS4(found) || (is.function(found) && isNamespace(environment(found)))
+  if (packaged) as.character(head) else ""
 }
 
 #' A fit's terms for new data. They fall back on its `globals` for names that this session lacks
@@ -84,7 +105,7 @@ prediction_terms <- function(object) {
   # These fail on rows that lack levels. Levels are matched by name, so their work is not needed.
   for (k in which(vapply(as.list(variables), is.call, NA))) {
     code <- variables[[k]]
-    if (function_name(code) %in% c("relevel", "C") && !any(nzchar(names(code)[2L]))) variables[[k]] <- code[[2L]]
+    if (function_name(code, environment(terms)) %in% c("relevel", "C") && !any(nzchar(names(code)[2L]))) variables[[k]] <- code[[2L]]
   }
   attr(terms, "predvars") <- variables
   terms

@@ -149,3 +149,15 @@ frame_response <- function(frame) {
     etastart = .subset2(frame, "(etastart)"), mustart = .subset2(frame, "(mustart)")
   )
 }
+
+#' An offset as it is checked. An exposure of 0 gives `-Inf`, which does no harm in a row that takes no part
+#'
+#' @param offset,weights Vectors or `NULL`.
+#' @param y The raw response, or `NULL`.
+#' @noRd
+offset_in_use <- function(offset, weights, y) {
+  rows <- length(offset)
+  idle <- if (length(weights) == rows) weights == 0 else FALSE
+  if (is.numeric(y) && identical(dim(y), c(rows, 2L))) idle <- idle | rowSums(y) == 0
+  replace(offset, which(is.infinite(offset) & idle), 0)
+}

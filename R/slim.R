@@ -25,7 +25,8 @@ slim <- function(object) {
   fit <- unclass(object)
   copies <- new.env()
   if (!is.null(fit[["call"]])) fit$call <- slim_call(fit$call)
-  if (!is.null(fit[["terms"]])) {
+  # With neither rows nor data, nothing tells a variable from a constant, and nothing is left to drop.
+  if (!is.null(fit[["terms"]]) && !is.null(fit[["fitted.values"]] %||% fit[["data"]])) {
     fit$terms <- slim_terms(fit$terms, fit$call[["offset"]], fit[["data"]], source_rows(fit), copies)
     fit$formula <- stats::formula(fit$terms)
   }

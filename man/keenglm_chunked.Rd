@@ -82,7 +82,7 @@ until the fit ends. They take about 8 bytes for each value.
 \details{
 Levels are collected over all chunks, so a chunk may lack levels, be empty or be all missing.
 Where chunks declare different levels for a factor, they are put in sorted order if every chunk
-agrees with that, and a message says so when \code{\link[=rbind]{rbind()}} would order them otherwise.
+agrees with that, and a message gives the order where a fit in memory might have another.
 Terms such as \code{poly()}, \code{ns()} and \code{scale()} take their constants from the first usable chunk,
 and a message says so. A term that depends on other rows in any other way, such as
 \code{I(x - mean(x))}, is refused: by name for base R's summaries, and otherwise if a sample of the rows

@@ -55,8 +55,7 @@ or the means. They are never needed, and are passed over if they are not valid.}
 
 \item{control}{List from \code{\link[=keenglm_control]{keenglm_control()}} or \code{\link[=glm.control]{glm.control()}}.}
 
-\item{method}{\code{"model.frame"} returns the model frame. A fitting function other than
-\code{\link[=glm.fit]{glm.fit()}} and \code{\link[=keenglm_fit]{keenglm_fit()}}, or its name, is handed to \code{\link[=glm]{glm()}}.}
+\item{method}{\code{"model.frame"} returns the model frame.}
 
 \item{model, x, y}{Flags: keep the model frame, the model matrix or the response in the fit?}
 

@@ -155,3 +155,18 @@ test_that("the other arguments, and a boundary, are as in memory", {
   expect_warning(fit <- keenglm_chunked(y ~ x, poisson("identity"), chunks), class = "keenglm_warning_boundary")
   expect_equal(unname(coef(fit)), c(0, 1.2))
 })
+
+test_that("a column hides a variable of its name, and constants and nested bases are allowed", {
+  x <- seq_len(600)
+  standard <- list(x = 1:30)
+  formula <- y ~ I(x^2) + I(x - mean(standard$x)) + scale(exposure)[, 1]
+  expected <- predict(reference_glm(formula, poisson, data))[1:2]
+  chunked <- suppressMessages(keenglm_chunked(formula, poisson, listed_chunks(pieces)))
+  for (fit in list(chunked, slim(chunked), slim(slim(keenglm(formula, poisson, data))))) {
+    expect_equal(predict(fit, data[1:2, ]), expected)
+  }
+  constant <- listed_chunks(in_pieces(transform(data, year = rep(1:4, each = 150))))
+  for (formula in c(y ~ scale(year), y ~ poly(year, 2))) {
+    expect_chunk_error(keenglm_chunked(formula, poisson, constant), "give them in the formula")
+  }
+})

@@ -74,3 +74,13 @@ test_that("a formula computes with the meaning of integer64 and labelled columns
   coded <- with_x(haven::labelled_spss(replace(clean$x, 1:3, 9999), na_values = 9999))
   expect_same_fit(keenglm(formula, poisson, coded), reference_glm(formula, poisson, clean[-(1:3), ]))
 })
+
+test_that("integer64 identifiers keep their spelling, and a subset computes with their numbers", {
+  skip_if_not_installed("bit64")
+  data <- data.frame(y = c(1, 2, 5, 6, 9, 10), v = bit64::as.integer64(rep(1:3 * 1e5, each = 2)))
+  data$id <- bit64::as.integer64("4000000000000000") + rep(1:3, each = 2)
+  for (formula in c(y ~ factor(id), y ~ factor(v), y ~ I(v == "100000"))) {
+    expect_same_fit(keenglm(formula, poisson, data), reference_glm(formula, poisson, data))
+  }
+  expect_identical(nobs(keenglm(y ~ 1, poisson, data, subset = 1e-6 * v > 0.15)), 4L)
+})

@@ -25,5 +25,7 @@ test_that("trace reports every k-th iteration with its estimates", {
 test_that("arguments beside a control list are used, or named", {
   fit <- function(...) keenglm(am ~ wt, binomial, mtcars, control = glm.control(), ...)
   expect_identical(fit(solver = "qr")$status$solver, "qr")
+  joined <- keenglm(am ~ wt, binomial, mtcars, control = list(1e-7, 50), eps = 1e-9, thr = 1)$options$control
+  expect_identical(joined, keenglm_control(1e-7, 50, threads = 1))
   expect_warning(fit(frith = TRUE), "`frith`", class = "keenglm_warning_input")
 })

@@ -23,3 +23,13 @@ test_that("a saved fit predicts in a session that has not loaded the package or 
   predicted <- in_new_session(bquote(lapply(readRDS(.(file)), predict, mtcars)))
   expect_equal(predicted, list(expected, expected))
 })
+
+test_that("scale() is replayed however it is called, and a user's function of a known name is left alone", {
+  C <- function(value) value / 2
+  range <- function(low, high) high - low
+  formulas <- c(carb ~ base::scale(wt), carb ~ scale(wt, 3, 2)[, 1], carb ~ C(wt), carb ~ I(range(drat, wt)^2))
+  for (formula in formulas) {
+    expected <- predict(reference_glm(formula, poisson, mtcars))
+    expect_equal(predict(keenglm(formula, poisson, mtcars), mtcars[3:2, ]), expected[3:2])
+  }
+})

@@ -74,5 +74,7 @@ test_that("a row with no weight may have no exposure", {
     for (part in list(coef, vcov, AIC, hatvalues)) expect_equal(part(fit), part(dropped), tolerance = 1e-6)
     expect_equal(fit$null.deviance, dropped$null.deviance)
     expect_equal(unname(c(fitted(fit)[1], residuals(fit)[1])), c(0, 0))
+    by_method <- glm(formula, family, data, weights = sign(exposure), method = keenglm_fit)
+    expect_equal(coef(by_method), coef(dropped), tolerance = 1e-6)
   }
 })

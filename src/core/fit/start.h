@@ -43,10 +43,11 @@ class StartFinder {
   }
 
   // The adjusted score of bias reduction may have several roots. The one that is wanted lies near
-  // the maximum likelihood estimate, which a light ridge keeps finite.
+  // the maximum likelihood estimate, shrunk as if by one further row for each coefficient.
   Vector near_maximum(const Vector& start) const {
     Objective whole = objective_;
-    const std::optional<Outcome> fitted = fit_with_ridge(whole, start, 0.1, 1e-3);
+    const std::optional<Outcome> fitted =
+        fit_with_ridge(whole, start, static_cast<double>(start.size()), 1e-3);
     return fitted ? fitted->point.beta() : start;
   }
 
@@ -153,7 +154,7 @@ class StartFinder {
     solver.assume_full_rank();
     Point first = rows.at(start, Curvature::expected);
     if (!first.is_valid() || !(first.sums.weight > 0)) return std::nullopt;
-    rows.ridge = strength * ridge_for(first);
+    rows.ridge = ridge_for(first, strength);
     rows.add_ridge(first.request, first.sums);
     Walls walls(rows);
     return Irls(rows, solver, walls, loose).minimize(std::move(first));
@@ -175,9 +176,10 @@ class StartFinder {
   }
 
   // Like a prior in which a level, or a column's typical spread, moves eta by about its own scale.
-  Vector ridge_for(const Point& first) const {
+  // The columns that are not levels are held `strength` times as firmly.
+  Vector ridge_for(const Point& first, double strength) const {
     const Shape& shape = objective_.shape;
-    Vector ridge = first.sums.information.diagonal(shape) / first.sums.weight;
+    Vector ridge = strength * first.sums.information.diagonal(shape) / first.sums.weight;
     for (Index j = 0; j < shape.columns; ++j) {
       if (shape.is_level[j] || !(ridge[j] > 0)) ridge[j] = 1;
     }
