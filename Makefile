@@ -65,7 +65,7 @@ sanitize: $(INSTALLED)
 
 coverage: $(INSTALLED)
 	@$(NEED) testthat withr covr
-	@Rscript tools/coverage.R
+	@MAKEFLAGS=-j2 Rscript tools/coverage.R
 
 bench-more: BENCHMARKS := methods negative-binomial chunked reliability
 bench bench-more: $(INSTALLED)

@@ -105,7 +105,8 @@ prediction_terms <- function(object) {
   # These fail on rows that lack levels. Levels are matched by name, so their work is not needed.
   for (k in which(vapply(as.list(variables), is.call, NA))) {
     code <- variables[[k]]
-    if (function_name(code, environment(terms)) %in% c("relevel", "C") && !any(nzchar(names(code)[2L]))) variables[[k]] <- code[[2L]]
+    arranges_levels <- function_name(code, environment(terms)) %in% c("relevel", "C")
+    if (arranges_levels && !any(nzchar(names(code)[2L]))) variables[[k]] <- code[[2L]]
   }
   attr(terms, "predvars") <- variables
   terms

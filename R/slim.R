@@ -32,6 +32,7 @@ slim <- function(object) {
   }
   fit$totals$omitted <- omitted_rows(fit)
   fit[row_components] <- NULL
+  if (identical(fit[["method"]], keenglm_fit)) fit$method <- "keenglm_fit"
   for (part in intersect(c("family", "method"), names(fit))) fit[[part]] <- detach_value(fit[[part]], copies)
   if (!is.null(fit$status$separation)) fit$status$separation$rows <- integer()
   if (!is.null(fit$status$boundary_rows)) fit$status$boundary_rows <- numeric()

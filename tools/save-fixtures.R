@@ -11,7 +11,7 @@ invisible(Map(saveRDS, split(warpbreaks, warpbreaks$wool), paths))
 
 fits <- list(
   plain = plain, minimum_norm = full, constrained = constrain(full, "sum"), slim = slim(plain),
-  restricted = constrain(keenglm(breaks ~ wool * tension, poisson, warpbreaks), cbind(matrix(0, 2, 4), diag(2)), 0, TRUE),
+  restricted = constrain(update(plain, . ~ .^2), diag(6)[5:6, ], refit = TRUE),
   closures = keenglm(formula, edited, warpbreaks), method = glm(formula, poisson, warpbreaks, method = keenglm_fit),
   chunked = keenglm_chunked(formula, poisson, chunks_files(paths)),
   published = keenglm_model(formula, poisson, coef(plain), vcov(plain), xlevels = plain$xlevels),

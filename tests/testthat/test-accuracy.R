@@ -93,3 +93,14 @@ test_that("two large factors give the covariance of the plain cross-product", {
   expect_equal(vcov(fit), solve(crossprod(model.matrix(~ f + g, data))))
   expect_identical(vcov(fit), t(vcov(fit)))
 })
+
+test_that("the SVD settles a rank that no single column reveals", {
+  # In Kahan's matrix, every pivot is far larger than the least singular value.
+  x <- 0.8^(0:11) * (diag(12) - 0.6 * upper.tri(diag(12)))
+  values <- svd(scale(x, FALSE))$d
+  for (share in c(0.5, 0.9, 1.1, 2, 10)) {
+    tolerance <- share * values[[12]] / values[[1]]
+    fit <- suppressWarnings(keenglm_xy(x, 1:12, intercept = FALSE, rank_tol = tolerance, solver = "qr"))
+    expect_identical(fit$rank, sum(values > tolerance * values[[1]]))
+  }
+})

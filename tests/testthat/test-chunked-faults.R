@@ -125,3 +125,9 @@ test_that("a mirai cluster, whose nodes are not tied to processes, gives the sam
     expect_same_totals(fit, reference_glm(y ~ x + g, poisson, data))
   }
 })
+
+test_that("a source that grows, and one that workers cannot share, are refused", {
+  growing <- listed_chunks(pieces, function(data, position, visit) if (position < 4 || visit > 1) data)
+  expect_chunk_error(keenglm_chunked(y ~ x, poisson, growing, cache = FALSE), "changed")
+  expect_input_error(keenglm_chunked(y ~ x, poisson, growing, cluster = local_cluster()), "cannot share")
+})

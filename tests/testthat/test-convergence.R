@@ -180,3 +180,13 @@ test_that("where the deviance has two minima, the fit is as good as glm()'s", {
   family <- inverse.gaussian("identity")
   expect_equal(deviance(keenglm(y ~ x, family)), deviance(reference_glm(y ~ x, family)))
 })
+
+test_that("a wide fit that reuses its curvature still ends at the maximum", {
+  set.seed(5)
+  x <- matrix(rnorm(33000 * 110), ncol = 110)
+  y <- rbinom(33000, 1, plogis(x[, 1:10] %*% rep(0.3, 10)))
+  fit <- keenglm_xy(x, y, binomial)
+  x <- cbind(1, x)
+  expect_lt(max(abs(crossprod(x, y - fitted(fit)))), 1e-6)
+  expect_equal(vcov(fit), solve(crossprod(x * sqrt(fitted(fit) * (1 - fitted(fit))))), ignore_attr = TRUE)
+})

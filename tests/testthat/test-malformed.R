@@ -58,8 +58,8 @@ valid_calls <- list(
 
 # NULL for a result or one of the package's errors, and otherwise the error's message.
 stray_error <- function(name, arguments) {
-  outcome <- NULL
-  capture.output(outcome <- tryCatch(suppressMessages(suppressWarnings(do.call(name, arguments, TRUE))), error = identity))
+  withr::local_output_sink(nullfile())
+  outcome <- tryCatch(suppressMessages(suppressWarnings(do.call(name, arguments, TRUE))), error = identity)
   if (inherits(outcome, "error") && !inherits(outcome, "keenglm_error")) conditionMessage(outcome)
 }
 
@@ -82,7 +82,7 @@ test_that("every export gives a result or a classed error for malformed argument
 
 test_that("any text gives constraints, functions or a classed error", {
   set.seed(2)
-  pieces <- c(names(coef(fit)), "`wt`", "+", "-", "*", "/", "=", "(", ")", "0", "2", "1e400", ".", "`", " ", "q()", "\u00e9")
+  pieces <- c(names(coef(fit)), "`wt`", "1e400", "q()", strsplit("+-*/=()02.` \u00e9", "")[[1]])
   strays <- lapply(seq_len(5 * rounds), function(round) {
     text <- replicate(sample(2, 1), paste(sample(pieces, sample(5, 1), TRUE), collapse = ""))
     c(stray_error("constrain", list(fit, text, refit = TRUE)), stray_error("estimable", list(fit, text)))

@@ -124,3 +124,45 @@ test_that("diagnostics know the trials without the model frame", {
   fit <- keenglm(cbind(ncases, ncontrols) ~ agegp, binomial, esoph, weights = rep(2, 88), model = FALSE)
   expect_equal(diagnostics(fit)$fitted, unname(fitted(fit)) * (esoph$ncases + esoph$ncontrols))
 })
+
+test_that("Anscombe residuals are the integral that defines them", {
+  for (family in list(gaussian(), binomial(), poisson(), Gamma(), inverse.gaussian())) {
+    y <- if (family$family == "binomial") mtcars$am else mtcars$carb
+    fit <- keenglm(y ~ qsec, family, mtcars)
+    literal <- mapply(y, fitted(fit), FUN = function(y, mu) {
+      integrate(function(t) family$variance(t)^(-1 / 3), mu, y)$value / family$variance(mu)^(1 / 6)
+    })
+    expect_equal(unname(residuals(fit, "anscombe")), literal, tolerance = 1e-4)
+  }
+})
+
+test_that("a given offset replaces the fit's, and time differences keep their units", {
+  cars <- transform(mtcars, time = as.difftime(qsec, units = "mins"))
+  fit <- keenglm(carb ~ time + offset(log(gear)), poisson, cars, offset = drat)
+  expected <- predict(reference_glm(carb ~ qsec + offset(log(gear)), poisson, cars, offset = drat)) - cars$drat + 1
+  expect_equal(predict(fit, offset = 1), expected)
+  units(cars$time) <- "secs"
+  expect_equal(predict(fit, cars, offset = 1), expected)
+  expect_input_error(predict(keenglm(mtcars$carb ~ mtcars$wt), cars[1:2, ]), "2 rows")
+})
+
+test_that("a matrix's missing rows are NA, and its offset must be given", {
+  x <- cbind(wt = mtcars$wt)
+  fit <- keenglm_xy(x, mtcars$carb, poisson, offset = mtcars$drat)
+  expect_input_error(predict(fit, x), "offset")
+  expect_equal(predict(fit, cbind(c(2, NA)), offset = 0), c(sum(coef(fit) * 1:2), NA))
+})
+
+test_that("an interval that passes a link's pole is unbounded", {
+  fit <- keenglm(y ~ x, Gamma, data.frame(x = 1:5, y = c(1, 2, 30, 2, 9)))
+  link <- predict(fit, data.frame(x = 8), interval = "confidence")
+  ends <- predict(fit, data.frame(x = 8), "response", interval = "confidence")
+  expect_equal(c(ends), c(1 / link[[1]], 1 / link[[3]], Inf))
+})
+
+test_that("coefficients and covariances are matched by name", {
+  reference <- glm(carb ~ wt + hp, poisson, mtcars)
+  model <- keenglm_model(~ wt + hp, poisson, rev(coef(reference)), vcov(reference)[c(2, 3, 1), c(2, 3, 1)])
+  expect_equal(predict(model, mtcars, se.fit = TRUE), predict(reference, mtcars, se.fit = TRUE))
+  expect_equal(estimable(model, c(hp = 2))$std.error, 2 * sqrt(vcov(reference)[["hp", "hp"]]))
+})

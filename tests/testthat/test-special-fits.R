@@ -133,3 +133,21 @@ test_that("a new row's terms are NA only where they are unknown", {
   expect_warning(shares <- predict(aliased, new[c(1, 4), ], type = "terms"), class = "keenglm_warning_not_estimable")
   expect_identical(unname(rowSums(is.na(shares))), c(0, 3))
 })
+
+test_that("add1() uses the complete rows, and anova() takes a glm fit", {
+  expect_warning(added <- add1(ordinary, ~ . + gappy), "117 of the 120", class = "keenglm_warning_input")
+  reference <- reference_glm(count ~ x + g, poisson, data)
+  expect_equal(added$Deviance, suppressWarnings(add1(reference, ~ . + gappy))$Deviance)
+  larger <- reference_glm(count ~ x + g + z, poisson, data)
+  expected <- anova(reference, larger, test = "Rao")$Rao
+  expect_equal(anova(ordinary, larger, test = "Rao")$Rao, expected, tolerance = 1e-6)
+})
+
+test_that("a profile stops at the boundary", {
+  counts <- data.frame(dose = 0:4, count = c(0, 0, 1, 3, 8))
+  fit <- suppressWarnings(keenglm(count ~ dose, poisson("identity"), counts))
+  limits <- confint(fit)
+  expect_lt(abs(limits[[1, 1]]), 1e-6)
+  deviance_at <- function(slope) sum(poisson()$dev.resids(counts$count, limits[[1, 2]] + slope * counts$dose, 1))
+  expect_equal(optimize(deviance_at, c(0, 3))$objective - deviance(fit), qchisq(0.95, 1), tolerance = 1e-4)
+})

@@ -71,50 +71,62 @@ inline double largest_singular_value(const Matrix& a) {
   return std::max(std::sqrt(v.norm()), 1.0);
 }
 
+inline Index count_singular_values_above(const Matrix& square_matrix, double negligible) {
+  const Eigen::JacobiSVD<Matrix, Eigen::NoQRPreconditioner> svd(square_matrix);
+  return (svd.singularValues().array() > negligible).count();
+}
+
 struct TriangleRank {
   Indices dependent;  // each depends on earlier columns, which is glm()'s choice
   Matrix null_space;  // a column for each of them
   Vector user_norms;
+  bool is_clear_cut = true;
 };
 
-// The rank is the number of singular values of the scaled triangle above `tolerance` times the
-// largest. Each column's dependence bounds them to within the root of the column count, so the
-// SVD itself is needed only when one falls inside that margin.
-inline TriangleRank find_rank(const Matrix& triangle, const Shape& shape, double tolerance,
-                              const Runtime& runtime) {
-  TriangleRank result;
-  const Matrix scaled = scaled_user_triangle(triangle, shape, result.user_norms);
-  const double negligible = tolerance * largest_singular_value(scaled);
-  Flags dropped(shape.columns, false);
-  while (true) {
-    TriangleSweep sweep(triangle);
-    Vector inverse_bounds = Vector::Zero(shape.columns);
-    Matrix dependences(shape.columns, shape.columns);
-    for (Index j = 0; j < shape.columns; ++j) {
-      if (j % 16 == 15) runtime.poll();
-      dependences.col(j) = sweep.dependence(j);
-      const double size =
-          shape.to_user(Vector(dependences.col(j))).cwiseProduct(result.user_norms).norm();
-      if (sweep.remainder(j) <= negligible * size) dropped[j] = true;
-      if (dropped[j]) continue;
-      inverse_bounds[j] = size / sweep.remainder(j);
+// Drops each column that earlier ones explain to within `negligible`. The columns' dependences
+// bound the least singular value to within the root of their count.
+inline TriangleRank drop_dependent(const Matrix& triangle, const Shape& shape,
+                                   const Vector& user_norms, double negligible,
+                                   const Runtime& runtime) {
+  TriangleRank result{{}, Matrix(shape.columns, shape.columns), user_norms};
+  TriangleSweep sweep(triangle);
+  double inverse_squares = 0;
+  for (Index j = 0; j < shape.columns; ++j) {
+    if (j % 16 == 15) runtime.poll();
+    const Vector dependence = sweep.dependence(j);
+    const double bar = negligible * shape.to_user(dependence).cwiseProduct(user_norms).norm();
+    if (sweep.remainder(j) <= bar) {
+      if (sweep.remainder(j) > bar / 20) result.is_clear_cut = false;
+      result.null_space.col(length(result.dependent)) = dependence;
+      result.dependent.push_back(j);
+    } else {
+      inverse_squares += square(bar / sweep.remainder(j));
       sweep.keep(j);
     }
-    const auto svd_clears = [&] {
-      Matrix kept = Matrix::Zero(shape.columns, shape.columns);
-      kept.leftCols(sweep.rank()) = gather_columns(scaled, sweep.kept());
-      const Eigen::JacobiSVD<Matrix, Eigen::NoQRPreconditioner> svd(kept);
-      return svd.singularValues()[sweep.rank() - 1] > negligible;
-    };
-    if (inverse_bounds.norm() * negligible < 1 || svd_clears()) {
-      result.dependent = positions_of(dropped, true);
-      result.null_space = gather_columns(dependences, result.dependent);
-      return result;
-    }
-    Index worst = 0;
-    inverse_bounds.maxCoeff(&worst);
-    dropped[worst] = true;
   }
+  if (inverse_squares >= 1) result.is_clear_cut = false;
+  result.null_space.conservativeResize(Eigen::NoChange, length(result.dependent));
+  return result;
+}
+
+// The rank is the number of singular values of the scaled triangle above `tolerance` times the
+// largest. The SVD itself is needed only when the sweep is not clear-cut. The sweep's threshold is
+// then bisected until it drops that many columns.
+inline TriangleRank find_rank(const Matrix& triangle, const Shape& shape, double tolerance,
+                              const Runtime& runtime) {
+  Vector user_norms;
+  const Matrix scaled = scaled_user_triangle(triangle, shape, user_norms);
+  double negligible = tolerance * largest_singular_value(scaled);
+  TriangleRank result = drop_dependent(triangle, shape, user_norms, negligible, runtime);
+  if (result.is_clear_cut) return result;
+  const Index nullity = shape.columns - count_singular_values_above(scaled, negligible);
+  double stride = 16;
+  for (int round = 0; round < 30 && length(result.dependent) != nullity; ++round) {
+    negligible *= length(result.dependent) < nullity ? stride : 1 / stride;
+    stride = std::sqrt(stride);
+    result = drop_dependent(triangle, shape, user_norms, negligible, runtime);
+  }
+  return result;
 }
 
 // The factor of triangle'triangle over the columns not dropped. A vanishing pivot is raised to
