@@ -7,6 +7,8 @@
 #' @param library String: the directory to install into.
 install <- function(packages, library = .libPaths()[[1L]]) {
   if (identical(getOption("repos")[["CRAN"]], "@CRAN@")) utils::chooseCRANmirror(graphics = FALSE, ind = 1L)
+  # testthat needs fs, which otherwise demands a system library.
+  Sys.setenv(USE_BUNDLED_LIBUV = "1")
   utils::install.packages(packages, library, Ncpus = max(parallel::detectCores(), 1L, na.rm = TRUE))
 }
 
