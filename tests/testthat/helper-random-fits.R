@@ -67,7 +67,8 @@ is_separated <- function(x, y, family) {
 # "interior" or "boundary" if no valid direction lowers the deviance; otherwise "no".
 kind_of_optimum <- function(x, data, family, eta) {
   ends <- range_ends(family)
-  eta[eta == 0] <- 1e-100
+  # Exactly on a wall the score is 0 / 0, so it is taken just inside.
+  eta[eta == 0] <- if (family$family == "binomial") -1e-12 else 1e-100
   mu <- family$linkinv(eta)
   slope <- family$mu.eta(eta)
   score <- data$w * (data$y - mu) * slope / family$variance(mu)
