@@ -9,10 +9,12 @@ setwd(".build/check")
 Sys.setenv("_R_CHECK_CRAN_INCOMING_REMOTE_" = "false", "_R_CHECK_SYSTEM_CLOCK_" = "false")
 # Debug symbols, which R's default flags add, are most of the library's size.
 Sys.setenv("_R_SHLIB_STRIP_" = "true", R_STRIP_SHARED_LIB = "strip --strip-debug")
-Sys.unsetenv(c("NOT_CRAN", "MAKEFLAGS", "MAKELEVEL"))
+Sys.unsetenv("MAKELEVEL")
 Sys.setenv(MAKEFLAGS = "-j2")
 
 stopifnot(system2(r, c("CMD build", shQuote(source_folder))) == 0L)
+# The build has run the vignette that starts a cluster. The check runs as on CRAN.
+Sys.unsetenv("NOT_CRAN")
 manual <- if (!nzchar(Sys.which("pdflatex"))) "--no-manual"
 system2(r, c("CMD check --as-cran", manual, Sys.glob("keenglm_*.tar.gz")))
 quit(status = as.integer(!"Status: OK" %in% readLines("keenglm.Rcheck/00check.log")))
