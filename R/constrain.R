@@ -38,7 +38,7 @@ constrain.default <- function(object, constraints, rhs = 0, refit = FALSE, ...) 
   object <- as_keenglm(object)
   refit <- check_flag(refit, "refit")
   if (!is.numeric(rhs) || !all(is.finite(rhs))) abort("constraints", "`rhs` must hold finite numbers.")
-  if (is.character(constraints) && length(constraints) == 1L && constraints %in% c("minimum_norm", "drop")) {
+  if (is_string(constraints) && constraints %in% c("minimum_norm", "drop")) {
     check_no_rhs(rhs)
     return(if (constraints == "drop") drop_solution(object) else minimum_norm_solution(object))
   }
@@ -52,8 +52,8 @@ constrain.default <- function(object, constraints, rhs = 0, refit = FALSE, ...) 
         "Remove what is estimable, or set refit = TRUE."
       )
     }
-    refit <- function(object) refit_restricted(object, parts, system$labels)
-    object <- if (inherits(object, "keenglm_nb")) refit_with_theta(object, refit) else refit(object)
+    restrict <- function(object) refit_restricted(object, parts, system$labels)
+    object <- if (inherits(object, "keenglm_nb")) refit_with_theta(object, restrict) else restrict(object)
   }
   # The identifying constraints are reduced so that their products with the null vectors are the identity.
   pinned <- parts$identifying

@@ -91,8 +91,8 @@ has_calls <- function(variables) {
 #' @noRd
 as_frame <- function(columns, terms, data) {
   counts <- lengths(columns, use.names = FALSE)
-  has_matrix <- any(counts != counts[1L]) || (length(columns) > 0L && is.matrix(columns[[1L]]))
-  if (has_matrix) counts <- vapply(columns, NROW, 0, USE.NAMES = FALSE)
+  may_have_matrix <- any(counts != counts[1L]) || (length(columns) > 0L && is.matrix(columns[[1L]]))
+  if (may_have_matrix) counts <- vapply(columns, NROW, 0, USE.NAMES = FALSE)
   rows <- if (length(columns) > 0L) counts[[1L]] else if (is.data.frame(data)) nrow(data) else 0L
   odd <- seq_along(counts)[counts != rows]
   if (length(odd) > 0L) {

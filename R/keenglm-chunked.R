@@ -54,7 +54,7 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
   )
   aliased <- check_aliased(aliased, options$coding)
   check_flag(singular.ok, "singular.ok")
-  if (!is.character(cache) || length(cache) != 1L || is.na(cache)) cache <- check_flag(cache, "cache")
+  if (!is_string(cache)) cache <- check_flag(cache, "cache")
   model <- chunked_model(formula, call, if (missing(na.action)) default_na_action(NULL) else na.action, caller)
   job <- new_job(chunks, cluster, progress, start)
   on.exit(close_job(job))

@@ -156,8 +156,12 @@ frame_response <- function(frame) {
 #' @param y The raw response, or `NULL`.
 #' @noRd
 offset_in_use <- function(offset, weights, y) {
+  infinite <- is.infinite(offset)
+  if (!any(infinite)) {
+    return(offset)
+  }
   rows <- length(offset)
   idle <- if (length(weights) == rows) weights == 0 else FALSE
   if (is.numeric(y) && identical(dim(y), c(rows, 2L))) idle <- idle | rowSums(y) == 0
-  replace(offset, which(is.infinite(offset) & idle), 0)
+  replace(offset, which(infinite & idle), 0)
 }
