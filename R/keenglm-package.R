@@ -22,7 +22,8 @@
 #' * Rank comes from the singular values of the scaled design, whatever `epsilon` is.
 #' * A null model that cannot be fitted gives a null deviance of `NA`, not an error.
 #' * Under some links the deviance has several minima, as for the inverse Gaussian with the identity
-#'   link. The fit is then a verified local one. If its own start is not `glm()`'s, keenglm tries both.
+#'   link. The fit is then a verified local one. If keenglm passes over `glm()`'s start for a better
+#'   one, it tries both. It tries only one when `start` is used, or when a large fit starts from a sample.
 #' * With `firth = TRUE` the null deviance is that of the maximum likelihood null model. On small or
 #'   separated data its equations may have several roots, and now and then brglm2 finds another.
 #'   Under the log link a binomial model often has none, and the result is a warning.

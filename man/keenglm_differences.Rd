@@ -18,7 +18,8 @@ counts in full in the deviance, where \code{glm()} clamps its fitted value.
 \item Rank comes from the singular values of the scaled design, whatever \code{epsilon} is.
 \item A null model that cannot be fitted gives a null deviance of \code{NA}, not an error.
 \item Under some links the deviance has several minima, as for the inverse Gaussian with the identity
-link. The fit is then a verified local one. If its own start is not \code{glm()}'s, keenglm tries both.
+link. The fit is then a verified local one. If keenglm passes over \code{glm()}'s start for a better
+one, it tries both. It tries only one when \code{start} is used, or when a large fit starts from a sample.
 \item With \code{firth = TRUE} the null deviance is that of the maximum likelihood null model. On small or
 separated data its equations may have several roots, and now and then brglm2 finds another.
 Under the log link a binomial model often has none, and the result is a warning.
