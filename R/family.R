@@ -157,16 +157,25 @@ recognise_family <- function(family) {
   }
 }
 
+#' A family's `dispersion` field: a number, `NA` if it is free, or `NULL` if it has none that `glm()` would read
+#'
+#' @param family Family object.
+#' @noRd
+declared_dispersion <- function(family) {
+  declared <- .subset2(family, "dispersion")
+  if (is.null(declared) || remembered("ignores_family_dispersion", getRversion() < "4.3.0")) {
+    return(NULL)
+  }
+  if (isTRUE(is.na(declared))) NA_real_ else check_number(declared, "family$dispersion", lowest = 0, open = TRUE)
+}
+
 #' The dispersion that a family fixes, or `NULL` if it is estimated
 #'
 #' @param family Family object.
 #' @noRd
 family_dispersion <- function(family) {
-  switch(.subset2(family, "family"),
-    binomial = ,
-    poisson = 1,
-    if (isTRUE(family$dispersion > 0)) family$dispersion
-  )
+  declared <- declared_dispersion(family)
+  if (isTRUE(declared > 0)) declared else if (.subset2(family, "family") %in% c("binomial", "poisson")) 1
 }
 
 #' The distribution that a family's name stands for, or "other"

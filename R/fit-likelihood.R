@@ -21,6 +21,16 @@ fit_aic <- function(core, problem, family, rank, dispersion = NULL) {
   native_aic(distribution, core$deviance, survey, dispersion) + 2 * rank
 }
 
+#' The number of parameters that `logLik()` counts
+#'
+#' @param object Fit.
+#' @noRd
+likelihood_df <- function(object) {
+  family <- object$family
+  has_scale <- !is.null(declared_dispersion(family)) || family$family %in% c("gaussian", "Gamma", "inverse.gaussian")
+  object$rank + as.numeric(has_scale && object$totals$estimated) + length(object[["theta"]])
+}
+
 #' Minus twice the log-likelihood, plus 2 if the dispersion is estimated
 #'
 #' @param distribution String.
