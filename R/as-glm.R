@@ -1,9 +1,12 @@
 #' A plain `glm` object
 #'
 #' For code that reaches inside a `glm` object or insists on its class. Most code does not need
-#' this: a fit does not store `qr`, `R` and `effects`, but `$` and `[[` compute them each time that
-#' they are asked for. For a slim fit they describe only the p by p triangle. Minimum-norm and
-#' constrained fits have none.
+#' this: `$` and `[[` compute a fit's `qr`, `R` and `effects` each time that they are asked for. For a
+#' slim fit they describe only the p by p triangle. Minimum-norm and constrained fits have none.
+#'
+#' A fit with up to 200 coefficients also stores that triangle. It is what `with(fit, qr)` finds, and it
+#' is enough for [summary.glm()] and [predict.glm()] after the class is changed, or where keenglm is
+#' not installed.
 #'
 #' @param object A fit from [keenglm()] that holds its rows. A minimum-norm or constrained fit
 #'   gives the same model with `NA` for aliased columns; one that was restricted by a refit is
@@ -11,8 +14,9 @@
 #' @param x A fit from [keenglm()].
 #' @param name,i The component's name, or for `[[` any index.
 #' @param ... For `[[`, `exact`.
-#' @return An object of class `c("glm", "lm")` with the full QR of the weighted model matrix. It has
-#'   no place for a fixed dispersion or for bias reduction, so either gives a warning.
+#' @return An object of class `c("glm", "lm")` with the full QR of the weighted model matrix, and
+#'   a call of `glm()` if it has a formula. It has no place for a fixed dispersion or for bias reduction,
+#'   so either gives a warning.
 #' @examples
 #' fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)
 #' class(as_glm(fit))
@@ -28,9 +32,30 @@ as_glm <- function(object) {
     )
   }
   plain <- glm_shell(object)
-  plain$coefficients[] <- replace(object$solution$coefficients, object$solution$dependent, NA)
-  plain[c("effects", "R", "qr")] <- full_qr_components(object)
-  plain
+  plain$coefficients[] <- replace(pivoted_coefficients(object), object$solution$dependent, NA)
+  plain[qr_components] <- full_qr_components(object)
+  if (!is.null(object$terms)) plain$call <- glm_call(object)
+  in_glm_order(plain)
+}
+
+#' The call of `glm()` that fits the same model
+#'
+#' @param object Fit with terms.
+#' @noRd
+glm_call <- function(object) {
+  call <- object$call
+  shared <- c(setdiff(names(formals(stats::glm)), "method"), names(formals(stats::glm.control)))
+  call <- call[c(TRUE, names(call)[-1L] %in% shared)]
+  call[[1L]] <- quote(glm)
+  if (!is.null(call[["control"]])) {
+    call$control <- as.call(c(quote(glm.control), object$options$control[c("epsilon", "maxit")]))
+  }
+  if (isTRUE(is.finite(object[["theta"]]))) {
+    call$family <- bquote(MASS::negative.binomial(.(object$theta), .(object$family$link)))
+  } else if (!is.null(object[["theta"]])) {
+    call$family <- call("poisson", object$family$link)
+  }
+  call
 }
 
 #' A fit's stored components as a glm object, without the QR
@@ -38,36 +63,13 @@ as_glm <- function(object) {
 #' @param object Fit with its rows.
 #' @noRd
 glm_shell <- function(object) {
-  shared <- c(
-    "coefficients", "residuals", "fitted.values", "rank", "family", "linear.predictors", "deviance", "aic",
-    "null.deviance", "iter", "weights", "prior.weights", "df.residual", "df.null", "y", "converged", "boundary",
-    "model", "na.action", "x", "call", "formula", "terms", "data", "offset", "contrasts", "xlevels"
-  )
-  plain <- .subset(object, intersect(shared, names(object)))
+  plain <- .subset(object, intersect(setdiff(glm_components, qr_components), names(object)))
   plain$y <- fit_y(object)
   plain$method <- "glm.fit"
   plain$control <- stats::glm.control(object$options$control$epsilon, object$options$control$maxit)
   if (is.null(object$terms)) plain$x <- stats::model.matrix(object) else plain$model <- stats::model.frame(object)
-  plain$contrasts <- fit_contrasts(object)
+  plain["contrasts"] <- list(fit_contrasts(object))
   structure(plain, class = c("glm", "lm"))
-}
-
-#' @rdname as_glm
-#' @export
-`$.keenglm` <- function(x, name) {
-  switch(name,
-    qr = ,
-    R = ,
-    effects = qr_component(x, name),
-    .subset2(x, name, exact = FALSE)
-  )
-}
-
-#' @rdname as_glm
-#' @export
-`[[.keenglm` <- function(x, i, ...) {
-  derived <- is.character(i) && length(i) == 1L && i %in% c("qr", "R", "effects")
-  if (derived) qr_component(x, i) else .subset2(x, i, ...)
 }
 
 #' One of `qr`, `R` and `effects`; `NULL` for a fit that code for glm objects would misread
@@ -83,7 +85,7 @@ qr_component <- function(object, name) {
   if (has_design && !is.null(object$fitted.values)) {
     return(full_qr_components(object)[[name]])
   }
-  triangle_components(object$solution, object$recipe$names, object$options$control$rank_tol)[[name]]
+  triangle_components(object)[[name]]
 }
 
 #' The `effects`, `R` and `qr` of the weighted model matrix, with the fit's own rank and pivot

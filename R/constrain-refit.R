@@ -28,11 +28,14 @@ refit_restricted <- function(object, parts, labels) {
     "residuals", "fitted.values", "rank", "linear.predictors", "deviance", "aic", "iter", "weights", "df.residual",
     "converged", "boundary", "totals", "status", "notes"
   )
+  coefficients <- origin + drop(basis %*% core$coefficients)
+  object$fingerprint <- c(list(list(coefficients = coefficients, eta = core$eta)), fit_fingerprint(object))
   class(object) <- NULL
+  object$coefficients[] <- coefficients
   for (part in changed) object[[part]] <- refitted[[part]]
   infinite <- moved_infinite(refitted$status$separation$infinite, function(values) basis %*% values, integer())
   object$status$separation$infinite <- with_names(infinite, object$recipe$names)
-  object$solution <- expand_solution(refitted$solution, object$solution, basis, origin)
+  object$solution <- expand_solution(refitted$solution, object$solution, basis)
   object$constraint <- list(
     basis = basis, origin = origin, restrictions = parts$all_restrictions,
     restriction_labels = union(object$constraint$restriction_labels, labels)
@@ -43,15 +46,14 @@ refit_restricted <- function(object, parts, labels) {
 #' The solution of a restricted problem, in the recipe's columns
 #'
 #' @param inner,outer The `solution` fields of the restricted problem and of the original fit.
-#' @param basis,origin Matrix and vector: the coefficients are `origin + basis %*% inner$coefficients`.
+#' @param basis Matrix whose columns are the restricted problem's, as combinations of the recipe's.
 #' @noRd
-expand_solution <- function(inner, outer, basis, origin) {
+expand_solution <- function(inner, outer, basis) {
   shift_intercept <- function(root, centre) {
     if (any(centre != 0)) root[1L, ] <- root[1L, ] + drop(centre %*% root)
     root
   }
   root <- if (ncol(basis) > 0L) basis %*% shift_intercept(inner$root, -inner$centre) else matrix(0, nrow(basis), 1L)
-  outer$coefficients[] <- origin + drop(basis %*% inner$coefficients)
   outer$covariance[] <- tcrossprod(root)
   outer$root <- shift_intercept(root, outer$centre)
   outer$centred_covariance <- drop(outer$root %*% outer$root[1L, ])

@@ -84,11 +84,14 @@ minimum_norm_solution <- function(object) {
 drop_solution <- function(object) {
   dependent <- object$solution$dependent
   if (is.null(object$constraint$basis)) {
-    object$coefficients[] <- object$solution$coefficients
+    object$coefficients[] <- pivoted_coefficients(object)
     if (!is.null(object$constraint)) {
       if (!is.null(object$status)) object$status$separation$infinite <- solution_infinite(object)
       object$constraint <- NULL
-      if (!is.null(object$deviance)) class(object) <- fit_class(object, TRUE)
+      if (!is.null(object$deviance)) {
+        object[qr_components] <- stored_triangle(object)
+        class(object) <- fit_class(object, TRUE)
+      }
     }
   } else {
     units <- outer(dependent, seq_along(object$coefficients), "==") + 0
@@ -114,7 +117,7 @@ move_solution <- function(object, directions, constraints, rhs, kind, labels) {
     values
   }
   names <- object$recipe$names
-  coefficients <- drop(project(object$solution$coefficients, rhs))
+  coefficients <- drop(project(fit_coefficients(object), rhs))
   covariance <- project(t(project(object$solution$covariance)))
   covariance <- (covariance + t(covariance)) / 2
   fixed <- fixed_coefficients(directions, constraints, object$constraint$basis)
@@ -136,6 +139,7 @@ move_solution <- function(object, directions, constraints, rhs, kind, labels) {
   constraint[c("kind", "labels", "covariance")] <- list(kind, labels, covariance)
   object$constraint <- constraint
   object$coefficients <- with_names(coefficients, names)
+  object[intersect(qr_components, names(object))] <- list(NULL)
   class(object) <- fit_class(object, FALSE)
   object
 }

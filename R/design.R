@@ -73,7 +73,10 @@ matrix_recipe <- function(names, intercept, columns = seq_along(names)) {
 #' @noRd
 fit_design <- function(object, data = NULL) {
   recipe <- object$recipe
-  data <- data %||% object[["predictors"]] %||% stats::model.frame(object)
+  if (is.null(data)) {
+    predictors <- object[["predictors"]]
+    data <- if (is.null(predictors)) stats::model.frame(object) else unchanged_rows(object, predictors)
+  }
   if (is.null(recipe$matrix_columns)) {
     return(frame_design(recipe, data))
   }

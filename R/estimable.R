@@ -34,7 +34,7 @@ estimable.default <- function(object, functions, level = 0.95, ..., vcov = NULL)
   df <- wald_df(fit)
   quantile <- wald_quantile(level, df)
   verdict <- unname(rowSums(null_products(functions, fit) != 0) == 0)
-  estimate <- as.vector(functions %*% fit$solution$coefficients) + read$constant
+  estimate <- as.vector(functions %*% fit_coefficients(fit)) + read$constant
   variance <- if (is.null(vcov)) {
     fit$totals$dispersion * function_variances(functions, fit$solution)
   } else {

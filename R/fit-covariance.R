@@ -62,16 +62,53 @@ name_order <- function(given, wanted, name) {
 
 #' Check for a symmetric, positive semi-definite matrix, whatever its units
 #'
+#' One that fails only because it was rounded for print is replaced by the nearest that passes.
+#'
 #' @param vcov Square numeric matrix.
 #' @noRd
 check_covariance <- function(vcov) {
-  valid <- all(is.finite(vcov)) && all(diag(vcov) >= 0)
-  if (valid && length(vcov) > 0L) {
-    scaled <- vcov / tcrossprod(sqrt(diag(vcov) + (diag(vcov) == 0)))
-    valid <- isTRUE(max(abs(scaled - t(scaled))) < 1e-6) && min(eigen(scaled, TRUE, only.values = TRUE)$values) > -1e-6
+  refuse <- function() {
+    abort_input("`vcov` must be finite, symmetric and positive semi-definite. Check its values and order.")
   }
-  if (!valid) abort_input("`vcov` must be finite, symmetric and positive semi-definite. Check its values and order.")
-  (vcov + t(vcov)) / 2
+  if (!all(is.finite(vcov)) || any(diag(vcov) < 0)) refuse()
+  if (all(vcov == 0)) {
+    return(vcov)
+  }
+  # What computing a covariance may leave in its correlations.
+  noise <- 1e-6
+  rounding <- printed_rounding(vcov)
+  variances <- pmax(diag(vcov), diag(rounding))
+  units <- tcrossprod(sqrt(variances + (variances == 0)))
+  if (!all(abs(vcov - t(vcov)) <= noise * units + rounding + t(rounding))) refuse()
+  vcov <- (vcov + t(vcov)) / 2
+  if (min(eigen(vcov / units, TRUE, only.values = TRUE)$values) > -noise) {
+    return(vcov)
+  }
+  parts <- eigen(vcov / units, TRUE)
+  explained <- colSums(abs(parts$vectors) * ((rounding / units) %*% abs(parts$vectors)))
+  if (any(parts$values < -noise - explained)) refuse()
+  vcov[] <- units * crossprod(t(parts$vectors) * sqrt(pmax(parts$values, 0)))
+  vcov
+}
+
+#' The most that rounding to significant digits, or to decimals, can have moved each of some numbers
+#'
+#' @param values Finite numeric matrix, not all 0.
+#' @noRd
+printed_rounding <- function(values) {
+  # Round numbers such as 1 and 2 are taken to have two digits, since nobody prints fewer.
+  digits <- 2:8
+  leading <- floor(log10(abs(values)))
+  half_unit <- function(exponent) {
+    for (count in digits) {
+      unit <- 10^(exponent + 1 - count)
+      if (all(abs(values / unit - round(values / unit)) < 1e-6, na.rm = TRUE)) {
+        return(unit / 2)
+      }
+    }
+    0
+  }
+  pmax(0 * values, half_unit(leading), half_unit(max(leading)))
 }
 
 #' The covariance of the reported coefficients at a dispersion of 1; 0 for aliased ones

@@ -1,10 +1,11 @@
 # The fit: plain R data, with the fields of a glm object and these of its own.
 #   format_version  raised, with a migration, whenever the meaning of a field changes
 #   recipe          see design-recipe.R
-#   solution        the estimate with 0 for each `dependent` column, its unscaled `covariance`,
+#   solution        the `dependent` columns, the unscaled `covariance` of the estimate with 0 for them,
 #                   the design's `null_space`, and what prediction needs to stay accurate: the
 #                   columns' `centre` and `norms`, `centred_covariance`, perhaps a `root`,
 #                   and whether it `diverges`
+#   fingerprint     see fit-data.R
 #   totals          `rows` that take part, their `weight`, `pearson`, the `dispersion`, whether that
 #                   is `estimated`, and whether the deviance is the `adjusted` one
 #   status, notes   see fit-status.R
@@ -50,14 +51,15 @@ assemble_fit <- function(core, problem, family, recipe, options, context = list(
     aic = fit_aic(core, problem, family, rank, options$dispersion),
     null.deviance = if (totals$adjusted) core$null_deviance + adjustment else max(core$null_deviance, 0),
     iter = as.integer(core$iterations), weights = core$weight,
-    prior.weights = core$unit_weights %||% with_names(response$weights, labels),
+    prior.weights = core$unit_weights %||% with_names(copy_column(response$weights), labels),
     df.residual = rows - rank, df.null = rows - has_intercept,
-    y = if (!is.null(core$eta)) with_names(response$y, labels),
+    y = if (!is.null(core$eta)) with_names(copy_column(response$y), labels),
     converged = status$converged, boundary = status$boundary_count > 0,
     format_version = format_version, recipe = recipe, solution = fit_solution(core), totals = totals,
-    status = status, options = options, package = package_anchor
+    status = status, options = options, fingerprint = make_fingerprint(core, problem), package = package_anchor
   )
-  fit <- c(fit, context)
+  if (!is.null(context[["offset"]])) context$offset <- copy_column(context$offset)
+  fit <- c(fit, stored_triangle(fit, core$triangle), context)
   fit$notes <- fit_notes(fit, labels)
   if (core$survey$fractional_rows > 0 && family$family == "binomial") {
     warn(
@@ -66,7 +68,7 @@ assemble_fit <- function(core, problem, family, recipe, options, context = list(
     )
   }
   raise_notes(fit$notes)
-  fit
+  in_glm_order(fit)
 }
 
 #' The `solution` field of a fit
@@ -75,7 +77,7 @@ assemble_fit <- function(core, problem, family, recipe, options, context = list(
 #' @noRd
 fit_solution <- function(core) {
   list(
-    coefficients = core$coefficients, covariance = core$covariance, dependent = as.integer(core$dependent),
+    covariance = core$covariance, dependent = as.integer(core$dependent),
     null_space = core$null_space, centre = core$centre, norms = core$norms,
     centred_covariance = core$centred_covariance, root = core$root, diverges = !is.null(core$separated)
   )

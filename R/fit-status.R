@@ -133,8 +133,9 @@ raise_notes <- function(notes) {
 #'
 #' In a separated fit the other coefficients, their standard errors and the deviance are the exact
 #' limits. [coef()] gives each infinite coefficient a value large enough to put the separated rows
-#' at their limit, and [vcov()] gives it a huge variance, so that code which multiplies by them
-#' still works. [summary()] shows no standard error or test for it.
+#' at their limit. In [vcov()] its variance is a huge stand-in, which measures nothing but lets code
+#' that multiplies by the matrix work; the entries for the finite coefficients are their limits.
+#' [summary()], `lmtest::coeftest()` and `broom::tidy()` show `NA` for its standard error and test.
 #'
 #' @param object A fit from [keenglm()].
 #' @return A list.

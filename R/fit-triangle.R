@@ -1,13 +1,38 @@
 # The `qr`, `R` and `effects` that code for glm objects reads, from the p by p information alone.
 
-#' The `R`, `qr` and `effects` of a glm object, as far as the triangle gives them
+# The triangle takes p^3 operations and p^2 numbers. Up to this many columns that is a few milliseconds.
+widest_stored_triangle <- 200L
+
+#' What a fit that is made for the user asks of [run_core()]
 #'
-#' @param solution The `solution` field of a fit.
-#' @param names Character names of the coefficients.
-#' @param tolerance Number: the rank tolerance.
+#' @param recipe Recipe.
+#' @noRd
+wanted_for_fit <- function(recipe) {
+  c("rows", "covariance", if (length(recipe$names) <= widest_stored_triangle) "triangle")
+}
+
+#' The [triangle_components()] that a fit stores: each is `NULL` if it is dear, or does not exist
+#'
+#' They serve code that reads a fit without this package's methods.
+#'
+#' @inheritParams triangle_components
+#' @noRd
+stored_triangle <- function(object, factor = NULL) {
+  cheap <- length(object$recipe$names) %in% seq_len(widest_stored_triangle)
+  parts <- if (cheap && is.null(factor)) quietly(triangle_components(object))
+  if (cheap && !is.null(factor)) parts <- triangle_components(object, factor)
+  parts %||% list(effects = NULL, R = NULL, qr = NULL)
+}
+
+#' The `effects`, `R` and `qr` of a glm object, as far as the triangle gives them
+#'
+#' @param object Fit, perhaps without its class.
 #' @param factor Matrix: the [information_triangle()], if the core has given it.
 #' @noRd
-triangle_components <- function(solution, names, tolerance, factor = NULL) {
+triangle_components <- function(object, factor = NULL) {
+  solution <- object$solution
+  names <- object$recipe$names
+  tolerance <- object$options$control$rank_tol
   count <- length(names)
   if (count == 0L) {
     return(list())
@@ -27,12 +52,12 @@ triangle_components <- function(solution, names, tolerance, factor = NULL) {
   dimnames(triangle) <- list(names[pivot], names[pivot])
   qr <- list(qr = triangle, rank = length(kept), qraux = numeric(count), pivot = pivot, tol = tolerance)
   class(qr) <- "qr"
-  list(effects = drop(triangle %*% solution$coefficients[pivot])[leading], R = triangle, qr = qr)
+  list(effects = drop(triangle %*% pivoted_coefficients(object)[pivot])[leading], R = triangle, qr = qr)
 }
 
 #' The upper triangle R whose cross-product is the information of the kept columns
 #'
-#' @inheritParams triangle_components
+#' @param solution The `solution` field of a fit.
 #' @param kept Integer positions of the columns that are not aliased.
 #' @noRd
 information_triangle <- function(solution, kept) {

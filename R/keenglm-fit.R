@@ -44,8 +44,9 @@ keenglm_fit <- function(x, y, weights = NULL, start = NULL, etastart = NULL, mus
   check_singular(core, names, singular.ok)
   options <- list(control = control, coding = "contrasts", firth = FALSE)
   fit <- assemble_fit(core, problem, family, recipe, options, list(class = "keenglm"), intercept)
+  if (is.null(fit$qr) && length(names) > 0L) fit[qr_components] <- triangle_components(fit, core$triangle)
   names(fit$coefficients) <- dimnames(x)[[2L]]
-  c(fit, triangle_components(fit$solution, names, control$rank_tol, core$triangle))
+  fit
 }
 
 #' The recipe for a model matrix. A leading column of ones becomes the core's own intercept

@@ -105,7 +105,7 @@ estimate_theta <- function(poisson_fit, link, initial) {
   options <- poisson_fit$options
   options$dispersion <- 1
   recipe <- poisson_fit$recipe
-  core <- poisson_fit$solution
+  core <- list(coefficients = fit_coefficients(poisson_fit))
   problem_at <- function(theta) make_problem(problem$design, problem$response, theta_family(theta, link))
   fit_core <- function(problem, ...) run_core(problem, recipe$names, options$control, core$coefficients, ...)
   estimate <- alternate_theta(poisson_fit, initial, function(theta) {

@@ -41,17 +41,24 @@
 #' @section Prediction:
 #' * A row that is not estimable, or whose mean is out of range, is `NA` with a warning.
 #' * Summaries within terms, as in `I(x - mean(x))`, keep the values that they had in the fit.
+#' * `interval = "confidence"` and `"prediction"` give a matrix of limits; [predict.glm()] ignores `interval`.
+#' * Edited `coefficients` change the predictions for the fit's own rows too.
 #' * An infinite value, or a variable with the wrong number of rows, is an error.
 #'
 #' @section Methods:
-#' * Printed output marks what is not estimable and repeats the fit's warnings. It shows no
-#'   quantiles of the residuals.
+#' * Printed output marks what is not estimable and repeats the fit's warnings.
 #' * [confint()] solves for its limits instead of interpolating, and they may be infinite.
+#' * [confint()] and [profile()] take `test = "Rao"` on every version of R.
+#' * Where a family fixes a dispersion other than 1, [dfbetas()] divides by the standard errors. The
+#'   method for `glm` fits in R 4.6 takes the root of the dispersion twice.
 #' * Rao's test in [drop1()] and [add1()] is the score statistic with an offset or no intercept too.
 #' * [anova()] refuses fits to different responses, where `glm()`'s drops them.
 #' * A fixed `dispersion` enters the likelihood, [simulate()] and the studentized residuals.
 #' * [plot()] has a half-normal Q-Q panel, and shades points by density past 5,000 rows.
-#' * `qr`, `R` and `effects` are computed when they are read; see [as_glm()].
+#' * `qr`, `R` and `effects` are computed when they are read, and only their triangle is stored; see [as_glm()].
+#' * A fit and its summary have components of their own, after those of `glm()`.
+#' * Data that have changed since the fit give an error in the methods that need them; see [keenglm()].
+#' * An infinite coefficient has no standard error, in `lmtest::coeftest()` too.
 #' * A minimum-norm or constrained fit is not a `glm` object. Functions that are not generic and read
 #'   the QR, such as [dffits()], need [as_glm()] of it. [update()] drops constraints.
 #' @name keenglm_differences

@@ -42,9 +42,12 @@ keenglm_xy <- function(x, y, family = gaussian, ..., trials = NULL, weights = NU
   inputs <- list(y = y, weights = weights, offset = offset, trials = trials)
   response <- matrix_response(inputs, nrow(x), family, native, labels, settings)
   problem <- make_problem(make_design(recipe, list(x), nrow(x)), response, family, native)
-  core <- run_core(problem, recipe$names, control, start, options$firth, row_names = labels, settings = settings)
+  core <- run_core(
+    problem, recipe$names, control, start, options$firth,
+    wanted = wanted_for_fit(recipe), row_names = labels, settings = settings
+  )
   context <- list(
-    call = match.call(), predictors = x, offset = response$offset, trials = response$trials,
+    call = match.call(), predictors = x, offset = response$offset, trials = copy_column(response$trials),
     control = control[c("epsilon", "maxit", "trace")]
   )
   finish_fit(assemble_fit(core, problem, family, recipe, options, context), aliased)

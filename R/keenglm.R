@@ -9,6 +9,15 @@
 #' standard links and [power_link()]. Any other family, or one whose functions have been edited,
 #' runs through its R functions.
 #'
+#' @section The fit and its data:
+#' A fit keeps its own response, weights and offset, and its own copy of the columns that it uses
+#' from a `data.table`. It shares the columns of any other data frame. If those are changed in place,
+#' as by `data.table::setorder()`, or if a variable changes after a fit with `model = FALSE`, then
+#' methods that need them give an error.
+#'
+#' Predictions, tests and constraints use the fit's `coefficients`, even after they are edited. The
+#' other components, and so [fitted()], [residuals()] and [deviance()], stay those of the estimate.
+#'
 #' @param formula A formula, or a string that holds one.
 #' @param family A family object, a family function, or its name.
 #' @param data A data frame, list or environment with the variables.
@@ -92,7 +101,7 @@ fit_frame <- function(frame, family, native, contrasts, start, singular_ok, opti
   problem <- make_problem(make_design(recipe, built$values, length(labels)), response, family, native)
   core <- run_core(
     problem, recipe$names, options$control, start, options$firth,
-    row_names = labels, settings = settings
+    wanted = wanted_for_fit(recipe), row_names = labels, settings = settings
   )
   check_singular(core, recipe$names, singular_ok)
   context <- c(context, list(
@@ -145,8 +154,11 @@ check_aliased <- function(aliased, coding = "contrasts") {
 #' @inheritParams keenglm
 #' @noRd
 keep_components <- function(fit, model, x, y) {
-  if (check_flag(x, "x")) fit$x <- stats::model.matrix(fit)
+  if (check_flag(x, "x")) {
+    fit$x <- stats::model.matrix(fit)
+    fit <- in_glm_order(fit)
+  }
   if (!check_flag(y, "y")) fit$y <- NULL
-  if (!check_flag(model, "model")) fit$model <- NULL
+  fit$model <- if (check_flag(model, "model")) detach_frame(fit$model, fit$data)
   fit
 }

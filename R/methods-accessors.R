@@ -11,7 +11,8 @@
 #' @param ... For `model.frame()`, `data`, `subset` or `na.action` in place of those of the fit.
 #'   Otherwise unused.
 #' @return `vcov()`: the inverse of the expected information at the estimate, times the dispersion.
-#'   `logLik()`, `nobs()`: for the rows with a positive weight. The others: see their generics.
+#'   `logLik()`, `nobs()`: for the rows with a positive weight. `sigma()`: as for a `glm` fit, the root
+#'   of the dispersion from R 4.3, and of the mean deviance before. The others: see their generics.
 #' @examples
 #' fit <- keenglm(mpg ~ wt, Gamma("log"), mtcars)
 #' vcov(fit)
@@ -42,8 +43,7 @@ vcov.keenglm <- function(object, complete = TRUE, dispersion = NULL, ...) {
 #' @rdname keenglm_accessors
 #' @export
 logLik.keenglm <- function(object, ...) {
-  has_scale <- object$family$family %in% c("gaussian", "Gamma", "inverse.gaussian") && object$totals$estimated
-  parameters <- object$rank + as.numeric(has_scale) + length(object[["theta"]])
+  parameters <- likelihood_df(object)
   structure(parameters - object$aic / 2, nobs = stats::nobs(object), df = parameters, class = "logLik")
 }
 
@@ -57,6 +57,9 @@ nobs.keenglm <- function(object, ...) {
 #' @export
 sigma.keenglm <- function(object, ...) {
   check_fitted(object, "sigma()")
+  if (getRversion() >= "4.3.0") {
+    return(sqrt(object$totals$dispersion))
+  }
   if (object$totals$adjusted) NA_real_ else sqrt(object$deviance / object$df.residual)
 }
 
@@ -93,22 +96,11 @@ model.frame.keenglm <- function(formula, ...) {
   object <- formula
   replaced <- list(...)
   replaced <- replaced[intersect(c("data", "subset", "na.action"), names(replaced))]
-  if (length(replaced) == 0L && !is.null(object[["model"]])) {
-    return(object[["model"]])
-  }
   check_has_rows(object, "model.frame()")
-  terms <- object$terms %||% abort_input("A fit to a matrix has no model frame. Fit with keenglm() to have one.")
-  argument <- function(name, fallback) if (name %in% names(replaced)) replaced[[name]] else fallback
-  data <- as_model_data(argument("data", object$data))
-  own_action <- eval(object$call[["na.action"]], environment(terms)) %||% default_na_action(data)
-  frame <- fitting_frame(
-    terms, data, call_extras(object$call), argument("subset", object$call[["subset"]]),
-    argument("na.action", own_action), runtime_settings()
-  )
-  if (length(replaced) == 0L && nrow(frame) != length(object$fitted.values)) {
-    abort_input("The data have changed since the fit. Fit again, with model = TRUE to keep them.")
+  if (length(replaced) > 0L) {
+    return(rebuild_frame(object, replaced))
   }
-  frame
+  unchanged_rows(object, object[["model"]] %||% rebuild_frame(object))
 }
 
 #' @rdname keenglm_accessors
@@ -136,10 +128,7 @@ fit_y <- function(object) {
   if (!is.null(object[["y"]])) {
     return(object[["y"]])
   }
-  frame <- stats::model.frame(object)
-  native <- native_engine(object$family)
-  response <- suppressWarnings(prepare_response(frame_response(frame), object$family, native, "y"))
-  with_names(response$y, names(object$fitted.values))
+  with_names(read_response(object, stats::model.frame(object))$y, names(object$fitted.values))
 }
 
 #' The problem that a fit solved, for fitting variations of it

@@ -3,7 +3,7 @@
 #' These give what they give for a `glm` fit, or an error where the fit does not hold what they
 #' need. `simulate()` draws the same values as for a `glm` fit with the same seed, and respects a
 #' fixed dispersion. On a minimum-norm or constrained fit, those that rest on the QR describe
-#' [as_glm()] of it.
+#' [as_glm()] of it. [MASS::gamma.shape()] has a method too.
 #'
 #' @param object,x,z A fit from [keenglm()].
 #' @param nsim Whole number of responses to simulate.
@@ -102,10 +102,12 @@ proj.keenglm <- function(object, ...) {
   with_input_errors(stats::proj(with_qr(object), ...), "proj() failed")
 }
 
-#' @rdname keenglm_lm_methods
-#' @method gamma.shape keenglm
-#' @rawNamespace S3method(MASS::gamma.shape, keenglm)
-gamma.shape.keenglm <- function(object, ...) {
+#' The method for `MASS::gamma.shape()`. Under its usual name, R would take it for one of `gamma()`
+#'
+#' @inheritParams keenglm_lm_methods
+#' @noRd
+#' @rawNamespace S3method(MASS::gamma.shape, keenglm, gamma_shape)
+gamma_shape <- function(object, ...) {
   check_has_rows(object, "gamma.shape()")
   if (object$totals$adjusted) {
     abort_input("A gamma response with zeros has no likelihood for its shape. Use 1 / summary(fit)$dispersion.")
@@ -122,6 +124,6 @@ with_qr <- function(object) {
     return(suppressWarnings(as_glm(object), classes = "keenglm_warning_input"))
   }
   plain <- unclass(object)
-  for (name in c("effects", "R", "qr")) plain[[name]] <- object[[name]]
+  for (name in qr_components) plain[[name]] <- object[[name]]
   structure(plain, class = c("glm", "lm"))
 }

@@ -43,7 +43,7 @@ refit_base <- function(object, action) {
   list(
     problem = fit_problem(object), names = object$recipe$names, assign = object$recipe$assign, control = control,
     adjustment = if (object$totals$adjusted) object$totals$gamma_adjustment else 0,
-    estimate = if (!isTRUE(solution$diverges)) solution$coefficients, covariance = solution$covariance,
+    estimate = if (!isTRUE(solution$diverges)) pivoted_coefficients(object), covariance = solution$covariance,
     restriction = if (!is.null(constraint$basis)) {
       list(origin = constraint$origin, basis = cbind(constraint$basis, solution$null_space))
     }

@@ -32,21 +32,24 @@ summary.keenglm <- function(object, dispersion = NULL, correlation = FALSE, symb
   }
   shared <- c(
     "call", "terms", "family", "deviance", "aic", "contrasts", "df.residual", "null.deviance", "df.null", "iter",
-    "na.action", "totals"
+    "na.action"
   )
   result <- c(.subset(object, intersect(shared, names(object))), list(
     deviance.resid = if (!is.null(object$fitted.values)) stats::residuals(object, "deviance"),
     coefficients = coefficient_table(object, sqrt(diag(scaled)), wald_df(object, dispersion)),
     aliased = aliased, dispersion = scale, df = c(object$rank, object$df.residual, length(aliased)),
-    cov.unscaled = unscaled, cov.scaled = scaled, unidentified = is_unidentified(object),
-    remarks = c(if (!is.null(vcov)) "Standard errors are from the covariance given as `vcov`.", fit_remarks(object))
+    cov.unscaled = unscaled, cov.scaled = scaled
   ))
   if (check_flag(correlation, "correlation")) {
     spread <- if (is.null(vcov)) unscaled else scaled
     result$correlation <- spread / tcrossprod(sqrt(diag(spread)))
     result$symbolic.cor <- check_flag(symbolic.cor, "symbolic.cor")
   }
-  structure(result, class = c("summary.keenglm", "summary.glm"))
+  own <- list(
+    totals = object$totals, unidentified = is_unidentified(object),
+    remarks = c(if (!is.null(vcov)) "Standard errors are from the covariance given as `vcov`.", fit_remarks(object))
+  )
+  structure(c(result, own), class = c("summary.keenglm", "summary.glm"))
 }
 
 #' Estimates, standard errors and Wald tests of the coefficients that are not aliased

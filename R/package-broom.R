@@ -76,12 +76,20 @@ influence_columns <- function(object, kind) {
   active <- without_idle_rows(object)
   influence <- stats::influence(active, do.coef = FALSE)
   spread <- function(values, idle) replace(rep_len(idle, length(used)), used, values)
-  list(
+  columns <- list(
     .resid = stats::residuals(object, type = kind),
     .std.resid = spread(stats::rstandard(active, infl = influence, type = kind), 0),
     .hat = spread(influence$hat, 0), .sigma = spread(influence$sigma, NA_real_),
     .cooksd = spread(stats::cooks.distance(active, infl = influence), 0)
   )
+  columns[order(match(names(columns), broom_columns()))]
+}
+
+#' The columns that broom gives a glm fit, whose order differs between its versions; `NULL` without broom
+#'
+#' @noRd
+broom_columns <- function() {
+  if (requireNamespace("broom", quietly = TRUE)) names(broom::augment(stats::glm(y ~ 1, data = list(y = c(1, 2, 4)))))
 }
 
 #' A data frame as a tibble, which broom's users always have

@@ -10,6 +10,9 @@
 #' | multcomp | `glht()` | Yes |
 #' | broom | `tidy()`, `glance()`, `augment()` | Yes |
 #' | emmeans | `emmeans()`, `ref_grid()` | Yes |
+#' | insight, parameters, ggeffects | `get_predicted()`, `model_parameters()`, `ggpredict()` | No |
+#' | margins | `margins()` | No |
+#' | stargazer | `stargazer()` of [as_glm()] | Through [as_glm()] |
 #' | ggplot2 | `geom_smooth(method = keenglm)` | No |
 #' | marginaleffects | `predictions()`, `slopes()`, `comparisons()` | Through [as_glm()] |
 #'
@@ -26,6 +29,10 @@
 #' `vcovCL()` count every row and every coefficient that is not `NA`, and no method can change that.
 #' For those, drop the rows of weight 0 and use a fit with contrasts; its default, HC0, is unaffected
 #' by constraints.
+#'
+#' `vcovHC()` is accurate whatever the origins and units of the columns. `vcovCL()` and the other
+#' functions that call `bread()` lose digits to a column that is far from 0 beside its spread, such as a
+#' timestamp. They then give a warning; centre the column.
 #'
 #' @examplesIf requireNamespace("sandwich", quietly = TRUE) && requireNamespace("lmtest", quietly = TRUE)
 #' fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)
@@ -45,18 +52,28 @@ NULL
 coeftest.keenglm <- function(x, vcov. = NULL, df = Inf, ...) {
   table <- lmtest::coeftest.default(x, vcov. = vcov., df = df, ...)
   table[rownames(table) %in% names(x$coefficients)[has_no_test(x)], 3:4] <- NA
+  table[rownames(table) %in% names(which(is_infinite_coefficient(x))), 2L] <- NA
   table
 }
 
 #' @exportS3Method lmtest::waldtest
 waldtest.keenglm <- function(object, ...) {
   check_plain_coefficients(object, "waldtest()")
-  NextMethod()
+  models <- with_common_class(list(object, ...))
+  if (is.null(models)) NextMethod() else do.call(lmtest::waldtest, models, quote = TRUE)
+}
+
+#' @exportS3Method lmtest::lrtest
+lrtest.keenglm <- function(object, ...) {
+  models <- with_common_class(list(object, ...))
+  if (is.null(models)) NextMethod() else do.call(lmtest::lrtest, models, quote = TRUE)
 }
 
 #' @exportS3Method lmtest::coefci
 coefci.keenglm <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = Inf, ...) {
-  lmtest::coefci.default(x, parm = parm, level = level, vcov. = vcov., df = df, ...)
+  limits <- lmtest::coefci.default(x, parm = parm, level = level, vcov. = vcov., df = df, ...)
+  limits[rownames(limits) %in% names(which(is_infinite_coefficient(x))), ] <- NA
+  limits
 }
 
 #' Methods for emmeans
@@ -69,7 +86,10 @@ coefci.keenglm <- function(x, parm = NULL, level = 0.95, vcov. = NULL, df = Inf,
 recover_data.keenglm <- function(object, data = NULL, ...) {
   terms <- stats::delete.response(stats::terms(object))
   if (is.null(data)) check_has_rows(object, "emmeans() without `data`")
-  emmeans::recover_data(object$call, terms, object$na.action, data = data, frame = object[["model"]], ...)
+  frame <- if (is.null(data)) stats::model.frame(object)
+  # emmeans reads the data again if the formula transforms them.
+  if (is.null(data) && has_calls(attr(terms, "variables"))) fit_data(object)
+  emmeans::recover_data(object$call, terms, object$na.action, data = data, frame = frame, ...)
 }
 
 #' @exportS3Method emmeans::emm_basis
@@ -82,7 +102,7 @@ emm_basis.keenglm <- function(object, trms, xlev, grid, ...) {
   covariance <- emmeans::.my.vcov(object, ...)
   known <- !is.na(object$coefficients)
   uses_t <- object$totals$estimated && object$family$family %in% c("gaussian", "Gamma")
-  triangle <- if (inherits(object, "glm")) triangle_components(object$solution, names, 0)$qr
+  triangle <- if (inherits(object, "glm")) triangle_components(object)$qr
   list(
     X = x, bhat = unname(object$coefficients),
     nbasis = if (length(null_space) > 0L) qr.Q(qr(null_space, tol = 0)) else matrix(NA),
@@ -93,17 +113,27 @@ emm_basis.keenglm <- function(object, trms, xlev, grid, ...) {
   )
 }
 
-#' Methods for marginaleffects, which perturbs the coefficients and predicts
+#' Methods for insight, on which parameters and ggeffects rest. It knows a glm fit only by its first class
 #'
-#' @param model Fit.
-#' @param coefs Named numeric vector.
+#' @param x Fit.
 #' @param ... Unused.
 #' @noRd
-#' @exportS3Method marginaleffects::set_coef
-set_coef.keenglm <- function(model, coefs, ...) {
-  model <- NextMethod()
-  model$solution$coefficients[] <- replace(model$coefficients, is.na(model$coefficients), 0)
-  model
+#' @exportS3Method insight::find_statistic
+find_statistic.keenglm <- function(x, ...) {
+  if (is.infinite(wald_df(x))) "z-statistic" else "t-statistic"
 }
 
 # nolint end
+
+#' Give fits from `glm()` and keenglm one first class, as lmtest demands; `NULL` if they need none
+#'
+#' @param arguments List whose first element is a fit.
+#' @noRd
+with_common_class <- function(arguments) {
+  is_fit <- vapply(arguments, inherits, NA, c("keenglm", "glm"))
+  if (all(vapply(arguments[is_fit], inherits, NA, class(arguments[[1L]])[[1L]]))) {
+    return(NULL)
+  }
+  arguments[is_fit] <- lapply(arguments[is_fit], function(fit) `oldClass<-`(fit, c("compared_glm", class(fit))))
+  arguments
+}

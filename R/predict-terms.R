@@ -23,7 +23,7 @@ predict_terms <- function(object, newdata = NULL, se.fit = FALSE, dispersion = N
   } else {
     term_rows(object, newdata, na.action)
   }
-  beta <- replace(object$coefficients, is.na(object$coefficients), 0)
+  beta <- fit_coefficients(object)
   assign <- object$recipe$assign
   centred <- any(assign == 0L)
   fit <- matrix(0, rows$design$rows, length(chosen), dimnames = list(rows$labels, labels[chosen]))

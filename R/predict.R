@@ -138,7 +138,7 @@ wald_quantile <- function(level, df) {
 predict_design <- function(object, design, with_variance, judge = TRUE) {
   solution <- object$solution
   spread <- if (is.null(solution$root)) c("covariance", "centred_covariance") else "root"
-  predictor <- solution[intersect(c("coefficients", if (with_variance) spread), names(solution))]
+  predictor <- c(list(coefficients = fit_coefficients(object)), if (with_variance) solution[spread])
   if (judge && length(solution$null_space) > 0L) {
     predictor$null_space <- solution$null_space
     predictor$null_noise <- centring_noise(solution)
@@ -157,9 +157,10 @@ predict_own_rows <- function(object, inputs, with_variance) {
   eta <- object$linear.predictors
   omitted <- object$na.action
   rows <- row_inputs(inputs, length(eta), omitted)
-  if (is.null(rows$offset)) {
-    rows$mean <- object$fitted.values
-  } else {
+  shift <- edited_shift(object)
+  if (!is.null(shift)) eta <- fit_fingerprint(object)[[1L]]$eta + shift
+  if (is.null(rows$offset) && is.null(shift)) rows$mean <- object$fitted.values
+  if (!is.null(rows$offset)) {
     frame <- if (!is.null(object$terms)) stats::model.frame(object)
     replaced <- if (is.null(frame)) object$offset else frame[["(offset)"]]
     eta <- eta - (replaced %||% 0) + rows$offset

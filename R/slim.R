@@ -1,6 +1,6 @@
 row_components <- c(
   "residuals", "fitted.values", "linear.predictors", "weights", "prior.weights", "y", "x", "model", "data",
-  "offset", "na.action", "predictors", "trials"
+  "offset", "na.action", "predictors", "trials", "fingerprint"
 )
 
 #' Shrink a fit for saving

@@ -86,6 +86,17 @@ The normal, binomial, Poisson, gamma, inverse Gaussian, quasi-binomial, quasi-Po
 standard links and \code{\link[=power_link]{power_link()}}. Any other family, or one whose functions have been edited,
 runs through its R functions.
 }
+\section{The fit and its data}{
+
+A fit keeps its own response, weights and offset, and its own copy of the columns that it uses
+from a \code{data.table}. It shares the columns of any other data frame. If those are changed in place,
+as by \code{data.table::setorder()}, or if a variable changes after a fit with \code{model = FALSE}, then
+methods that need them give an error.
+
+Predictions, tests and constraints use the fit's \code{coefficients}, even after they are edited. The
+other components, and so \code{\link[=fitted]{fitted()}}, \code{\link[=residuals]{residuals()}} and \code{\link[=deviance]{deviance()}}, stay those of the estimate.
+}
+
 \examples{
 fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)
 summary(fit)

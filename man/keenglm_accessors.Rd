@@ -50,7 +50,8 @@ Otherwise unused.}
 }
 \value{
 \code{vcov()}: the inverse of the expected information at the estimate, times the dispersion.
-\code{logLik()}, \code{nobs()}: for the rows with a positive weight. The others: see their generics.
+\code{logLik()}, \code{nobs()}: for the rows with a positive weight. \code{sigma()}: as for a \code{glm} fit, the root
+of the dispersion from R 4.3, and of the mean deviance before. The others: see their generics.
 }
 \description{
 These return what they do for a \code{glm} fit, and also work on minimum-norm, constrained and slim

@@ -45,6 +45,8 @@ Under the log link a binomial model often has none, and the result is a warning.
 \itemize{
 \item A row that is not estimable, or whose mean is out of range, is \code{NA} with a warning.
 \item Summaries within terms, as in \code{I(x - mean(x))}, keep the values that they had in the fit.
+\item \code{interval = "confidence"} and \code{"prediction"} give a matrix of limits; \code{\link[=predict.glm]{predict.glm()}} ignores \code{interval}.
+\item Edited \code{coefficients} change the predictions for the fit's own rows too.
 \item An infinite value, or a variable with the wrong number of rows, is an error.
 }
 }
@@ -52,14 +54,19 @@ Under the log link a binomial model often has none, and the result is a warning.
 \section{Methods}{
 
 \itemize{
-\item Printed output marks what is not estimable and repeats the fit's warnings. It shows no
-quantiles of the residuals.
+\item Printed output marks what is not estimable and repeats the fit's warnings.
 \item \code{\link[=confint]{confint()}} solves for its limits instead of interpolating, and they may be infinite.
+\item \code{\link[=confint]{confint()}} and \code{\link[=profile]{profile()}} take \code{test = "Rao"} on every version of R.
+\item Where a family fixes a dispersion other than 1, \code{\link[=dfbetas]{dfbetas()}} divides by the standard errors. The
+method for \code{glm} fits in R 4.6 takes the root of the dispersion twice.
 \item Rao's test in \code{\link[=drop1]{drop1()}} and \code{\link[=add1]{add1()}} is the score statistic with an offset or no intercept too.
 \item \code{\link[=anova]{anova()}} refuses fits to different responses, where \code{glm()}'s drops them.
 \item A fixed \code{dispersion} enters the likelihood, \code{\link[=simulate]{simulate()}} and the studentized residuals.
 \item \code{\link[=plot]{plot()}} has a half-normal Q-Q panel, and shades points by density past 5,000 rows.
-\item \code{qr}, \code{R} and \code{effects} are computed when they are read; see \code{\link[=as_glm]{as_glm()}}.
+\item \code{qr}, \code{R} and \code{effects} are computed when they are read, and only their triangle is stored; see \code{\link[=as_glm]{as_glm()}}.
+\item A fit and its summary have components of their own, after those of \code{glm()}.
+\item Data that have changed since the fit give an error in the methods that need them; see \code{\link[=keenglm]{keenglm()}}.
+\item An infinite coefficient has no standard error, in \code{lmtest::coeftest()} too.
 \item A minimum-norm or constrained fit is not a \code{glm} object. Functions that are not generic and read
 the QR, such as \code{\link[=dffits]{dffits()}}, need \code{\link[=as_glm]{as_glm()}} of it. \code{\link[=update]{update()}} drops constraints.
 }

@@ -12,7 +12,6 @@
 \alias{alias.keenglm}
 \alias{kappa.keenglm}
 \alias{proj.keenglm}
-\alias{gamma.shape.keenglm}
 \title{Other methods for linear models}
 \usage{
 \method{simulate}{keenglm}(object, nsim = 1, seed = NULL, ...)
@@ -34,8 +33,6 @@
 \method{kappa}{keenglm}(z, ...)
 
 \method{proj}{keenglm}(object, ...)
-
-\method{gamma.shape}{keenglm}(object, ...)
 }
 \arguments{
 \item{object, x, z}{A fit from \code{\link[=keenglm]{keenglm()}}.}
@@ -55,7 +52,7 @@ See each generic.
 These give what they give for a \code{glm} fit, or an error where the fit does not hold what they
 need. \code{simulate()} draws the same values as for a \code{glm} fit with the same seed, and respects a
 fixed dispersion. On a minimum-norm or constrained fit, those that rest on the QR describe
-\code{\link[=as_glm]{as_glm()}} of it.
+\code{\link[=as_glm]{as_glm()}} of it. \code{\link[MASS:gamma.shape.glm]{MASS::gamma.shape()}} has a method too.
 }
 \examples{
 fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)

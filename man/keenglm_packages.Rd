@@ -15,6 +15,9 @@ These packages take a keenglm fit where they take a \code{glm} fit. None is need
    multcomp \tab \code{glht()} \tab Yes \cr
    broom \tab \code{tidy()}, \code{glance()}, \code{augment()} \tab Yes \cr
    emmeans \tab \code{emmeans()}, \code{ref_grid()} \tab Yes \cr
+   insight, parameters, ggeffects \tab \code{get_predicted()}, \code{model_parameters()}, \code{ggpredict()} \tab No \cr
+   margins \tab \code{margins()} \tab No \cr
+   stargazer \tab \code{stargazer()} of \code{\link[=as_glm]{as_glm()}} \tab Through \code{\link[=as_glm]{as_glm()}} \cr
    ggplot2 \tab \code{geom_smooth(method = keenglm)} \tab No \cr
    marginaleffects \tab \code{predictions()}, \code{slopes()}, \code{comparisons()} \tab Through \code{\link[=as_glm]{as_glm()}} \cr
 }
@@ -33,6 +36,10 @@ with \code{\link[=estimable]{estimable()}} that the hypothesis does not depend o
 \code{vcovCL()} count every row and every coefficient that is not \code{NA}, and no method can change that.
 For those, drop the rows of weight 0 and use a fit with contrasts; its default, HC0, is unaffected
 by constraints.
+
+\code{vcovHC()} is accurate whatever the origins and units of the columns. \code{vcovCL()} and the other
+functions that call \code{bread()} lose digits to a column that is far from 0 beside its spread, such as a
+timestamp. They then give a warning; centre the column.
 }
 \examples{
 \dontshow{if (requireNamespace("sandwich", quietly = TRUE) && requireNamespace("lmtest", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -27,8 +27,9 @@ the data and not from the size of fitted values.
 \details{
 In a separated fit the other coefficients, their standard errors and the deviance are the exact
 limits. \code{\link[=coef]{coef()}} gives each infinite coefficient a value large enough to put the separated rows
-at their limit, and \code{\link[=vcov]{vcov()}} gives it a huge variance, so that code which multiplies by them
-still works. \code{\link[=summary]{summary()}} shows no standard error or test for it.
+at their limit. In \code{\link[=vcov]{vcov()}} its variance is a huge stand-in, which measures nothing but lets code
+that multiplies by the matrix work; the entries for the finite coefficients are their limits.
+\code{\link[=summary]{summary()}}, \code{lmtest::coeftest()} and \code{broom::tidy()} show \code{NA} for its standard error and test.
 }
 \examples{
 data <- data.frame(y = c(0, 1, 0, 1, 1, 1), group = rep(c("a", "b"), c(4, 2)))

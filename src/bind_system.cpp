@@ -61,6 +61,7 @@ extern "C" attribute_visible void R_init_keenglm(DllInfo* library) {
                                             entry("map_file", map_file),
                                             entry("unmap_file", unmap_file),
                                             entry("mapped_column", mapped_column),
+                                            entry("copy_column", copy_column),
                                             entry("usable_cores", usable_cores),
                                             {nullptr, nullptr, 0}};
   R_registerRoutines(library, nullptr, entries, nullptr, nullptr);

@@ -31,6 +31,9 @@ SEXP unmap_file(SEXP mapping);
 SEXP mapped_column(SEXP mapping, SEXP type, SEXP place, SEXP attributes);
 void register_mapped_columns(DllInfo* library);
 
+// bind_copy.cpp
+SEXP copy_column(SEXP column);
+
 // bind_system.cpp
 SEXP usable_cores();
 

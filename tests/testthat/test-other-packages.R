@@ -38,6 +38,51 @@ test_that("robust errors leave out rows of weight 0", {
   expect_equal(sandwich::sandwich(fit), sandwich::sandwich(reference), tolerance = 1e-6)
 })
 
+test_that("robust errors do not depend on origins or units", {
+  skip_if_not_installed("sandwich")
+  set.seed(1)
+  data <- data.frame(s = 1:120, y = rpois(120, 5), g = gl(2, 1, 120))
+  data$t <- as.POSIXct("2021-06-01", tz = "UTC") + data$s
+  errors <- function(fit, type) unname(sqrt(diag(sandwich::vcovHC(fit, type))))
+  for (type in c("HC0", "HC3", "const")) {
+    expected <- errors(reference_glm(y ~ s + g, poisson, data), type)
+    expect_equal(errors(keenglm(y ~ t + g, poisson, data), type)[-1], expected[-1], tolerance = 1e-6)
+    expected <- errors(reference_glm(y ~ g * s, poisson, data), type)
+    expect_equal(errors(keenglm(y ~ g * t, poisson, data), type)[3:4], expected[3:4], tolerance = 1e-5)
+    expected <- errors(glm(y ~ s, gaussian, data), type)
+    expect_equal(errors(keenglm(I(y * 1e30) ~ s, gaussian, data), type) / 1e30, expected)
+  }
+  fit <- keenglm(y ~ t, poisson, data)
+  expect_warning(sandwich::vcovCL(fit, cluster = data$s %% 10), "`t`", class = "keenglm_warning_input")
+})
+
+test_that("lmtest shows no error for an infinite coefficient, as summary() does", {
+  skip_if_not_installed("lmtest")
+  fit <- suppressWarnings(keenglm(gear > 3 ~ am, binomial, mtcars))
+  expect_equal(lmtest::coeftest(fit)[, ], coef(summary(fit)))
+  expect_identical(is.na(lmtest::coefci(fit)[, 1]), c("(Intercept)" = FALSE, am = TRUE))
+})
+
+test_that("lmtest compares a fit with one from glm()", {
+  skip_if_not_installed("lmtest")
+  small <- reference_glm(am ~ 1, binomial, mtcars)
+  large <- reference_glm(am ~ wt, binomial, mtcars)
+  fit <- keenglm(am ~ wt, binomial, mtcars)
+  expect_equal(lmtest::waldtest(fit, small, test = "Chisq"), lmtest::waldtest(large, small, test = "Chisq"),
+               tolerance = 1e-5)
+  expect_equal(expect_silent(lmtest::lrtest(fit, small)), lmtest::lrtest(large, small))
+})
+
+test_that("margins agrees with glm(), and stargazer takes as_glm()", {
+  for (package in c("margins", "stargazer")) skip_if_not_installed(package)
+  fit <- keenglm(am ~ wt, binomial, mtcars)
+  reference <- reference_glm(am ~ wt, binomial, mtcars)
+  effects <- function(m) summary(margins::margins(m, data = mtcars))[c("AME", "SE")]
+  expect_equal(effects(fit), effects(reference), tolerance = 1e-3)
+  table <- function(m) capture.output(stargazer::stargazer(m, type = "text"))
+  expect_identical(table(as_glm(fit)), table(glm(am ~ wt, binomial, mtcars, epsilon = 1e-12)))
+})
+
 test_that("car and multcomp agree with glm()", {
   skip_if_not_installed("car")
   skip_if_not_installed("multcomp")

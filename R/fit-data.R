@@ -1,0 +1,168 @@
+# The data of a fit. It owns its response, weights and offset, but shares its predictors with the user's
+# table, which may be changed by reference; and without its model frame it evaluates them again. So they are
+# compared with the fit's `fingerprint` whenever they are read.
+#
+# A fingerprint is a list of probes: `coefficients`, and the `eta` that the data gave for them, offset
+# included. The first probe is the fit itself, and so costs no pass over the data.
+
+#' A vector or matrix that shares no memory with the user's, or `NULL`
+#'
+#' @param column Vector, matrix or `NULL`.
+#' @noRd
+copy_column <- function(column) {
+  .Call(C_copy_column, column)
+}
+
+#' A model frame that shares no column with a table that is made to be changed by reference
+#'
+#' @param frame Model frame.
+#' @param data Data frame, list, environment or `NULL`: its source.
+#' @noRd
+detach_frame <- function(frame, data) {
+  if (!inherits(data, "data.table") || nrow(frame) < nrow(data)) {
+    return(frame)
+  }
+  columns <- lapply(frame, copy_column)
+  attributes(columns) <- attributes(frame)
+  columns
+}
+
+#' The `fingerprint` field of a fit
+#'
+#' @inheritParams assemble_fit
+#' @noRd
+make_fingerprint <- function(core, problem) {
+  if (is.null(core$eta)) {
+    return(NULL)
+  }
+  probes <- list(list(coefficients = core$coefficients, eta = core$eta))
+  # A change in a column whose coefficient is 0, or nearly so, would not show in the linear predictor.
+  effects <- abs(core$coefficients) * core$norms
+  hidden <- effects <= 1e-6 * max(effects, 0)
+  if (isTRUE(any(hidden))) {
+    # Unequal multipliers, so that the levels of a factor stay distinct.
+    coefficients <- hidden * sqrt(seq_along(hidden) + 1) / (core$norms + (core$norms == 0))
+    eta <- design_product(problem$design, coefficients) + (problem$response$offset %||% 0)
+    probes[[2L]] <- list(coefficients = coefficients, eta = eta)
+  }
+  probes
+}
+
+#' A fit's fingerprint. A fit that was saved without one has its estimate in its `solution`
+#'
+#' @param object Fit with its rows.
+#' @noRd
+fit_fingerprint <- function(object) {
+  object[["fingerprint"]] %||% list(list(coefficients = object$solution$coefficients, eta = object$linear.predictors))
+}
+
+#' A fit's own rows, once they are known to be those that were fitted
+#'
+#' @param object Fit with its rows.
+#' @param data Model frame; or for a fit to a matrix, the matrix.
+#' @noRd
+unchanged_rows <- function(object, data) {
+  same <- nrow(data) == length(object$fitted.values) && tryCatch(
+    has_same_predictors(object, data) && (!is.data.frame(data) || has_same_response(object, data)),
+    keenglm_error_input = function(error) FALSE
+  )
+  if (!same) {
+    abort_input(
+      "The data have changed since the fit. Fit again; to keep a fit whole, give it a copy of data that will be ",
+      "changed in place, as by setorder(), and leave model = TRUE."
+    )
+  }
+  data
+}
+
+#' Do some rows give the linear predictors of a fit's fingerprint?
+#'
+#' @inheritParams unchanged_rows
+#' @noRd
+has_same_predictors <- function(object, data) {
+  design <- fit_design(object, data)
+  offset <- (if (is.data.frame(data)) frame_offset(data) else object$offset) %||% 0
+  if (is.data.frame(data) && anyNA(.subset(data, object$recipe$variables), recursive = TRUE)) {
+    return(FALSE)
+  }
+  matches <- function(probe) {
+    gaps <- abs(design_product(design, probe$coefficients) + offset - probe$eta)
+    # A row of weight 0 may have an infinite offset.
+    if (anyNA(gaps)) gaps[!is.finite(probe$eta)] <- 0
+    if (anyNA(gaps)) {
+      return(FALSE)
+    }
+    worst <- which.max(gaps)
+    row <- if (is.data.frame(data)) take_rows(data, worst) else data[worst, , drop = FALSE]
+    terms <- abs(design_matrix(fit_design(object, row), object$recipe$names)) + abs(object$solution$centre)
+    # Another machine, or a basis such as poly() evaluated again, rounds differently; and terms may cancel.
+    rounding <- 1e-12 * sum(terms * abs(probe$coefficients))
+    is.finite(gaps[[worst]]) && (gaps[[worst]] <= rounding || gaps[[worst]] <= rounding + 1e-9 * finite_size(probe$eta))
+  }
+  all(vapply(fit_fingerprint(object), matches, NA))
+}
+
+#' The largest finite magnitude among some numbers, or 0
+#'
+#' @param values Numeric vector.
+#' @noRd
+finite_size <- function(values) {
+  max(abs(values[is.finite(values)]), 0)
+}
+
+#' Does a model frame have a fit's response and prior weights?
+#'
+#' @inheritParams unchanged_rows
+#' @noRd
+has_same_response <- function(object, data) {
+  agree <- function(now, then, allowed) isTRUE(all(now == then)) || isTRUE(all(abs(now - then) <= allowed))
+  if (anyNA(.subset(data, c(1L, which(names(data) == "(weights)"))), recursive = TRUE)) {
+    return(FALSE)
+  }
+  response <- read_response(object, data)
+  if (!agree(response$weights %||% 1, object$prior.weights, 1e-9 * object$prior.weights)) {
+    return(FALSE)
+  }
+  if (!is.null(object[["y"]])) {
+    return(agree(response$y, object[["y"]], 1e-9 * finite_size(object[["y"]])))
+  }
+  # The working residuals hold the response, except where a family clamps the slope of its link.
+  slope <- suppressWarnings(object$family$mu.eta(object$linear.predictors))
+  y <- object$fitted.values + object$residuals * slope
+  known <- which(object$prior.weights > 0 & is.finite(y) & abs(slope) > .Machine$double.eps)
+  agree(response$y[known], y[known], 1e-6 * (abs(y) + abs(object$fitted.values))[known])
+}
+
+#' The prepared response in a fit's model frame
+#'
+#' @param object Fit.
+#' @param frame Model frame.
+#' @noRd
+read_response <- function(object, frame) {
+  suppressWarnings(prepare_response(frame_response(frame), object$family, native_engine(object$family), "y"))
+}
+
+#' Evaluate a fit's model frame again
+#'
+#' @param object Fit with its rows.
+#' @param replaced Named list: any of `data`, `subset` and `na.action`, in place of those of the fit.
+#' @noRd
+rebuild_frame <- function(object, replaced = list()) {
+  terms <- object$terms %||% abort_input("A fit to a matrix has no model frame. Fit with keenglm() to have one.")
+  argument <- function(name, fallback) if (name %in% names(replaced)) replaced[[name]] else fallback
+  data <- as_model_data(argument("data", object$data))
+  own_action <- eval(object$call[["na.action"]], environment(terms)) %||% default_na_action(data)
+  fitting_frame(
+    terms, data, call_extras(object$call), argument("subset", object$call[["subset"]]),
+    argument("na.action", own_action), runtime_settings()
+  )
+}
+
+#' A fit's `data`, once they are known to give the rows that were fitted
+#'
+#' @param object Fit with its rows and terms.
+#' @noRd
+fit_data <- function(object) {
+  unchanged_rows(object, rebuild_frame(object))
+  object$data
+}

@@ -1,0 +1,19 @@
+// The entry point that gives a fit a column of its own.
+#include "bindings/r_values.h"
+// After Rcpp, which must be the first to include R's headers.
+#include "bindings/entry_points.h"
+
+namespace keenglm {
+
+// R's own copy of a long vector spends most of its time faulting in small pages.
+SEXP copy_column(SEXP column) {
+  if (TYPEOF(column) != REALSXP) return Rf_duplicate(column);
+  return guarded([&] {
+    Rcpp::RObject copy = allocate(REALSXP, Rf_xlength(column));
+    std::copy_n(REAL_RO(column), Rf_xlength(column), REAL(copy));
+    SHALLOW_DUPLICATE_ATTRIB(copy, column);
+    return copy;
+  });
+}
+
+}  // namespace keenglm
