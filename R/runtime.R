@@ -11,9 +11,19 @@ session <- new.env(parent = emptyenv())
 #' @noRd
 .onLoad <- function(libname, pkgname) {
   session$process <- Sys.getpid()
-  session$loaded_in_fork <- isNamespaceLoaded("parallel") && isTRUE(asNamespace("parallel")$isChild())
+  session$loaded_in_fork <- isNamespaceLoaded("parallel") && is_fork()
   session$cores <- min(.Call(C_usable_cores), container_cores())
   session$default_control <- keenglm_control()
+}
+
+#' Is this process a fork that has run no program of its own? Only Linux says; elsewhere `FALSE`
+#'
+#' @param file String: the process's status line, whose seventh field after its name holds the kernel's flags.
+#' @noRd
+is_fork <- function(file = "/proc/self/stat") {
+  forked_without_exec <- 64
+  flags <- quietly(as.numeric(strsplit(sub(".*[)] ", "", readLines(file, 1L)), " ", fixed = TRUE)[[1L]][[7L]]))
+  isTRUE(flags %/% forked_without_exec %% 2 == 1)
 }
 
 #' The cores that a container's quota allows, or `Inf`

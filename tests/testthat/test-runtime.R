@@ -91,3 +91,10 @@ test_that("running out of memory is a classed error", {
   skip_if_not(identical(tryCatch(readLines("/proc/sys/vm/overcommit_memory"), condition = function(c) ""), "0"))
   expect_error(keenglm_xy(matrix(0, 1, 2e6), 1, max_columns = 1e7), class = "keenglm_error_memory")
 })
+
+test_that("a fork is known by the kernel's flag, and a system without one has none", {
+  status <- function(flags) paste("7 (R (a) b) S 1 7 7 0 -1", flags, "90 0")
+  expect_true(is_fork(withr::local_tempfile(lines = status(4194368))))
+  expect_false(is_fork(withr::local_tempfile(lines = status(4194304))))
+  expect_false(is_fork(tempfile()))
+})
