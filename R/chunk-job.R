@@ -1,5 +1,5 @@
 # A job is the master's side of a chunked fit: an environment with the `cluster`, each worker's
-# share of the source, the count of `orders` sent, and the last `coefficients`.
+# share of the source, the `nodes` that are alive, the count of `orders` sent, and the last `coefficients`.
 
 #' A job that has not started
 #'
@@ -23,7 +23,7 @@ new_job <- function(chunks, cluster, progress, start) {
   shares <- share_source(chunks, max(length(cluster), 1L))
   list2env(parent = emptyenv(), list(
     id = basename(tempfile("worker-")), cluster = cluster, shares = shares, workers = seq_along(shares),
-    orders = 0L, progress = check_flag(progress, "progress"),
+    nodes = seq_along(cluster), orders = 0L, in_step = TRUE, surveyed = FALSE, progress = check_flag(progress, "progress"),
     coefficients = start, warnings = character(), shown = 0L
   ))
 }
@@ -39,7 +39,7 @@ new_job <- function(chunks, cluster, progress, start) {
 #' @noRd
 ask_workers <- function(job, step, ..., each = NULL, workers = job$workers) {
   replies <- exchange(job, list(step = step, shared = list(...), each = each, workers = workers))
-  replies <- replies[match(workers, vapply(replies, function(reply) reply$worker, 0L))]
+  replies <- as.list(replies)[match(workers, vapply(replies, function(reply) reply$worker, 0L))]
   Map(replies, workers, f = function(reply, k) {
     if (is.null(reply) || !is.null(reply$error)) abort_chunk(job, k, reply)
     for (text in setdiff(names(reply$warnings), job$warnings)) {
@@ -62,52 +62,52 @@ exchange <- function(job, order) {
   if (is.null(cluster)) {
     return(list(run_step(job$id, 1L, order)))
   }
-  # mirai would wait for ever for a process that has gone.
-  alive <- if (inherits(cluster, "miraiCluster")) quietly(mirai::status(cluster)$connections) %||% 0L else Inf
-  nodes <- seq_len(min(length(cluster), alive))
   job$orders <- job$orders + 1L
-  tag <- paste(job$id, job$orders)
-  reached <- Filter(function(node) send_order(job, node, order, tag), nodes)
-  Filter(length, lapply(cluster[reached], receive_reply, tag))
+  order$tag <- paste(job$id, job$orders)
+  # A mirai node holds only its last reply, so it is never out of step.
+  unqueued <- inherits(cluster, "miraiCluster")
+  # A node that has died spoils the first try. Workers answer a repeated order from memory.
+  for (try in 1:2) {
+    if (!job$in_step) job$nodes <- Filter(function(node) catch_up(cluster[node], paste(order$tag, try)), job$nodes)
+    # mirai would wait for ever for a process that has gone.
+    alive <- if (unqueued) quietly(mirai::status(cluster)$connections) %||% 0L else Inf
+    nodes <- job$nodes[seq_along(job$nodes) <= alive]
+    tasks <- lapply(nodes, node_task, job$id, order)
+    job$in_step <- unqueued
+    living <- structure(cluster[nodes], class = class(cluster))
+    replies <- quietly(parallel::clusterApply(living, tasks, eval, baseenv()))
+    replies <- Filter(function(reply) is.list(reply) && identical(reply[["tag"]], order$tag), replies)
+    job$in_step <- length(replies) == length(nodes) || unqueued
+    if (job$in_step) break
+  }
+  replies
 }
 
-# parallel's exported functions stop at a dead node and leave the other nodes' replies unread, which
-# spoils the cluster. So the two that they are built on are called for one node at a time.
-
-#' Send an order to one node; `FALSE` if it cannot be reached
+#' An order as a call. It is far smaller than a compiled function, and replies even where the package is missing
 #'
-#' @inheritParams exchange
 #' @param node Integer position in the cluster.
-#' @param tag String that the reply will carry.
+#' @inheritParams run_step
 #' @noRd
-send_order <- function(job, node, order, tag) {
-  send <- utils::getFromNamespace("sendCall", "parallel")
-  # A call is far smaller than a compiled function, and replies even where the package is missing.
-  task <- bquote(c(tag = .(tag), tryCatch(
-    asNamespace("keenglm")$run_step(.(job$id), .(node), .(order)),
+node_task <- function(node, id, order) {
+  bare_code(bquote(c(tag = .(order$tag), tryCatch(
+    asNamespace("keenglm")$run_step(.(id), .(node), .(order)),
     error = function(error) list(worker = .(node), error = "The worker needs this release of keenglm. Install it."),
     interrupt = function(signal) list(worker = .(node), error = "The worker was interrupted.")
-  )))
-  suspendInterrupts(isTRUE(quietly({
-    send(job$cluster[[node]], eval, list(bare_code(task), baseenv()))
-    TRUE
-  })))
+  ))))
 }
 
-#' A node's reply to an order, or `NULL` if it is dead. Replies left over from an interrupt are passed over
+#' Pass over the replies that an interrupt or another node's death left unread; `FALSE` if the node is dead
 #'
-#' @param node An element of a cluster.
-#' @inheritParams send_order
+#' @param node A cluster of one node.
+#' @param marker String for the node to echo.
 #' @noRd
-receive_reply <- function(node, tag) {
-  receive <- utils::getFromNamespace("recvResult", "parallel")
-  while (!is.null(received <- quietly(list(receive(node))))) {
-    if (is.list(received[[1L]]) && identical(received[[1L]][["tag"]], tag)) {
-      return(received[[1L]])
-    }
-    # A mirai node has no queue: it would give the same reply again.
-    if (inherits(node, "miraiNode")) break
-  }
+catch_up <- function(node, marker) {
+  isTRUE(quietly({
+    reply <- parallel::clusterCall(node, identity, marker)[[1L]]
+    # Each of parallel's functions sends as much as it reads, so a backlog is read from the node's socket.
+    while (!identical(reply, marker)) reply <- unserialize(node[[1L]]$con)$value
+    TRUE
+  }))
 }
 
 #' Signal a worker's fault
@@ -120,6 +120,7 @@ abort_chunk <- function(job, k, reply) {
   chunk <- reply$chunk %||% job$shares[[k]]$labels
   cause <- reply$error %||% "The worker has died or cannot be reached. Start a new cluster."
   kinds <- sub("^keenglm_error_", "", grep("^keenglm_error_", reply$classes, value = TRUE))
+  if (job$surveyed) kinds <- setdiff(kinds, "unsurveyed")
   abort(
     c("chunk", kinds), "The fit stopped at ", enumerate(chunk), if (!is.null(job$cluster)) paste(" on worker", k), ": ",
     paste(c(cause, names(reply$warnings)), collapse = "\n"),

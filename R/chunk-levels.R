@@ -36,12 +36,11 @@ merge_census <- function(total, census, max_columns) {
 #'
 #' @param orders List of character vectors.
 #' @param used Character vector: the levels in use, some perhaps from text.
-#' @param from_text Flag: are they made from a text column, and so sorted as text even if they are numbers?
 #' @noRd
-merge_level_orders <- function(orders, used, from_text = FALSE) {
+merge_level_orders <- function(orders, used) {
   levels <- union(unlist(orders), used)
   numbers <- suppressWarnings(as.numeric(levels))
-  sorted <- c(if (!from_text && identical(is.na(numbers), is.na(levels))) list(order(numbers)), list(order(levels)))
+  sorted <- c(if (identical(is.na(numbers), is.na(levels))) list(order(numbers)), list(order(levels)))
   for (candidate in sorted) {
     if (!any(vapply(orders, function(own) is.unsorted(match(own, levels[candidate])), NA))) {
       return(levels[candidate])
@@ -60,13 +59,72 @@ merge_level_orders <- function(orders, used, from_text = FALSE) {
   levels[merged]
 }
 
+#' Keep a row of the data for each new level of each factor that the formula computes
+#'
+#' @param witnesses List of the `rows` kept so far and the levels `seen` in them, or `NULL`.
+#' @param data Data frame of the columns that the model computes with.
+#' @param frame Its model frame, with all the rows.
+#' @noRd
+add_witnesses <- function(witnesses, data, frame) {
+  variables <- as.list(attr(attr(frame, "terms"), "variables"))[-1L]
+  rows <- NULL
+  for (name in names(Filter(is.factor, .subset(frame, which(vapply(variables, is.call, NA)))))) {
+    column <- frame[[name]]
+    first <- which(!duplicated(as.integer(column)))
+    first <- first[!as.character(column[first]) %in% witnesses$seen[[name]]]
+    witnesses$seen[name] <- list(c(witnesses$seen[[name]], as.character(column[first])))
+    rows <- union(rows, first)
+  }
+  if (length(rows) > 0L) witnesses$rows <- bind_chunks(list(witnesses$rows, data[sort(rows), , drop = FALSE]))
+  witnesses
+}
+
+#' A computed factor with the levels and contrasts that it has in memory
+#'
+#' @param code Call.
+#' @param witnesses Data frame with a row for each level.
+#' @param env Environment of the formula.
+#' @noRd
+witnessed_factor <- function(code, witnesses, env) {
+  rows <- as.list(plain_sources(witnesses, list(code)))[intersect(names(witnesses), all.vars(code))]
+  column <- with_input_errors(suppressWarnings(eval(code, rows, env)), "A term cannot be evaluated")
+  # The order must follow from the labels: not from which rows come first or often, nor from their other values.
+  backwards <- rev(seq_along(column))
+  shuffles <- c(
+    list(lapply(rows, rows_of, c(backwards, which.max(as.integer(column))))),
+    lapply(names(rows), function(name) replace(rows, name, list(rows_of(rows[[name]], backwards))))
+  )
+  for (shuffled in shuffles) {
+    if (is.unsorted(match(levels(unobserved(attempt(code, shuffled, env))), levels(column)), na.rm = TRUE)) {
+      refuse_dependent(list(code), "which decide the order of its levels")
+    }
+  }
+  column
+}
+
+#' A factor of the data with one order for the levels that its chunks declare
+#'
+#' @param column Factor.
+#' @param found Its entry in the census.
+#' @param name String.
+#' @noRd
+declared_factor <- function(column, found, name) {
+  levels <- merge_level_orders(found$orders, found$used)
+  as_if_bound <- identical(intersect(levels, found$used), intersect(unlist(found$orders), found$used))
+  if (length(found$orders) > 1L && !as_if_bound) {
+    listed <- enumerate(levels, quote = "\"")
+    message("The chunks declare different levels for `", name, "`. Their order is ", listed, ".")
+  }
+  structure(column, levels = levels)
+}
+
 #' A stand-in for the frame of all the data: it has the types and the levels, but not the rows
 #'
 #' @param template Model frame with no rows.
 #' @param census Census of all the chunks.
-#' @param sources Data frame with no rows: the columns that the variables are made from.
+#' @param witnesses Data frame of the rows from [add_witnesses()], or `NULL`.
 #' @noRd
-census_frame <- function(template, census, sources) {
+census_frame <- function(template, census, witnesses) {
   columns <- as.list(template)
   terms <- attr(columns, "terms") <- attr(template, "terms")
   for (name in names(census)) {
@@ -74,20 +132,16 @@ census_frame <- function(template, census, sources) {
     column <- columns[[name]]
     columns[[name]] <- used
     if (!is.factor(column)) next
-    code <- attr(terms, "variables")[[1L + match(name, names(columns))]]
-    from_text <- any(c("as.character", "paste", "paste0") %in% all.names(code)) ||
-      any(vapply(sources[intersect(all.vars(code), names(sources))], is.character, NA))
-    sorts <- is.call(code) && function_name(code, environment(terms)) %in% c(factor_functions, "relevel")
-    orders <- census[[name]]$orders
-    levels <- merge_level_orders(orders, used, from_text)
-    as_if_bound <- is.symbol(code) && identical(intersect(levels, used), intersect(unlist(orders), used))
-    if (length(orders) > 1L && !sorts && !as_if_bound) {
-      listed <- enumerate(levels, quote = "\"")
-      message("The chunks declare different levels for `", name, "`. Their order is ", listed, ".")
+    code <- attr(terms, "predvars")[[1L + match(name, names(columns))]]
+    column <- if (is.call(code) && any(all.vars(code) %in% names(witnesses))) {
+      witnessed_factor(code, witnesses, environment(terms))
+    } else {
+      declared_factor(column, census[[name]], name)
     }
+    if (!all(used %in% levels(column))) refuse_dependent(list(code), "which decide its levels")
     columns[[name]] <- structure(
-      match(used, levels),
-      levels = levels, class = class(column), contrasts = attr(column, "contrasts")
+      match(used, levels(column)),
+      levels = levels(column), class = class(column), contrasts = attr(column, "contrasts")
     )
   }
   drop_unused_levels(columns)

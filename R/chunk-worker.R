@@ -6,7 +6,7 @@
 #' @param id String: the worker's name in `session`.
 #' @param node Integer: the worker's number, if it has none yet.
 #' @param order List: the name of the `step`, its `shared` arguments, further ones for `each`
-#'   worker, and the `workers` that it is meant for.
+#'   worker, the `workers` that it is meant for, and on a cluster a `tag` that names it.
 #' @return A list: the `worker`, its current `chunk`, the chunks named by their `warnings`, and a
 #'   `value` or an `error` with its `classes`.
 #' @noRd
@@ -14,6 +14,9 @@ run_step <- function(id, node, order) {
   worker <- remembered(id, list2env(list(id = id, number = node), parent = emptyenv()))
   if (!worker$number %in% order$workers) {
     return(list(worker = worker$number))
+  }
+  if (!is.null(order$tag) && identical(order$tag, worker$tag)) {
+    return(worker$reply)
   }
   warnings <- character()
   reply <- withCallingHandlers(
@@ -27,7 +30,8 @@ run_step <- function(id, node, order) {
       tryInvokeRestart("muffleWarning")
     }
   )
-  c(reply, list(worker = worker$number, warnings = warnings, chunk = worker$label))
+  worker$tag <- order$tag
+  worker$reply <- c(reply, list(worker = worker$number, warnings = warnings, chunk = worker$label))
 }
 
 #' Take on a share of a source
@@ -77,6 +81,15 @@ close_reader <- function(worker) {
   worker$reader <- worker$held <- NULL
 }
 
+#' Forget what a scan has found, and go back to the start of the source
+#'
+#' @inheritParams step_open
+#' @noRd
+restart_scan <- function(worker) {
+  close_reader(worker)
+  for (part in c("chunks", "rows", "omitted", "blank", "census", "template", "sample", "witnesses")) worker[[part]] <- NULL
+}
+
 #' The next chunk, or `NULL` at the end
 #'
 #' @inheritParams step_open
@@ -107,19 +120,21 @@ reports_loss <- function(warning) {
   any(vapply(sub("%s.*", "", phrases), grepl, NA, conditionMessage(warning), fixed = TRUE))
 }
 
-#' Find and hold the first usable chunk
+#' Find and hold the first usable chunk: one with a value in every column, unless the types are already known
 #'
 #' @inheritParams step_open
-#' @param model List with a model's `names` and `dot`.
+#' @param model List from [wanted_columns()].
 #' @return The `columns` and `origin` for the model, or `NULL`.
 #' @noRd
 step_peek <- function(worker, model) {
+  worker$wanted <- model
   worker$skipped <- FALSE
   while (!is.null(data <- read_chunk(worker))) {
     columns <- model_columns(model, data)
-    if (nrow(data) > 0L && !any(vapply(columns, is_blank, NA))) {
+    blank <- vapply(columns, is_blank, NA)
+    if (nrow(data) > 0L && !(if (is.null(model$columns)) any(blank) else all(blank))) {
       worker$held <- data
-      return(list(columns = data[0L, names(columns), drop = FALSE], origin = worker$label))
+      return(list(columns = model$columns %||% data[0L, names(columns), drop = FALSE], origin = worker$label))
     }
     worker$skipped <- TRUE
   }
@@ -132,8 +147,8 @@ step_peek <- function(worker, model) {
 #' @return The terms' `predvars`.
 #' @noRd
 step_fix_terms <- function(worker, model) {
-  attr(model$terms, "predvars") <- fixed_variables(model, worker$held)
-  check_rowwise(model, worker$held)
+  data <- conform_chunk(model, worker$held)
+  attr(model$terms, "predvars") <- fixed_variables(model, data)
   if (worker$skipped) close_reader(worker)
   attr(model$terms, "predvars")
 }
@@ -146,6 +161,7 @@ step_fix_terms <- function(worker, model) {
 #' @noRd
 step_learn <- function(worker, model, control, neighbours) {
   worker$model <- model
+  worker$wanted <- wanted_columns(model)
   worker$max_columns <- control$max_columns
   worker$settings <- runtime_settings(control$threads %||% max(default_threads() %/% neighbours, 1))
   NULL
@@ -162,13 +178,12 @@ step_scan <- function(worker) {
   if (is.null(data)) {
     return(NULL)
   }
-  frame <- chunk_frame(worker$model, data, worker$settings)
+  frame <- chunk_frame(worker$model, data, worker$settings, function(data, frame) inspect_terms(worker, data, frame))
   worker$omitted <- sum(worker$omitted, if (is.null(frame)) nrow(data) else length(attr(frame, "na.action")))
   worker$blank <- union(worker$blank, names(Filter(is_blank, model_columns(worker$model, data))))
   if (NROW(frame) == 0L) {
     return(0)
   }
-  check_terms(worker, data)
   columns <- storable_columns(frame)
   worker$census <- merge_census(worker$census, take_census(frame, columns), worker$max_columns)
   worker$template <- worker$template %||% take_rows(frame, integer())
@@ -184,20 +199,28 @@ step_scan <- function(worker) {
   chunk$rows
 }
 
-#' Check that the terms mean in this chunk what they meant in the one before
+#' Check that the terms mean in this chunk what they meant in the one before, and note their levels
 #'
 #' @inheritParams step_open
-#' @param data Data frame with rows.
+#' @param data Data frame from [conform_chunk()], with rows.
+#' @param frame Its model frame, with all the rows.
 #' @noRd
-check_terms <- function(worker, data) {
+inspect_terms <- function(worker, data, frame) {
   model <- worker$model
-  if (length(model_calls(model)) > 0L) {
-    check_knots(model, data)
-    rows <- unique(round(seq(1, nrow(data), length.out = 20L)))
-    sample <- conform_chunk(model, data[rows, names(model$columns), drop = FALSE])
-    if (!is.null(worker$sample)) check_rowwise(model, sample, worker$sample)
-    worker$sample <- sample
+  data <- computed_columns(model, data)
+  if (length(data) == 0L) {
+    return(invisible())
   }
+  if (is.null(model$companions)) {
+    check_rowwise(model, data, frame)
+  } else {
+    check_rowwise(model, bind_chunks(list(model$companions, data)))
+  }
+  sample <- data[seq.int(1L, nrow(data), length.out = min(nrow(data), trial_size)), , drop = FALSE]
+  check_across_chunks(model, list(worker$sample, sample))
+  check_knots(model, data)
+  worker$sample <- sample
+  worker$witnesses <- add_witnesses(worker$witnesses, data, frame)
 }
 
 #' What the scan found
@@ -207,7 +230,7 @@ check_terms <- function(worker, data) {
 step_census <- function(worker) {
   list(
     census = worker$census, template = worker$template, rows = sum(worker$rows), omitted = sum(worker$omitted),
-    blank = worker$blank
+    blank = worker$blank, sample = worker$sample, witnesses = worker$witnesses$rows
   )
 }
 

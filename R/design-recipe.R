@@ -31,7 +31,8 @@ make_recipe <- function(frame, contrasts = NULL, coding = "contrasts", max_colum
     return(list(recipe = add_numeric_terms(recipe, membership, terms), values = values))
   }
   for (k in which(kinds == "categorical")) {
-    values[[k]] <- checked_factor(values[[k]], recipe$variables[[k]], coding, max_columns)
+    code <- attr(terms, "variables")[[1L + used[[k]]]]
+    values[[k]] <- checked_factor(values[[k]], recipe$variables[[k]], code, coding, max_columns)
   }
   recipe$levels <- lapply(values[kinds == "categorical"], levels)
   recipe$units <- lapply(values[kinds == "difftime"], units)
@@ -80,9 +81,10 @@ settle_coding <- function(membership, is_factor, intercept, coding) {
 #'
 #' @param column Factor or character vector.
 #' @param name String.
+#' @param code Language object: the variable as the formula has it.
 #' @inheritParams make_recipe
 #' @noRd
-checked_factor <- function(column, name, coding, max_columns) {
+checked_factor <- function(column, name, code, coding, max_columns) {
   was_text <- is.character(column)
   if (was_text) column <- text_as_factor(column, name, max_columns)
   check_level_count(levels(column), name, max_columns)
@@ -92,8 +94,8 @@ checked_factor <- function(column, name, coding, max_columns) {
       ", and contrasts need 2 or more levels. Drop it from the formula."
     )
   }
-  declared <- grepl("^(as[.])?(factor|ordered)[(]", name, perl = TRUE)
-  if (!declared) check_levels(levels(column), name, was_text)
+  declared <- is.call(code) && function_name(code, baseenv()) %in% factor_functions
+  if (!declared) check_levels(levels(column), name, was_text, computed = is.call(code) && !was_text)
   column
 }
 

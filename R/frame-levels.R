@@ -41,8 +41,9 @@ check_level_count <- function(levels, name, max_columns) {
 #' @param levels Character vector.
 #' @param name String: the variable.
 #' @param was_text Flag: was it a character column, rather than a factor?
+#' @param computed Flag: is it a factor that the formula makes, and so no misread column of numbers?
 #' @noRd
-check_levels <- function(levels, name, was_text) {
+check_levels <- function(levels, name, was_text, computed = FALSE) {
   valid <- validEnc(levels)
   if (!all(valid)) {
     warn(
@@ -50,17 +51,17 @@ check_levels <- function(levels, name, was_text) {
       ", so one level may be split in two. Read the data with their own encoding."
     )
   }
-  levels <- levels[!is.na(levels) & valid & Encoding(levels) != "bytes"]
-  folded <- tolower(gsub("^[\\h\\v]+|[\\h\\v]+$|(?<=\\h)\\h+", "", levels, perl = TRUE))
+  levels <- levels[!is.na(levels) & valid]
+  folded <- fold_levels(levels)
   twin <- anyDuplicated(folded)
   if (twin > 0L) {
     warn(
-      "input", "`", name, "` has levels that differ only by case or spaces: ",
+      "input", "`", name, "` has levels that differ only by case or spaces, or in how Unicode spells a letter: ",
       enumerate(levels[folded == folded[[twin]]], quote = "\""),
       ". They are fitted apart; merge them if they mean the same."
     )
   }
-  cause <- numbers_as_text(folded, was_text)
+  cause <- if (!computed) numbers_as_text(folded, was_text)
   if (!is.null(cause)) {
     warn(
       "input", "`", name, "` looks numeric but is fitted as a factor with ", length(levels), " levels, because ", cause,
@@ -69,19 +70,57 @@ check_levels <- function(levels, name, was_text) {
   }
 }
 
+#' Levels in lower case and Unicode's composed form, without spare spaces, if that could make two alike
+#'
+#' Each step is taken only by the levels that a quick look at their bytes shows to need it.
+#'
+#' @param levels Character vector, valid in its encoding.
+#' @noRd
+fold_levels <- function(levels) {
+  if (spelt_one_way(levels)) {
+    return(levels)
+  }
+  holding <- function(pattern, among) among[grepl(pattern, levels[among], perl = TRUE, useBytes = TRUE)]
+  odd <- holding("[^!-@\\[-~]", seq_along(levels))
+  odd <- odd[Encoding(levels[odd]) != "bytes"]
+  untidy <- holding("[^ -~]|^ | $|  ", odd)
+  if (length(untidy) > 0L) {
+    tidy <- gsub("^[\\h\\v]+|[\\h\\v]+$|(?<=\\h)\\h+", "", enc2utf8(levels[untidy]), perl = TRUE)
+    levels[untidy] <- if (requireNamespace("utf8", quietly = TRUE)) utf8::utf8_normalize(tidy) else tidy
+  }
+  levels[odd] <- tolower(levels[odd])
+  levels
+}
+
+#' Are levels printable ASCII, with no spare space and no letter in both cases? It reads all their bytes at once
+#'
+#' @inheritParams fold_levels
+#' @noRd
+spelt_one_way <- function(levels) {
+  bytes <- writeBin(c("", levels), raw(), useBytes = TRUE)
+  seen <- tabulate(as.integer(bytes), 255L) > 0L
+  holds <- function(...) length(grepRaw(as.raw(c(...)), bytes, fixed = TRUE)) > 0L
+  !any(seen[-(32:126)], seen[65:90] & seen[97:122]) && !(seen[[32L]] && (holds(0, 32) || holds(32, 0) || holds(32, 32)))
+}
+
 #' Why levels that are nearly all numbers are text, or `NULL` if they look like categories
 #'
-#' @param levels Character vector, trimmed and in lower case.
+#' @param levels Character vector, trimmed.
 #' @inheritParams check_levels
 #' @noRd
 numbers_as_text <- function(levels, was_text) {
-  number <- grepl("^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[-+]?[0-9]+)?$", levels, perl = TRUE)
+  # Most long lists of levels are names, as a few of them show.
+  few <- if (length(levels) > 1000L) levels[seq.int(1L, length(levels), length.out = 100L)]
+  if (sum(grepl("^[-+.0-9]", few)) < length(few) / 2) {
+    return(NULL)
+  }
+  number <- grepl("^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9]+)?$", levels, perl = TRUE, useBytes = TRUE)
   if (all(number)) {
     measured <- length(levels) > 20L || (length(levels) > 4L && any(grepl(".", levels, fixed = TRUE)))
     return(if (was_text && measured) "it is stored as text")
   }
-  comma <- grepl("^[-+]?[0-9][0-9. ]*,[0-9,.]*[0-9]$", levels, perl = TRUE)
-  blank <- levels %in% c("", "-", "--", ".", "?", "na", "n/a", "n.a.", "#n/a", "nan", "null", "missing")
+  comma <- grepl("^[-+]?[0-9][0-9. ]*,[0-9,.]*[0-9]$", levels, perl = TRUE, useBytes = TRUE)
+  blank <- grepl("(?i)^(|--?|[.?]|na|#?n/a|n[.]a[.]|nan|null|missing)$", levels, perl = TRUE, useBytes = TRUE)
   other <- !(number | comma | blank)
   if (sum(number | comma) < 3L || mean(other) > (if (was_text) 0.1 else 0.02)) {
     NULL

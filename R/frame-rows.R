@@ -10,14 +10,24 @@ take_rows <- function(frame, rows) {
   labels <- attr(frame, "row.names")[rows]
   repeated <- anyNA(rows) || (is.unsorted(rows, strictly = TRUE) && anyDuplicated(rows) > 0L)
   kept$row.names <- if (repeated) make.unique(paste(labels)) else labels
-  columns <- lapply(frame, function(column) {
-    values <- if (is.matrix(column)) column[rows, , drop = FALSE] else column[rows]
-    lost <- setdiff(names(attributes(column)), c(names(attributes(values)), "tsp"))
-    if (length(lost) > 0L && !inherits(column, "ts")) attributes(values)[lost] <- attributes(column)[lost]
-    values
-  })
+  columns <- lapply(frame, rows_of, rows)
   attributes(columns) <- kept
   columns
+}
+
+#' Some rows of one variable, with its attributes
+#'
+#' @param column Vector, matrix or data frame.
+#' @inheritParams take_rows
+#' @noRd
+rows_of <- function(column, rows) {
+  values <- if (length(dim(column)) == 2L) column[rows, , drop = FALSE] else column[rows]
+  if (is.null(attributes(column)) || inherits(column, "ts")) {
+    return(values)
+  }
+  lost <- setdiff(names(attributes(column)), c(names(attributes(values)), "tsp", "dim", "dimnames"))
+  if (length(lost) > 0L) attributes(values)[lost] <- attributes(column)[lost]
+  values
 }
 
 #' The value of a `subset` argument

@@ -150,14 +150,26 @@ check_finite <- function(columns, labels, settings) {
 #' @param subset Expression, or `NULL`.
 #' @param na_action Function, its name, or `NULL` for none.
 #' @param settings List from [runtime_settings()].
-#' @param drop_levels Flag: drop unused factor levels?
 #' @return A model frame whose variables in use are all finite. It may have no rows.
 #' @noRd
-fitting_frame <- function(terms, data, extras, subset, na_action, settings, drop_levels = TRUE) {
+fitting_frame <- function(terms, data, extras, subset, na_action, settings) {
   frame <- evaluate_frame(terms, data, extras)
-  if (!is.null(subset)) {
-    frame <- take_subset(frame, evaluate_subset(subset, data, terms))
+  if (is.call(extras$offset) || has_calls(attr(terms, "variables"))) {
+    attr(frame, "terms") <- replayed_terms(frame, data, extras$offset)
   }
+  if (!is.null(subset)) subset <- evaluate_subset(subset, data, terms)
+  drop_unused_levels(usable_rows(frame, subset, na_action, settings))
+}
+
+#' The rows of a model frame that a fit uses
+#'
+#' @param frame Model frame with all the rows.
+#' @param subset Index of rows, or `NULL`.
+#' @inheritParams fitting_frame
+#' @noRd
+usable_rows <- function(frame, subset, na_action, settings) {
+  terms <- attr(frame, "terms")
+  frame <- take_subset(frame, subset)
   suspect <- !.Call(C_finite_columns, frame, settings)
   whole <- frame
   frame <- apply_na_action(frame, na_action, suspect)
@@ -167,7 +179,6 @@ fitting_frame <- function(terms, data, extras, subset, na_action, settings, drop
     for (k in offset_positions(frame)) columns[[k]] <- offset_in_use(columns[[k]], columns[["(weights)"]], y)
     check_finite(columns[setdiff(seq_along(frame), idle_variables(terms))], row_labels(frame), settings)
   }
-  if (drop_levels) frame <- drop_unused_levels(frame)
   attr(attr(frame, "terms"), "dataClasses") <- vapply(unclass(frame), data_class, "")
   frame
 }

@@ -9,8 +9,11 @@
 #' agrees with that, and a message gives the order where a fit in memory might have another.
 #' Terms such as `poly()`, `ns()` and `scale()` take their constants from the first usable chunk,
 #' and a message says so. A term that depends on other rows in any other way, such as
-#' `I(x - mean(x))`, is refused: by name for base R's summaries, and otherwise if a sample of the rows
-#' shows the dependence.
+#' `I(x - mean(x))`, is refused; terms are tried on a few rows of every chunk to find out.
+#'
+#' A column may be integer in one chunk and double or integer64 in another. The source is read up to three
+#' more times if the first chunk proves a poor guide: when a term computes with a column whose type
+#' widens, or fails on a chunk that lacks a level, as `relevel()` can.
 #'
 #' A chunk that cannot be read or stored, a column that is missing or changes type, a source that
 #' changes between passes and a dead worker each give an error of class `keenglm_error_chunk`. Its
@@ -18,7 +21,7 @@
 #' `start`, or `NULL` if there are none yet.
 #'
 #' @inheritParams keenglm
-#' @param chunks A source from [chunks_files()], [chunks_dbi()] or [chunks_function()].
+#' @param chunks A source of chunks: see [chunks_files()].
 #' @param weights,offset,subset,etastart,mustart Expressions in each chunk's columns, with the
 #'   meanings that they have in [keenglm()]. `subset` must be logical.
 #' @param start Numeric starting values for the coefficients.
@@ -60,10 +63,21 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
   on.exit(close_job(job))
 
   machines <- unlist(ask_workers(job, "step_open", cache = cache, each = lapply(job$shares, list)))
-  neighbours <- lapply(machines, function(machine) list(sum(machines == machine)))
-  model <- settle_model(job, model, formula, caller)
-  ask_workers(job, "step_learn", model = model, control = options$control, each = neighbours)
-  scan <- scan_chunks(job, model, options$control$max_columns)
+  job$neighbours <- lapply(machines, function(machine) list(sum(machines == machine)))
+  model$reads_text <- isTRUE(chunks$reads_text)
+  scan <- tryCatch(
+    {
+      settled <- settle_model(job, model, formula, caller)
+      scan_chunks(job, settled, options$control)
+    },
+    keenglm_error_unsurveyed = function(error) {
+      surveyed <- survey_source(job, model, formula, caller, options$control$max_columns)
+      settled <- settle_model(job, surveyed, formula, caller)
+      scan_chunks(job, settled, options$control)
+    }
+  )
+  model <- scan$model
+  report_fixed_terms(model)
   built <- make_recipe(scan$frame, contrasts, options$coding, options$control$max_columns)
   recipe <- built$recipe
   problem <- chunked_problem(job, scan, built, family, native, options$control)
@@ -78,6 +92,7 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
   )
   fit <- assemble_fit(core, problem, family, recipe, options, context)
   fit$totals$omitted <- scan$omitted
+  fit$replay <- list(dependent = character())
   if (is.na(fit$aic) && !startsWith(family$family, "quasi") && (is.null(native) || family$family == "binomial")) {
     parts <- do.call(cbind, ask_workers(job, "step_aic", core[c("coefficients", "deviance", "survey")]))
     fit$aic <- sum(parts[1L, ]) + parts[[2L, 1L]] + 2 * fit$rank
@@ -111,15 +126,47 @@ chunked_model <- function(formula, call, na_action, caller) {
 #' @noRd
 settle_model <- function(job, model, formula, caller) {
   for (k in job$workers) {
-    first <- ask_workers(job, "step_peek", model[c("names", "dot")], workers = k)[[1L]]
+    first <- ask_workers(job, "step_peek", wanted_columns(model), workers = k)[[1L]]
     if (!is.null(first)) break
   }
-  model <- c(model, first %||% abort_no_rows())
-  model$terms <- model_terms(formula, model$columns, caller)
-  job$environment <- environment(model$terms)
-  if (!is.null(job$cluster)) environment(model$terms) <- portable_environment(model)
+  if (is.null(first) && job$surveyed) abort_no_rows()
+  if (is.null(first)) abort_unsurveyed("No chunk has a value in every column.")
+  model[names(first)] <- first
+  model <- with_terms(job, model, formula, caller)
   attr(model$terms, "predvars") <- ask_workers(job, "step_fix_terms", model, workers = k)[[1L]]
-  report_fixed_terms(model)
+  model
+}
+
+#' A model with its terms, once its columns are known. On a cluster they carry only what workers need
+#'
+#' @inheritParams settle_model
+#' @noRd
+with_terms <- function(job, model, formula, caller) {
+  terms <- model_terms(formula, model$columns, caller)
+  job$environment <- environment(terms)
+  if (!is.null(job$cluster)) {
+    code <- list(attr(terms, "variables"), attr(terms, "predvars"), model$extras, model$subset)
+    environment(terms) <- formula_bindings(code, names(model$columns), job$environment, globalenv())
+  }
+  model$terms <- terms
+  model
+}
+
+#' Complete a model's columns and companions from the whole source; see chunk-columns.R
+#'
+#' @inheritParams settle_model
+#' @param max_columns Number.
+#' @noRd
+survey_source <- function(job, model, formula, caller, max_columns) {
+  job$surveyed <- TRUE
+  examples <- do.call(c, ask_workers(job, "step_survey_types", wanted_columns(model)))
+  if (length(examples) == 0L) abort_no_rows()
+  model$columns <- widest_columns(examples, model$reads_text)
+  model$origin <- attr(examples[[1L]], "origin")
+  model <- with_terms(job, model, formula, caller)
+  if (length(computed_columns(model, model$columns)) > 0L) {
+    model$companions <- bind_chunks(ask_workers(job, "step_survey_values", model, max_columns))
+  }
   model
 }
 
@@ -127,10 +174,12 @@ settle_model <- function(job, model, formula, caller) {
 #'
 #' @param job Job.
 #' @param model Model.
-#' @param max_columns Number.
-#' @return A list: the `frame` from [census_frame()], each worker's number of `rows`, and the number `omitted`.
+#' @param control List from [keenglm_control()].
+#' @return A list: the `model`, the `frame` from [census_frame()], each worker's number of `rows`, and the
+#'   number `omitted`.
 #' @noRd
-scan_chunks <- function(job, model, max_columns) {
+scan_chunks <- function(job, model, control) {
+  ask_workers(job, "step_learn", model = model, control = control, each = job$neighbours)
   reading <- job$workers
   rows <- 0
   while (length(reading) > 0L) {
@@ -142,7 +191,8 @@ scan_chunks <- function(job, model, max_columns) {
   if (rows == 0) abort_no_rows()
   found <- ask_workers(job, "step_census")
   rows <- vapply(found, `[[`, 0, "rows")
-  census <- Reduce(function(total, own) merge_census(total, own$census, max_columns), found, NULL)
+  census <- Reduce(function(total, own) merge_census(total, own$census, control$max_columns), found, NULL)
+  check_across_chunks(model, lapply(found, `[[`, "sample"))
   for (name in unique(unlist(lapply(found, `[[`, "blank")))) {
     if ("" %in% census[[name]]$used) {
       warn(
@@ -151,8 +201,9 @@ scan_chunks <- function(job, model, max_columns) {
       )
     }
   }
-  frame <- census_frame(found[rows > 0][[1L]]$template, census, model$columns)
-  list(frame = frame, rows = rows, omitted = sum(numbers_of(found, "omitted")))
+  witnesses <- bind_chunks(c(list(model$companions), lapply(found, `[[`, "witnesses")))
+  frame <- census_frame(found[rows > 0][[1L]]$template, census, witnesses)
+  list(model = model, frame = frame, rows = rows, omitted = sum(numbers_of(found, "omitted")))
 }
 
 #' Have the workers encode their chunks, and make the problem that asks them for its sums

@@ -1,11 +1,13 @@
+typed_consequence <- "and a typed-in model does not have the original data"
+
 #' A model from published figures
 #'
 #' Builds a model that predicts, with standard errors and intervals, from coefficients and their
 #' covariance. Tests and intervals treat the dispersion as known.
 #'
 #' @param formula A formula, with or without a response. Each variable must be one numeric column
-#'   or a factor in `xlevels`. Terms that depend on the data, such as `scale(x)`, must have their
-#'   constants written out.
+#'   or a factor in `xlevels`. A term whose value in a row depends on other rows, such as `scale(x)`,
+#'   `poly(x, 2)` or `I(x - mean(x))`, is refused unless its constants are written out.
 #' @param coefficients Numeric vector in the order of the model matrix's columns, or named as they are.
 #' @param vcov The covariance of the coefficients, dispersion included: a matrix, or its upper
 #'   triangle packed by column. Without it there are no standard errors.
@@ -64,23 +66,41 @@ keenglm_model <- function(formula, family, coefficients, vcov, dispersion = NULL
 template_frame <- function(terms, xlevels, names) {
   expressions <- as.list(attr(terms, "variables"))[-1L]
   labels <- vapply(expressions, function(term) deparse1(term, backtick = !is.symbol(term)), "")
-  learned <- grepl("^(\\w+::)?(scale|poly|ns|bs)[(][^,]*[)]$|^(\\w+::)?(poly|ns|bs)[(]", labels)
-  if (any(learned)) {
-    abort_input("`", labels[learned][[1L]], "` depends on the original data. Write its columns out, as in I(x^2).")
-  }
   is_levels <- function(levels) is.atomic(levels) && length(levels) > 0L && anyDuplicated(as.character(levels)) == 0L
   named <- is.list(xlevels) && sum(names(xlevels) %in% labels) == length(xlevels)
   if (!is.null(xlevels) && !(named && all(vapply(xlevels, is_levels, NA)))) {
     abort_input("`xlevels` must be a list of distinct levels, named by variables of the formula.")
   }
-  columns <- lapply(labels, function(name) {
+  examples <- example_values(expressions, xlevels, environment(terms))
+  columns <- Map(labels, examples, f = function(name, example) {
     levels <- xlevels[[name]]
+    if (is.null(levels) && (is.matrix(example) || is.logical(example))) {
+      return(rows_of(example, integer()))
+    }
     if (is.logical(levels) || (is.null(levels) && paste0(name, "TRUE") %in% names)) {
       return(logical())
     }
     if (is.null(levels)) numeric() else factor(character(), as.character(levels), ordered = is.ordered(levels))
   })
   as_frame(with_names(columns, labels), terms, NULL)
+}
+
+#' A typed-in model's computed variables on made-up rows, which show their shapes and any dependence
+#'
+#' @param expressions List of the model's variables.
+#' @param xlevels Named list of levels, or `NULL`.
+#' @param env Environment of the formula.
+#' @return A list, with `NULL` for a plain variable and for one that fails on these rows.
+#' @noRd
+example_values <- function(expressions, xlevels, env) {
+  computed <- vapply(expressions, is.call, NA)
+  # A name that is bound here may be a constant. If new data supply it, prediction tries the term again.
+  is_variable <- function(name) name %in% names(xlevels) || !exists(name, env) || is.function(value_of(name, env))
+  names <- Filter(is_variable, all.vars(as.expression(expressions[computed])))
+  count <- 4L * trial_size
+  rows <- Map(names, seq_along(names), f = function(name, k) rep_len(xlevels[[name]] %||% sin(k * 1:count)^2, count))
+  refuse_dependent(dependent_calls(expressions[computed], rows, env), typed_consequence)
+  unobserved(lapply(expressions, function(code) if (is.call(code)) attempt(code, rows, env)))
 }
 
 #' A covariance as a matrix. One without names is in the order in which the coefficients were given

@@ -1,11 +1,6 @@
 # What new data need beyond the recipe, so that a row predicts the same alone, in a batch, and in a new
-# R session. A fit's `replay` holds its `offset` argument, frozen, and the `globals` that its terms use.
-
-# Functions whose value summarises a column, and those that makepredictcall() can fix.
-summary_functions <- c(
-  "mean", "weighted.mean", "median", "sd", "var", "mad", "IQR", "quantile", "min", "max", "range", "sum", "colMeans"
-)
-basis_functions <- c("scale", "poly", "ns", "bs")
+# R session. A fit's `replay` holds its `offset` argument, frozen, the `globals` that its terms use, and
+# the names of the variables that are `dependent` on other rows. See frame-replay.R for the rule.
 
 #' Add to a fit what its terms need on new data
 #'
@@ -19,76 +14,62 @@ add_replay <- function(fit, data) {
   if (is.null(offset) && !has_calls(variables)) {
     return(fit)
   }
-  env <- environment(fit$terms)
-  if (is.list(data)) data <- plain_sources(data, list(variables, offset))
-  for (k in seq_along(variables)[-(1:2)]) variables[[k]] <- freeze_arguments(variables[[k]], data, env)
-  attr(fit$terms, "predvars") <- attr(attr(fit$model, "terms"), "predvars") <- variables
-  offset <- freeze_arguments(offset, data, env)
-  needed <- free_names(list(variables[-2L], offset))
-  globals <- new.env(parent = emptyenv())
-  copies <- new.env()
-  copy_bindings(without_columns(needed, names(data)), env, globals, function(value) {
-    if (!is_bulky(value, source_rows(fit))) detach_value(value, copies)
-  })
-  fit$replay <- list(offset = if (is.language(offset)) offset, globals = without_nulls(as.list(globals, sorted = TRUE)))
+  offset <- attr(fit$terms, "predoffset") %||% offset
+  rows <- source_rows(fit)
+  globals <- formula_bindings(
+    list(variables[-2L], offset), names(data), environment(fit$terms), emptyenv(), function(value) !is_bulky(value, rows)
+  )
+  fit$replay <- list(
+    offset = if (is.language(offset)) offset, globals = without_nulls(as.list(globals, sorted = TRUE)),
+    dependent = as.character(attr(fit$terms, "dependent"))
+  )
+  attr(fit$terms, "predoffset") <- attr(fit$terms, "dependent") <- NULL
+  attr(fit$model, "terms") <- fit$terms
   fit
 }
 
-#' Fix the summaries and bases within a call, such as the mean in `I(x - mean(x))`, at their values in the data
+#' Warn of the terms that cannot be replayed on new data; a typed-in model refuses them
 #'
-#' @param code Language object.
-#' @param env Environment of the formula.
-#' @param frozen Character names of the functions to fix.
-#' @inheritParams add_replay
+#' @param object Fit with terms.
+#' @param terms Terms from [prediction_terms()].
+#' @param offset Expression of the offset that is replayed, or `NULL`.
+#' @param data The new data.
 #' @noRd
-freeze_arguments <- function(code, data, env, frozen = c(summary_functions, basis_functions)) {
-  # These give their arguments' names other meanings.
-  if (!is.call(code) || function_name(code, env) %in% c("function", "with", "local")) {
-    return(code)
+check_replay <- function(object, terms, offset, data) {
+  dependent <- object[["replay"]]$dependent
+  if (is.null(dependent)) {
+    # These terms were not tried on the rows of a fit, so the new rows must serve.
+    calls <- Filter(is.call, c(as.list(attr(terms, "predvars") %||% attr(terms, "variables"))[-1L], offset))
+    calls <- dependent_on_new_rows(calls, data, environment(terms))
+    if (is.null(object[["deviance"]])) refuse_dependent(calls, typed_consequence)
+    dependent <- vapply(calls, deparse1, "")
   }
-  for (k in setdiff(which(vapply(as.list(code), is.call, NA)), 1L)) {
-    name <- function_name(code[[k]], env)
-    value <- if (name %in% frozen) quietly(eval(code[[k]], data, env))
-    inner <- freeze_arguments(code[[k]], data, env, frozen)
-    code[[k]] <- if (is.null(value) || !is.atomic(value)) {
-      inner
-    } else if (name %in% basis_functions) {
-      replayed_call(value, inner, env)
-    } else {
-      value
-    }
+  if (is.null(offset)) dependent <- setdiff(dependent, "(offset)")
+  if (length(dependent) > 0L) {
+    warn(
+      "input", enumerate(sub("^[(]offset[)]$", "offset", dependent), quote = "`"), " depends on other rows, so it does ",
+      "not mean in `newdata` what it meant in the fit. Compute it in the data, or write its constants into the formula."
+    )
   }
-  code
 }
 
-#' `makepredictcall()`, which by itself misses `base::scale()` and misplaces unnamed arguments of `scale()`
+#' [dependent_calls()] for new data. Rows with other numbers are added, since there may be only one
 #'
-#' @param value What the call gave.
-#' @inheritParams freeze_arguments
+#' @inheritParams dependent_calls
+#' @inheritParams check_replay
 #' @noRd
-replayed_call <- function(value, code, env) {
-  if (!is.matrix(value) || function_name(code, env) != "scale") {
-    return(stats::makepredictcall(value, code))
+dependent_on_new_rows <- function(calls, data, env) {
+  columns <- if (is.list(data)) .subset(data, intersect(names(data), all.vars(as.expression(calls))))
+  count <- max(vapply(columns, NROW, 0), 0)
+  if (count == 0) {
+    return(list())
   }
-  code <- match.call(scale, code)
-  names(code)[[2L]] <- ""
-  constants <- without_nulls(list(center = attr(value, "scaled:center"), scale = attr(value, "scaled:scale")))
-  code[names(constants)] <- constants
-  code
-}
-
-#' The name of the function that a call makes, without its package; "" if it is the user's own
-#'
-#' @inheritParams freeze_arguments
-#' @noRd
-function_name <- function(code, env) {
-  head <- code[[1L]]
-  if (is.call(head) && identical(head[[1L]], quote(`::`))) {
-    return(as.character(head[[3L]]))
-  }
-  found <- if (is.symbol(head)) get0(as.character(head), env, mode = "function")
-  packaged <- is.primitive(found) || isS4(found) || (is.function(found) && isNamespace(environment(found)))
-  if (packaged) as.character(head) else ""
+  rows <- as.integer(seq.int(1L, count, length.out = trial_size))
+  varied <- lapply(Filter(function(column) NROW(column) == count, columns), function(column) {
+    column <- rows_of(column, c(rows, rows))
+    if (is.numeric(column) && !is.object(column)) column + c(0L * rows, seq_along(rows)) else column
+  })
+  dependent_calls(calls, varied, env)
 }
 
 #' A fit's terms for new data. They fall back on its `globals` for names that this session lacks

@@ -10,7 +10,9 @@
 new_frame_rows <- function(object, newdata, replay_offset, na_action) {
   data <- as_model_data(newdata, "newdata")
   offset <- if (replay_offset) object[["replay"]]$offset %||% object$call[["offset"]]
-  frame <- evaluate_frame(prediction_terms(object), data, list(offset = offset))
+  terms <- prediction_terms(object)
+  check_replay(object, terms, offset, data)
+  frame <- evaluate_frame(terms, data, list(offset = offset))
   if (is.data.frame(data) && nrow(frame) != nrow(data)) {
     abort_input(
       "`newdata` has ", nrow(data), " rows but ", enumerate(names(frame), quote = "`"), " has ", nrow(frame),

@@ -74,6 +74,23 @@ assigned_name <- function(line) {
   if (assigns && is.symbol(line[[2L]])) as.character(line[[2L]])
 }
 
+#' An environment with copies of what a formula's code needs beyond the data's columns
+#'
+#' @param code Language object, or a list of them.
+#' @inheritParams without_columns
+#' @param env Environment of the formula.
+#' @param parent Environment: the result's parent.
+#' @param keep Function of a value: is it wanted? One that is not becomes `NULL`.
+#' @inheritParams detach_value
+#' @noRd
+formula_bindings <- function(code, columns, env, parent, keep = function(value) TRUE, copies = new.env()) {
+  bindings <- new.env(parent = parent)
+  copy_bindings(without_columns(free_names(code), columns), env, bindings, function(value) {
+    if (keep(value)) detach_value(value, copies)
+  })
+  bindings
+}
+
 #' Copy what some names mean in an environment, unless any R process would find the same
 #'
 #' @param names Character vector from [free_names()].

@@ -33,7 +33,7 @@ keenglm_chunked(
 
 \item{family}{A family object, a family function, or its name.}
 
-\item{chunks}{A source from \code{\link[=chunks_files]{chunks_files()}}, \code{\link[=chunks_dbi]{chunks_dbi()}} or \code{\link[=chunks_function]{chunks_function()}}.}
+\item{chunks}{A source of chunks: see \code{\link[=chunks_files]{chunks_files()}}.}
 
 \item{...}{Arguments for \code{\link[=keenglm_control]{keenglm_control()}} that \code{control} does not set.}
 
@@ -85,8 +85,11 @@ Where chunks declare different levels for a factor, they are put in sorted order
 agrees with that, and a message gives the order where a fit in memory might have another.
 Terms such as \code{poly()}, \code{ns()} and \code{scale()} take their constants from the first usable chunk,
 and a message says so. A term that depends on other rows in any other way, such as
-\code{I(x - mean(x))}, is refused: by name for base R's summaries, and otherwise if a sample of the rows
-shows the dependence.
+\code{I(x - mean(x))}, is refused; terms are tried on a few rows of every chunk to find out.
+
+A column may be integer in one chunk and double or integer64 in another. The source is read up to three
+more times if the first chunk proves a poor guide: when a term computes with a column whose type
+widens, or fails on a chunk that lacks a level, as \code{relevel()} can.
 
 A chunk that cannot be read or stored, a column that is missing or changes type, a source that
 changes between passes and a dead worker each give an error of class \code{keenglm_error_chunk}. Its

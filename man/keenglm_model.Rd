@@ -16,8 +16,8 @@ keenglm_model(
 }
 \arguments{
 \item{formula}{A formula, with or without a response. Each variable must be one numeric column
-or a factor in \code{xlevels}. Terms that depend on the data, such as \code{scale(x)}, must have their
-constants written out.}
+or a factor in \code{xlevels}. A term whose value in a row depends on other rows, such as \code{scale(x)},
+\code{poly(x, 2)} or \code{I(x - mean(x))}, is refused unless its constants are written out.}
 
 \item{family}{A family object, a family function, or its name.}
 

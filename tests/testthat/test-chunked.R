@@ -166,7 +166,7 @@ test_that("a column hides a variable of its name, and constants and nested bases
     expect_equal(predict(fit, data[1:2, ]), expected)
   }
   constant <- listed_chunks(in_pieces(transform(data, year = rep(1:4, each = 150))))
-  for (formula in c(y ~ scale(year), y ~ poly(year, 2))) {
-    expect_chunk_error(keenglm_chunked(formula, poisson, constant), "give them in the formula")
-  }
+  expect_chunk_error(keenglm_chunked(y ~ scale(year), poisson, constant), "give them in the formula")
+  expect_message(fit <- keenglm_chunked(y ~ poly(year, 2), poisson, constant), "a sample of the rows")
+  expect_equal(deviance(fit), deviance(reference_glm(y ~ poly(rep(1:4, each = 150), 2), poisson, data)))
 })

@@ -84,3 +84,14 @@ test_that("integer64 identifiers keep their spelling, and a subset computes with
   }
   expect_identical(nobs(keenglm(y ~ 1, poisson, data, subset = 1e-6 * v > 0.15)), 4L)
 })
+
+test_that("levels that differ only in Unicode's spelling are suspect, and a computed factor is no misread number", {
+  data <- transform(clean, a = gl(4, 1, 60), b = gl(4, 4, 60))
+  diagonal <- function(a, b) factor(ifelse(a == b, as.character(a), "."))
+  expect_silent(keenglm(y ~ diagonal(a, b), poisson, data))
+  skip_if_not_installed("utf8")
+  for (twins in list(c("caf\u00e9", "cafe\u0301"), c("\ud55c", "\u1112\u1161\u11ab"))) {
+    expect_warning(keenglm(y ~ x, poisson, with_x(rep_len(twins, 60))), "Unicode", class = "keenglm_warning_input")
+  }
+  expect_silent(keenglm(y ~ x, poisson, with_x(rep_len(c("caf\u00e9", "cafe\u0300", "cafe"), 60))))
+})

@@ -1,0 +1,200 @@
+# Gives a column one type in all chunks. A reader chooses each chunk's types from that chunk alone, and a
+# chunk may lack values that a term needs. Where the first chunk proves a poor guide, the source is
+# surveyed once: for the widest types, and for `companions`, a few rows that hold every level.
+
+#' The columns of a chunk that a model mentions
+#'
+#' @param model Model; see chunk-frame.R.
+#' @param data Data frame.
+#' @noRd
+model_columns <- function(model, data) {
+  .subset(data, if (model$dot) names(data) else intersect(names(data), model$names))
+}
+
+#' What a reader needs to know of a model: its `names` and `dot`, and its `columns` once they are known
+#'
+#' @inheritParams model_columns
+#' @noRd
+wanted_columns <- function(model) {
+  list(names = model$names, dot = model$dot, columns = model$columns)
+}
+
+#' The columns of a chunk that a model computes with, as a data frame
+#'
+#' @inheritParams model_columns
+#' @noRd
+computed_columns <- function(model, data) {
+  data[intersect(names(model$columns), all.vars(as.expression(model_calls(model))))]
+}
+
+#' Does a column hold nothing but missing values? Readers guess the type of such a column
+#'
+#' @param column Anything.
+#' @noRd
+is_blank <- function(column) {
+  anyNA(column) && all(is.na(column))
+}
+
+#' How much a column's type can hold: 1 for integer, 2 for integer64 and 3 for double; 0 for any other
+#'
+#' @param column Anything.
+#' @noRd
+number_width <- function(column) {
+  type <- if (is.object(column)) class(column)[[1L]] else typeof(column)
+  match(type, c("integer", "integer64", "double"), 0L)
+}
+
+#' Signal a fault that a survey of the source may cure
+#'
+#' @inheritParams abort_input
+#' @noRd
+abort_unsurveyed <- function(...) {
+  abort(c("unsurveyed", "input"), ...)
+}
+
+#' Check a chunk's columns against the model's, and give them the same types
+#'
+#' @inheritParams model_columns
+#' @noRd
+conform_chunk <- function(model, data) {
+  present <- names(model_columns(model, data))
+  lacking <- setdiff(names(model$columns), present)
+  if (length(lacking) > 0L) abort_input("It has no column ", enumerate(lacking, quote = "`"), ". Add it.")
+  extra <- setdiff(present, names(model$columns))
+  if (length(extra) > 0L) {
+    abort_input("It has ", enumerate(extra, quote = "`"), ", which ", model$origin, " lacks. Give both or neither.")
+  }
+  # A plain variable is its numbers whatever their type, but labels and arithmetic follow the type.
+  computed <- names(computed_columns(model, data))
+  for (name in present[nrow(data) > 0L]) {
+    column <- conform_kind(data[[name]], name, model)
+    data[[name]] <- if (name %in% computed) conform_width(column, name, model) else column
+  }
+  data
+}
+
+#' A chunk's column as the same kind of thing as the model's
+#'
+#' @param column Anything.
+#' @param name String.
+#' @inheritParams model_columns
+#' @noRd
+conform_kind <- function(column, name, model) {
+  expected <- model$columns[[name]]
+  kind <- column_kind(column)
+  if (is.null(dim(column)) && !identical(class(column), class(expected)) && is_blank(column)) {
+    return(rows_of(expected, rep.int(NA_integer_, length(column))))
+  }
+  if (kind != column_kind(expected)) {
+    (if (model$reads_text) abort_unsurveyed else abort_input)(
+      "`", name, "` is ", kind, " here but ", column_kind(expected), " in ", model$origin,
+      ". Give it one type in every chunk."
+    )
+  }
+  if (kind == "difftime") units(column) <- units(expected)
+  if (NCOL(column) == 1L || identical(colnames(column), colnames(expected))) {
+    return(column)
+  }
+  places <- match(colnames(expected), colnames(column))
+  if (length(places) == 0L || anyNA(places) || anyDuplicated(places) > 0L) {
+    abort_input("The columns of `", name, "` are named otherwise here than in ", model$origin, ". Name them alike.")
+  }
+  column[, places, drop = FALSE]
+}
+
+#' A chunk's numbers in the model's type
+#'
+#' @inheritParams conform_kind
+#' @noRd
+conform_width <- function(column, name, model) {
+  width <- number_width(column)
+  expected <- number_width(model$columns[[name]])
+  if (width == expected || min(width, expected) == 0L) {
+    return(column)
+  }
+  if (width > expected) abort_unsurveyed("`", name, "` has changed its type since the first pass. Keep the source still.")
+  widened <- if (expected == 2L) bit64::as.integer64(column) else suppressWarnings(as.double(column))
+  structure(widened, dim = dim(column), dimnames = dimnames(column))
+}
+
+#' Bind the rows of data frames whose columns conform
+#'
+#' @param pieces List of data frames and `NULL`s.
+#' @noRd
+bind_chunks <- function(pieces) {
+  do.call(rbind, c(unname(without_nulls(pieces)), make.row.names = FALSE))
+}
+
+#' The type that each column needs in order to hold all of some rows
+#'
+#' @param pieces List of data frames with rows.
+#' @param reads_text Flag: can the source give any column as text?
+#' @return A data frame with no rows.
+#' @noRd
+widest_columns <- function(pieces, reads_text) {
+  columns <- pieces[[1L]][0L, , drop = FALSE]
+  for (name in names(columns)) {
+    seen <- Filter(function(column) length(column) > 0L && !is_blank(column), lapply(pieces, .subset2, name))
+    if (length(seen) == 0L) next
+    alike <- vapply(seen, column_kind, "") == column_kind(seen[[1L]])
+    widest <- seen[alike][[which.max(vapply(seen[alike], number_width, 0L))]]
+    columns[[name]] <- if (reads_text && !all(alike)) character() else rows_of(widest, integer())
+  }
+  columns
+}
+
+#' Survey a worker's share of the source for its types
+#'
+#' @param worker Worker.
+#' @inheritParams model_columns
+#' @return A list with a data frame for each pattern of types: one row, with a value wherever the chunk has any.
+#' @noRd
+step_survey_types <- function(worker, model) {
+  restart_scan(worker)
+  worker$wanted <- model
+  found <- list()
+  while (!is.null(data <- read_chunk(worker))) {
+    if (nrow(data) == 0L) next
+    example <- data[1L, names(model_columns(model, data)), drop = FALSE]
+    for (name in names(example)) example[[name]] <- rows_of(data[[name]], which.max(stats::complete.cases(data[name])))
+    pattern <- deparse1(lapply(example, function(column) c(class(column), typeof(column), is_blank(column))))
+    if (is.null(found[[pattern]])) found[[pattern]] <- structure(example, origin = worker$label)
+  }
+  unname(found)
+}
+
+#' Survey a worker's share of the source for companions
+#'
+#' @inheritParams step_survey_types
+#' @param max_columns Number.
+#' @noRd
+step_survey_values <- function(worker, model, max_columns) {
+  restart_scan(worker)
+  worker$wanted <- wanted_columns(model)
+  found <- NULL
+  while (!is.null(data <- read_chunk(worker))) {
+    if (nrow(data) == 0L) next
+    own <- varied_rows(model, computed_columns(model, conform_chunk(model, data)), max_columns)
+    found <- varied_rows(model, bind_chunks(list(found, own)), max_columns)
+  }
+  found
+}
+
+#' A row for each value of each part of a model's calls, or a few where there are too many to be levels
+#'
+#' @inheritParams step_survey_values
+#' @param data Data frame with rows.
+#' @noRd
+varied_rows <- function(model, data, max_columns) {
+  sources <- plain_sources(data, model_calls(model))
+  rows_for <- function(code) {
+    if (!any(all.vars(code) %in% names(data))) {
+      return(NULL)
+    }
+    value <- attempt(code, sources, environment(model$terms))
+    rows <- if (is.atomic(value) && NROW(value) == nrow(data)) which(!duplicated(value))
+    if (length(rows) > max_columns + 2) rows <- rows[seq_len(min(trial_size, length(rows)))]
+    c(rows, if (is.call(code)) unlist(lapply(as.list(code)[-1L], rows_for)))
+  }
+  data[sort(unique(unlist(unobserved(lapply(model_calls(model), rows_for))))), , drop = FALSE]
+}
