@@ -7,7 +7,8 @@
 #' @param ... Further fits to the same rows, from [keenglm()] or [glm()].
 #' @param dispersion Positive number, or `NULL` for that of the largest model.
 #' @param test String: `"Chisq"` or its synonym `"LRT"`, `"Rao"`, `"F"` or `"Cp"`. `FALSE` means no
-#'   test, and `NULL` what it means to [anova.glm()] in the running version of R.
+#'   test. `NULL` means none before R 4.4. From then it means F for a family that declares a free
+#'   dispersion, chi-squared for a fixed or given dispersion, and none for a family that does not say.
 #' @return A data frame of class `"anova"`.
 #' @examples
 #' fit <- keenglm(breaks ~ wool * tension, poisson, warpbreaks)
@@ -25,7 +26,9 @@ anova.keenglm <- function(object, ..., dispersion = NULL, test = NULL) {
   table <- if (length(fits) == 1L) sequential_table(object, with_score) else comparison_table(fits, with_score)
   largest <- fits[[which.min(numbers_of(fits, "df.residual"))]]
   heading <- attr(table, "heading")
-  structure(add_deviance_test(table, test, largest, dispersion), heading = heading, class = c("anova", "data.frame"))
+  test <- test %||% default_deviance_test(largest, dispersion)
+  if (!isFALSE(test)) table <- add_deviance_test(table, test, largest, dispersion, length(fits) == 1L)
+  structure(table, heading = heading, class = c("anova", "data.frame"))
 }
 
 #' The deviances as a fit's terms are added in order
@@ -119,17 +122,47 @@ pair_score <- function(smaller, larger) {
   score_statistic(smaller, make_design(matrix_recipe(colnames(x), FALSE), list(x), nrow(x)), keenglm_control())
 }
 
-#' Add a test's columns to a table of deviances
+#' The test that `anova()` makes unasked, or `FALSE`
 #'
-#' @param table Data frame.
 #' @param largest The fit with the fewest residual degrees of freedom.
 #' @inheritParams anova.keenglm
 #' @noRd
-add_deviance_test <- function(table, test, largest, dispersion) {
+default_deviance_test <- function(largest, dispersion) {
+  known <- dispersion %||% largest$options$dispersion %||% declared_dispersion(largest$family)
+  if (getRversion() < "4.4.0" || is.null(known)) FALSE else if (is.na(known)) "F" else "Chisq"
+}
+
+#' Does an F test take its scale for an estimate, on the largest fit's residual degrees of freedom?
+#'
+#' @inheritParams add_deviance_test
+#' @param scale Number: the dispersion in use.
+#' @noRd
+is_estimated_scale <- function(largest, dispersion, scale, sequential) {
+  free <- largest$totals$estimated %||% is.null(family_dispersion(largest$family))
+  if (is.null(dispersion)) {
+    return(free && !inherits(largest, "negbin"))
+  }
+  # What a given dispersion stands for is a convention, which glm() changed in R 4.4.
+  if (getRversion() < "4.4.0") {
+    !sequential && scale != 1
+  } else if (is.null(declared_dispersion(largest$family))) {
+    scale != 1
+  } else {
+    free
+  }
+}
+
+#' Add a test's columns to a table of deviances
+#'
+#' @param table Data frame.
+#' @param sequential Flag: is it the table of one fit?
+#' @inheritParams default_deviance_test
+#' @inheritParams anova.keenglm
+#' @noRd
+add_deviance_test <- function(table, test, largest, dispersion, sequential) {
   scale <- dispersion %||% largest$totals$dispersion %||% summary(largest)$dispersion
-  estimated <- is.null(dispersion) && (largest$totals$estimated %||% !isTRUE(scale == 1))
-  test <- test %||% (if (getRversion() < "4.4.0") FALSE else if (estimated) "F" else "Chisq")
-  if (isFALSE(test)) {
+  estimated <- is_estimated_scale(largest, dispersion, scale, sequential)
+  if (test == "F" && estimated && largest$df.residual == 0 && getRversion() >= "4.4.0") {
     return(table)
   }
   if (test == "F" && !estimated) warn_f_test()

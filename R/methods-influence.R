@@ -3,10 +3,13 @@
 #' The deletion diagnostics of a `glm` fit, from one step of the fit without each row. They need no
 #' QR, and also work on minimum-norm and constrained fits. Rows with a weight of 0 are left out.
 #'
+#' They follow the running version of R. From R 4.6 they rest on Pearson residuals, and a fixed
+#' dispersion is not estimated again without each row. Before it they rest on deviance residuals.
+#'
 #' @param model A fit from [keenglm()] that holds its rows.
 #' @param do.coef Flag: include the changes in the coefficients? They take an n by p matrix.
 #' @param infl List from `influence()`.
-#' @param type String: the residual to standardize.
+#' @param type String: the residual to standardize. The default is `"pearson"` from R 4.6.
 #' @param res,hat Numeric vectors: the Pearson residuals and the leverages.
 #' @param dispersion Number, or `NULL` for the fit's own.
 #' @param ... Unused.
@@ -24,7 +27,16 @@ influence.keenglm <- function(model, do.coef = TRUE, ...) {
   unpadded$na.action <- NULL
   hat <- stats::hatvalues(unpadded)
   hat[hat > 1 - 1e-12] <- 1
-  residuals <- stats::residuals(unpadded, "deviance")[used]
+  deviance <- stats::residuals(unpadded, "deviance")[used]
+  pearson <- stats::residuals(unpadded, "pearson")[used]
+  kinds <- if (has_pearson_influence()) {
+    # Weighted working residuals are Pearson's, turned round where the link falls.
+    working <- ifelse(pearson == 0, 0, abs(pearson) * sign(model$residuals[used]))
+    list(wt.res = working, pear.res = pearson, dev.res = deviance)
+  } else {
+    list(dev.res = deviance, pear.res = pearson)
+  }
+  residuals <- kinds[[1L]]
   deleted <- ifelse(hat < 1, residuals / (1 - hat), 0)
   total <- sum(residuals^2)
   variance <- (total - residuals * deleted) / (model$df.residual - 1)
@@ -33,11 +45,28 @@ influence.keenglm <- function(model, do.coef = TRUE, ...) {
   c(
     list(hat = pad(hat, 0)),
     if (check_flag(do.coef, "do.coef")) list(coefficients = pad(coefficient_changes(model, used, deleted), 0)),
-    list(
-      sigma = pad(sqrt(variance), sqrt(total / model$df.residual)), dev.res = pad(residuals, NA),
-      pear.res = pad(stats::residuals(unpadded, "pearson")[used], NA)
-    )
+    list(sigma = pad(sqrt(variance), sqrt(total / model$df.residual))),
+    lapply(kinds, pad, NA)
   )
+}
+
+#' Do the influence measures of the running R rest on Pearson residuals?
+#'
+#' @noRd
+has_pearson_influence <- function() {
+  getRversion() >= "4.6.0"
+}
+
+#' The root of the dispersion without each row, or of the dispersion itself where it is fixed
+#'
+#' @inheritParams influence.keenglm
+#' @noRd
+deleted_scale <- function(model, infl) {
+  family <- model$family
+  # As in MASS, a negative binomial fit's residuals are scaled by the deleted estimate.
+  known <- (if (!inherits(model, "keenglm_nb")) model$options$dispersion) %||%
+    (if (has_pearson_influence()) family_dispersion(family) else if (family$family %in% c("binomial", "poisson")) 1)
+  if (is.null(known)) influence_part(infl, "sigma") else rep(sqrt(known), length(influence_part(infl, "hat")))
 }
 
 #' How much each row moves each coefficient that is not aliased
@@ -84,6 +113,7 @@ pad_used_rows <- function(values, model, filler) {
 #' @rdname influence.keenglm
 #' @export
 rstandard.keenglm <- function(model, infl = influence(model, do.coef = FALSE), type = c("deviance", "pearson"), ...) {
+  if (missing(type) && has_pearson_influence()) type <- "pearson"
   field <- if (check_choice(type, "type", c("deviance", "pearson")) == "pearson") "pear.res" else "dev.res"
   hat <- influence_part(infl, "hat")
   undefined_as_nan(influence_part(infl, field) / sqrt(model$totals$dispersion * (1 - hat)))
@@ -93,23 +123,22 @@ rstandard.keenglm <- function(model, infl = influence(model, do.coef = FALSE), t
 #' @export
 rstudent.keenglm <- function(model, infl = influence(model, do.coef = FALSE), ...) {
   hat <- influence_part(infl, "hat")
-  residuals <- influence_part(infl, "dev.res")
-  drop_in_deviance <- residuals^2 + influence_part(infl, "pear.res")^2 * hat / (1 - hat)
-  # As in MASS, a negative binomial fit's residuals are scaled by the deleted estimate.
-  fixed <- if (!inherits(model, "keenglm_nb")) model$options$dispersion
-  known <- fixed %||% (if (model$family$family %in% c("binomial", "poisson")) 1)
-  undefined_as_nan(sign(residuals) * sqrt(drop_in_deviance) / if (is.null(known)) infl$sigma else sqrt(known))
+  pearson <- influence_part(infl, "pear.res")
+  unscaled <- if (has_pearson_influence()) {
+    pearson / sqrt(1 - hat)
+  } else {
+    deviance <- influence_part(infl, "dev.res")
+    sign(deviance) * sqrt(deviance^2 + pearson^2 * hat / (1 - hat))
+  }
+  undefined_as_nan(unscaled / deleted_scale(model, infl))
 }
 
 #' @rdname influence.keenglm
 #' @export
 cooks.distance.keenglm <- function(model, infl = influence(model, do.coef = FALSE), res = NULL, dispersion = NULL,
                                    hat = NULL, ...) {
-  res <- res %||% influence_part(infl, "pear.res")
   hat <- hat %||% influence_part(infl, "hat")
-  if (!is.numeric(res) || !is.numeric(hat) || length(res) != length(hat)) {
-    abort_input("`res` and `hat` must each have a number for every row.")
-  }
+  res <- check_row_values(res %||% influence_part(infl, "pear.res"), hat)
   scale <- check_dispersion(dispersion) %||% model$totals$dispersion
   undefined_as_nan(res^2 * hat / ((1 - hat)^2 * scale * model$rank))
 }
@@ -125,16 +154,36 @@ dfbeta.keenglm <- function(model, infl = influence(model), ...) {
 dfbetas.keenglm <- function(model, infl = influence(model), ...) {
   changes <- influence_part(infl, "coefficients")
   errors <- sqrt(diag(unscaled_covariance(model)))[!is.na(model$coefficients)]
-  changes / outer(influence_part(infl, "sigma"), errors)
+  changes / outer(if (has_pearson_influence()) deleted_scale(model, infl) else influence_part(infl, "sigma"), errors)
+}
+
+#' @rdname influence.keenglm
+#' @exportS3Method stats::dffits
+dffits.keenglm <- function(model, infl = influence(model, do.coef = FALSE), res = NULL, ...) {
+  # dffits() is generic from R 4.6.
+  hat <- influence_part(infl, "hat")
+  res <- check_row_values(res %||% influence_part(infl, "wt.res"), hat)
+  undefined_as_nan(res * sqrt(hat) / ((1 - hat) * deleted_scale(model, infl)))
+}
+
+#' Residuals, once they are known to match the leverages
+#'
+#' @inheritParams influence.keenglm
+#' @noRd
+check_row_values <- function(res, hat) {
+  if (!is.numeric(res) || !is.numeric(hat) || length(res) != length(hat)) {
+    abort_input("`res` and `hat` must each have a number for every row.")
+  }
+  res
 }
 
 #' A field of the `infl` argument
 #'
 #' @param infl Anything.
-#' @param name String. `lm.influence()` calls the deviance residuals `wt.res`.
+#' @param name String. Before R 4.6, `lm.influence()` calls the deviance residuals `wt.res`.
 #' @noRd
 influence_part <- function(infl, name) {
-  part <- if (is.list(infl)) infl[[name]] %||% (if (name == "dev.res") infl[["wt.res"]])
+  part <- if (is.list(infl)) infl[[name]] %||% (if (name == "dev.res" && !has_pearson_influence()) infl[["wt.res"]])
   if (!is.numeric(part)) abort_input("`infl` has no `", name, "`. Give the value of influence().")
   part
 }

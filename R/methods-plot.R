@@ -14,12 +14,16 @@
 #' @param id.n Whole number of extreme points to label.
 #' @param labels.id Vector with a label for each row of the residuals, or `NULL` for their names.
 #' @param cex.id Number: the size of the labels.
-#' @param add.smooth Flag: draw a smooth curve through the residuals?
+#' @param add.smooth Flag: draw a smooth curve through the residuals? From R 4.6, not against the leverages.
 #' @param qqline Flag: draw a line through the quartiles of the Q-Q panel?
 #' @param cook.levels Numeric vector: the Cook's distances at which to draw contours.
 #' @param panel Function of `x` and `y` that draws the residuals in place of the points and the curve, or `NULL`.
+#' @param panel.raw The same, where there is no curve: with `add.smooth = FALSE`, and from R 4.6 in the fifth panel.
+#' @param cook.col,cook.lty The colour and line type of the contours, and of the last panel's lines.
+#' @param cook.legendChanges List of arguments for the [legend()] of those lines, or `NULL` for no legend.
 #' @param iter.smooth Whole number of robustness iterations for the curve.
 #' @param label.pos Two numbers, as for `pos` in [text()]: for labels in the left half and in the right.
+#'   A label that would cover another is moved.
 #' @param cex.caption,cex.oma.main Numbers: the sizes of `caption` and `sub.caption`.
 #' @param extend.ylim.f Number: the share by which the vertical range is widened.
 #' @param ... Graphical parameters.
@@ -32,15 +36,18 @@
 plot.keenglm <- function(x, which = c(1, 2, 3, 5), caption = NULL, main = "", sub.caption = NULL, ask = NULL, ...,
                          id.n = 3, labels.id = NULL, cex.id = 0.75, add.smooth = getOption("add.smooth", TRUE),
                          qqline = TRUE, cook.levels = c(0.5, 1), panel = NULL, iter.smooth = 0, label.pos = c(4, 2),
-                         cex.caption = 1, cex.oma.main = 1, extend.ylim.f = 0.04) {
+                         cex.caption = 1, cex.oma.main = 1, extend.ylim.f = 0.04, panel.raw = NULL, cook.col = "gray40",
+                         cook.lty = 2, cook.legendChanges = list()) {
   check_has_rows(x, "plot()")
   if (!is.numeric(which) || !all(which %in% 1:6)) abort_input("`which` must hold numbers from 1 to 6.")
+  if (!is.numeric(label.pos) || !all(label.pos %in% 1:4)) abort_input("`label.pos` must hold numbers from 1 to 4.")
   rows <- plotted_rows(x, labels.id)
   style <- list(
     count = check_number(id.n %||% 0, "id.n", 0, whole = TRUE), size = check_number(cex.id, "cex.id", 0),
     smooth = check_flag(add.smooth, "add.smooth"), qqline = check_flag(qqline, "qqline"), levels = cook.levels,
-    labels = rows$labels, rank = x$rank, draw = panel, iterations = iter.smooth, sides = label.pos,
-    caption_size = cex.caption, margin = extend.ylim.f
+    labels = rows$labels, rank = x$rank, iterations = iter.smooth, sides = rep_len(label.pos, 2L),
+    caption_size = cex.caption, margin = extend.ylim.f, cook_colour = cook.col, cook_line = cook.lty,
+    cook_legend = cook.legendChanges, hooks = list(panel = panel %||% (if (!add.smooth) panel.raw), raw = panel.raw)
   )
   per_page <- prod(graphics::par("mfcol"))
   if (check_flag(ask %||% (length(which) > per_page && grDevices::dev.interactive()), "ask")) {
@@ -75,18 +82,19 @@ plotted_rows <- function(fit, labels) {
   infl <- lapply(influence.keenglm(fit, do.coef = FALSE), unname)
   list(
     labels = labels[unname(used)], eta = fit$linear.predictors[unname(used)], pearson = infl$pear.res, hat = infl$hat,
-    deviance = stats::rstandard(fit, infl), standard = stats::rstandard(fit, infl, "pearson"),
+    deviance = stats::rstandard(fit, infl, "deviance"), standard = stats::rstandard(fit, infl, "pearson"),
     cook = stats::cooks.distance(fit, infl)
   )
 }
 
 # Each takes the rows and the style, and gives the points, their titles, the `extremity` by which
-# points are labelled, and a function that draws any `guides`.
+# points are labelled, the `hook` by which a user can draw them, and a function that draws any `guides`
+# and gives their labels.
 diagnostic_panels <- list(
   function(rows, style) {
     list(
       x = rows$eta, y = rows$pearson, extremity = abs(rows$pearson), smooth = TRUE, caption = "Residuals vs Fitted",
-      xlab = "Predicted values", ylab = "Pearson residuals", guides = function() draw_guide(h = 0)
+      xlab = "Predicted values", ylab = "Pearson residuals", hook = "panel", guides = function() draw_guide(h = 0)
     )
   },
   function(rows, style) {
@@ -103,7 +111,7 @@ diagnostic_panels <- list(
     size <- sqrt(abs(rows$standard))
     list(
       x = rows$eta, y = size, extremity = size, smooth = TRUE, caption = "Scale-Location",
-      xlab = "Predicted values", ylab = expression(sqrt(abs("Std. Pearson residuals")))
+      xlab = "Predicted values", ylab = expression(sqrt(abs("Std. Pearson residuals"))), hook = "panel"
     )
   },
   function(rows, style) {
@@ -113,19 +121,18 @@ diagnostic_panels <- list(
     )
   },
   function(rows, style) {
+    smooth <- getRversion() < "4.6.0"
     list(
-      x = rows$hat, y = rows$standard, extremity = rows$cook, smooth = TRUE, caption = "Residuals vs Leverage",
-      xlab = "Leverage", ylab = "Std. Pearson residuals", guides = function() draw_cook_contours(style)
+      x = rows$hat, y = rows$standard, extremity = rows$cook, smooth = smooth, hook = if (smooth) "panel" else "raw",
+      caption = "Residuals vs Leverage", xlab = "Leverage", ylab = "Std. Pearson residuals",
+      from_zero = TRUE, guides = function() draw_cook_contours(style)
     )
   },
   function(rows, style) {
     list(
       x = rows$hat / (1 - rows$hat), y = rows$cook, extremity = rows$cook, caption = "Cook's distance vs Leverage",
-      xlab = "Leverage / (1 - leverage)", ylab = "Cook's distance", guides = function() {
-        # Along each line the standardized residual is constant.
-        sizes <- pretty(c(0, max(abs(rows$standard), 1, na.rm = TRUE)))
-        for (size in sizes) draw_guide(0, size^2 / max(style$rank, 1))
-      }
+      xlab = "Leverage / (1 - leverage)", ylab = "Cook's distance", from_zero = TRUE, hook = "panel",
+      guides = function() draw_residual_rays(rows, style)
     )
   }
 )
@@ -142,25 +149,22 @@ draw_panel <- function(panel, style, parameters) {
   y <- panel$y[shown]
   span <- function(values) if (length(values) > 0L) c(min(values), max(values)) else c(0, 1)
   frame <- list(
-    x = span(x), y = grDevices::extendrange(span(c(span(y), 0)), f = style$margin), type = "n",
-    xlab = panel$xlab, ylab = panel$ylab
+    x = span(c(span(x), if (isTRUE(panel$from_zero)) 0)),
+    y = grDevices::extendrange(span(c(span(y), 0)), f = style$margin),
+    type = "n", xlab = panel$xlab, ylab = panel$ylab
   )
   do.call(graphics::plot, utils::modifyList(frame, parameters), quote = TRUE)
   graphics::mtext(panel$caption, line = 0.25, cex = style$caption_size * graphics::par("cex"))
   if (length(shown) == 0L) {
     return(graphics::text(0.5, 0.5, "No row has a finite value"))
   }
-  if (isTRUE(panel$smooth) && !is.null(style$draw)) {
-    style$draw(x, y)
-  } else {
-    draw_points(panel, shown, style, parameters)
-  }
-  if (!is.null(panel$guides)) panel$guides()
+  draw <- if (!is.null(panel$hook)) style$hooks[[panel$hook]]
+  if (is.null(draw)) draw_points(panel, shown, style, parameters) else draw(x, y)
+  guide_labels <- if (!is.null(panel$guides)) panel$guides()
   extreme <- utils::head(order(panel$extremity[shown], decreasing = TRUE), style$count)
-  if (length(extreme) > 0L) {
-    sides <- style$sides[1L + (x[extreme] > mean(frame$x))]
-    graphics::text(x[extreme], y[extreme], style$labels[shown[extreme]], pos = sides, cex = style$size, xpd = TRUE)
-  }
+  sides <- style$sides[1L + (x[extreme] > mean(frame$x))]
+  row_labels <- plot_labels(x[extreme], y[extreme], style$labels[shown[extreme]], sides, graphics::par("col"))
+  draw_labels(rbind(row_labels, guide_labels), style$size)
 }
 
 #' Draw a panel's points, and any curve through them
@@ -225,22 +229,59 @@ smooth_curve <- function(x, y, iterations) {
 #' Draw a reference line
 #'
 #' @param ... Arguments for `abline()`.
+#' @return `NULL`: it has no label.
 #' @noRd
 draw_guide <- function(...) {
   graphics::abline(..., lty = 3L, col = "gray40")
+  NULL
 }
 
 #' Draw curves of equal Cook's distance over residuals against leverages
 #'
 #' @inheritParams draw_panel
+#' @return The [plot_labels()] of those that show.
 #' @noRd
 draw_cook_contours <- function(style) {
   draw_guide(h = 0)
-  right <- min(graphics::par("usr")[[2L]], 1)
+  corner <- plot_corner()
+  right <- min(corner$x, 1)
   hat <- seq(right / 200, right, length.out = 200L)
-  for (level in style$levels) {
+  labels <- do.call(rbind, lapply(style$levels, function(level) {
     size <- sqrt(level * style$rank * (1 - hat) / hat)
-    graphics::matlines(hat, cbind(size, -size), lty = 2L, col = "gray40")
-    graphics::text(right, c(-1, 1) * size[[200L]], format(level), adj = c(1.2, -0.3), cex = style$size, col = "gray40")
-  }
+    graphics::matlines(hat, cbind(size, -size), lty = style$cook_line, col = style$cook_colour)
+    # The curves meet at a leverage of 1, so they are labelled short of it.
+    at <- max(which(hat <= 0.85), 1L)
+    plot_labels(hat[[at]], c(-1, 1) * size[[at]], format(level), c(1L, 3L), style$cook_colour)
+  }))
+  if (!is.null(labels) && any(is_in_plot(labels))) draw_key("bottomleft", "Cook's distance", style)
+  labels
+}
+
+#' Say what a panel's dashed lines stand for
+#'
+#' @param corner,meaning Strings.
+#' @inheritParams draw_panel
+#' @noRd
+draw_key <- function(corner, meaning, style) {
+  key <- list(
+    x = corner, legend = meaning, lty = style$cook_line, col = style$cook_colour, text.col = style$cook_colour,
+    bty = "n", cex = style$size, inset = c(0, 0.05)
+  )
+  if (!is.null(style$cook_legend)) do.call(graphics::legend, utils::modifyList(key, style$cook_legend))
+}
+
+#' Draw lines of equal standardized residual over Cook's distances against leverages
+#'
+#' @param rows List from [plotted_rows()].
+#' @inheritParams draw_panel
+#' @return Their [plot_labels()], where they leave the plot.
+#' @noRd
+draw_residual_rays <- function(rows, style) {
+  sizes <- pretty(c(0, max(abs(rows$standard), 1, na.rm = TRUE)), n = 4L)[-1L]
+  slopes <- sizes^2 / max(style$rank, 1)
+  for (slope in slopes) graphics::abline(0, slope, untf = TRUE, lty = style$cook_line, col = style$cook_colour)
+  corner <- plot_corner()
+  x <- pmin(corner$x, corner$y / slopes)
+  draw_key("topleft", "|Std. residual|", style)
+  plot_labels(x, x * slopes, sizes, ifelse(x < corner$x, 4L, 3L), style$cook_colour)
 }

@@ -17,11 +17,18 @@ print.keenglm <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
 }
 
 #' @rdname summary.keenglm
+#' @param show.residuals Flag: print the quartiles of the deviance residuals? `NULL` means as for a
+#'   `glm` fit, which prints them before R 4.3.
 #' @export
 print.summary.keenglm <- function(x, digits = max(3L, getOption("digits") - 3L), symbolic.cor = x$symbolic.cor,
-                                  signif.stars = getOption("show.signif.stars"), ...) {
+                                  signif.stars = getOption("show.signif.stars"), show.residuals = NULL, ...) {
   digits <- check_number(digits %||% 4L, "digits", 1, 22)
+  show.residuals <- show.residuals %||% (getRversion() < "4.3.0" && !is.null(x$deviance.resid))
+  if (check_flag(show.residuals, "show.residuals") && is.null(x$deviance.resid)) {
+    abort_input("This model does not hold its rows, so it has no residuals to show. Leave out `show.residuals`.")
+  }
   print_call(x$call)
+  if (show.residuals) print_residuals(x$deviance.resid, x$df.residual, digits)
   if (length(x$aliased) == 0L) {
     cat("No coefficients\n")
   } else {
@@ -48,6 +55,23 @@ print.summary.keenglm <- function(x, digits = max(3L, getOption("digits") - 3L),
 print_call <- function(call) {
   # A call from do.call() can hold the whole of the data.
   writeLines(c("", "Call:", deparse(call, nlines = 20L), ""))
+}
+
+#' Print deviance residuals: all of them if they have few degrees of freedom, or else their quartiles
+#'
+#' @param residuals Numeric vector.
+#' @param df,digits Numbers.
+#' @noRd
+print_residuals <- function(residuals, df, digits) {
+  if (df > 5) {
+    quartiles <- stats::quantile(unname(residuals), na.rm = TRUE, names = FALSE)
+    residuals <- with_names(quartiles, c("Min", "1Q", "Median", "3Q", "Max"))
+  }
+  finite <- is.finite(residuals)
+  if (any(finite)) residuals[finite] <- zapsmall(residuals[finite], digits + 1L)
+  cat("Deviance Residuals: \n")
+  print(c(residuals), digits = digits, na.print = "", print.gap = 2L)
+  cat("\n")
 }
 
 #' Coefficients' names, with a mark on those that are not estimable

@@ -13,6 +13,8 @@
 #' @param alpha Number: the profile covers the interval of level `1 - alpha`.
 #' @param maxsteps Whole number: each side has fewer steps than this.
 #' @param del Number: the step in standard errors, or `NULL` for a fifth of the range.
+#' @param trace Flag: name each coefficient as it is profiled?
+#' @param test String: the statistic whose root is profiled, the likelihood ratio or Rao's score.
 #' @param ... Unused.
 #' @return `confint()`: a matrix with a row for each coefficient, or a vector for a single profile.
 #'   `profile()`: an object of class `"profile.glm"`, as for a `glm` fit, with `NULL` for each
@@ -20,9 +22,11 @@
 #' @examples
 #' fit <- keenglm(am ~ wt, binomial, mtcars)
 #' confint(fit)
+#' confint(fit, test = "Rao")
 #' profile(fit, "wt")$wt
 #' @export
-confint.keenglm <- function(object, parm, level = 0.95, method = c("profile", "wald"), ...) {
+confint.keenglm <- function(object, parm, level = 0.95, method = c("profile", "wald"), trace = FALSE,
+                            test = c("LRT", "Rao"), ...) {
   check_fit(object)
   names <- object$recipe$names %||% names(object$coefficients)
   chosen <- pick_positions(if (!missing(parm)) parm, names, "parm")
@@ -31,11 +35,12 @@ confint.keenglm <- function(object, parm, level = 0.95, method = c("profile", "w
   percents <- paste(format(100 * c(tail, 1 - tail), trim = TRUE, scientific = FALSE, digits = 3), "%")
   limits <- matrix(NA_real_, length(chosen), 2L, dimnames = list(names[chosen], percents))
   if (check_choice(method, "method", c("profile", "wald")) == "wald") {
+    if (!missing(test)) abort_input("`test` chooses what is profiled. Leave it out, or use method = \"profile\".")
     limits[] <- object$coefficients[chosen] + outer(sqrt(diag(stats::vcov(object)))[chosen], c(-cutoff, cutoff))
     limits[which(is_infinite_coefficient(object)[chosen]), ] <- NA
     return(limits)
   }
-  base <- profile_base(object)
+  base <- profile_base(object, test, trace)
   found <- map_with_progress(seq_along(limits), "Finding limits", function(cell) {
     profile_limit(object, base, chosen[[row(limits)[[cell]]]], c(-1, 1)[[col(limits)[[cell]]]], cutoff)
   })
@@ -44,17 +49,22 @@ confint.keenglm <- function(object, parm, level = 0.95, method = c("profile", "w
 }
 
 #' A base for refits, with the reported `estimate` and `covariance`, and for a constrained fit a
-#' `root` whose columns span the directions in which its coefficients may move
+#' `root` whose columns span the directions in which its coefficients may move. It also holds `test` and `trace`
 #'
-#' @param object Fit.
+#' @inheritParams confint.keenglm
 #' @noRd
-profile_base <- function(object) {
+profile_base <- function(object, test, trace) {
   remedy <- "Use confint(method = \"wald\")."
   if (is.null(object$fitted.values)) abort_input("Profiling needs the rows, which this model does not hold. ", remedy)
   check_maximum_likelihood(object, "Profiling", remedy)
   if (!object$converged) abort_input("Profiling needs a fit that has converged. Fit again with a larger `maxit`.")
   base <- refit_base(object, "Profiling")
-  base$estimate <- unname(replace(object$coefficients, is.na(object$coefficients), 0))
+  base$test <- check_choice(test, "test", c("LRT", "Rao"))
+  base$trace <- check_flag(trace, "trace")
+  if (base$test == "Rao" && object$boundary) {
+    abort_input("The score is not 0 at a fit on the boundary, so it cannot be profiled. Use test = \"LRT\".")
+  }
+  base$estimate <- fit_coefficients(object)
   base$covariance <- unname(unscaled_covariance(object))
   if (!is.null(object$constraint) && object$rank > 0L) {
     if (isTRUE(object$solution$diverges)) {
@@ -72,11 +82,14 @@ profile_base <- function(object) {
 #' @param object Fit.
 #' @param base List from [profile_base()].
 #' @param j Integer position of the coefficient.
+#' @param side Number: -1 below the estimate, 1 above it.
 #' @return A function of the coefficient's distance from its estimate. It gives the `height`, which
-#'   is the root of the scaled rise in deviance, the `coefficients`, and whether the refit
-#'   `converged`. The height is `Inf` where no valid model exists.
+#'   is the root of the scaled statistic, the `coefficients`, and whether the refit `converged`.
+#'   The height is `Inf` where no valid model exists.
 #' @noRd
-coefficient_profile <- function(object, base, j) {
+coefficient_profile <- function(object, base, j, side) {
+  if (base$trace) message("Parameter: ", base$names[[j]], if (side < 0) " down" else " up")
+  whole_design <- if (base$test == "Rao") model_design(object)
   estimate <- base$estimate
   trace <- base$covariance[, j] / base$covariance[j, j]
   free <- !is.na(object$coefficients) & seq_along(estimate) != j
@@ -96,9 +109,10 @@ coefficient_profile <- function(object, base, j) {
   centre <- if (is.matrix(basis)) numeric(ncol(basis)) else estimate[free]
   drift <- if (is.matrix(basis)) centre else trace[free]
   function(distance) {
+    distance <- side * distance
     start <- if (!isTRUE(object$solution$diverges)) centre + distance * drift
     fit <- tryCatch(
-      refit_in_basis(base, basis, start, at_estimate + distance * slope),
+      refit_in_basis(base, basis, start, at_estimate + distance * slope, rows = base$test == "Rao"),
       keenglm_error_numerical = function(error) NULL
     )
     if (is.null(fit)) {
@@ -106,9 +120,13 @@ coefficient_profile <- function(object, base, j) {
     }
     drift <<- (fit$coefficients - centre) / distance
     moved <- if (is.matrix(basis)) drop(basis %*% fit$coefficients) else c(0, fit$coefficients)[basis + 1L]
+    statistic <- switch(base$test,
+      LRT = fit$deviance - object$deviance,
+      Rao = score_statistic(fit, whole_design, base$control)
+    )
     list(
-      height = sqrt(max(fit$deviance - object$deviance, 0) / object$totals$dispersion),
-      coefficients = anchor + distance * direction + moved, converged = fit$converged
+      height = if (is.na(statistic)) Inf else sqrt(max(statistic, 0) / object$totals$dispersion),
+      coefficients = anchor + distance * direction + moved, converged = fit$converged && !is.na(statistic)
     )
   }
 }
@@ -116,7 +134,6 @@ coefficient_profile <- function(object, base, j) {
 #' One confidence limit
 #'
 #' @inheritParams coefficient_profile
-#' @param side Number: -1 for the lower limit, 1 for the upper.
 #' @param cutoff Number: the height of the profile at the limit.
 #' @noRd
 profile_limit <- function(object, base, j, side, cutoff) {
@@ -134,9 +151,9 @@ profile_limit <- function(object, base, j, side, cutoff) {
     return(estimate)
   }
   first <- if (infinite != 0 || error == 0) max(abs(estimate) / 2, 1e-3) else cutoff * error
-  profile <- coefficient_profile(object, base, j)
+  profile <- coefficient_profile(object, base, j, side)
   point <- NULL
-  distance <- find_crossing(function(distance) (point <<- profile(side * distance))$height, cutoff, first)
+  distance <- find_crossing(function(distance) (point <<- profile(distance))$height, cutoff, first)
   if (!point$converged || is.na(distance)) {
     warn("convergence", "The profile of `", base$names[[j]], "` did not converge, so a limit is NA. Raise `maxit`.")
     return(NA_real_)
@@ -179,8 +196,9 @@ find_crossing <- function(height, level, distance) {
 
 #' @rdname confint.keenglm
 #' @export
-profile.keenglm <- function(fitted, which = NULL, alpha = 0.01, maxsteps = 10, del = NULL, ...) {
-  base <- profile_base(fitted)
+profile.keenglm <- function(fitted, which = NULL, alpha = 0.01, maxsteps = 10, del = NULL, trace = FALSE,
+                            test = c("LRT", "Rao"), ...) {
+  base <- profile_base(fitted, test, trace)
   chosen <- pick_positions(which, base$names, "which")
   alpha <- check_number(alpha, "alpha", 0, 1, open = TRUE)
   estimated <- fitted$totals$estimated
@@ -193,8 +211,8 @@ profile.keenglm <- function(fitted, which = NULL, alpha = 0.01, maxsteps = 10, d
     if (error == 0 || is_infinite_coefficient(fitted)[[j]]) {
       return(NULL)
     }
-    walk <- function(step) walk_profile(coefficient_profile(fitted, base, j), step, steps, highest)
-    points <- c(rev(walk(-del * error)), list(list(height = 0, coefficients = base$estimate)), walk(del * error))
+    walk <- function(side) walk_profile(coefficient_profile(fitted, base, j, side), side, del * error, steps, highest)
+    points <- c(rev(walk(-1)), list(list(height = 0, coefficients = base$estimate)), walk(1))
     table <- stats::setNames(data.frame(numbers_of(points, "height")), if (estimated) "tau" else "z")
     table$par.vals <- do.call(rbind, lapply(points, `[[`, "coefficients"))
     table$par.vals[, is.na(fitted$coefficients)] <- NA
@@ -204,23 +222,26 @@ profile.keenglm <- function(fitted, which = NULL, alpha = 0.01, maxsteps = 10, d
   # Before R 4.4, the methods that plot and interpolate a profile are in MASS.
   if (getRversion() < "4.4.0") requireNamespace("MASS", quietly = TRUE)
   names(profiles) <- base$names[chosen]
-  structure(profiles, original.fit = fitted, summary = summary(fitted), class = c("profile.glm", "profile"))
+  class(profiles) <- c("profile.glm", "profile")
+  structure(profiles, original.fit = fitted, summary = summary(fitted), test = base$test)
 }
 
 #' Points at equal steps along one side of a profile, with signed heights
 #'
 #' @param profile Function from [coefficient_profile()].
-#' @param step Number: the signed step.
+#' @param side Number: -1 or 1.
+#' @param step Positive number.
 #' @param steps Whole number: the most steps.
 #' @param highest Number: the height after which to stop.
 #' @noRd
-walk_profile <- function(profile, step, steps, highest) {
+walk_profile <- function(profile, side, step, steps, highest) {
   points <- list()
   for (k in seq_len(steps)) {
     point <- profile(k * step)
     if (!is.finite(point$height) || !point$converged) break
-    points[[k]] <- list(height = sign(step) * point$height, coefficients = point$coefficients)
-    if (point$height >= highest) break
+    points[[k]] <- list(height = side * point$height, coefficients = point$coefficients)
+    # A normal model's fifth step lands on `highest` exactly. The margin keeps rounding from ending it there.
+    if (point$height > highest * (1 + 1e-4)) break
   }
   points
 }

@@ -105,7 +105,7 @@ widen_base <- function(base, object, labels) {
   added <- with_input_errors(stats::reformulate(c(".", labels)), "`scope` must be a formula or names of terms")
   wider <- object
   wider$terms <- scope_terms(object, added)
-  frame <- stats::model.frame(wider, data = object$data)
+  frame <- stats::model.frame(wider, data = fit_data(object))
   rows <- nrow(frame)
   if (rows != length(object$fitted.values)) {
     warn(
@@ -143,7 +143,7 @@ single_term_table <- function(object, fits, labels, adding, scale, test, k) {
   deviances <- numbers_of(fits, "deviance")
   ranks <- numbers_of(fits, "rank")
   gain <- function(values) c(NA, pmax(0, (values[-1L] - values[[1L]]) * if (adding) -1 else 1))
-  profiled <- object$family$family == "gaussian" && scale == 0 && object$totals$estimated
+  profiled <- object$family$family == "gaussian" && scale == 0 && is.null(object$options$dispersion)
   misfit <- if (profiled) rows * log(deviances / rows) else deviances / dispersion
   aic <- stats::extractAIC(object, k = k)[[2L]] + c(0, misfit[-1L] - misfit[[1L]]) + k * (ranks - ranks[[1L]])
   df <- gain(-ranks)

@@ -14,7 +14,8 @@
 \item{dispersion}{Positive number, or \code{NULL} for that of the largest model.}
 
 \item{test}{String: \code{"Chisq"} or its synonym \code{"LRT"}, \code{"Rao"}, \code{"F"} or \code{"Cp"}. \code{FALSE} means no
-test, and \code{NULL} what it means to \code{\link[=anova.glm]{anova.glm()}} in the running version of R.}
+test. \code{NULL} means none before R 4.4. From then it means F for a family that declares a free
+dispersion, chi-squared for a fixed or given dispersion, and none for a family that does not say.}
 }
 \value{
 A data frame of class \code{"anova"}.

@@ -5,9 +5,26 @@
 \alias{profile.keenglm}
 \title{Profile likelihoods and confidence intervals}
 \usage{
-\method{confint}{keenglm}(object, parm, level = 0.95, method = c("profile", "wald"), ...)
+\method{confint}{keenglm}(
+  object,
+  parm,
+  level = 0.95,
+  method = c("profile", "wald"),
+  trace = FALSE,
+  test = c("LRT", "Rao"),
+  ...
+)
 
-\method{profile}{keenglm}(fitted, which = NULL, alpha = 0.01, maxsteps = 10, del = NULL, ...)
+\method{profile}{keenglm}(
+  fitted,
+  which = NULL,
+  alpha = 0.01,
+  maxsteps = 10,
+  del = NULL,
+  trace = FALSE,
+  test = c("LRT", "Rao"),
+  ...
+)
 }
 \arguments{
 \item{object, fitted}{A fit from \code{\link[=keenglm]{keenglm()}}.}
@@ -18,6 +35,10 @@
 
 \item{method}{String. \code{"wald"} gives the estimate plus and minus a normal quantile times the
 standard error. Slim fits and fits with \code{firth = TRUE} have only that.}
+
+\item{trace}{Flag: name each coefficient as it is profiled?}
+
+\item{test}{String: the statistic whose root is profiled, the likelihood ratio or Rao's score.}
 
 \item{...}{Unused.}
 
@@ -41,5 +62,6 @@ profiled; one that the constraints fix has both limits at its value.
 \examples{
 fit <- keenglm(am ~ wt, binomial, mtcars)
 confint(fit)
+confint(fit, test = "Rao")
 profile(fit, "wt")$wt
 }

@@ -7,6 +7,7 @@
 \alias{cooks.distance.keenglm}
 \alias{dfbeta.keenglm}
 \alias{dfbetas.keenglm}
+\alias{dffits.keenglm}
 \title{Influence of each row}
 \usage{
 \method{influence}{keenglm}(model, do.coef = TRUE, ...)
@@ -32,6 +33,13 @@
 \method{dfbeta}{keenglm}(model, infl = influence(model), ...)
 
 \method{dfbetas}{keenglm}(model, infl = influence(model), ...)
+
+dffits.keenglm(
+  model,
+  infl = influence(model, do.coef = FALSE),
+  res = NULL,
+  ...
+)
 }
 \arguments{
 \item{model}{A fit from \code{\link[=keenglm]{keenglm()}} that holds its rows.}
@@ -42,7 +50,7 @@
 
 \item{infl}{List from \code{influence()}.}
 
-\item{type}{String: the residual to standardize.}
+\item{type}{String: the residual to standardize. The default is \code{"pearson"} from R 4.6.}
 
 \item{res, hat}{Numeric vectors: the Pearson residuals and the leverages.}
 
@@ -55,6 +63,10 @@ As in \link{influence.measures} and \code{\link[=lm.influence]{lm.influence()}}.
 \description{
 The deletion diagnostics of a \code{glm} fit, from one step of the fit without each row. They need no
 QR, and also work on minimum-norm and constrained fits. Rows with a weight of 0 are left out.
+}
+\details{
+They follow the running version of R. From R 4.6 they rest on Pearson residuals, and a fixed
+dispersion is not estimated again without each row. Before it they rest on deviance residuals.
 }
 \examples{
 fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)

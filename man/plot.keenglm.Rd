@@ -23,7 +23,11 @@
   label.pos = c(4, 2),
   cex.caption = 1,
   cex.oma.main = 1,
-  extend.ylim.f = 0.04
+  extend.ylim.f = 0.04,
+  panel.raw = NULL,
+  cook.col = "gray40",
+  cook.lty = 2,
+  cook.legendChanges = list()
 )
 }
 \arguments{
@@ -48,7 +52,7 @@ distances, residuals against leverages, and Cook's distances against leverages.}
 
 \item{cex.id}{Number: the size of the labels.}
 
-\item{add.smooth}{Flag: draw a smooth curve through the residuals?}
+\item{add.smooth}{Flag: draw a smooth curve through the residuals? From R 4.6, not against the leverages.}
 
 \item{qqline}{Flag: draw a line through the quartiles of the Q-Q panel?}
 
@@ -58,11 +62,18 @@ distances, residuals against leverages, and Cook's distances against leverages.}
 
 \item{iter.smooth}{Whole number of robustness iterations for the curve.}
 
-\item{label.pos}{Two numbers, as for \code{pos} in \code{\link[=text]{text()}}: for labels in the left half and in the right.}
+\item{label.pos}{Two numbers, as for \code{pos} in \code{\link[=text]{text()}}: for labels in the left half and in the right.
+A label that would cover another is moved.}
 
 \item{cex.caption, cex.oma.main}{Numbers: the sizes of \code{caption} and \code{sub.caption}.}
 
 \item{extend.ylim.f}{Number: the share by which the vertical range is widened.}
+
+\item{panel.raw}{The same, where there is no curve: with \code{add.smooth = FALSE}, and from R 4.6 in the fifth panel.}
+
+\item{cook.col, cook.lty}{The colour and line type of the contours, and of the last panel's lines.}
+
+\item{cook.legendChanges}{List of arguments for the \code{\link[=legend]{legend()}} of those lines, or \code{NULL} for no legend.}
 }
 \value{
 \code{x}, invisibly.

@@ -13,6 +13,7 @@
   digits = max(3L, getOption("digits") - 3L),
   symbolic.cor = x$symbolic.cor,
   signif.stars = getOption("show.signif.stars"),
+  show.residuals = NULL,
   ...
 )
 
@@ -35,6 +36,9 @@
 \item{symbolic.cor}{Flag: print them as symbols?}
 
 \item{signif.stars}{Flag: mark small p-values with stars?}
+
+\item{show.residuals}{Flag: print the quartiles of the deviance residuals? \code{NULL} means as for a
+\code{glm} fit, which prints them before R 4.3.}
 
 \item{object}{A fit from \code{\link[=keenglm]{keenglm()}}.}
 

@@ -42,17 +42,24 @@ agreement_fits <- function(case, route = c("keenglm", "method"), data = agreemen
   list(fit = fit, reference = do.call("reference_glm", arguments))
 }
 
+# A keenglm `fit` and a glm `reference` from one list of arguments.
+paired_fits <- function(...) {
+  list(fit = do.call("keenglm", list(...)), reference = do.call("reference_glm", list(...)))
+}
+
 # `calls` is a named list of functions of a fit. Their warnings and messages are not compared.
-expect_agreement <- function(calls, cases = names(agreement_cases), route = "keenglm", tolerance = 1e-5, ...) {
+expect_same_calls <- function(calls, fits, label, tolerance = 1e-5, ...) {
   quietly <- function(code) suppressMessages(suppressWarnings(code))
+  for (name in names(calls)) {
+    testthat::expect_equal(
+      tryCatch(quietly(calls[[name]](fits$fit)), error = conditionMessage), quietly(calls[[name]](fits$reference)),
+      tolerance = tolerance, label = paste(name, "on", label), expected.label = "glm's", ...
+    )
+  }
+}
+
+expect_agreement <- function(calls, cases = names(agreement_cases), route = "keenglm", tolerance = 1e-5, ...) {
   for (case in cases) {
-    fits <- agreement_fits(case, route)
-    for (name in names(calls)) {
-      label <- paste(name, "on the", case, "case by", route)
-      testthat::expect_equal(
-        tryCatch(quietly(calls[[name]](fits$fit)), error = conditionMessage), quietly(calls[[name]](fits$reference)),
-        tolerance = tolerance, label = label, expected.label = "glm's", ...
-      )
-    }
+    expect_same_calls(calls, agreement_fits(case, route), paste("the", case, "case by", route), tolerance, ...)
   }
 }

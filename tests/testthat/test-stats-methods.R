@@ -2,6 +2,12 @@ skip_if_not_installed("withr")
 
 smaller <- function(fit) update(fit, . ~ . - x - twice)
 
+# Rao's statistic for a glm fit within the model that has the columns of `x`.
+literal_score <- function(small, x) {
+  score <- crossprod(x, small$weights * small$residuals)
+  drop(crossprod(score, solve(crossprod(x, small$weights * x), score)))
+}
+
 refitting_calls <- c(
   lapply(list(none = NULL, Chisq = "Chisq", Rao = "Rao", F = "F", Cp = "Cp"), function(test) {
     function(fit) list(anova(fit, test = test), anova(smaller(fit), fit, test = test))
@@ -12,6 +18,8 @@ refitting_calls <- c(
   list(
     reversed = function(fit) anova(fit, smaller(fit), test = "Rao"),
     dispersion = function(fit) anova(fit, dispersion = 2, test = "Chisq"),
+    given_f = function(fit) anova(fit, dispersion = 2, test = "F"),
+    given_f_pair = function(fit) anova(smaller(fit), fit, dispersion = 2, test = "F"),
     scaled = function(fit) drop1(fit, ~ x + g, scale = 2, k = 3, test = "Chisq"),
     extractAIC = function(fit) extractAIC(fit, k = 3),
     update = function(fit) coef(update(fit, . ~ . + extra))
@@ -42,11 +50,7 @@ test_that("Rao's test of a single term is that of the two models", {
     c("gaussian", "logistic", "trials", "omitted", "aliased")
   )
   # glm's drop1() and add1() depart from the score statistic with an offset or without an intercept.
-  literal <- function(small, large) {
-    x <- model.matrix(large)
-    score <- crossprod(x, small$weights * small$residuals)
-    drop(crossprod(score, solve(crossprod(x, small$weights * x), score)))
-  }
+  literal <- function(small, large) literal_score(small, model.matrix(large))
   for (case in c("offset", "no_intercept")) {
     fits <- agreement_fits(case)
     reference <- fits$reference
@@ -83,8 +87,100 @@ test_that("stepwise selection and MASS's methods agree with glm's", {
 test_that("profiles agree with glm's, whose limits are interpolated", {
   skip_if_not_installed("MASS")
   expect_agreement(list(all = confint, one = function(fit) confint(fit, "x", 0.9)), tolerance = 1e-3)
-  profiles <- list(profile = function(fit) profile(fit, "x")$x, interpolated = function(fit) confint(profile(fit)))
+  # At the default step, rounding decides where glm's profile of a normal model ends.
+  profiles <- list(
+    profile = function(fit) profile(fit, "x", del = 0.6)$x, interpolated = function(fit) confint(profile(fit))
+  )
   expect_agreement(profiles, c("gaussian", "logistic", "offset", "omitted"), tolerance = 1e-4)
+  expect_agreement(list(default = function(fit) profile(fit, "x")$x), c("logistic", "offset"), tolerance = 1e-4)
+})
+
+test_that("a normal model's profile goes one step past the height on which it lands", {
+  fit <- keenglm(mpg ~ ., gaussian, mtcars)
+  for (table in profile(fit)) expect_equal(table$tau, (-6:6) * qt(0.995, 21) / 5)
+})
+
+test_that("Rao's limits for a proportion are Wilson's", {
+  for (successes in c(0, 3, 19, 20)) {
+    fit <- suppressWarnings(keenglm(cbind(successes, 20 - successes) ~ 1, binomial))
+    wilson <- prop.test(successes, 20, correct = FALSE)$conf.int
+    expect_equal(plogis(confint(fit, test = "Rao")), wilson, tolerance = 1e-6, ignore_attr = TRUE)
+  }
+  expect_input_error(confint(fit, test = "Wald"), "`test`")
+  expect_input_error(confint(fit, method = "wald", test = "Rao"), "`test`")
+})
+
+test_that("Rao's profile is the root of the score statistic", {
+  for (case in c("logistic", "offset", "omitted", "aliased")) {
+    fits <- agreement_fits(case)
+    reference <- fits$reference
+    x <- model.matrix(reference)[, !is.na(coef(reference))]
+    height <- function(value) {
+      held <- glm.fit(
+        x[, colnames(x) != "x"], reference$y, reference$prior.weights, family = family(reference),
+        offset = value * x[, "x"] + (reference$offset %||% 0), control = list(epsilon = 1e-14)
+      )
+      sqrt(literal_score(held, x) / summary(reference)$dispersion)
+    }
+    limits <- confint(fits$fit, "x", test = "Rao")
+    expect_equal(vapply(unname(limits), height, 0), rep(qnorm(0.975), 2), tolerance = 1e-5)
+    table <- profile(fits$fit, "x", test = "Rao")$x
+    expect_equal(abs(table[[1]]), vapply(table$par.vals[, "x"], height, 0), tolerance = 1e-5)
+  }
+  expect_match(capture_messages(profile(fits$fit, "x", trace = TRUE)), "Parameter: x (down|up)")
+  skip_if(getRversion() < "4.4.0", "glm has no Rao profile")
+  expect_agreement(list(rao = function(fit) confint(fit, test = "Rao")), tolerance = 1e-3)
+})
+
+test_that("a family's dispersion is read as the running R reads it", {
+  calls <- list(
+    summary = function(fit) coef(summary(fit)), vcov = vcov, logLik = logLik, AIC = AIC, anova = anova,
+    f_test = function(fit) anova(fit, test = "F"), drop1 = function(fit) drop1(fit, test = "LRT"),
+    rstandard = rstandard, rstudent = rstudent, dffits = dffits, cooks.distance = cooks.distance
+  )
+  for (family in list(gaussian(), poisson(), quasipoisson(), Gamma())) {
+    family$dispersion <- 2.5
+    expect_same_calls(calls, paired_fits(breaks ~ wool + tension, family, warpbreaks), family$family)
+  }
+  expect_agreement(list(logLik = logLik))
+  skip_if(getRversion() < "4.3.0", "glm ignores a family's dispersion")
+  family$dispersion <- -1
+  expect_input_error(keenglm(breaks ~ wool, family, warpbreaks), "dispersion")
+})
+
+test_that("anova() chooses its test as the running R does", {
+  skip_if_not_installed("MASS")
+  calls <- list(
+    one = anova, two = function(fit) anova(update(fit, . ~ 1), fit), given = function(fit) anova(fit, dispersion = 2)
+  )
+  fits <- paired_fits(breaks ~ wool + tension, MASS::negative.binomial(9), warpbreaks)
+  expect_same_calls(calls, fits, "a negative binomial family")
+  skip_if(getRversion() < "4.4.0", "glm makes no test unasked")
+  saturated <- keenglm(y ~ g, Gamma, data.frame(y = c(1, 3, 4), g = gl(3, 1)))
+  expect_named(anova(saturated), c("Df", "Deviance", "Resid. Df", "Resid. Dev"))
+  expect_identical(anova(saturated, test = "F"), anova(saturated))
+})
+
+test_that("a summary shows its residuals when glm's does", {
+  shown <- function(fit, ...) {
+    lines <- capture.output(print(summary(fit), ...))
+    lines[outer(0:3, grep("^Deviance Residuals", lines), "+")]
+  }
+  for (rows in c(6, 32)) {
+    fit <- keenglm(carb ~ wt, poisson, mtcars[seq_len(rows), ])
+    reference <- reference_glm(carb ~ wt, poisson, mtcars[seq_len(rows), ])
+    expect_identical(shown(fit), shown(reference))
+    expect_identical(shown(fit, show.residuals = TRUE), shown(reference, show.residuals = TRUE))
+    expect_length(shown(fit, show.residuals = FALSE), 0)
+  }
+  expect_input_error(print(summary(slim(fit)), show.residuals = TRUE), "rows")
+})
+
+test_that("influence follows the running R, also where the link falls", {
+  calls <- row_calls[c("influence", "rstudent", "dfbetas", "dffits")]
+  calls$flags <- function(fit) influence.measures(fit)$is.inf
+  expect_same_calls(calls, paired_fits(am ~ wt, binomial, mtcars), "a logistic fit")
+  expect_same_calls(calls, paired_fits(mpg ~ wt, Gamma, mtcars), "an inverse link")
 })
 
 test_that("the examples of R's help pages give the same results with glm bound to keenglm", {
