@@ -7,14 +7,16 @@ NEED := Rscript tools/install-packages.R
 INSTALLED := .build/lib/keenglm/DESCRIPTION
 CPP_FILES := $(shell find src tools bench -name '*.h' -o -name '*.cpp')
 UNITS := $(wildcard src/*.cpp) tools/core-threads.cpp
-HEADERS_OF = -isystem $(shell R_LIBS="$(R_LIBS)" Rscript -e 'cat($(1))')
-CPP_FLAGS = -std=c++17 -Isrc -DNDEBUG -DEIGEN_DONT_PARALLELIZE -DRCPP_USE_UNWIND_PROTECT \
-  $(call HEADERS_OF,R.home("include")) $(call HEADERS_OF,system.file("include", package = "Rcpp")) \
-  $(call HEADERS_OF,system.file("include", package = "RcppEigen"))
+HEADERS := c(R.home("include"), file.path(find.package(c("Rcpp", "RcppEigen")), "include"))
+# R is asked once, at the first use, since the packages may not be installed before then.
+INCLUDES = $(eval INCLUDES := $(shell R_LIBS="$(R_LIBS)" Rscript -e 'cat($(HEADERS))'))$(INCLUDES)
+CPP_FLAGS = -std=c++17 -Isrc -DNDEBUG -DEIGEN_DONT_PARALLELIZE -DRCPP_USE_UNWIND_PROTECT $(INCLUDES:%=-isystem %)
 STRICT := -Wall -Wextra -Wpedantic -Werror
+CCACHE := $(shell command -v ccache)
+ARM_OBJECTS := $(patsubst %.cpp,.build/aarch64/%.o,tools/core-threads.cpp $(wildcard src/kernels_*.cpp))
 BENCHMARKS := peers variety scaling profile
 
-.PHONY: demo test examples document lint compile check sanitize coverage bench bench-more clean
+.PHONY: demo test examples document lint lint-r compile aarch64 check sanitize coverage bench bench-more clean
 
 demo: $(INSTALLED)
 	@Rscript tools/demo.R
@@ -36,23 +38,37 @@ document: $(INSTALLED)
 	@$(NEED) roxygen2
 	Rscript -e 'roxygen2::roxygenise(load_code = "installed")'
 
-lint: $(INSTALLED) $(UNITS:%=tidy/%)
-	@$(NEED) lintr
+lint: $(UNITS:%=tidy/%) lint-r
 	clang-format --dry-run --Werror $(CPP_FILES)
+
+lint-r: $(INSTALLED)
+	@$(NEED) lintr
 	Rscript tools/lint.R
 
 tidy/%: $(INSTALLED)
 	@echo clang-tidy $*
-	@clang-tidy --quiet $* -- $(CPP_FLAGS)
+	@sh tools/tidy.sh $* $(CPP_FLAGS)
 
-# Warnings are errors, under GCC and Clang, and for aarch64.
+# Warnings are errors, under GCC and Clang, and for Windows. There only the kernels are optimised, which saves minutes.
 compile: $(UNITS:%=compile/%)
 
 compile/%: $(INSTALLED)
 	@echo compile $*
-	@g++ $(STRICT) -fsyntax-only $(CPP_FLAGS) $*
-	@clang++ $(STRICT) -fsyntax-only $(CPP_FLAGS) $*
-	@$(if $(findstring kernels,$*),aarch64-linux-gnu-g++ $(STRICT) -O2 -c -o /dev/null $(CPP_FLAGS) $*)
+	@mkdir -p .build/windows/$(*D)
+	@$(CCACHE) g++ $(STRICT) -fsyntax-only $(CPP_FLAGS) $*
+	@$(CCACHE) clang++ $(STRICT) -fsyntax-only $(CPP_FLAGS) $*
+	@$(CCACHE) x86_64-w64-mingw32-g++-posix $(STRICT) $(CPP_FLAGS) -std=gnu++17 \
+	  $(if $(findstring kernels,$*),-O2,-Xassembler -mbig-obj) -c $* -o .build/windows/$*.o
+
+# The core's own test, on an emulated processor.
+aarch64: $(ARM_OBJECTS)
+	aarch64-linux-gnu-g++ -pthread $^ -o .build/aarch64/core-threads
+	qemu-aarch64 -L /usr/aarch64-linux-gnu .build/aarch64/core-threads
+
+.build/aarch64/%.o: %.cpp $(filter %.h,$(CPP_FILES)) | $(INSTALLED)
+	@echo compile $< for aarch64
+	@mkdir -p $(@D)
+	@$(CCACHE) aarch64-linux-gnu-g++ $(STRICT) -Wno-psabi -O2 -pthread $(CPP_FLAGS) -c $< -o $@
 
 check: $(INSTALLED)
 	@Rscript tools/check.R

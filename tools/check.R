@@ -1,8 +1,10 @@
-# Runs R CMD check --as-cran, and fails on any error, warning or note.
+# Runs R CMD check --as-cran, and fails on any error, warning or note. The tests are left to run-tests.R.
 r <- file.path(R.home("bin"), "R")
-source_folder <- getwd()
 unlink(".build/check", recursive = TRUE)
-dir.create(".build/check")
+dir.create(".build/check/keenglm", recursive = TRUE)
+# R CMD build would copy all of .build/, while other jobs write there.
+sources <- setdiff(list.files(all.files = TRUE, no.. = TRUE), c(".build", ".git"))
+stopifnot(file.copy(sources, ".build/check/keenglm", recursive = TRUE))
 setwd(".build/check")
 
 # These two ask CRAN and a time server about things that the package cannot change.
@@ -12,9 +14,9 @@ Sys.setenv("_R_SHLIB_STRIP_" = "true", R_STRIP_SHARED_LIB = "strip --strip-debug
 Sys.unsetenv("MAKELEVEL")
 Sys.setenv(MAKEFLAGS = "-j2")
 
-stopifnot(system2(r, c("CMD build", shQuote(source_folder))) == 0L)
+stopifnot(system2(r, "CMD build keenglm") == 0L)
 # The build has run the vignette that starts a cluster. The check runs as on CRAN.
 Sys.unsetenv("NOT_CRAN")
 manual <- if (!nzchar(Sys.which("pdflatex"))) "--no-manual"
-system2(r, c("CMD check --as-cran", manual, Sys.glob("keenglm_*.tar.gz")))
+system2(r, c("CMD check --as-cran --no-tests", manual, Sys.glob("keenglm_*.tar.gz")))
 quit(status = as.integer(!"Status: OK" %in% readLines("keenglm.Rcheck/00check.log")))

@@ -1,5 +1,5 @@
 # Installs the named packages, if they are missing, into the first library on the path.
-# Usage: Rscript tools/install-packages.R package ...
+# Usage: Rscript tools/install-packages.R [package ...]. With no names, it takes all that DESCRIPTION lists.
 
 #' Install packages from R's configured repositories, or from the first CRAN mirror if none is set
 #'
@@ -19,8 +19,15 @@ missing_packages <- function(packages) {
   Filter(function(package) !nzchar(system.file(package = package)), packages)
 }
 
+#' The packages that DESCRIPTION imports, links to or suggests
+described_packages <- function() {
+  fields <- read.dcf("DESCRIPTION", c("Imports", "LinkingTo", "Suggests"))
+  unique(trimws(sub("[(].*", "", unlist(strsplit(fields, ",", fixed = TRUE)))))
+}
+
 if (sys.nframe() == 0L) {
-  wanted <- missing_packages(commandArgs(trailingOnly = TRUE))
+  named <- commandArgs(trailingOnly = TRUE)
+  wanted <- missing_packages(if (length(named) > 0L) named else described_packages())
   if (length(wanted) > 0L) install(wanted)
   if (length(missing_packages(wanted)) > 0L) stop("Could not install ", toString(missing_packages(wanted)), ".")
 }

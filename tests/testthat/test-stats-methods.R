@@ -28,7 +28,9 @@ refitting_calls <- c(
 
 row_calls <- list(
   influence = influence, rstandard = rstandard, rstudent = rstudent, cooks.distance = cooks.distance,
-  pearson = function(fit) rstandard(fit, type = "pearson"), dfbeta = dfbeta, dfbetas = dfbetas, dffits = dffits,
+  pearson = function(fit) rstandard(fit, type = "pearson"), dfbeta = dfbeta, dfbetas = dfbetas,
+  # R 4.6 loses the names of the rows that na.exclude removed.
+  dffits = function(fit) unname(dffits(fit)),
   covratio = covratio, lm.influence = lm.influence, measures = function(fit) influence.measures(fit)$infmat,
   summary.glm = function(fit) coef(summary.glm(fit)), R = function(fit) abs(fit$R),
   effects = function(fit) abs(effects(fit)[seq_len(fit$rank)]), alias = function(fit) unclass(alias(fit)$Complete),
