@@ -158,7 +158,7 @@ test_that("anova() chooses its test as the running R does", {
   fits <- paired_fits(breaks ~ wool + tension, MASS::negative.binomial(9), warpbreaks)
   expect_same_calls(calls, fits, "a negative binomial family")
   skip_if(getRversion() < "4.4.0", "glm makes no test unasked")
-  saturated <- keenglm(y ~ g, Gamma, data.frame(y = c(1, 3, 4), g = gl(3, 1)))
+  saturated <- suppressWarnings(keenglm(y ~ g, Gamma, data.frame(y = c(1, 3, 4), g = gl(3, 1))))
   expect_named(anova(saturated), c("Df", "Deviance", "Resid. Df", "Resid. Dev"))
   expect_identical(anova(saturated, test = "F"), anova(saturated))
 })
