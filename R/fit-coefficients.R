@@ -10,7 +10,7 @@ fit_coefficients <- function(object) {
   count <- length(object$recipe$names)
   aliased <- which(is.na(coefficients))
   if (!is.numeric(coefficients) || length(coefficients) != count || !all(aliased %in% object$solution$dependent)) {
-    abort_input("The fit's `coefficients` must be ", count, " numbers, with NA only for aliased columns. Use 0 for none.")
+    abort_input("The fit's `coefficients` must be ", count, " numbers, with NA only for aliased columns. Correct them.")
   }
   replace(as.double(coefficients), aliased, 0)
 }

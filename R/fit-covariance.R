@@ -102,7 +102,8 @@ printed_rounding <- function(values) {
   half_unit <- function(exponent) {
     for (count in digits) {
       unit <- 10^(exponent + 1 - count)
-      if (all(abs(values / unit - round(values / unit)) < 1e-6, na.rm = TRUE)) {
+      multiples <- abs(values) / unit
+      if (all(abs(multiples - round(multiples)) <= 1e-12 * multiples, na.rm = TRUE)) {
         return(unit / 2)
       }
     }

@@ -98,6 +98,7 @@ model.frame.keenglm <- function(formula, ...) {
   replaced <- replaced[intersect(c("data", "subset", "na.action"), names(replaced))]
   check_has_rows(object, "model.frame()")
   if (length(replaced) > 0L) {
+    if (!"data" %in% names(replaced)) replaced["data"] <- list(fit_data(object))
     return(rebuild_frame(object, replaced))
   }
   unchanged_rows(object, object[["model"]] %||% rebuild_frame(object))

@@ -52,12 +52,12 @@ test_that("a fit to a data.table keeps its answers when the table changes", {
   skip_if_not_installed("data.table")
   table <- data.table::as.data.table(own_data())
   fit <- keenglm(y ~ x + g, poisson, table, weights = w, offset = o)
-  answers <- function() lapply(c(row_methods[-6], residuals, weights), function(method) unserialize(serialize(method(fit), NULL)))
+  answers <- function() unserialize(serialize(lapply(c(row_methods[-6], residuals, weights), do.call, list(fit)), NULL))
   before <- answers()
   data.table::set(table, 1:20, c("x", "y", "w", "o"), 1)
   data.table::setorder(table, z)
   expect_equal(answers(), before)
-  expect_input_error(fit_data(fit), "data have changed")
+  expect_input_error(model.frame(fit, subset = 1:9), "data have changed")
 })
 
 test_that("a change in place to any column of a data frame is refused", {

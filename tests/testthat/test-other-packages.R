@@ -83,6 +83,21 @@ test_that("margins agrees with glm(), and stargazer takes as_glm()", {
   expect_identical(table(as_glm(fit)), table(glm(am ~ wt, binomial, mtcars, epsilon = 1e-12)))
 })
 
+test_that("insight, parameters and ggeffects agree with glm()", {
+  for (package in c("insight", "parameters", "ggeffects")) skip_if_not_installed(package)
+  for (family in list(poisson(), quasipoisson())) {
+    results <- function(m) {
+      list(
+        insight::find_statistic(m), as.data.frame(insight::get_predicted(m, ci = 0.95)),
+        c(parameters::model_parameters(m, ci_method = "wald")), c(ggeffects::ggpredict(m, "tension"))
+      )
+    }
+    fit <- keenglm(breaks ~ wool + tension, family, warpbreaks)
+    expect_equal(results(fit), results(glm(breaks ~ wool + tension, family, warpbreaks, epsilon = 1e-13)),
+                 tolerance = 1e-5)
+  }
+})
+
 test_that("car and multcomp agree with glm()", {
   skip_if_not_installed("car")
   skip_if_not_installed("multcomp")

@@ -166,3 +166,19 @@ test_that("coefficients and covariances are matched by name", {
   expect_equal(predict(model, mtcars, se.fit = TRUE), predict(reference, mtcars, se.fit = TRUE))
   expect_equal(estimable(model, c(hp = 2))$std.error, 2 * sqrt(vcov(reference)[["hp", "hp"]]))
 })
+
+test_that("a covariance may be rounded for print, but not wrong", {
+  fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks, coding = "full")
+  row <- data.frame(a = 1, b = 0, l = 1, m = 0, h = 0)
+  error <- function(vcov) {
+    model <- keenglm_model(~ a + b + l + m + h, poisson, unname(coef(fit)), unname(vcov))
+    predict(model, row, se.fit = TRUE)$se.fit
+  }
+  expected <- predict(reference_glm(breaks ~ wool + tension, poisson, warpbreaks), se.fit = TRUE)$se.fit[[1]]
+  for (rounded in list(signif(vcov(fit), 3), signif(vcov(fit), 4), round(vcov(fit), 5), round(vcov(fit), 6))) {
+    expect_equal(error(rounded), expected, tolerance = 1e-2, ignore_attr = TRUE)
+  }
+  for (wrong in list(c(1, 2, 1), c(1, 1.2, 1), c(0.00101, 0.0104, 0.1), c(0, 1, 1))) {
+    expect_input_error(keenglm_model(~a, poisson, c(1, 1), wrong), "semi-definite")
+  }
+})
