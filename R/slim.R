@@ -98,10 +98,10 @@ slim_terms <- function(terms, offset, data, rows, copies) {
   variables <- Filter(function(name) holds_rows(value_of(name, env), rows), free_names(as.list(predictors)))
   variables <- Filter(function(name) is.atomic(value_of(name, env)), variables)
   replayed <- fold_constants(replayed, env, c(columns, variables), rows)
-  needed <- without_columns(free_names(list(replayed, offset)), columns)
-  kept <- new.env(parent = topenv(env))
   # A variable that is dropped becomes NULL, so that a global one of that name cannot stand in for it.
-  copy_bindings(needed, env, kept, function(value) if (!holds_rows(value, rows)) detach_value(value, copies))
+  kept <- formula_bindings(
+    list(replayed, offset), columns, env, topenv(env), function(value) !holds_rows(value, rows), copies
+  )
   slimmed <- bare_code(terms)
   attributes(slimmed) <- attributes(terms)
   attr(slimmed, "variables") <- bare_code(attr(terms, "variables"))

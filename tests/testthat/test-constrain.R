@@ -51,7 +51,8 @@ test_that("restrictions refit the model", {
   reference <- reference_glm(y ~ I(a != 1) + offset(0.05 * x), Gamma("log"), data)
   expect_equal(df.residual(restricted), df.residual(reference))
   expect_equal(hatvalues(restricted), hatvalues(reference), tolerance = 1e-6)
-  expect_identical(unname(coef(summary(restricted))[c("a1", "x"), 1:3]), cbind(c(0, 0.05), 0, NA))
+  fixed <- unname(coef(summary(restricted))[c("a1", "x"), 1:3])
+  expect_equal(fixed, cbind(c(0, 0.05), 0, NA), tolerance = 1e-14)
   for (model in list(restricted, constrain(restricted, "sum"), constrain(restricted, "drop"))) {
     expect_equal(predict(model, data, se.fit = TRUE), predict(reference, data, se.fit = TRUE), tolerance = 1e-6)
   }

@@ -11,7 +11,7 @@ row_methods <- list(
 )
 
 expect_changed <- function(fit, methods = row_methods) {
-  for (method in methods) expect_input_error(method(fit), "data have changed")
+  for (method in methods) testthat::expect_error(method(fit), "data have changed", class = "keenglm_error_input")
 }
 
 test_that("every kind of fit predicts from edited coefficients", {
