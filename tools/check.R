@@ -1,4 +1,5 @@
 # Runs R CMD check --as-cran, and fails on any error, warning or note. The tests are left to run-tests.R.
+source("tools/install-packages.R")
 r <- file.path(R.home("bin"), "R")
 unlink(".build/check", recursive = TRUE)
 dir.create(".build/check/keenglm", recursive = TRUE)
@@ -9,6 +10,14 @@ setwd(".build/check")
 
 # These two ask CRAN and a time server about things that the package cannot change.
 Sys.setenv("_R_CHECK_CRAN_INCOMING_REMOTE_" = "false", "_R_CHECK_SYSTEM_CLOCK_" = "false")
+# The search for circular dependencies would also ask Bioconductor, from which the package needs nothing.
+standard <- c("CRAN", "BioCsoft", "BioCann", "BioCexp")
+listing <- data.frame(
+  menu_name = standard, URL = repositories()[["CRAN"]], default = TRUE, source = TRUE, win.binary = FALSE,
+  mac.binary = FALSE, row.names = standard
+)
+write.table(listing, "repositories", sep = "\t")
+Sys.setenv(R_REPOSITORIES = normalizePath("repositories"))
 # Debug symbols, which R's default flags add, are most of the library's size.
 Sys.setenv("_R_SHLIB_STRIP_" = "true", R_STRIP_SHARED_LIB = "strip --strip-debug")
 Sys.unsetenv("MAKELEVEL")

@@ -1,15 +1,22 @@
 # Installs the named packages, if they are missing, into the first library on the path.
 # Usage: Rscript tools/install-packages.R [package ...]. With no names, it takes all that DESCRIPTION lists.
 
-#' Install packages from R's configured repositories, or from the first CRAN mirror if none is set
+#' R's configured repositories, with the first CRAN mirror if none is set
+repositories <- function() {
+  if (identical(getOption("repos")[["CRAN"]], "@CRAN@")) {
+    utils::chooseCRANmirror(graphics = FALSE, ind = 1L, local.only = TRUE)
+  }
+  getOption("repos")
+}
+
+#' Install packages from the [repositories()]
 #'
 #' @param packages Character vector.
 #' @param library String: the directory to install into.
 install <- function(packages, library = .libPaths()[[1L]]) {
-  if (identical(getOption("repos")[["CRAN"]], "@CRAN@")) utils::chooseCRANmirror(graphics = FALSE, ind = 1L)
   # testthat needs fs, which otherwise demands a system library.
   Sys.setenv(USE_BUNDLED_LIBUV = "1")
-  utils::install.packages(packages, library, Ncpus = max(parallel::detectCores(), 1L, na.rm = TRUE))
+  utils::install.packages(packages, library, repositories(), Ncpus = max(parallel::detectCores(), 1L, na.rm = TRUE))
 }
 
 #' The packages that are not installed
