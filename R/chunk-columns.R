@@ -112,7 +112,7 @@ conform_width <- function(column, name, model) {
   if (width == expected || min(width, expected) == 0L) {
     return(column)
   }
-  if (width > expected) abort_unsurveyed("`", name, "` has changed its type since the first pass. Keep the source still.")
+  if (width > expected) abort_unsurveyed("`", name, "` has changed its type between passes. Keep the source still.")
   widened <- if (expected == 2L) bit64::as.integer64(column) else suppressWarnings(as.double(column))
   structure(widened, dim = dim(column), dimnames = dimnames(column))
 }

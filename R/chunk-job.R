@@ -7,7 +7,7 @@
 #' @noRd
 new_job <- function(chunks, cluster, progress, start) {
   if (!inherits(chunks, "keenglm_chunks") || !is.list(chunks)) {
-    abort_input("`chunks` must come from chunks_files(), chunks_dbi() or chunks_function().")
+    abort_input("`chunks` must come from chunks_files(), chunks_csv(), chunks_dbi() or chunks_function().")
   }
   if (!is.null(cluster)) {
     if (!inherits(cluster, "cluster") || length(cluster) == 0L) {
@@ -23,8 +23,8 @@ new_job <- function(chunks, cluster, progress, start) {
   shares <- share_source(chunks, max(length(cluster), 1L))
   list2env(parent = emptyenv(), list(
     id = basename(tempfile("worker-")), cluster = cluster, shares = shares, workers = seq_along(shares),
-    nodes = seq_along(cluster), orders = 0L, in_step = TRUE, surveyed = FALSE, progress = check_flag(progress, "progress"),
-    coefficients = start, warnings = character(), shown = 0L
+    nodes = seq_along(cluster), orders = 0L, in_step = TRUE, surveyed = FALSE,
+    progress = check_flag(progress, "progress"), coefficients = start, warnings = character(), shown = 0L
   ))
 }
 

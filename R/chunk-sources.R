@@ -3,7 +3,8 @@
 
 #' Sources of chunks
 #'
-#' Where [keenglm_chunked()] finds its data. Nothing is read until the fit starts.
+#' Where [keenglm_chunked()] finds its data. Nothing is read until the fit starts. For a CSV file
+#' that is too large to be one chunk, see [chunks_csv()].
 #'
 #' On a cluster, each worker takes a run of the files or queries, and must be able to reach them.
 #' A chunk function cannot be shared among workers.
@@ -63,6 +64,7 @@ share_source <- function(source, count) {
   places <- seq_along(source$parts)
   labels <- switch(source$kind,
     files = paste0("chunk ", places, " (", source$parts, ")"),
+    csv = source$parts,
     dbi = paste("query", places),
     source$parts
   )
@@ -76,10 +78,12 @@ share_source <- function(source, count) {
 #' A reader at the start of a share of a source
 #'
 #' @param source An element of [share_source()].
+#' @param wanted List from [wanted_columns()].
 #' @noRd
-open_reader <- function(source) {
+open_reader <- function(source, wanted) {
   switch(source$kind,
     files = file_reader(source),
+    csv = csv_reader(source, wanted),
     dbi = dbi_reader(source),
     function_reader(source)
   )

@@ -87,7 +87,8 @@ close_reader <- function(worker) {
 #' @noRd
 restart_scan <- function(worker) {
   close_reader(worker)
-  for (part in c("chunks", "rows", "omitted", "blank", "census", "template", "sample", "witnesses")) worker[[part]] <- NULL
+  found <- c("chunks", "rows", "omitted", "blank", "census", "template", "sample", "witnesses")
+  for (part in found) worker[[part]] <- NULL
 }
 
 #' The next chunk, or `NULL` at the end
@@ -95,7 +96,7 @@ restart_scan <- function(worker) {
 #' @inheritParams step_open
 #' @noRd
 read_chunk <- function(worker) {
-  reader <- worker$reader <- worker$reader %||% open_reader(worker$source)
+  reader <- worker$reader <- worker$reader %||% open_reader(worker$source, worker$wanted)
   on.exit(worker$label <- reader$label())
   lost <- FALSE
   data <- withCallingHandlers(reader$read(), warning = function(warning) lost <<- lost || reports_loss(warning))

@@ -50,10 +50,7 @@ keenglm_model <- function(formula, family, coefficients, vcov, dispersion = NULL
   } else {
     given_covariance(unpack_covariance(vcov, places), model) / model$totals$dispersion
   }
-  model$solution <- list(
-    coefficients = unname(model$coefficients), covariance = covariance, dependent = integer(),
-    centre = numeric(length(names))
-  )
+  model$solution <- list(covariance = covariance, dependent = integer(), centre = numeric(length(names)))
   structure(model, class = "keenglm")
 }
 

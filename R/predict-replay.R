@@ -16,9 +16,8 @@ add_replay <- function(fit, data) {
   }
   offset <- attr(fit$terms, "predoffset") %||% offset
   rows <- source_rows(fit)
-  globals <- formula_bindings(
-    list(variables[-2L], offset), names(data), environment(fit$terms), emptyenv(), function(value) !is_bulky(value, rows)
-  )
+  is_small <- function(value) !is_bulky(value, rows)
+  globals <- formula_bindings(list(variables[-2L], offset), names(data), environment(fit$terms), emptyenv(), is_small)
   fit$replay <- list(
     offset = if (is.language(offset)) offset, globals = without_nulls(as.list(globals, sorted = TRUE)),
     dependent = as.character(attr(fit$terms, "dependent"))
@@ -47,8 +46,9 @@ check_replay <- function(object, terms, offset, data) {
   if (is.null(offset)) dependent <- setdiff(dependent, "(offset)")
   if (length(dependent) > 0L) {
     warn(
-      "input", enumerate(sub("^[(]offset[)]$", "offset", dependent), quote = "`"), " depends on other rows, so it does ",
-      "not mean in `newdata` what it meant in the fit. Compute it in the data, or write its constants into the formula."
+      "input", enumerate(sub("^[(]offset[)]$", "offset", dependent), quote = "`"), " depends on other rows, ",
+      "so it does not mean in `newdata` what it meant in the fit. ",
+      "Compute it in the data, or write its constants into the formula."
     )
   }
 }

@@ -1,21 +1,25 @@
 # Logistic fits of 20 columns from uncompressed RDS files: memory, speed beside biglm, and two workers.
-# Usage: Rscript bench/chunked.R [rows of the large fit] [rows of the comparisons] [rows in a file]
+# Then from one CSV file: speed beside data.table::fread(), and memory at ten times the rows.
+# Usage: Rscript bench/chunked.R [rows of the large fit] [rows of the comparisons] [rows in a file] [rows of the CSV]
 # The defaults need about 17 GB in tempdir(). A size of 0 skips that part. Peak memory needs Linux.
 library(keenglm)
 
-sizes <- c(large = 5e7, compared = 5e6, file = 2.5e5)
+sizes <- c(large = 5e7, compared = 5e6, file = 2.5e5, csv = 1e6)
 given <- as.numeric(commandArgs(trailingOnly = TRUE))
 sizes[seq_along(given)] <- given
 predictors <- paste0("x", 1:20)
 formula <- reformulate(predictors, "y", env = globalenv())
 
-write_file <- function(k) {
-  set.seed(k)
-  rows <- sizes[["file"]]
+simulate_rows <- function(rows, seed) {
+  set.seed(seed)
   data <- as.data.frame(sapply(predictors, function(name) rnorm(rows), simplify = FALSE))
   data$y <- rbinom(rows, 1, plogis(Reduce(`+`, Map(`*`, data, seq(-0.3, 0.3, length.out = 20))) - 0.5))
+  data
+}
+
+write_file <- function(k) {
   path <- tempfile(fileext = ".rds")
-  saveRDS(data, path, compress = FALSE)
+  saveRDS(simulate_rows(sizes[["file"]], k), path, compress = FALSE)
   path
 }
 
@@ -32,12 +36,12 @@ with_workers <- function(count, use) {
 }
 
 # The first pass's progress message marks the end of reading.
-timed_fit <- function(formula, paths, ...) {
+timed_fit <- function(formula, paths, ..., source = chunks_files) {
   now <- function() proc.time()[["elapsed"]]
   started <- now()
   first_pass <- NULL
   fit <- withCallingHandlers(
-    keenglm_chunked(formula, binomial, chunks_files(paths), progress = TRUE, ...),
+    keenglm_chunked(formula, binomial, source(paths), progress = TRUE, ...),
     message = function(message) {
       if (is.null(first_pass) && grepl("Pass", conditionMessage(message))) first_pass <<- now()
       invokeRestart("muffleMessage")
@@ -110,4 +114,24 @@ if (files[["large"]] > 0) {
   })
   report_fit(paste(millions[["large"]], "million rows"), large)
   report("  peak resident MB (target: under 1,000)", large$peak)
+}
+
+if (sizes[["csv"]] > 0) {
+  path <- tempfile(fileext = ".csv")
+  data.table::fwrite(simulate_rows(sizes[["csv"]], 1), path)
+  fit_in_fresh_process <- function() {
+    with_workers(1, \(cluster) parallel::clusterCall(cluster, timed_fit, formula, path, source = chunks_csv)[[1]])
+  }
+  seconds <- replicate(3, c(
+    ours = timed_fit(formula, path, source = chunks_csv)$seconds,
+    fread = system.time(data.table::fread(path, showProgress = FALSE))[["elapsed"]]
+  ))
+  report(paste(sizes[["csv"]] / 1e6, "million rows of CSV, best of 3: seconds"), min(seconds["ours", ]))
+  report(paste("  seconds for fread() alone, threads =", data.table::getDTthreads()), min(seconds["fread", ]))
+  report("  times as long", min(seconds["ours", ]) / min(seconds["fread", ]))
+  report("  peak resident MB", fit_in_fresh_process()$peak)
+  rows <- tempfile()
+  data.table::fwrite(simulate_rows(sizes[["csv"]], 1), rows, col.names = FALSE)
+  file.append(path, rep(rows, 9))
+  report("  peak resident MB at ten times the rows", fit_in_fresh_process()$peak)
 }

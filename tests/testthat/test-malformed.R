@@ -41,6 +41,9 @@ valid_calls <- list(
     formula = ~ wt + g, family = poisson(), coefficients = 1:3, vcov = diag(3), dispersion = 1,
     xlevels = list(g = 1:2), contrasts = NULL
   ),
+  chunks_csv = list(
+    paths = "a", rows = 9, sep = ",", dec = ".", quote = "", na.strings = "", colClasses = NULL, skip = 0
+  ),
   chunks_files = list(paths = "a", read = readRDS), chunks_function = list(next_chunk = identity),
   chunks_dbi = list(connection = identity, query = "a", rows = 1),
   constrain = list(object = fit, constraints = c(0, 0, 1, 0), rhs = 1, refit = TRUE),

@@ -59,7 +59,9 @@ test_that("a term that cannot be replayed warns on new data, and only there", {
   for (term in terms) {
     fit <- expect_silent(keenglm(reformulate(term, "y"), poisson, data, subset = w > 0))
     expect_silent(predict(fit))
-    for (model in list(fit, slim(fit))) expect_warning(predict(model, data), "other rows", class = "keenglm_warning_input")
+    for (model in list(fit, slim(fit))) {
+      expect_warning(predict(model, data), "other rows", class = "keenglm_warning_input")
+    }
   }
   fit <- keenglm(y ~ x, poisson, data, offset = rank(z) / 600)
   expect_warning(predict(fit, data[1, ]), "`offset` depends", class = "keenglm_warning_input")
