@@ -92,10 +92,19 @@ conform_kind <- function(column, name, model) {
     )
   }
   if (kind == "difftime") units(column) <- units(expected)
-  if (NCOL(column) == 1L || identical(colnames(column), colnames(expected))) {
+  if (NCOL(column) == 1L) column else conform_matrix(column, name, model)
+}
+
+#' A chunk's matrix with its columns in the model's order
+#'
+#' @inheritParams conform_kind
+#' @noRd
+conform_matrix <- function(column, name, model) {
+  expected <- colnames(model$columns[[name]])
+  if (identical(colnames(column), expected)) {
     return(column)
   }
-  places <- match(colnames(expected), colnames(column))
+  places <- match(expected, colnames(column))
   if (length(places) == 0L || anyNA(places) || anyDuplicated(places) > 0L) {
     abort_input("The columns of `", name, "` are named otherwise here than in ", model$origin, ". Name them alike.")
   }
