@@ -6,14 +6,15 @@ export NOT_CRAN := true
 NEED := Rscript tools/install-packages.R
 INSTALLED := .build/lib/keenglm/DESCRIPTION
 CPP_FILES := $(shell find src tools bench -name '*.h' -o -name '*.cpp')
-UNITS := $(wildcard src/*.cpp) tools/core-threads.cpp
+CORE_TEST := tools/core-threads.cpp $(wildcard src/core/*/*.cpp src/kernels_*.cpp)
+UNITS := $(wildcard src/bind_*.cpp) $(CORE_TEST)
 HEADERS := c(R.home("include"), file.path(find.package(c("Rcpp", "RcppEigen")), "include"))
 # R is asked once, at the first use, since the packages may not be installed before then.
 INCLUDES = $(eval INCLUDES := $(shell R_LIBS="$(R_LIBS)" Rscript -e 'cat($(HEADERS))'))$(INCLUDES)
 CPP_FLAGS = -std=c++17 -Isrc -DNDEBUG -DEIGEN_DONT_PARALLELIZE -DRCPP_USE_UNWIND_PROTECT $(INCLUDES:%=-isystem %)
 STRICT := -Wall -Wextra -Wpedantic -Werror
 CCACHE := $(shell command -v ccache)
-ARM_OBJECTS := $(patsubst %.cpp,.build/aarch64/%.o,tools/core-threads.cpp $(wildcard src/kernels_*.cpp))
+ARM_OBJECTS := $(patsubst %.cpp,.build/aarch64/%.o,$(CORE_TEST))
 BENCHMARKS := peers variety scaling profile
 
 .PHONY: demo test examples document lint lint-r compile aarch64 check sanitize coverage bench bench-more clean
@@ -75,7 +76,7 @@ check: $(INSTALLED)
 
 sanitize: $(INSTALLED)
 	@$(NEED) testthat withr
-	g++ -O1 -g -fsanitize=thread -pthread $(CPP_FLAGS) tools/core-threads.cpp src/kernels_*.cpp -o .build/core-threads
+	g++ -O1 -g -fsanitize=thread -pthread $(CPP_FLAGS) $(CORE_TEST) -o .build/core-threads
 	setarch -R .build/core-threads
 	@sh tools/sanitize.sh "$(BUILD)/sanitized"
 
@@ -89,4 +90,4 @@ bench bench-more: $(INSTALLED)
 	@for name in install-peers $(BENCHMARKS); do R_LIBS="$(BUILD)/peers:$$R_LIBS" Rscript bench/$$name.R || exit; done
 
 clean:
-	rm -rf .build src/*.o src/*.so
+	rm -rf .build src/*.o src/core/*/*.o src/*.so

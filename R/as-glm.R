@@ -97,6 +97,9 @@ full_qr_components <- function(object) {
   dependent <- object$solution$dependent
   pivot <- c(setdiff(seq_along(names), dependent), dependent)
   used <- object$prior.weights > 0
+  # LINPACK counts a matrix's entries with an integer.
+  check_dense_size(object, "The QR decomposition", instead_of_qr, sum(used), length(names), .Machine$integer.max)
+  check_dense_size(object, "The QR triangle", instead_of_qr)
   root_weights <- sqrt(object$weights[used])
   if (!all(is.finite(root_weights))) {
     abort("numerical", "The fit has no QR: a mean on the boundary has an infinite weight. Try another link.")
@@ -121,7 +124,7 @@ full_qr_components <- function(object) {
 as_keenglm <- function(object) {
   if (missing(object) || inherits(object, "keenglm") || !inherits(object, "glm")) {
     check_fit(object)
-    return(object)
+    return(in_current_format(object))
   }
   fit <- with_input_errors(
     {

@@ -202,7 +202,7 @@ varied_rows <- function(model, data, max_columns) {
     }
     value <- attempt(code, sources, environment(model$terms))
     rows <- if (is.atomic(value) && NROW(value) == nrow(data)) which(!duplicated(value))
-    if (length(rows) > max_columns + 2) rows <- rows[seq_len(min(trial_size, length(rows)))]
+    if (length(rows) > dense_limit(max_columns) + 2) rows <- rows[seq_len(min(trial_size, length(rows)))]
     c(rows, if (is.call(code)) unlist(lapply(as.list(code)[-1L], rows_for)))
   }
   data[sort(unique(unlist(unobserved(lapply(model_calls(model), rows_for))))), , drop = FALSE]

@@ -26,7 +26,8 @@ take_census <- function(frame, columns) {
 merge_census <- function(total, census, max_columns) {
   for (name in names(census)) {
     used <- union(total[[name]]$used, census[[name]]$used)
-    check_level_count(used, name, max_columns)
+    # The rows are not all known yet, so only a count that no design could have is taken for an ID.
+    check_level_count(used, name, max_columns %||% 1e7)
     total[[name]] <- list(used = used, orders = unique(c(total[[name]]$orders, census[[name]]$orders)))
   }
   total

@@ -56,7 +56,7 @@ warn <- function(kind, ...) {
 
 #' Signal a failure of the C++ core, which calls this
 #'
-#' @param kind String: "numerical", "memory" or "damaged".
+#' @param kind String: "numerical", "width", "memory" or "damaged".
 #' @param cause String: what the core reported.
 #' @noRd
 abort_core <- function(kind, cause) {
@@ -65,6 +65,7 @@ abort_core <- function(kind, cause) {
       "numerical", "The model cannot be fitted: ", cause,
       ". Check the link, the offset and the scale of the data."
     ),
+    width = abort_too_wide(as.double(cause)),
     memory = abort(
       "memory", "There is not enough memory for this model. ",
       "Use fewer columns or threads, or keenglm_chunked() if the rows are the cause."

@@ -21,7 +21,7 @@ refit_restricted <- function(object, parts, labels) {
   recipe[c("names", "assign")] <- list(recipe$names[free], recipe$assign[free])
   core <- run_core(
     problem, recipe$names, object$options$control, firth = isTRUE(object$options$firth), null_has_intercept = NA,
-    wanted = c("rows", "covariance", "root"), row_names = names(object$fitted.values)
+    wanted = c("rows", "covariance"), row_names = names(object$fitted.values)
   )
   refitted <- assemble_fit(core, problem, object$family, recipe, object$options, list(terms = object$terms))
   changed <- c(
@@ -49,14 +49,8 @@ refit_restricted <- function(object, parts, labels) {
 #' @param basis Matrix whose columns are the restricted problem's, as combinations of the recipe's.
 #' @noRd
 expand_solution <- function(inner, outer, basis) {
-  shift_intercept <- function(root, centre) {
-    if (any(centre != 0)) root[1L, ] <- root[1L, ] + drop(centre %*% root)
-    root
-  }
-  root <- if (ncol(basis) > 0L) basis %*% shift_intercept(inner$root, -inner$centre) else matrix(0, nrow(basis), 1L)
-  outer$covariance[] <- tcrossprod(root)
-  outer$root <- shift_intercept(root, outer$centre)
-  outer$centred_covariance <- drop(outer$root %*% outer$root[1L, ])
+  if (ncol(basis) > 0L) basis[1L, ] <- basis[1L, ] + drop(outer$centre %*% basis)
+  outer$covariance <- mapped_covariance(solution_covariance(inner), as_sparse_rows(basis), outer$centre)
   outer$diverges <- inner$diverges
   outer
 }

@@ -47,7 +47,7 @@ constrain.default <- function(object, constraints, rhs = 0, refit = FALSE, ...) 
   if (nrow(parts$restrictions) > 0L) {
     if (!refit) {
       abort(
-        "constraints", "These constraints would change the fit: the model needs ", ncol(null_vectors(object)),
+        "constraints", "These constraints would change the fit: the model needs ", length(object$solution$dependent),
         " to identify it, and ", nrow(parts$restrictions), " of those given would restrict it. ",
         "Remove what is estimable, or set refit = TRUE."
       )
@@ -118,14 +118,10 @@ move_solution <- function(object, directions, constraints, rhs, kind, labels) {
   }
   names <- object$recipe$names
   coefficients <- drop(project(fit_coefficients(object), rhs))
-  covariance <- project(t(project(object$solution$covariance)))
-  covariance <- (covariance + t(covariance)) / 2
   fixed <- fixed_coefficients(directions, constraints, object$constraint$basis)
   values <- directions[fixed, , drop = FALSE] %*% rhs
   coefficients[fixed] <- if (is.null(object$constraint$basis)) values else zap_to(coefficients[fixed], values)
-  covariance[fixed, ] <- 0
-  covariance[, fixed] <- 0
-  dimnames(covariance) <- list(names, names)
+  covariance <- moved_covariance(solution_covariance(object$solution), directions, constraints, project, fixed)
 
   constraint <- object$constraint
   constraint$solution_infinite <- infinite <- solution_infinite(object)
@@ -142,6 +138,23 @@ move_solution <- function(object, directions, constraints, rhs, kind, labels) {
   object[intersect(qr_components, names(object))] <- list(NULL)
   class(object) <- fit_class(object, FALSE)
   object
+}
+
+#' The covariance of a solution that has moved
+#'
+#' @param covariance Covariance.
+#' @inheritParams move_solution
+#' @inheritParams moved_infinite
+#' @noRd
+moved_covariance <- function(covariance, directions, constraints, project, fixed) {
+  count <- length(covariance$variances)
+  kept <- replace(seq_len(count), fixed, 0L)
+  # A matrix can be projected twice, as the coefficients are. A large one takes an update of low rank instead.
+  if (count > widest_stored_covariance) {
+    return(with_variances(.Call(C_moved_covariance, covariance, directions, t(constraints), unit_rows(kept, count))))
+  }
+  matrix <- project(t(project(covariance_matrix(covariance)))) * tcrossprod(kept > 0L)
+  dense_covariance((matrix + t(matrix)) / 2)
 }
 
 #' Values, replaced by their targets where they agree to within rounding

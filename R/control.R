@@ -14,14 +14,16 @@
 #'   or else the cores that this process may use. Small jobs use one thread, and so by default do
 #'   forked children. Results are identical to the bit for any number of threads.
 #' @param solver String. `"auto"` uses Cholesky where a condition estimate shows that to be safe, and
-#'   otherwise QR. `"qr"` always uses QR.
-#' @param max_columns Whole number. A wider design is refused before it is built.
+#'   otherwise QR, or in a wide design its like for the few columns at fault. `"qr"` always uses QR.
+#' @param max_columns Whole number: a wider design is refused before it is built. With `NULL`, only what must be
+#'   dense is limited, to 10,000 columns: that is all but the largest factor. Beyond that, a design is refused
+#'   only if it has a column for nearly every row, as with an ID.
 #' @return A list of the arguments. [keenglm()] also accepts a list from [glm.control()].
 #' @examples
 #' keenglm(am ~ wt, binomial, mtcars, control = keenglm_control(trace = 2))
 #' @export
 keenglm_control <- function(epsilon = 1e-8, maxit = 100, trace = FALSE, rank_tol = 1e-11,
-                            threads = NULL, solver = c("auto", "qr"), max_columns = 10000) {
+                            threads = NULL, solver = c("auto", "qr"), max_columns = NULL) {
   most <- .Machine$integer.max
   epsilon <- check_number(epsilon, "epsilon", 0)
   maxit <- min(check_number(maxit, "maxit", 0, whole = TRUE), most)
@@ -33,7 +35,7 @@ keenglm_control <- function(epsilon = 1e-8, maxit = 100, trace = FALSE, rank_tol
     rank_tol = if (rank_tol == 0) .Machine$double.eps else rank_tol,
     threads = if (!is.null(threads)) check_number(threads, "threads", 1, most, whole = TRUE),
     solver = check_choice(solver, "solver", c("auto", "qr")),
-    max_columns = check_number(max_columns, "max_columns", 1, whole = TRUE)
+    max_columns = if (!is.null(max_columns)) check_number(max_columns, "max_columns", 1, whole = TRUE)
   )
 }
 

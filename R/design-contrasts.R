@@ -8,11 +8,10 @@
 #' @noRd
 contrast_schemes <- function(factors, given, variables) {
   if (length(given) > 0L) check_contrast_names(given, names(factors), variables)
-  defaults <- as.character(getOption("contrasts"))
   Map(factors, names(factors), f = function(column, name) {
-    scheme <- if (name %in% names(given)) given[[name]]
-    if (is.null(scheme)) {
-      return(attr(column, "contrasts") %||% defaults[[1L + is.ordered(column)]])
+    scheme <- given_scheme(column, name, given)
+    if (!name %in% names(without_nulls(as.list(given)))) {
+      return(scheme)
     }
     template <- level_template(column)
     with_input_errors(
@@ -21,6 +20,25 @@ contrast_schemes <- function(factors, given, variables) {
     )
     attr(template, "contrasts")
   })
+}
+
+#' A factor's contrasts as they were given: in the call, on the factor, or in the options
+#'
+#' @param column Factor or logical vector.
+#' @param name String.
+#' @inheritParams contrast_schemes
+#' @noRd
+given_scheme <- function(column, name, given) {
+  (if (is.list(given)) given[[name]]) %||% attr(column, "contrasts") %||%
+    as.character(getOption("contrasts"))[[1L + is.ordered(column)]]
+}
+
+#' Do some contrasts give each level but one a column, and so need no matrix?
+#'
+#' @param scheme Anything.
+#' @noRd
+selects_levels <- function(scheme) {
+  is_string(scheme) && scheme %in% c("contr.treatment", "contr.SAS")
 }
 
 #' Check that a `contrasts` argument names factors
@@ -59,8 +77,8 @@ factor_coding <- function(column, scheme, name) {
   levels <- levels(template)
   kept <- if (is.null(scheme)) {
     seq_along(levels)
-  } else if (identical(scheme, "contr.treatment")) {
-    seq_along(levels)[-1L]
+  } else if (selects_levels(scheme)) {
+    seq_along(levels)[-if (scheme == "contr.SAS") length(levels) else 1L]
   }
   if (!is.null(kept)) {
     return(list(contrasts = selection(kept, length(levels)), suffixes = levels[kept]))

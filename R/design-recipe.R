@@ -15,10 +15,10 @@
 #' @param frame Model frame. Only its columns' types and levels matter, not its rows.
 #' @param contrasts List as for `model.matrix()`, or `NULL`.
 #' @param coding String: "contrasts" or "full".
-#' @param max_columns Number.
+#' @inheritParams check_design_size
 #' @return A list: the `recipe`, and the frame's variables as the design reads them, `values`.
 #' @noRd
-make_recipe <- function(frame, contrasts = NULL, coding = "contrasts", max_columns = Inf) {
+make_recipe <- function(frame, contrasts = NULL, coding = "contrasts", max_columns = Inf, rows = nrow(frame)) {
   terms <- attr(frame, "terms")
   membership <- term_membership(terms)
   used <- seq_len(dim(membership)[[1L]])[membership %*% rep.int(1, dim(membership)[[2L]]) > 0]
@@ -27,20 +27,21 @@ make_recipe <- function(frame, contrasts = NULL, coding = "contrasts", max_colum
   kinds <- vapply(values, column_kind, "", USE.NAMES = FALSE)
   recipe <- list(intercept = attr(terms, "intercept") == 1L, variables = names(values), kinds = kinds)
   if (all(kinds == "numeric") && length(contrasts) == 0L) {
-    check_width(rep.int(1, ncol(membership)), attr(terms, "term.labels"), recipe$intercept, max_columns)
+    check_width(rep.int(1, ncol(membership)), attr(terms, "term.labels"), recipe$intercept, max_columns %||% default_dense_columns)
     return(list(recipe = add_numeric_terms(recipe, membership, terms), values = values))
   }
   for (k in which(kinds == "categorical")) {
     code <- attr(terms, "variables")[[1L + used[[k]]]]
-    values[[k]] <- checked_factor(values[[k]], recipe$variables[[k]], code, coding, max_columns)
+    values[[k]] <- checked_factor(values[[k]], recipe$variables[[k]], code, coding, max_columns, rows)
   }
   recipe$levels <- lapply(values[kinds == "categorical"], levels)
   recipe$units <- lapply(values[kinds == "difftime"], units)
   is_factor <- kinds %in% c("categorical", "logical")
+  membership <- settle_coding(membership, is_factor, recipe$intercept, coding)
+  check_design_size(membership, values, contrasts, terms, max_columns, rows)
   schemes <- contrast_schemes(values[is_factor], contrasts, names(frame))
   if (coding == "contrasts" && length(schemes) > 0L) recipe$contrasts <- schemes
-  membership <- settle_coding(membership, is_factor, recipe$intercept, coding)
-  list(recipe = add_terms(recipe, membership, values, schemes, terms, max_columns), values = values)
+  list(recipe = add_terms(recipe, membership, values, schemes), values = values)
 }
 
 #' Which variables each term holds: 1 for contrasts, 2 for a column for every level
@@ -84,10 +85,10 @@ settle_coding <- function(membership, is_factor, intercept, coding) {
 #' @param code Language object: the variable as the formula has it.
 #' @inheritParams make_recipe
 #' @noRd
-checked_factor <- function(column, name, code, coding, max_columns) {
+checked_factor <- function(column, name, code, coding, max_columns, rows) {
   was_text <- is.character(column)
-  if (was_text) column <- text_as_factor(column, name, max_columns)
-  check_level_count(levels(column), name, max_columns)
+  if (was_text) column <- text_as_factor(column, name, max_columns, rows)
+  check_level_count(levels(column), name, max_columns, rows)
   if (nlevels(column) < 2L && coding != "full") {
     abort_input(
       "`", name, "` has only one level among the rows used, ", enumerate(levels(column), quote = "\""),
@@ -124,27 +125,21 @@ add_numeric_terms <- function(recipe, membership, terms) {
 #' @inheritParams add_numeric_terms
 #' @param values List of the variables.
 #' @param schemes Named list from [contrast_schemes()].
-#' @param max_columns Number.
 #' @noRd
-add_terms <- function(recipe, membership, values, schemes, terms, max_columns) {
+add_terms <- function(recipe, membership, values, schemes) {
   slots <- matrix(seq_along(values), nrow(membership), ncol(membership)) * (membership > 0L)
   labels <- Map(column_labels, values, rownames(membership))
-  cells <- rep.int(1, length(values))
   recipe$codings <- list()
   for (k in match(names(schemes), recipe$variables)) {
     for (mode in intersect(1:2, membership[k, ])) {
       coded <- factor_coding(values[[k]], if (mode == 1L) schemes[[recipe$variables[[k]]]], recipe$variables[[k]])
       recipe$codings <- c(recipe$codings, list(list(variable = k, contrasts = coded$contrasts)))
       labels <- c(labels, list(paste0(rownames(membership)[[k]], coded$suffixes)))
-      cells <- c(cells, NROW(coded$contrasts))
       slots[k, membership[k, ] == mode] <- length(labels)
     }
   }
   members <- lapply(seq_len(ncol(slots)), function(term) slots[slots[, term] > 0L, term])
-  product_of <- function(sizes) vapply(members, function(slot) prod(sizes[slot]) * (length(slot) > 0L), 0)
-  widths <- product_of(lengths(labels))
-  check_width(widths, attr(terms, "term.labels"), recipe$intercept, max_columns)
-  check_width(product_of(cells), attr(terms, "term.labels"), FALSE, 1e7)
+  widths <- vapply(members, function(slot) prod(lengths(labels[slot])) * (length(slot) > 0L), 0)
   recipe$terms <- lapply(members[widths > 0], as.integer)
   cross <- function(fast, slow) paste(fast, rep(slow, each = length(fast)), sep = ":")
   names <- lapply(recipe$terms, function(slot) Reduce(cross, labels[slot]))
@@ -160,22 +155,4 @@ add_terms <- function(recipe, membership, values, schemes, terms, max_columns) {
 #' @noRd
 column_labels <- function(column, label) {
   if (NCOL(column) == 1L) label else sprintf("%s%s", label, colnames(column) %||% seq_len(ncol(column)))
-}
-
-#' Refuse a design with too many columns, naming its widest term
-#'
-#' @param widths Numeric vector: each term's number of columns.
-#' @param labels Character names of the terms.
-#' @param intercept Flag.
-#' @param max_columns Number.
-#' @noRd
-check_width <- function(widths, labels, intercept, max_columns) {
-  if (sum(widths) + intercept > max_columns) {
-    abort_input(
-      "The design has ", format_count(sum(widths) + intercept), " columns, past the limit of ",
-      format_count(max_columns),
-      ". The term `", labels[[which.max(widths)]], "` has ", format_count(max(widths)),
-      " of them. Drop or coarsen it, or raise `max_columns`."
-    )
-  }
 }

@@ -8,7 +8,7 @@
 #' @noRd
 make_design <- function(recipe, values, rows) {
   for (coding in recipe$codings) {
-    values[[length(values) + 1L]] <- list(codes = values[[coding$variable]], contrasts = coding$contrasts)
+    values[[length(values) + 1L]] <- c(coding, list(codes = values[[coding$variable]]))
   }
   list(rows = rows, intercept = recipe$intercept, variables = values, terms = recipe$terms, basis = recipe$basis)
 }

@@ -36,7 +36,7 @@ estimable.default <- function(object, functions, level = 0.95, ..., vcov = NULL)
   verdict <- unname(rowSums(null_products(functions, fit) != 0) == 0)
   estimate <- as.vector(functions %*% fit_coefficients(fit)) + read$constant
   variance <- if (is.null(vcov)) {
-    fit$totals$dispersion * function_variances(functions, fit$solution)
+    fit$totals$dispersion * function_variances(solution_covariance(fit$solution), functions)
   } else {
     rowSums((functions %*% given_covariance(vcov, fit, object)) * functions)
   }
@@ -51,18 +51,6 @@ estimable.default <- function(object, functions, level = 0.95, ..., vcov = NULL)
     conf.high = estimate + quantile * se,
     row.names = if (!is.null(rownames(functions))) make.unique(paste(rownames(functions)))
   )
-}
-
-#' The unscaled variances of functions, found with centred columns for accuracy
-#'
-#' @inheritParams centre_functions
-#' @noRd
-function_variances <- function(functions, solution) {
-  centred <- centre_functions(functions, solution)
-  if (!is.null(solution$root)) {
-    return(rowSums(snapped_product(centred, solution$root)^2))
-  }
-  rowSums((centred %*% centred_covariance(solution)) * centred)
 }
 
 #' Which coefficients of a fit's `solution` are infinite, in the form of [separation()]

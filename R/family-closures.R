@@ -20,16 +20,21 @@ closure_engine <- function(family, response) {
     means <- rep_len(mean, max(length(y), 1L))
     call_family(mean(family$mu.eta(family$linkfun(means))^2 / family$variance(means)))
   }
+  # quasi(variance = "mu^2") clips the deviance of a zero response, which then does not fall along the score. The
+  # core minimises a gamma's adjusted deviance instead, and clips what it reports.
+  clips_zeros <- identical(family$varfun, "mu^2")
+  minimised <- family
+  if (clips_zeros) minimised$dev.resids <- function(y, mu, wt) ifelse(y == 0, 2 * wt * log(mu), family$dev.resids(y, mu, wt))
   ends <- mean_range(family, length(y), link)
   unitless <- !is.finite(link(0)) && !isTRUE(link(Inf) == 0)
   list(
     link = link, weight_at = weight_at, lowest_mean = ends[[1L]], highest_mean = ends[[2L]], unitless = unitless,
-    normal = family$family == "gaussian", unclipped = unclipped_engine(family, response),
+    normal = family$family == "gaussian", clips_zeros = clips_zeros,
     deviance_at_mean = function() {
       call_family(sum(family$dev.resids(y, rep_len(sum(weights * y) / sum(weights), length(y)), weights)[used]))
     },
     row_terms = function(eta, with_observed) {
-      call_family(closure_terms(family, y, weights, used, eta, with_observed, unitless))
+      call_family(closure_terms(minimised, y, weights, used, eta, with_observed, unitless))
     }
   )
 }
@@ -40,8 +45,7 @@ closure_engine <- function(family, response) {
 #' @param options,settings Lists for the core, as in [run_core()].
 #' @noRd
 fit_by_closures <- function(problem, options, settings) {
-  clipped <- !is.null(problem$engine$unclipped)
-  core <- if (clipped) fit_unclipped(problem, options, settings) else .Call(C_fit, problem, options, settings)
+  core <- .Call(C_fit, problem, options, settings)
   # A user's link may differ by row. Its null model is still one mean, as in glm().
   if (isTRUE(options$null_has_intercept) && is.null(problem$response$offset)) {
     core$null_deviance <- problem$engine$deviance_at_mean()

@@ -16,6 +16,11 @@ named_distributions <- c(
   quasipoisson = "poisson", Gamma = "gamma", inverse.gaussian = "inverse_gaussian"
 )
 
+# The variances that quasi() offers.
+quasi_distributions <- c(
+  constant = "normal", "mu(1-mu)" = "binomial", mu = "poisson", "mu^2" = "gamma", "mu^3" = "inverse_gaussian"
+)
+
 #' A family object from any form that `glm()` accepts
 #'
 #' @param family A family object, a family function, or its name.
@@ -104,6 +109,9 @@ native_distribution <- function(family) {
   matches <- function(key, make) same_code(family, remembered(key, make), c(distribution_parts, "initialize"))
   if (name %in% names(named_distributions)) {
     if (matches(name, getExportedValue("stats", name)())) list(named_distributions[[name]], 0)
+  } else if (name == "quasi" && isTRUE(family$varfun %in% names(quasi_distributions))) {
+    untouched <- matches(paste(name, family$varfun), do.call(stats::quasi, list(variance = family$varfun)))
+    if (untouched) list(quasi_distributions[[family$varfun]], 0)
   } else if (name == "Tweedie" && requireNamespace("statmod", quietly = TRUE)) {
     power <- if (matches("tweedie", statmod::tweedie(1.5, 1))) enclosed_number(family, c("variance", "dev.resids"), "p")
     if (isTRUE(power > 1 && power != 2)) list("tweedie", power)
@@ -152,8 +160,12 @@ standard_family <- function(name, link) {
 recognise_family <- function(family) {
   distribution <- native_distribution(family)
   link <- if (!is.null(distribution)) native_link(family)
-  if (!is.null(link) && (distribution[[1L]] == "binomial" || link[[1L]] %in% c("log", "power"))) {
-    list(distribution = distribution[[1L]], shape = distribution[[2L]], link = link[[1L]], link_power = link[[2L]])
+  quasi <- family$family == "quasi"
+  if (!is.null(link) && (quasi || distribution[[1L]] == "binomial" || link[[1L]] %in% c("log", "power"))) {
+    list(
+      distribution = distribution[[1L]], shape = distribution[[2L]], link = link[[1L]], link_power = link[[2L]],
+      quasi = quasi
+    )
   }
 }
 

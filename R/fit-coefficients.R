@@ -25,7 +25,7 @@ pivoted_coefficients <- function(object, coefficients = fit_coefficients(object)
   if (all(coefficients[dependent] == 0)) {
     return(coefficients)
   }
-  replace(coefficients - drop(null_vectors(object) %*% coefficients[dependent]), dependent, 0)
+  replace(coefficients - combine_rows(fit_solution(object)$null_space, coefficients[dependent]), dependent, 0)
 }
 
 #' How far edits of the coefficients move the linear predictor of a fit's rows; `NULL` if there are none

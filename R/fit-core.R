@@ -23,7 +23,7 @@ make_problem <- function(design, response, family, native = native_engine(family
 #' @param start Numeric starting coefficients, or `NULL`.
 #' @param firth Flag: reduce the bias?
 #' @param null_has_intercept Flag, or `NA` to skip the null model.
-#' @param wanted Character vector: which of "rows", "covariance", "root" and "triangle" to compute.
+#' @param wanted Character vector: which of "rows", "covariance" and "triangle" to compute.
 #' @param row_names Character names for the per-row results, or `NULL`.
 #' @param settings List from [runtime_settings()].
 #' @return The core's list; src/bind_fit.cpp names its fields.
@@ -39,9 +39,10 @@ run_core <- function(problem, names, control, start = NULL, firth = FALSE,
     rank_tol = max(control$rank_tol, 32 * sqrt(length(names)) * .Machine$double.eps),
     trace = problem$trace %||% make_tracer(control$trace, names), start = check_start(start, names), firth = firth,
     has_etastart = !is.null(problem$response$etastart), null_has_intercept = null_has_intercept,
-    with_null = !is.na(null_has_intercept), marks = if (in_memory) problem$design$rows else 1e4,
+    with_null = !is.na(null_has_intercept), most_listed = if (in_memory) problem$design$rows else 1e4,
     with_rows = any(wanted == "rows"), with_covariance = any(wanted == "covariance"),
-    with_root = any(wanted == "root"), with_triangle = any(wanted == "triangle"), row_names = row_names, names = names
+    with_triangle = any(wanted == "triangle"), row_names = row_names,
+    most_dense_columns = min(dense_limit(control$max_columns), 1e9)
   )
   by_closures <- in_memory && is.null(problem$engine$distribution)
   if (by_closures) fit_by_closures(problem, options, settings) else .Call(C_fit, problem, options, settings)

@@ -48,12 +48,12 @@ make_fingerprint <- function(core, problem) {
   probes
 }
 
-#' A fit's fingerprint. A fit that was saved without one has its estimate in its `solution`
+#' The `fingerprint` field of a fit of any format
 #'
 #' @param object Fit with its rows.
 #' @noRd
 fit_fingerprint <- function(object) {
-  object[["fingerprint"]] %||% list(list(coefficients = object$solution$coefficients, eta = object$linear.predictors))
+  in_current_format(object)[["fingerprint"]]
 }
 
 #' A fit's own rows, once they are known to be those that were fitted
@@ -93,11 +93,14 @@ has_same_predictors <- function(object, data) {
       return(FALSE)
     }
     worst <- which.max(gaps)
-    row <- if (is.data.frame(data)) take_rows(data, worst) else data[worst, , drop = FALSE]
-    terms <- abs(design_matrix(fit_design(object, row), object$recipe$names)) + abs(object$solution$centre)
     # Another machine, or a basis such as poly() evaluated again, rounds differently; and terms may cancel.
-    rounding <- 1e-12 * sum(terms * abs(probe$coefficients))
-    is.finite(gaps[[worst]]) && (gaps[[worst]] <= rounding || gaps[[worst]] <= rounding + 1e-9 * finite_size(probe$eta))
+    cancelling <- function() {
+      row <- if (is.data.frame(data)) take_rows(data, worst) else data[worst, , drop = FALSE]
+      terms <- abs(design_matrix(fit_design(object, row), object$recipe$names)) + abs(object$solution$centre)
+      1e-12 * sum(terms * abs(probe$coefficients))
+    }
+    excess <- gaps[[worst]] - if (gaps[[worst]] > 0) 1e-9 * finite_size(probe$eta) else 0
+    is.finite(excess) && (excess <= 0 || excess <= cancelling())
   }
   all(vapply(fit_fingerprint(object), matches, NA))
 }

@@ -1,10 +1,9 @@
 # The fit: plain R data, with the fields of a glm object and these of its own.
-#   format_version  raised, with a migration, whenever the meaning of a field changes
+#   format_version  raised, with a migration in fit-formats.R, whenever the meaning of a field changes
 #   recipe          see design-recipe.R
-#   solution        the `dependent` columns, the unscaled `covariance` of the estimate with 0 for them,
-#                   the design's `null_space`, and what prediction needs to stay accurate: the
-#                   columns' `centre` and `norms`, `centred_covariance`, perhaps a `root`,
-#                   and whether it `diverges`
+#   solution        the `dependent` columns; the `covariance` (see covariance.R) of the estimate with 0 for them;
+#                   the design's `null_space`, as sparse rows; the columns' `centre` and `norms`; and whether
+#                   the estimate `diverges`
 #   fingerprint     see fit-data.R
 #   totals          `rows` that take part, their `weight`, `pearson`, the `dispersion`, whether that
 #                   is `estimated`, and whether the deviance is the `adjusted` one
@@ -14,8 +13,6 @@
 #                   `basis` of the coefficients that are left, and the `restrictions`
 #   replay          see predict-replay.R
 #   package         the anchor below
-
-format_version <- 1L
 
 # A function that encloses the package's namespace. Reading a fit that holds it loads the package, so
 # that predict() finds our methods, and not glm()'s, in a session that has not called library().
@@ -55,7 +52,7 @@ assemble_fit <- function(core, problem, family, recipe, options, context = list(
     df.residual = rows - rank, df.null = rows - has_intercept,
     y = if (!is.null(core$eta)) with_names(copy_column(response$y), labels),
     converged = status$converged, boundary = status$boundary_count > 0,
-    format_version = format_version, recipe = recipe, solution = fit_solution(core), totals = totals,
+    format_version = format_version, recipe = recipe, solution = core_solution(core), totals = totals,
     status = status, options = options, fingerprint = make_fingerprint(core, problem), package = package_anchor
   )
   if (!is.null(context[["offset"]])) context$offset <- copy_column(context$offset)
@@ -75,11 +72,10 @@ assemble_fit <- function(core, problem, family, recipe, options, context = list(
 #'
 #' @inheritParams assemble_fit
 #' @noRd
-fit_solution <- function(core) {
+core_solution <- function(core) {
   list(
-    covariance = core$covariance, dependent = as.integer(core$dependent),
-    null_space = core$null_space, centre = core$centre, norms = core$norms,
-    centred_covariance = core$centred_covariance, root = core$root, diverges = !is.null(core$separated)
+    covariance = c(core$covariance, list(variances = core$variances)), dependent = as.integer(core$dependent),
+    null_space = core$null_space, centre = core$centre, norms = core$norms, diverges = !is.null(core$separated)
   )
 }
 
@@ -92,7 +88,7 @@ fit_solution <- function(core) {
 fit_totals <- function(core, problem, family, rank, dispersion) {
   survey <- core$survey
   fixed <- dispersion %||% family_dispersion(family)
-  gamma <- any(problem$engine$distribution == "gamma")
+  gamma <- any(problem$engine$distribution == "gamma") && family$family != "quasi"
   list(
     rows = survey$rows, weight = survey$weight, pearson = core$pearson,
     dispersion = fixed %||% (if (survey$rows > rank) core$pearson / (survey$rows - rank) else NaN),

@@ -28,7 +28,7 @@ fit_status <- function(core, names, adjusted) {
       separated = if (!is.null(separated)) TRUE else if (core$separation_decided) FALSE else NA,
       rows = as_row_numbers(separated$rows), infinite = infinite
     ),
-    solver = if (core$used_qr) "qr" else "cholesky"
+    solver = core$solver
   )
 }
 
@@ -80,6 +80,11 @@ convergence_note <- function(fit) {
     paste0(
       "The fit did not converge in ", fit$iter, ngettext(fit$iter, " iteration", " iterations"),
       ", so its estimates are not a maximum. Raise `maxit`, or try another link."
+    )
+  } else if (fit$status$stop == "solver_limit") {
+    paste(
+      "The fit did not converge: the solver for the absorbed effects fell short of its accuracy, so the estimates and",
+      "their errors may be off. The factors are very thinly connected; absorb fewer, or drop the rarest levels."
     )
   } else {
     paste(

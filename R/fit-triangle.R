@@ -3,6 +3,8 @@
 # The triangle takes p^3 operations and p^2 numbers. Up to this many columns that is a few milliseconds.
 widest_stored_triangle <- 200L
 
+instead_of_qr <- "Use summary(), estimable(), hatvalues() and predict(se.fit = TRUE), which do without it."
+
 #' What a fit that is made for the user asks of [run_core()]
 #'
 #' @param recipe Recipe.
@@ -30,13 +32,14 @@ stored_triangle <- function(object, factor = NULL) {
 #' @param factor Matrix: the [information_triangle()], if the core has given it.
 #' @noRd
 triangle_components <- function(object, factor = NULL) {
-  solution <- object$solution
+  solution <- fit_solution(object)
   names <- object$recipe$names
   tolerance <- object$options$control$rank_tol
   count <- length(names)
   if (count == 0L) {
     return(list())
   }
+  if (is.null(factor)) check_dense_size(object, "The QR triangle", instead_of_qr)
   dependent <- solution$dependent
   pivot <- kept <- seq_len(count)
   if (length(dependent) > 0L) {
@@ -46,7 +49,7 @@ triangle_components <- function(object, factor = NULL) {
   leading <- seq_along(kept)
   triangle <- factor %||% (if (length(kept) > 0L) information_triangle(solution, kept) else diag(0))
   if (length(dependent) > 0L) {
-    triangle <- cbind(triangle, -triangle %*% solution$null_space[kept, , drop = FALSE])
+    triangle <- cbind(triangle, -triangle %*% null_vectors(object)[kept, , drop = FALSE])
     triangle <- rbind(triangle, matrix(0, length(dependent), count))
   }
   dimnames(triangle) <- list(names[pivot], names[pivot])
@@ -61,8 +64,7 @@ triangle_components <- function(object, factor = NULL) {
 #' @param kept Integer positions of the columns that are not aliased.
 #' @noRd
 information_triangle <- function(solution, kept) {
-  root <- solution$root[kept, , drop = FALSE] %||%
-    covariance_root(centred_covariance(solution)[kept, kept, drop = FALSE])
+  root <- centred_root(solution$covariance)[kept, , drop = FALSE]
   reversed <- rev(seq_along(kept))
   root <- t(qr.R(qr(t(root[reversed, , drop = FALSE]), tol = 0)))[reversed, reversed, drop = FALSE]
   triangle <- backsolve(root, diag(length(kept)))

@@ -3,12 +3,11 @@
 #' A text column as a factor
 #'
 #' @param text Character vector.
-#' @param name String, for messages.
-#' @param max_columns Number: more distinct values than this are refused before they are sorted.
+#' @inheritParams check_level_count
 #' @noRd
-text_as_factor <- function(text, name, max_columns) {
+text_as_factor <- function(text, name, max_columns, rows) {
   .Call(C_encode_strings, text, function(distinct) {
-    check_level_count(distinct, name, max_columns)
+    check_level_count(distinct, name, max_columns, rows)
     with_input_errors(factor(distinct), paste0("`", name, "` holds text that cannot be sorted"))
   })
 }
@@ -19,21 +18,6 @@ text_as_factor <- function(text, name, max_columns) {
 #' @noRd
 unsorted_factor <- function(text) {
   .Call(C_encode_strings, text, function(distinct) factor(distinct, unique(distinct)))
-}
-
-#' Stop if one variable alone makes the design too wide
-#'
-#' @param levels Character vector.
-#' @inheritParams text_as_factor
-#' @noRd
-check_level_count <- function(levels, name, max_columns) {
-  if (length(levels) <= max_columns + 1) {
-    return(invisible())
-  }
-  abort_input(
-    "`", name, "` has ", format_count(length(levels)), " levels, past the limit of ", format_count(max_columns),
-    " columns. Drop it if it is an ID, convert it if it holds numbers, or raise `max_columns`."
-  )
 }
 
 #' Warn of levels that are probably not what was meant

@@ -78,7 +78,7 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
   )
   model <- scan$model
   report_fixed_terms(model)
-  built <- make_recipe(scan$frame, contrasts, options$coding, options$control$max_columns)
+  built <- make_recipe(scan$frame, contrasts, options$coding, options$control$max_columns, sum(scan$rows))
   recipe <- built$recipe
   problem <- chunked_problem(job, scan, built, family, native, options$control)
   core <- run_core(problem, recipe$names, options$control, start, options$firth, wanted = "covariance")

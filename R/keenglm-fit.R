@@ -26,7 +26,7 @@ keenglm_fit <- function(x, y, weights = NULL, start = NULL, etastart = NULL, mus
   intercept <- check_flag(intercept, "intercept")
   x <- as_predictor_matrix(x)
   names <- predictor_names(x)
-  check_width(length(names), "x", FALSE, control$max_columns)
+  check_width(length(names), "x", FALSE, control$max_columns %||% default_dense_columns)
   check_finite_matrix(x, names, seq_along(names), settings)
   labels <- row_names_of(y)
   rows <- dim(x)[[1L]]

@@ -50,7 +50,10 @@ keenglm_model <- function(formula, family, coefficients, vcov, dispersion = NULL
   } else {
     given_covariance(unpack_covariance(vcov, places), model) / model$totals$dispersion
   }
-  model$solution <- list(covariance = covariance, dependent = integer(), centre = numeric(length(names)))
+  model$solution <- list(
+    covariance = dense_covariance(covariance), dependent = integer(), null_space = unit_rows(integer(), length(names)),
+    centre = numeric(length(names))
+  )
   structure(model, class = "keenglm")
 }
 

@@ -35,7 +35,7 @@ keenglm_xy <- function(x, y, family = gaussian, ..., trials = NULL, weights = NU
   names <- predictor_names(x)
   columns <- column_positions(columns, names)
   recipe <- matrix_recipe(names, check_flag(intercept, "intercept"), columns)
-  check_width(length(columns), "x", recipe$intercept, control$max_columns)
+  check_width(length(columns), "x", recipe$intercept, control$max_columns %||% default_dense_columns)
   check_finite_matrix(x, names, columns, settings)
   labels <- rownames(x) %||% row_names_of(y)
   if (is.numeric(trials) && length(trials) == 1L) trials <- rep_len(trials, nrow(x))

@@ -25,7 +25,9 @@ NULL
 #' @export
 vcov.keenglm <- function(object, complete = TRUE, dispersion = NULL, ...) {
   check_fit(object)
-  covariance <- unscaled_covariance(object)
+  instead <- "Use summary() for the standard errors, and estimable() for those of functions of the coefficients."
+  check_dense_size(object, "The covariance matrix", instead)
+  covariance <- covariance_matrix(fit_covariance(object), names = object$recipe$names)
   scale <- check_dispersion(dispersion) %||% object$totals$dispersion
   if (!isTRUE(scale == 1)) covariance <- covariance * scale
   aliased <- is.na(object$coefficients)
@@ -116,7 +118,11 @@ model.matrix.keenglm <- function(object, data = NULL, ...) {
     data <- evaluate_frame(prediction_terms(object), as_model_data(data))
     data <- omit_incomplete(data, rep_len(TRUE, length(data)), "omit")
   }
-  matrix <- design_matrix(fit_design(object, data), object$recipe$names)
+  design <- fit_design(object, data)
+  instead <- "Use predict() and estimable(), which do without it, or Matrix::sparse.model.matrix()."
+  # Beyond this, most functions of matrices refuse one.
+  check_dense_size(object, "The model matrix", instead, design$rows, length(object$coefficients), .Machine$integer.max)
+  matrix <- design_matrix(design, object$recipe$names)
   rownames(matrix) <- if (is.null(data)) names(object$fitted.values) else row_labels(data)
   structure(matrix, assign = object$recipe$assign, contrasts = fit_contrasts(object))
 }

@@ -78,12 +78,14 @@ deleted_scale <- function(model, infl) {
 coefficient_changes <- function(model, used, deleted) {
   reported <- which(!is.na(model$coefficients))
   design <- fit_design(model)
-  covariance <- unscaled_covariance(model)
+  covariance <- fit_covariance(model)
+  instead <- "Use influence(do.coef = FALSE), hatvalues() or cooks.distance()."
+  check_dense_size(model, "The changes", instead, sum(used), length(reported), .Machine$integer.max)
   pull <- sqrt(model$weights[used]) * deleted
   changes <- matrix(NaN, sum(used), length(reported))
   dimnames(changes) <- list(names(model$fitted.values)[used], model$recipe$names[reported])
   for (k in which(!is_infinite_coefficient(model)[reported])) {
-    changes[, k] <- design_product(design, covariance[, reported[[k]]])[used] * pull
+    changes[, k] <- design_product(design, covariance_columns(covariance, reported[[k]]))[used] * pull
   }
   changes
 }
@@ -153,7 +155,7 @@ dfbeta.keenglm <- function(model, infl = influence(model), ...) {
 #' @export
 dfbetas.keenglm <- function(model, infl = influence(model), ...) {
   changes <- influence_part(infl, "coefficients")
-  errors <- sqrt(diag(unscaled_covariance(model)))[!is.na(model$coefficients)]
+  errors <- sqrt(fit_covariance(model)$variances)[!is.na(model$coefficients)]
   changes / outer(if (has_pearson_influence()) deleted_scale(model, infl) else influence_part(infl, "sigma"), errors)
 }
 

@@ -1,6 +1,6 @@
 #' @rdname summary.keenglm
 #' @export
-print.keenglm <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
+print.keenglm <- function(x, digits = max(3L, getOption("digits") - 3L), ..., all = FALSE) {
   check_fit(x)
   digits <- check_number(digits %||% 4L, "digits", 1, 22)
   print_call(x$call)
@@ -8,8 +8,10 @@ print.keenglm <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
     cat("No coefficients\n")
   } else {
     cat("Coefficients:\n")
-    shown <- with_names(format(x$coefficients, digits = digits), mark_names(x$recipe$names, is_unidentified(x)))
-    print(shown, print.gap = 2L, quote = FALSE)
+    shown <- is_printed(term_of_columns(x), all)
+    labels <- mark_names(x$recipe$names[shown], is_unidentified(x)[shown])
+    print(with_names(format(x$coefficients[shown], digits = digits), labels), print.gap = 2L, quote = FALSE)
+    print_left_out(term_of_columns(x)[!shown])
   }
   print_deviances(x, digits)
   print_remarks(fit_remarks(x))
@@ -21,7 +23,8 @@ print.keenglm <- function(x, digits = max(3L, getOption("digits") - 3L), ...) {
 #'   `glm` fit, which prints them before R 4.3.
 #' @export
 print.summary.keenglm <- function(x, digits = max(3L, getOption("digits") - 3L), symbolic.cor = x$symbolic.cor,
-                                  signif.stars = getOption("show.signif.stars"), show.residuals = NULL, ...) {
+                                  signif.stars = getOption("show.signif.stars"), show.residuals = NULL, ...,
+                                  all = FALSE) {
   digits <- check_number(digits %||% 4L, "digits", 1, 22)
   show.residuals <- show.residuals %||% (getRversion() < "4.3.0" && !is.null(x$deviance.resid))
   if (check_flag(show.residuals, "show.residuals") && is.null(x$deviance.resid)) {
@@ -38,7 +41,10 @@ print.summary.keenglm <- function(x, digits = max(3L, getOption("digits") - 3L),
     table <- matrix(NA_real_, length(x$aliased), ncol(x$coefficients))
     dimnames(table) <- list(mark_names(names(x$aliased), x$unidentified), colnames(x$coefficients))
     table[!x$aliased, ] <- x$coefficients
+    shown <- is_printed(x$term_of %||% character(nrow(table)), all)
+    table <- table[shown, , drop = FALSE]
     stats::printCoefmat(table, digits = digits, signif.stars = isTRUE(signif.stars), na.print = "NA", ...)
+    print_left_out(x$term_of[!shown])
   }
   cat("\n(Dispersion parameter for ", x$family$family, " family taken to be ", format(x$dispersion), ")\n", sep = "")
   print_deviances(x, digits + 1L)
@@ -46,6 +52,44 @@ print.summary.keenglm <- function(x, digits = max(3L, getOption("digits") - 3L),
   if (NCOL(x$correlation) > 1L) print_correlation(x$correlation, isTRUE(symbolic.cor))
   print_remarks(x$remarks)
   invisible(x)
+}
+
+#' The term of each of a fit's columns, as a factor. A matrix is one term
+#'
+#' @param object Fit.
+#' @noRd
+term_of_columns <- function(object) {
+  assign <- object$recipe$assign
+  labels <- attr(object$terms, "term.labels")
+  structure(1L + pmin(as.integer(assign), max(length(labels), 1L)), levels = c("(Intercept)", labels %||% "x"), class = "factor")
+}
+
+#' Which coefficients are printed?
+#'
+#' @param terms Factor from [term_of_columns()].
+#' @param all Anything.
+#' @noRd
+is_printed <- function(terms, all) {
+  # About ten screens in all, and a third of a screen for a term.
+  most <- 500L
+  most_of_term <- 20L
+  if (check_flag(all, "all") || length(terms) <= most) {
+    return(rep_len(TRUE, length(terms)))
+  }
+  first <- match(terms, terms)
+  tabulate(first)[first] <= most_of_term | seq_along(first) - first < 5L
+}
+
+#' Say which coefficients were not printed
+#'
+#' @param terms Factor: their terms.
+#' @noRd
+print_left_out <- function(terms) {
+  if (length(terms) > 0L) {
+    counts <- table(droplevels(terms))
+    listed <- toString(paste0(vapply(counts, format_count, ""), " more of `", names(counts), "`"))
+    writeLines(strwrap(paste0("Not shown: ", listed, ". See coef(), or print with all = TRUE."), exdent = 2L))
+  }
 }
 
 #' Print a fit's call

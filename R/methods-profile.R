@@ -36,7 +36,8 @@ confint.keenglm <- function(object, parm, level = 0.95, method = c("profile", "w
   limits <- matrix(NA_real_, length(chosen), 2L, dimnames = list(names[chosen], percents))
   if (check_choice(method, "method", c("profile", "wald")) == "wald") {
     if (!missing(test)) abort_input("`test` chooses what is profiled. Leave it out, or use method = \"profile\".")
-    limits[] <- object$coefficients[chosen] + outer(sqrt(diag(stats::vcov(object)))[chosen], c(-cutoff, cutoff))
+    errors <- sqrt(fit_covariance(object)$variances * object$totals$dispersion)
+    limits[] <- object$coefficients[chosen] + outer(errors[chosen], c(-cutoff, cutoff))
     limits[which(is_infinite_coefficient(object)[chosen]), ] <- NA
     return(limits)
   }
@@ -65,14 +66,16 @@ profile_base <- function(object, test, trace) {
     abort_input("The score is not 0 at a fit on the boundary, so it cannot be profiled. Use test = \"LRT\".")
   }
   base$estimate <- fit_coefficients(object)
-  base$covariance <- unname(unscaled_covariance(object))
+  base$covariance <- fit_covariance(object)
   if (!is.null(object$constraint) && object$rank > 0L) {
     if (isTRUE(object$solution$diverges)) {
       abort_input("A separated fit cannot be profiled under constraints. Use aliased = \"drop\", without constrain().")
     }
-    errors <- sqrt(diag(base$covariance))
+    errors <- sqrt(base$covariance$variances)
     units <- ifelse(errors > 0, errors, 1)
-    base$root <- errors * eigen(base$covariance / tcrossprod(units), TRUE)$vectors[, seq_len(object$rank), drop = FALSE]
+    check_dense_size(object, "The basis for profiling under constraints", remedy)
+    correlation <- covariance_matrix(base$covariance) / tcrossprod(units)
+    base$root <- errors * eigen(correlation, TRUE)$vectors[, seq_len(object$rank), drop = FALSE]
   }
   base
 }
@@ -91,7 +94,8 @@ coefficient_profile <- function(object, base, j, side) {
   if (base$trace) message("Parameter: ", base$names[[j]], if (side < 0) " down" else " up")
   whole_design <- if (base$test == "Rao") model_design(object)
   estimate <- base$estimate
-  trace <- base$covariance[, j] / base$covariance[j, j]
+  trace <- drop(covariance_columns(base$covariance, j))
+  trace <- trace / trace[[j]]
   free <- !is.na(object$coefficients) & seq_along(estimate) != j
   if (is.null(base$root)) {
     basis <- selection(which(free), length(free))
@@ -138,7 +142,7 @@ coefficient_profile <- function(object, base, j, side) {
 #' @noRd
 profile_limit <- function(object, base, j, side, cutoff) {
   estimate <- object$coefficients[[j]]
-  error <- sqrt(base$covariance[j, j] * object$totals$dispersion)
+  error <- sqrt(base$covariance$variances[[j]] * object$totals$dispersion)
   infinite <- object$status$separation$infinite[[j]]
   if (is.na(estimate) || is.na(error)) {
     return(NA_real_)
@@ -207,7 +211,7 @@ profile.keenglm <- function(fitted, which = NULL, alpha = 0.01, maxsteps = 10, d
   del <- check_number(del %||% (highest / 5), "del", 0, open = TRUE)
   steps <- check_number(maxsteps, "maxsteps", 1, 1e6, whole = TRUE) - 1
   profiles <- map_with_progress(chosen, "Profiling", function(j) {
-    error <- sqrt(base$covariance[j, j] * fitted$totals$dispersion)
+    error <- sqrt(base$covariance$variances[[j]] * fitted$totals$dispersion)
     if (error == 0 || is_infinite_coefficient(fitted)[[j]]) {
       return(NULL)
     }

@@ -36,16 +36,16 @@ check_unrestricted <- function(object, action) {
 refit_base <- function(object, action) {
   check_has_rows(object, action)
   check_maximum_likelihood(object, action)
-  solution <- object$solution
+  solution <- fit_solution(object)
   constraint <- object$constraint
   control <- object$options$control
   control$trace <- FALSE
   list(
     problem = fit_problem(object), names = object$recipe$names, assign = object$recipe$assign, control = control,
     adjustment = if (object$totals$adjusted) object$totals$gamma_adjustment else 0,
-    estimate = if (!isTRUE(solution$diverges)) pivoted_coefficients(object), covariance = solution$covariance,
+    estimate = if (!isTRUE(solution$diverges)) pivoted_coefficients(object), covariance = solution_covariance(solution),
     restriction = if (!is.null(constraint$basis)) {
-      list(origin = constraint$origin, basis = cbind(constraint$basis, solution$null_space))
+      list(origin = constraint$origin, basis = cbind(constraint$basis, null_vectors(object)))
     }
   )
 }
@@ -100,12 +100,14 @@ refit_columns <- function(base, kept, label, rows = FALSE) {
 reduced_start <- function(base, kept) {
   estimate <- base$estimate
   covariance <- base$covariance
-  dropped <- if (!is.null(covariance)) which(!kept & diag(covariance) > 0)
-  if (is.null(estimate) || length(dropped) == 0L) {
+  dropped <- if (!is.null(covariance)) which(!kept & covariance$variances > 0)
+  # For more columns, the solve would cost more than the iteration that it saves.
+  if (is.null(estimate) || !length(dropped) %in% seq_len(200L)) {
     return(estimate[kept])
   }
-  pull <- tryCatch(solve(covariance[dropped, dropped], estimate[dropped]), error = function(error) NULL)
-  if (!is.null(pull)) (estimate - drop(covariance[, dropped, drop = FALSE] %*% pull))[kept]
+  columns <- covariance_columns(covariance, dropped)
+  pull <- tryCatch(solve(columns[dropped, ], estimate[dropped]), error = function(error) NULL)
+  if (!is.null(pull)) (estimate - drop(columns %*% pull))[kept]
 }
 
 #' The part of a restricted model in which some coefficients are 0

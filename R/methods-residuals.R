@@ -73,6 +73,12 @@ deviance_residuals <- function(object, y) {
   if (object$df.residual <= 0 && !isTRUE(object$options$firth) && object$deviance < 1e-8) {
     return(numeric(length(mu)))
   }
+  native <- native_engine(object$family)
+  # The core has its own deviance for a gamma's zeros, and none just beyond a boundary.
+  if (!is.null(native) && !object$boundary && !(native$distribution == "gamma" && min(y) == 0)) {
+    rows <- list(y = y, weights = object$prior.weights, etastart = object$linear.predictors)
+    return(.Call(C_deviance_residuals, rows, native, runtime_settings(object$options$control$threads)))
+  }
   # A row with no weight may lie outside the family's range.
   squares <- suppressWarnings(object$family$dev.resids(y, mu, object$prior.weights))
   if (object$totals$adjusted) squares[y == 0 & object$prior.weights > 0] <- Inf

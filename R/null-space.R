@@ -32,11 +32,10 @@ p_star <- function(object) {
   if (object$rank == 0L) {
     return(t(null))
   }
+  check_dense_size(object, "P*", "Use constrain() and estimable(), which do without it.")
   # A factor of the covariance keeps the small singular values that its eigenvalues would lose.
-  covariance <- object$solution$covariance
-  kept <- diag(covariance) > 0
-  root <- matrix(0, length(kept), max(sum(kept), object$rank))
-  root[kept, seq_len(sum(kept))] <- covariance_root(covariance[kept, kept, drop = FALSE])
+  root <- centred_root(object$solution$covariance)
+  root[1L, ] <- root[1L, ] - drop(object$solution$centre %*% root)
   parts <- svd(root - null %*% crossprod(null, root), nv = 0L)
   order <- rev(seq_len(object$rank))
   result <- rbind(t(parts$u[, order, drop = FALSE]) * parts$d[order], t(null))
@@ -49,37 +48,35 @@ estimability_tolerance <- 1e-8
 
 #' For each null vector, the rounding that the columns' centres leave in a row's product with it
 #'
-#' @param solution The `solution` field of a fit.
+#' @param solution List from [fit_solution()].
 #' @noRd
 centring_noise <- function(solution) {
-  256 * .Machine$double.eps * drop(abs(solution$centre) %*% abs(solution$null_space))
-}
-
-#' Functions of the coefficients, rewritten for centred columns
-#'
-#' @param functions Matrix with a row for each function.
-#' @inheritParams centring_noise
-#' @noRd
-centre_functions <- function(functions, solution) {
-  if (any(solution$centre != 0)) functions - outer(functions[, 1L], solution$centre) else functions
+  256 * .Machine$double.eps * rows_times(entry_sizes(solution$null_space), abs(solution$centre))
 }
 
 #' The products of functions with a fit's null vectors, with rounding set to exactly 0
 #'
-#' @inheritParams centre_functions
+#' @param functions Matrix with a row for each function.
 #' @param object Fit.
 #' @noRd
 null_products <- function(functions, object) {
-  null <- null_vectors(object)
-  if (ncol(null) == 0L) {
-    return(matrix(0, nrow(functions), 0L))
+  solution <- fit_solution(object)
+  null <- solution$null_space
+  products <- matrix(0, nrow(functions), length(null$counts))
+  if (length(products) == 0L) {
+    return(products)
   }
-  solution <- object$solution
-  null[1L, ] <- null[1L, ] + drop(solution$centre %*% null)
-  centred <- centre_functions(functions, solution)
-  products <- centred %*% null
-  noise <- estimability_tolerance * abs(centred) %*% abs(null) + outer(abs(functions[, 1L]), centring_noise(solution))
-  products[abs(products) <= noise] <- 0
+  # For centred columns, the intercept's part of a vector gains what the function's other entries lose.
+  intercepts <- rows_times(null, replace(solution$centre, 1L, 1))
+  rounding <- centring_noise(solution)
+  sizes <- entry_sizes(null)
+  for (k in seq_len(nrow(functions))) {
+    first <- functions[[k, 1L]]
+    others <- replace(functions[k, ] - first * solution$centre, 1L, 0)
+    product <- first * intercepts + rows_times(null, others)
+    terms <- abs(first * intercepts) + rows_times(sizes, abs(others))
+    products[k, ] <- product * (abs(product) > estimability_tolerance * terms + abs(first) * rounding)
+  }
   products
 }
 
@@ -88,7 +85,7 @@ null_products <- function(functions, object) {
 #' @param object Fit.
 #' @noRd
 is_unidentified <- function(object) {
-  rowSums(null_vectors(object) != 0) > 0
+  replace(logical(length(object$coefficients)), fit_solution(object)$null_space$columns, TRUE)
 }
 
 #' A fit's null space in echelon form, perhaps with no columns
@@ -96,5 +93,8 @@ is_unidentified <- function(object) {
 #' @param object Fit.
 #' @noRd
 null_vectors <- function(object) {
-  object$solution$null_space %||% matrix(0, length(object$coefficients), 0L)
+  null <- fit_solution(object)$null_space
+  instead <- "Use estimable() to test functions; summary() marks the coefficients that are not estimable."
+  check_dense_size(object, "The null space", instead, columns = length(null$counts))
+  rows_as_columns(null)
 }

@@ -98,7 +98,7 @@ emm_basis.keenglm <- function(object, trms, xlev, grid, ...) {
   names <- object$recipe$names
   x <- design_matrix(fit_design(object, frame), names)
   x[!stats::complete.cases(.subset(frame, object$recipe$variables), seq_len(nrow(x))), ] <- NA
-  null_space <- object$solution$null_space
+  null_space <- null_vectors(object)
   covariance <- emmeans::.my.vcov(object, ...)
   known <- !is.na(object$coefficients)
   uses_t <- object$totals$estimated && object$family$family %in% c("gaussian", "Gamma")

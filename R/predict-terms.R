@@ -77,8 +77,10 @@ term_rows <- function(object, newdata, na.action) {
 #' @noRd
 term_errors <- function(object, design, own, columns) {
   names <- object$recipe$names
+  instead <- "Leave this term out of `terms`, or use type = \"link\"."
+  check_dense_size(object, "A term's columns", instead, max(design$rows, own$rows), length(columns), .Machine$integer.max)
   expand <- function(rows) design_matrix(restrict_design(rows, selection(columns, length(names))), names[columns])
   x <- expand(design)
   if (!is.null(own)) x <- x - rep(colMeans(expand(own)), each = nrow(x))
-  sqrt(pmax(rowSums((x %*% unscaled_covariance(object)[columns, columns, drop = FALSE]) * x), 0))
+  sqrt(pmax(rowSums((x %*% covariance_matrix(fit_covariance(object), columns)) * x), 0))
 }

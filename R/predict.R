@@ -136,16 +136,15 @@ wald_quantile <- function(level, df) {
 #' @param with_variance,judge Flags: find variances? Judge estimability?
 #' @noRd
 predict_design <- function(object, design, with_variance, judge = TRUE) {
-  solution <- object$solution
-  spread <- if (is.null(solution$root)) c("covariance", "centred_covariance") else "root"
-  predictor <- c(list(coefficients = fit_coefficients(object)), if (with_variance) solution[spread])
-  if (judge && length(solution$null_space) > 0L) {
+  solution <- fit_solution(object)
+  predictor <- list(coefficients = fit_coefficients(object), covariance = if (with_variance) solution$covariance)
+  if (judge && length(solution$dependent) > 0L) {
     predictor$null_space <- solution$null_space
     predictor$null_noise <- centring_noise(solution)
     predictor$tolerance <- estimability_tolerance
   }
   settings <- runtime_settings(object$options$control$threads)
-  .Call(C_predict, centre_design(design, solution$centre), predictor[!vapply(predictor, is.null, NA)], settings)
+  .Call(C_predict, centre_design(design, solution$centre), predictor, settings)
 }
 
 #' The linear predictor of a fit's own rows, with their `labels` and other per-row inputs

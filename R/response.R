@@ -40,16 +40,13 @@ prepare_response <- function(response, family, native, name, labels = NULL) {
   response
 }
 
-#' The link of starting means. The core looks elsewhere for a start if any is not finite
+#' The link of starting means. If it fails, or is not finite, the core looks elsewhere for a start
 #'
 #' @param mustart Numeric vector.
 #' @param family Family object.
 #' @noRd
 starting_predictor <- function(mustart, family) {
-  eta <- with_input_errors(
-    suppressWarnings(family$linkfun(as.double(mustart))),
-    "The link fails at the starting means, which are `mustart` or else near the response"
-  )
+  eta <- quietly(family$linkfun(as.double(mustart))) %||% NaN
   rep_len(as.double(eta), length(mustart))
 }
 

@@ -1,9 +1,16 @@
-# What keenglm() and glm() make of the same small, skewed and misspecified fits.
+# What keenglm() and glm() make of the same skewed and misspecified fits, small and large.
 library(keenglm)
 source("tests/testthat/helper-random-fits.R")
 
-seeds <- seq_len(as.integer(c(commandArgs(TRUE), 10000)[[1L]]))
-verdicts <- lapply(c(keenglm = keenglm, glm = glm), function(fitter) {
-  vapply(seeds, function(seed) judge_case(random_case(seed), fitter), "")
-})
-print(table(stack(verdicts), dnn = NULL))
+count <- as.integer(c(commandArgs(TRUE), 10000)[[1L]])
+tally <- function(title, count, make_case) {
+  verdicts <- lapply(c(keenglm = keenglm, glm = glm), function(fitter) {
+    vapply(seq_len(count), function(seed) judge_case(make_case(seed), fitter), "")
+  })
+  cat("\n", title, "\n", sep = "")
+  print(table(stack(verdicts), dnn = NULL))
+}
+tally("6 to 50 rows", count, random_case)
+# Past the sizes at which the core samples, samples most thinly, eliminates a factor and borders columns.
+tally("33,000 to 140,000 rows", count / 50, function(seed) large_case(seed, c(33000, 70000, 140000)))
+tally("60 levels", count / 50, function(seed) large_case(seed, c(400, 2000, 40000), 60))

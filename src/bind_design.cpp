@@ -1,5 +1,7 @@
 // Entry points that check, encode, expand and predict from a design's columns.
+#include "bindings/r_covariance.h"
 #include "bindings/r_design.h"
+#include "bindings/r_family.h"
 #include "bindings/string_codes.h"
 #include "core/pass/predict.h"
 // After Rcpp, which must be the first to include R's headers.
@@ -10,24 +12,17 @@ namespace {
 
 Predictor to_predictor(SEXP predictor, const Shape& shape) {
   Predictor read;
-  read.beta = shape.to_centred(to_vector(field(predictor, "coefficients"), shape.columns));
-  if (has(predictor, "root")) {
-    read.covariance = {to_matrix(field(predictor, "root"), shape.columns), true};
-  } else if (has(predictor, "covariance")) {
-    read.covariance = {to_matrix(field(predictor, "covariance"), shape.columns), false};
-    Matrix& covariance = read.covariance->matrix;
-    require(covariance.cols() == shape.columns, "a covariance is not square");
-    if (has(predictor, "centred_covariance") && shape.intercept) {
-      covariance.col(0) = to_vector(field(predictor, "centred_covariance"), shape.columns);
-      covariance.row(0) = covariance.col(0).transpose().eval();
-    }
+  read.beta = shape.to_centred(to_coefficients(field(predictor, "coefficients"), shape));
+  if (has(predictor, "covariance")) {
+    read.covariance = to_covariance(field(predictor, "covariance"));
+    require(read.covariance->size() == shape.columns, "a covariance has the wrong size");
   }
   if (has(predictor, "null_space")) {
-    read.null_space = to_matrix(field(predictor, "null_space"), shape.columns);
-    read.null_noise = to_vector(field(predictor, "null_noise"), read.null_space.cols());
+    const SparseRows null_space = to_sparse(field(predictor, "null_space"));
+    require(null_space.columns() == shape.columns, "a null space has the wrong size");
+    read.null_space = shape.to_centred(null_space);
+    read.null_noise = to_vector(field(predictor, "null_noise"), null_space.rows());
     read.tolerance = number(predictor, "tolerance");
-    if (shape.intercept)
-      read.null_space.row(0) += (shape.centre.transpose() * read.null_space).eval();
   }
   return read;
 }
@@ -51,7 +46,7 @@ SEXP predict(SEXP design, SEXP predictor, SEXP settings) {
   return guarded([&] {
     const Design rows = to_design(design);
     const Predictor read = to_predictor(predictor, rows.shape);
-    const bool judged = read.null_space.cols() > 0;
+    const bool judged = read.null_space.rows() > 0;
     const Rcpp::RObject eta = allocate(REALSXP, rows.rows);
     const Rcpp::RObject variance = allocate(REALSXP, read.covariance ? rows.rows : 0);
     const Rcpp::RObject estimable = allocate(LGLSXP, judged ? rows.rows : 0);
@@ -61,6 +56,18 @@ SEXP predict(SEXP design, SEXP predictor, SEXP settings) {
     if (read.covariance) out.add("variance", variance);
     if (judged) out.add("estimable", estimable);
     return out.done();
+  });
+}
+
+// At the response's `etastart`.
+SEXP deviance_residuals(SEXP response, SEXP engine, SEXP settings) {
+  return guarded([&] {
+    const Runtime runtime = to_runtime(settings);
+    const Index rows = Rf_xlength(field(response, "y"));
+    Rcpp::RObject residuals = allocate(REALSXP, rows);
+    write_deviance_residuals(*to_family(engine, *runtime.kernels), to_response(response, rows),
+                             rows, runtime, REAL(residuals));
+    return residuals;
   });
 }
 
@@ -74,7 +81,10 @@ SEXP model_matrix(SEXP design, SEXP settings) {
 }
 
 SEXP design_centre(SEXP design) {
-  return guarded([&] { return to_r(to_design(design).shape.centre); });
+  return guarded([&] {
+    const Shape shape = to_design(design).shape;
+    return to_r(Vector(shape.centre.tail(shape.columns - shape.absorbed)));
+  });
 }
 
 // TRUE for each column with no NA, NaN or Inf. Of text it asks only for no NA.

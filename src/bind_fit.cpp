@@ -1,5 +1,7 @@
-// Entry points that fit a model, or answer a fit's requests for one chunk of its rows.
+// Entry points that fit a model, or solve with a fitted one's curvature.
+#include "bindings/r_covariance.h"
 #include "bindings/r_source.h"
+#include "core/fit/absorbed_prediction.h"
 #include "core/fit/fit.h"
 // After Rcpp, which must be the first to include R's headers.
 #include "bindings/entry_points.h"
@@ -13,6 +15,7 @@ Control to_control(SEXP options) {
   control.max_iterations = Rf_asInteger(field(options, "maxit"));
   control.rank_tolerance = number(options, "rank_tol");
   control.always_qr = flag(options, "always_qr");
+  control.most_dense_columns = static_cast<Index>(number(options, "most_dense_columns"));
   if (has(options, "trace")) {
     control.trace = [report = Rcpp::Function(field(options, "trace"))](
                         int iteration, double deviance, const Vector& beta, bool singular) {
@@ -24,12 +27,14 @@ Control to_control(SEXP options) {
 
 FitOptions to_fit_options(SEXP options, const Shape& shape) {
   FitOptions read;
-  if (has(options, "start")) read.start = to_vector(field(options, "start"), shape.columns);
+  if (has(options, "start")) read.start = to_coefficients(field(options, "start"), shape);
   read.has_starting_eta = flag(options, "has_etastart");
   read.null_has_intercept = flag(options, "null_has_intercept");
   read.with_null = flag(options, "with_null");
   read.firth = flag(options, "firth");
-  read.marks = static_cast<Index>(number(options, "marks"));
+  read.with_covariance = flag(options, "with_covariance");
+  read.with_triangle = flag(options, "with_triangle");
+  read.most_listed = static_cast<Index>(number(options, "most_listed"));
   return read;
 }
 
@@ -38,24 +43,22 @@ Rcpp::RObject describe(const Survey& survey) {
       .add("rows", survey.rows)
       .add("weight", survey.weight)
       .add("likelihood_constant", survey.likelihood.constant)
-      .add("zero_weight", survey.likelihood.zero_weight)
+      .add("zero_weight", survey.zero_weight)
       .add("fractional_rows", survey.likelihood.fractional_rows)
       .done();
 }
 
-Rcpp::RObject describe(const Findings& findings) {
-  return NamedList()
-      .add("rows", findings.marked)
-      .add("count", static_cast<double>(findings.marked_count))
-      .done();
+Rcpp::RObject describe(const Scan& scan) {
+  return NamedList().add("rows", scan.listed).add("count", static_cast<double>(scan.count)).done();
 }
 
 void add_status(const Fit& fitted, NamedList& out) {
-  const bool limited = fitted.stop == Stop::iteration_limit;
-  out.add("stop", fitted.stop == Stop::converged ? "converged"
-                                                 : (limited ? "iteration_limit" : "no_descent"))
+  // In the order of their enumerations.
+  const std::array stops{"converged", "iteration_limit", "no_descent", "solver_limit"};
+  const std::array methods{"cholesky", "qr", "iterative"};
+  out.add("stop", stops.at(static_cast<int>(fitted.stop)))
       .add("iterations", static_cast<double>(fitted.iterations))
-      .add("used_qr", fitted.factor.from_qr)
+      .add("solver", methods.at(static_cast<int>(fitted.method)))
       .add("rank_changed", fitted.rank_changed)
       .add("separation_decided", fitted.separation_decided)
       .add("boundary", describe(fitted.boundary));
@@ -63,24 +66,18 @@ void add_status(const Fit& fitted, NamedList& out) {
     out.add("separated", describe(fitted.limit->rows)).add("infinite", fitted.limit->infinite);
 }
 
-void add_covariance(Fit& fitted, const Shape& shape, SEXP options, const Runtime& runtime,
-                    NamedList& out) {
-  InverseRoot& inverse = fitted.inverse;
-  if (fitted.factor.from_qr || flag(options, "with_root")) out.add("root", inverse.whole_root());
-  if (flag(options, "with_triangle") && fitted.factor.eliminated.empty() && !fitted.limit) {
-    Matrix triangle = fitted.factor.triangle;
-    if (shape.intercept)
-      triangle.row(0) += triangle(0, 0) * gather(shape.centre, fitted.factor.rest).transpose();
+void add_covariance(Fit& fitted, const Shape& shape, const Runtime& runtime, NamedList& out) {
+  if (fitted.triangle) {
+    Matrix& triangle = *fitted.triangle;
+    const Vector centre = gather(shape.centre, positions_of(fitted.aliasing.dropped(), false));
+    if (shape.intercept) triangle.row(0) += triangle(0, 0) * centre.transpose();
     out.add("triangle", triangle);
   }
-  if (shape.intercept)
-    out.add("centred_covariance", Vector(inverse.root * inverse.root.row(0).transpose()));
-  inverse.root = shape.to_user(std::move(inverse.root));
-  const Rcpp::RObject covariance = allocate_matrix(shape.columns, shape.columns);
-  inverse.multiply_out(runtime, Eigen::Map<Matrix>(REAL(covariance), shape.columns, shape.columns));
-  SEXP names = field(options, "names");
-  if (shape.columns > 0) Rf_dimnamesgets(covariance, Rcpp::List::create(names, names));
-  out.add("covariance", covariance);
+  if (!fitted.covariance) return;
+  out.add("covariance", describe(*fitted.covariance));
+  if (shape.absorbed > 0) return;
+  fitted.covariance->map(uncentring(shape.centre));
+  out.add("variances", fitted.covariance->variances(runtime));
 }
 
 void add_rows(LocalRows& rows, const Vector& beta, SEXP names, bool weighted, NamedList& out) {
@@ -109,8 +106,8 @@ SEXP fit(SEXP problem, SEXP options, SEXP settings) {
     NamedList out;
     out.add("coefficients", shape.to_user(fitted.beta))
         .add("dependent", fitted.aliasing.dependent)
-        .add("null_space",
-             user_directions(fitted.aliasing.clean_null_space(), shape, fitted.aliasing.noise))
+        .add("null_space", shape.to_user(fitted.aliasing.clean_null_space(), fitted.aliasing.noise))
+        .add("absorbed_columns", static_cast<double>(shape.absorbed))
         .add("centre", shape.centre)
         .add("norms", fitted.aliasing.norms)
         .add("deviance", fitted.deviance)
@@ -118,7 +115,7 @@ SEXP fit(SEXP problem, SEXP options, SEXP settings) {
         .add("null_deviance", fitted.null_deviance)
         .add("survey", describe(fitted.survey));
     add_status(fitted, out);
-    if (flag(options, "with_covariance")) add_covariance(fitted, shape, options, rows.runtime, out);
+    add_covariance(fitted, shape, rows.runtime, out);
     if (flag(options, "with_rows")) {
       const bool weighted = has(field(problem, "response"), "weights");
       source.time([&] { add_rows(rows, fitted.beta, field(options, "row_names"), weighted, out); });
@@ -129,22 +126,25 @@ SEXP fit(SEXP problem, SEXP options, SEXP settings) {
   });
 }
 
-SEXP answer(SEXP problem, SEXP request, SEXP settings) {
+// For several large absorbed factors: each new row's `variance` from their effects alone, if there
+// is a function `progress`, and the `null_space` that counting components does not find.
+SEXP absorbed_solves(SEXP problem, SEXP coefficients, SEXP new_design, SEXP progress,
+                     SEXP settings) {
   return guarded([&] {
     LocalRows rows(problem, settings);
-    return to_message(rows.shard.answer(from_message<Request>(request)));
-  });
-}
-
-SEXP merge_answers(SEXP request, SEXP answers, SEXP settings) {
-  return guarded([&] {
-    const auto asked = from_message<Request>(request);
-    const Runtime runtime = to_runtime(settings);
-    Totals totals;
-    for (R_xlen_t k = 0; k < Rf_xlength(answers); ++k) {
-      totals.merge(from_message<Totals>(VECTOR_ELT(answers, k)), asked, *runtime.kernels);
-    }
-    return to_message(totals);
+    const Shape& shape = rows.shard.shape();
+    const Design design = to_design(new_design);
+    require(shape.matrix_free && design.shape.columns == shape.columns, "the designs differ");
+    const Problem surveyed(rows.shard, *rows.family, rows.runtime);
+    const Objective objective(surveyed, shape);
+    NamedList out;
+    out.add("null_space", generic_null_vector(objective));
+    if (progress == R_NilValue) return out.done();
+    const Vector beta = shape.to_centred(to_coefficients(coefficients, shape));
+    const auto report = [show = Rcpp::Function(progress)](Index row) {
+      show(static_cast<double>(row + 1));
+    };
+    return out.add("variance", absorbed_variances(objective, beta, design, report)).done();
   });
 }
 

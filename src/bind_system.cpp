@@ -1,10 +1,8 @@
 // What the package asks of the operating system, and the registration of its entry points.
 #include <algorithm>
-#include <cstdint>
 #include <thread>
 #ifdef __linux__
 #include <sched.h>
-#include <sys/mman.h>
 #endif
 
 #include <R_ext/Rdynload.h>
@@ -13,16 +11,6 @@
 #include "bindings/entry_points.h"
 
 namespace keenglm {
-
-void advise_huge_pages([[maybe_unused]] void* start, [[maybe_unused]] std::size_t bytes) {
-#ifdef MADV_HUGEPAGE
-  constexpr std::size_t huge_page = std::size_t{1} << 21;
-  const std::size_t skipped = -reinterpret_cast<std::uintptr_t>(start) % huge_page;
-  if (bytes < skipped + huge_page) return;
-  madvise(static_cast<char*>(start) + skipped, (bytes - skipped) / huge_page * huge_page,
-          MADV_HUGEPAGE);
-#endif
-}
 
 SEXP usable_cores() {
 #ifdef __linux__
@@ -50,6 +38,13 @@ extern "C" attribute_visible void R_init_keenglm(DllInfo* library) {
   static const R_CallMethodDef entries[] = {entry("fit", fit),
                                             entry("answer", answer),
                                             entry("merge_answers", merge_answers),
+                                            entry("absorbed_solves", absorbed_solves),
+                                            entry("covariance_of", covariance_of),
+                                            entry("covariance_matrix", covariance_matrix),
+                                            entry("covariance_variances", covariance_variances),
+                                            entry("covariance_times", covariance_times),
+                                            entry("moved_covariance", moved_covariance),
+                                            entry("deviance_residuals", deviance_residuals),
                                             entry("predict", predict),
                                             entry("model_matrix", model_matrix),
                                             entry("design_centre", design_centre),

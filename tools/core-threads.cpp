@@ -1,8 +1,9 @@
 // Drives the core, with no R, through every kind of threaded work, for ThreadSanitizer to watch.
+#include <array>
 #include <cstdio>
-#include <random>
 
 #include "core/base/instruction_set.h"
+#include "core/design/builder.h"
 #include "core/family/native_family.h"
 #include "core/fit/fit.h"
 #include "core/pass/predict.h"
@@ -11,36 +12,42 @@
 namespace keenglm {
 namespace {
 
-constexpr Index rows = 60000;
-constexpr int levels = 140;
+constexpr Index rows = 16000;
+// Enough levels to be eliminated, and for two such factors to be crossed.
+constexpr int few_levels = 60;
+constexpr int many_levels = 520;
 
-// Level 1 has no events, so the data are separated.
+// Level 1 of the first factor has no events, so the data are separated.
 struct Data {
+  int levels;
   std::vector<double> x;
-  std::vector<int> codes;
+  std::array<std::vector<int>, 2> codes;
   std::vector<double> y;
 
-  Data() {
-    std::mt19937 engine(1);  // NOLINT(cert-msc32-c,cert-msc51-cpp): runs should repeat
-    std::uniform_real_distribution<double> uniform;
+  explicit Data(int level_count) : levels(level_count) {
+    FixedRandom uniform;
     for (Index i = 0; i < rows; ++i) {
-      x.push_back(uniform(engine));
-      codes.push_back(1 + static_cast<int>(levels * uniform(engine)));
-      y.push_back(codes.back() > 1 && uniform(engine) < 0.8 * x.back() ? 1 : 0);
+      x.push_back(uniform());
+      for (std::vector<int>& own : codes) own.push_back(1 + static_cast<int>(levels * uniform()));
+      y.push_back(codes[0].back() > 1 && uniform() < 0.8 * x.back() ? 1 : 0);
     }
   }
 
-  Design design() const {
+  Term factor(int which) const {
+    Variable variable;
+    variable.factor = {codes.at(which).data(), levels, 1, which};
+    variable.contrasts = SparseRows::units(sequence(0, levels), levels);
+    return {variable};
+  }
+
+  Design design(bool absorbed) const {
     Variable numeric;
     numeric.numerics = {{x.data(), nullptr}};
-    Variable factor;
-    factor.factor = {codes.data(), levels, 1};
-    factor.contrasts = LinearMap(levels);
-    for (Index level = 0; level < levels; ++level) {
-      factor.contrasts.add(level, 1);
-      factor.contrasts.end_row();
-    }
-    return build_design({rows, true, {{numeric}, {factor}}, {}, {}});
+    DesignSpec spec{rows, true, {}, {{numeric}}, {}, {}};
+    std::vector<Term>& factors = absorbed ? spec.absorbed : spec.terms;
+    factors.push_back(factor(0));
+    if (levels == many_levels) factors.push_back(factor(1));
+    return build_design(spec);
   }
 };
 
@@ -49,14 +56,17 @@ struct Case {
   NativeModel model;
   bool always_qr;
   bool firth;
+  int levels = few_levels;
+  bool absorbed = false;
 };
 
 // The coefficients, then each row's prediction and its variance.
-Vector fit_and_predict(const Data& data, const Case& job, const Runtime& runtime) {
+Vector fit_and_predict(const Case& job, const Runtime& runtime) {
+  const Data data(job.levels);
   NativeFamily family(job.model, *runtime.kernels);
   Response response;
   response.y.real = data.y.data();
-  Shard shard(data.design(), response, family, runtime);
+  Shard shard(data.design(job.absorbed), response, family, runtime);
   Control control;
   control.always_qr = job.always_qr;
   FitOptions options;
@@ -65,10 +75,10 @@ Vector fit_and_predict(const Data& data, const Case& job, const Runtime& runtime
 
   Predictor predictor;
   predictor.beta = fit.beta;
-  predictor.covariance = {Matrix(fit.beta.size(), fit.beta.size()), false};
-  fit.inverse.multiply_out(runtime, predictor.covariance->matrix);
+  predictor.covariance = fit.covariance;
   Vector results(2 * rows + fit.beta.size());
-  predict_rows(data.design(), predictor, runtime, {results.data(), results.data() + rows, nullptr});
+  predict_rows(data.design(job.absorbed), predictor, runtime,
+               {results.data(), results.data() + rows, nullptr});
   results.tail(fit.beta.size()) = fit.beta;
   return results;
 }
@@ -85,17 +95,18 @@ bool is_interrupted(const Kernels& kernels) {
 }
 
 int run() {
-  const Data data;
   const Kernels& kernels = choose_kernels("avx512");
   const NativeModel logistic{Distribution::binomial, 0, Link::logit, 0};
   const Case cases[] = {{"separation", logistic, false, false},
                         {"Firth", logistic, false, true},
                         {"boundary", {Distribution::poisson, 0, Link::power, 1}, false, false},
-                        {"QR", {Distribution::normal, 0, Link::power, 1}, true, false}};
+                        {"QR", {Distribution::normal, 0, Link::power, 1}, true, false},
+                        {"two large factors", logistic, false, false, many_levels},
+                        {"absorbed", logistic, false, false, many_levels, true}};
   bool passed = is_interrupted(kernels);
   for (const Case& job : cases) {
-    const bool same = fit_and_predict(data, job, {&kernels, 1, [] {}}) ==
-                      fit_and_predict(data, job, {&kernels, 4, [] {}});
+    const bool same =
+        fit_and_predict(job, {&kernels, 1, [] {}}) == fit_and_predict(job, {&kernels, 4, [] {}});
     std::printf("%s: %s\n", job.name, same ? "the same on 1 and 4 threads" : "DIFFERS");
     passed = passed && same;
   }

@@ -12,11 +12,23 @@ namespace keenglm {
 
 // bind_fit.cpp
 SEXP fit(SEXP problem, SEXP options, SEXP settings);
+SEXP absorbed_solves(SEXP problem, SEXP coefficients, SEXP new_design, SEXP progress,
+                     SEXP settings);
+
+// bind_chunks.cpp
 SEXP answer(SEXP problem, SEXP request, SEXP settings);
 SEXP merge_answers(SEXP request, SEXP answers, SEXP settings);
 
+// bind_covariance.cpp
+SEXP covariance_of(SEXP covariance, SEXP functions);
+SEXP covariance_matrix(SEXP covariance, SEXP functions, SEXP names, SEXP settings);
+SEXP covariance_variances(SEXP covariance, SEXP functions, SEXP settings);
+SEXP covariance_times(SEXP covariance, SEXP functions);
+SEXP moved_covariance(SEXP covariance, SEXP directions, SEXP constraints, SEXP kept);
+
 // bind_design.cpp
 SEXP predict(SEXP design, SEXP predictor, SEXP settings);
+SEXP deviance_residuals(SEXP response, SEXP engine, SEXP settings);
 SEXP model_matrix(SEXP design, SEXP settings);
 SEXP design_centre(SEXP design);
 SEXP finite_columns(SEXP columns, SEXP settings);

@@ -4,7 +4,7 @@
 
 #include "bindings/r_values.h"
 #include "core/design/builder.h"
-#include "core/pass/row_state.h"
+#include "core/pass/pass.h"
 
 namespace keenglm {
 
@@ -17,11 +17,11 @@ inline NumericView to_view(SEXP x, Index rows, Index column = 0) {
 }
 
 // A matrix, or an integer vector that gives the column of each row's one 1 (0 for none).
-inline LinearMap to_map(SEXP x) {
+inline SparseRows to_map(SEXP x) {
   const Index rows = Rf_nrows(x);
   if (TYPEOF(x) == INTSXP) {
     const int* columns = INTEGER_RO(x);
-    LinearMap map(rows == 0 ? 0 : std::max(*std::max_element(columns, columns + rows), 0));
+    SparseRows map(rows == 0 ? 0 : std::max(*std::max_element(columns, columns + rows), 0));
     for (Index i = 0; i < rows; ++i) {
       if (columns[i] > 0) map.add(columns[i] - 1, 1);
       map.end_row();
@@ -29,7 +29,7 @@ inline LinearMap to_map(SEXP x) {
     return map;
   }
   const Matrix values = to_matrix(x, rows);
-  LinearMap map(values.cols());
+  SparseRows map(values.cols());
   for (Index i = 0; i < rows; ++i) {
     for (Index j = 0; j < values.cols(); ++j) map.add(j, values(i, j));
     map.end_row();
@@ -55,7 +55,7 @@ inline Variable to_variable(SEXP x, Index rows) {
     require(TYPEOF(codes) != REALSXP && codes != R_NilValue && variable.contrasts.rows() > 0,
             "a factor has no levels");
     variable.factor = {to_view(codes, rows).integer, static_cast<int>(variable.contrasts.rows()),
-                       TYPEOF(codes) == LGLSXP ? 0 : 1};
+                       TYPEOF(codes) == LGLSXP ? 0 : 1, Rf_asInteger(field(x, "variable"))};
   } else {
     require(x != R_NilValue, "a variable is missing");
     for (Index j = 0; j < Rf_ncols(x); ++j) variable.numerics.push_back(to_view(x, rows, j));
@@ -63,25 +63,49 @@ inline Variable to_variable(SEXP x, Index rows) {
   return variable;
 }
 
-inline Design to_design(SEXP design) {
-  DesignSpec spec;
-  spec.rows = static_cast<Index>(number(design, "rows"));
-  spec.intercept = flag(design, "intercept");
-  SEXP variables = field(design, "variables");
-  SEXP terms = field(design, "terms");
+inline std::vector<Term> to_terms(SEXP terms, SEXP variables, Index rows) {
+  std::vector<Term> read(Rf_xlength(terms));
   for (R_xlen_t t = 0; t < Rf_xlength(terms); ++t) {
-    Term& term = spec.terms.emplace_back();
     SEXP members = VECTOR_ELT(terms, t);
     require(TYPEOF(members) == INTSXP, "a term is not a list of variables");
     for (R_xlen_t k = 0; k < Rf_xlength(members); ++k) {
       const int index = INTEGER_ELT(members, k);
       require(index >= 1 && index <= Rf_xlength(variables), "a term names no variable");
-      term.push_back(to_variable(VECTOR_ELT(variables, index - 1), spec.rows));
+      read[t].push_back(to_variable(VECTOR_ELT(variables, index - 1), rows));
     }
   }
-  if (has(design, "basis")) spec.basis = to_map(field(design, "basis"));
-  require(!spec.basis || spec.basis->rows() == spec.columns(), "a basis has the wrong size");
-  if (has(design, "centre")) spec.centre = to_vector(field(design, "centre"), spec.columns());
+  return read;
+}
+
+// A value for each column, or for the last ones: R leaves out the absorbed columns where they are
+// 0.
+inline Vector to_padded(SEXP x, Index columns, Index absorbed) {
+  if (Rf_xlength(x) == columns) return to_vector(x, columns);
+  Vector padded = Vector::Zero(columns);
+  padded.tail(columns - absorbed) = to_vector(x, columns - absorbed);
+  return padded;
+}
+
+inline Vector to_coefficients(SEXP x, const Shape& shape) {
+  return to_padded(x, shape.columns, shape.absorbed);
+}
+
+inline Design to_design(SEXP design) {
+  DesignSpec spec;
+  spec.rows = static_cast<Index>(number(design, "rows"));
+  SEXP absorbed = field(design, "absorbed");
+  spec.absorbed = to_terms(field(absorbed, "terms"), field(absorbed, "variables"), spec.rows);
+  spec.terms = to_terms(field(design, "terms"), field(design, "variables"), spec.rows);
+  spec.intercept = flag(design, "intercept") || !spec.absorbed.empty();
+  const Index hidden = spec.absorbed_columns();
+  if (has(design, "basis")) {
+    const SparseRows basis = to_map(field(design, "basis"));
+    require(hidden + basis.rows() == spec.columns(), "a basis has the wrong size");
+    spec.basis = SparseRows::units(sequence(0, hidden), hidden + basis.columns());
+    spec.basis->append(basis.shifted(hidden, hidden + basis.columns()));
+  }
+  if (has(design, "centre"))
+    spec.centre = to_padded(field(design, "centre"), spec.columns(), hidden);
   return build_design(spec);
 }
 

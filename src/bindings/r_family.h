@@ -21,7 +21,8 @@ class ClosureFamily final : public Family {
     traits.lowest_mean = number(engine_, "lowest_mean");
     traits.highest_mean = number(engine_, "highest_mean");
     traits.unitless = flag(engine_, "unitless");
-    traits.normal = flag(engine_, "normal");
+    traits.normal = traits.outruns_range = flag(engine_, "normal");
+    traits.gamma = traits.clips_zeros = flag(engine_, "clips_zeros");
     // A formula written for clarity may cancel, as the negative binomial's does for large counts.
     traits.deviance_error = 1e-9;
     return traits;
@@ -89,7 +90,8 @@ inline std::unique_ptr<Family> to_family(SEXP engine, const Kernels& kernels) {
       {"power", Link::power},   {"log", Link::log},         {"logit", Link::logit},
       {"probit", Link::probit}, {"cloglog", Link::cloglog}, {"cauchit", Link::cauchit}};
   const NativeModel model{distributions.at(text(engine, "distribution")), number(engine, "shape"),
-                          links.at(text(engine, "link")), number(engine, "link_power")};
+                          links.at(text(engine, "link")), number(engine, "link_power"),
+                          flag(engine, "quasi")};
   return std::make_unique<NativeFamily>(model, kernels);
 }
 

@@ -8,7 +8,6 @@
 #include "bindings/r_design.h"
 #include "bindings/r_family.h"
 #include "core/pass/shard.h"
-#include "core/pass/wire.h"
 
 namespace keenglm {
 
@@ -27,30 +26,23 @@ struct LocalRows {
               *family, runtime) {}
 };
 
-template <class Message>
-Rcpp::RObject to_message(const Message& message) {
-  const std::vector<double> numbers = to_wire(message);
-  return to_r(Vector(Eigen::Map<const Vector>(numbers.data(), length(numbers))));
-}
-
-template <class Message>
-Message from_message(SEXP message) {
-  require(TYPEOF(message) == REALSXP, "a message is not numeric");
-  return from_wire<Message>(REAL_RO(message), Rf_xlength(message));
-}
-
 // Times the passes, for the benchmarks.
 class MeteredSource final : public Source {
  public:
   explicit MeteredSource(Source& source) : source_(source) {}
 
-  Totals answer(const Request& request) override {
-    Totals totals;
-    const double taken = time([&] { totals = source_.answer(request); });
-    if (request.stride == 1 && !request.intercept_only && request.curvature != Curvature::none)
-      curvature_seconds = taken;
-    return totals;
+  AnyReply answer(Requests::Pointer request) override {
+    AnyReply reply;
+    const double taken = time([&] { reply = source_.answer(request); });
+    if (const auto* sums = std::get_if<const SumsRequest*>(&request)) {
+      const Scope& rows = (*sums)->rows;
+      if (rows.stride == 1 && !rows.intercept_only && (*sums)->curvature != Curvature::none)
+        curvature_seconds = taken;
+    }
+    return reply;
   }
+
+  bool is_in_memory() const override { return source_.is_in_memory(); }
 
   template <class Work>
   double time(Work&& work) {
@@ -69,14 +61,13 @@ class MeteredSource final : public Source {
   Source& source_;
 };
 
+// Defined in bind_chunks.cpp.
 class CallbackSource final : public Source {
  public:
   explicit CallbackSource(SEXP ask) : ask_(ask) {}
 
-  Totals answer(const Request& request) override {
-    const Rcpp::RObject reply = ask_(to_message(request));
-    return from_message<Totals>(reply);
-  }
+  AnyReply answer(Requests::Pointer request) override;
+  bool is_in_memory() const override { return false; }
 
  private:
   Rcpp::Function ask_;

@@ -8,7 +8,9 @@
 #include <string>
 
 #include "core/base/instruction_set.h"
+#include "core/base/memory.h"
 #include "core/base/runtime.h"
+#include "core/base/sparse.h"
 
 namespace keenglm {
 
@@ -45,14 +47,33 @@ inline Matrix to_matrix(SEXP x, Index rows) {
   return Eigen::Map<const Matrix>(REAL_RO(x), rows, Rf_ncols(x));
 }
 
-// Asks for huge pages: on Linux, faulting in small ones costs as much as a pass over the data.
-void advise_huge_pages(void* start, std::size_t bytes);
+// From the list that R/sparse-rows.R describes.
+inline SparseRows to_sparse(SEXP x) {
+  SEXP counts = field(x, "counts");
+  SEXP columns = field(x, "columns");
+  SEXP values = field(x, "values");
+  const Index size = Rf_xlength(columns);
+  const int width = Rf_asInteger(field(x, "width"));
+  require(TYPEOF(counts) == INTSXP && TYPEOF(columns) == INTSXP && TYPEOF(values) == REALSXP &&
+              Rf_xlength(values) == size && width >= 0,
+          "a sparse matrix has the wrong type");
+  Indices starts(Rf_xlength(counts) + 1);
+  std::copy_n(INTEGER_RO(counts), Rf_xlength(counts), starts.begin() + 1);
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  std::vector<int> indices(INTEGER_RO(columns), INTEGER_RO(columns) + size);
+  const auto is_column = [&](int column) { return column >= 1 && column <= width; };
+  require(std::is_sorted(starts.begin(), starts.end()) && starts.back() == size &&
+              std::all_of(indices.begin(), indices.end(), is_column),
+          "a sparse matrix has stray entries");
+  for (int& column : indices) --column;
+  return {width, std::move(starts), std::move(indices), {REAL_RO(values), REAL_RO(values) + size}};
+}
 
 // Uninitialised. If R has no room for a large one, C++ objects are still destroyed.
 inline Rcpp::RObject allocate(SEXPTYPE type, Index size) {
   if (size < 1000) return Rf_allocVector(type, size);
   Rcpp::RObject x = Rcpp::unwindProtect([&] { return Rf_allocVector(type, size); });
-  if (type == REALSXP) advise_huge_pages(REAL(x), size * sizeof(double));
+  if (type == REALSXP) ask_for_huge_pages(REAL(x), size);
   return x;
 }
 
@@ -85,6 +106,7 @@ inline Rcpp::RObject to_r(double value) { return Rf_ScalarReal(value); }
 inline Rcpp::RObject to_r(bool value) { return Rf_ScalarLogical(static_cast<int>(value)); }
 inline Rcpp::RObject to_r(const char* value) { return Rf_mkString(value); }
 inline Rcpp::RObject to_r(const Rcpp::RObject& value) { return value; }
+inline Rcpp::RObject to_r(const SparseRows& matrix);
 
 class NamedList {
  public:
@@ -109,6 +131,28 @@ class NamedList {
   std::vector<std::pair<const char*, Rcpp::RObject>> items_;
 };
 
+inline Rcpp::RObject to_r(const SparseRows& matrix) {
+  const Rcpp::RObject counts = allocate(INTSXP, matrix.rows());
+  const Rcpp::RObject columns = allocate(INTSXP, matrix.nonzeros());
+  const Rcpp::RObject values = allocate(REALSXP, matrix.nonzeros());
+  int* count = INTEGER(counts);
+  int* column = INTEGER(columns);
+  double* value = REAL(values);
+  for (Index i = 0; i < matrix.rows(); ++i) {
+    *count++ = static_cast<int>(matrix.row(i).size());
+    for (const auto entry : matrix.row(i)) {
+      *column++ = static_cast<int>(entry.column + 1);
+      *value++ = entry.value;
+    }
+  }
+  return NamedList()
+      .add("counts", counts)
+      .add("columns", columns)
+      .add("values", values)
+      .add("width", static_cast<double>(matrix.columns()))
+      .done();
+}
+
 // From the list that runtime_settings() makes in R.
 inline Runtime to_runtime(SEXP settings) {
   const auto poll = [] {
@@ -131,6 +175,9 @@ SEXP guarded(Body&& body) {
     return body();
   } catch (const NumericalError& error) {
     kind = "numerical";
+    message = error.what();
+  } catch (const TooWide& error) {
+    kind = "width";
     message = error.what();
   } catch (const std::logic_error& error) {
     kind = "damaged";

@@ -100,8 +100,8 @@ KEENGLM_INLINE UnitTerms negative_binomial_terms(const Mean& mean, Pack y, Pack 
   return positive_terms(mean, y, deviance, theta * reciprocal, 1 + mean.value * reciprocal);
 }
 
-KEENGLM_INLINE UnitTerms unbounded_terms(const NativeModel& model, Pack eta, Pack y) {
-  const Mean mean = mean_at(model, eta, y);
+KEENGLM_INLINE UnitTerms unbounded_terms(const NativeModel& model, const Mean& mean, Pack eta,
+                                         Pack y) {
   if (model.distribution == Distribution::normal) return normal_terms(mean, y);
   if (model.distribution == Distribution::inverse_gaussian) return inverse_gaussian_terms(mean, y);
   if (model.distribution == Distribution::tweedie) {
@@ -141,8 +141,18 @@ inline void row_terms(const NativeModel& shared_model, const double* eta, const 
     }
     return;
   }
+  if (is_probability_link(model.link)) {
+    for (int i = 0; i < rows; i += width) {
+      const Probability p = probability_at(model, load(eta + i), load(y + i));
+      const Mean mean{p.value, p.value * p.rate, p.rate, p.bend};
+      store_terms(unbounded_terms(model, mean, load(eta + i), load(y + i)), load(prior + i), i,
+                  out);
+    }
+    return;
+  }
   for (int i = 0; i < rows; i += width) {
-    store_terms(unbounded_terms(model, load(eta + i), load(y + i)), load(prior + i), i, out);
+    const Mean mean = mean_at(model, load(eta + i), load(y + i));
+    store_terms(unbounded_terms(model, mean, load(eta + i), load(y + i)), load(prior + i), i, out);
   }
 }
 

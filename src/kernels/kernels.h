@@ -35,11 +35,14 @@ enum class Distribution {
 
 enum class Link { power, log, logit, probit, cloglog, cauchit };
 
+constexpr bool is_probability_link(Link link) { return link != Link::power && link != Link::log; }
+
 struct NativeModel {
   Distribution distribution;
   double shape;  // Tweedie's variance power, or the negative binomial's theta
   Link link;
-  double link_power;  // for Link::power: 1 is the identity, -1 the reciprocal
+  double link_power;   // for Link::power: 1 is the identity, -1 the reciprocal
+  bool quasi = false;  // from quasi(), which has a variance but no likelihood
 };
 
 // What a block's rows contribute to a fit. Derivatives are of half the deviance, by eta.
@@ -61,6 +64,21 @@ struct TermSums {
   double least_weight;
   double least_pearson;  // among rows whose response is at an end of the range
 };
+
+// A matrix whose entry (i, k) is data[i * row_step + k * column_step].
+struct Strided {
+  const double* data;
+  long row_step;
+  long column_step;
+};
+
+// A strip of A this deep stays in the first cache while B streams past it.
+constexpr int product_depth = 128;
+constexpr int most_strip_rows = 24;
+
+constexpr int product_workspace(int columns, int depth) {
+  return (round_up(columns, row_multiple) + most_strip_rows) * depth;
+}
 
 struct Kernels {
   const char* name;
@@ -89,9 +107,6 @@ struct Kernels {
   void (*multiply_add)(const double* a, const double* b, int rows, double* out);
   // out += X beta
   void (*add_product)(const double* x, int columns, const double* beta, int rows, double* out);
-  // out += X B, where B has `columns` rows and `count` columns, a whole number of tiles.
-  void (*add_products)(const double* x, int columns, const double* b, int count, int rows,
-                       double* out);
   // out += X' v
   void (*add_transposed_product)(const double* x, int columns, const double* v, int rows,
                                  double* out);
@@ -99,12 +114,16 @@ struct Kernels {
   // Meanwhile it prefetches a block of rows from each of the `upcoming` pointers.
   void (*add_gram)(const double* x, int columns, const double* weight, int rows, double* out,
                    const double* const* upcoming, int upcoming_count);
-  // Row i of `out`, `lanes` long, becomes weight[i] * X[i, ] followed by last[i].
+  // Row i of `out`, `lanes` long, becomes weight[i] * X[i, ] followed by last[i] and zeros.
   void (*pack_rows)(const double* x, int columns, const double* weight, const double* last,
                     int rows, int lanes, double* out);
   // table[codes[i], ] += packed[i, ] * scale[i]; a null `scale` is 1.
   void (*add_rows_by_code)(const double* packed, int lanes, const int* codes, const double* scale,
                            int count, double* table, long table_stride);
+  // out += scale * A B', for a tile of `rows` by `columns` and at most `product_depth` terms.
+  // `packed` has room for product_workspace() numbers.
+  void (*add_tile)(Strided a, Strided b, int rows, int columns, int depth, double scale,
+                   double* out, long out_stride, double* packed);
   // Updates the square upper triangle R so that R'R grows by X'X. Overwrites X.
   void (*absorb_rows)(double* x, int columns, int rows, double* triangle);
 };

@@ -96,42 +96,6 @@ inline void add_product(const double* x, int columns, const double* beta, int ro
   for (; j < columns; ++j) add_tile_product<1>(column(x, j), beta + j, rows, out);
 }
 
-template <int packs>
-KEENGLM_INLINE void add_products_tile(const double* x, int columns, const double* b, double* out) {
-  Pack sums[tile_columns][packs] = {};
-  for (int j = 0; j < columns; ++j) {
-    KEENGLM_UNROLL
-    for (int k = 0; k < tile_columns; ++k) {
-      const Pack factor = all(b[k * columns + j]);
-      KEENGLM_UNROLL
-      for (long i = 0; i < packs; ++i) sums[k][i] += factor * load(column(x, j) + i * width);
-    }
-  }
-  KEENGLM_UNROLL
-  for (int k = 0; k < tile_columns; ++k) {
-    KEENGLM_UNROLL
-    for (long i = 0; i < packs; ++i) {
-      store(column(out, k) + i * width, load(column(out, k) + i * width) + sums[k][i]);
-    }
-  }
-}
-
-inline void add_products(const double* x, int columns, const double* b, int count, int rows,
-                         double* out) {
-  constexpr int packs = width == 8 ? 4 : 2;
-  for (int i = 0; i < rows;) {
-    const bool whole = i + packs * width <= rows;
-    for (long k = 0; k < count; k += tile_columns) {
-      if (whole) {
-        add_products_tile<packs>(x + i, columns, b + k * columns, column(out, k) + i);
-      } else {
-        add_products_tile<1>(x + i, columns, b + k * columns, column(out, k) + i);
-      }
-    }
-    i += whole ? packs * width : width;
-  }
-}
-
 // Adds the products of a tile of `x` with each of `count` columns of `v` to columns of `out`.
 template <int count>
 KEENGLM_INLINE void add_tile_dots(const double* x, const double* v, int rows, double* out,
@@ -226,7 +190,9 @@ inline void pack_rows(const double* x, int columns, const double* weight, const 
       KEENGLM_UNROLL
       for (int k = 0; k < width; ++k) {
         const int j = first + k;
-        square[k] = j < columns ? load(column(x, j) + i) * load(weight + i) : load(last + i);
+        square[k] = j < columns    ? load(column(x, j) + i) * load(weight + i)
+                    : j == columns ? load(last + i)
+                                   : Pack{};
       }
       interleave<width / 2>(square, std::make_integer_sequence<int, width>());
       KEENGLM_UNROLL

@@ -15,10 +15,12 @@ random_families <- local({
   )
 })
 
-random_case <- function(seed) {
+good_verdicts <- c("verified optimum", "boundary optimum, and said so", "separated, and said so")
+
+random_case <- function(seed, sizes = c(6, 10, 20, 50)) {
   set.seed(seed)
   family <- random_families[[seed %% length(random_families) + 1L]]
-  rows <- sample(c(6, 10, 20, 50), 1)
+  rows <- sample(sizes, 1)
   data <- data.frame(
     a = rnorm(rows), b = rexp(rows)^sample(1:2, 1) * 10^sample(-2:3, 1),
     g = factor(sample(rep_len(1:3, rows)))
@@ -36,14 +38,29 @@ random_case <- function(seed) {
   list(formula = sample(formulas, 1)[[1L]], family = family, data = data)
 }
 
-# Maximises objective'd over -1 <= d <= 1, subject to rows %*% d >= 0 or == 0.
-linear_program <- function(objective, rows, equal) {
+# Rows enough for a start from a sample and for several threads, with what a sample would miss: a column that is
+# nonzero in a few rows, rare levels, and sorted rows. With `levels`, their factor is eliminated.
+large_case <- function(seed, sizes = c(33000, 40000), levels = 0) {
+  case <- random_case(seed, sizes)
+  data <- case$data
+  rare <- sample(nrow(data), 12)
+  data$r <- replace(numeric(nrow(data)), rare[1:8], if (runif(1) < 0.5) 1 else rexp(8))
+  data$h <- factor(replace(sample(max(levels, 2), nrow(data), TRUE), rare[6:12], -(6:12 %% 2)))
+  if (case$family$family != "binomial") data$y[rare] <- data$y[rare] * sample(c(3, 20), 1)
+  case$data <- data[order(data[[sample(c("a", "y", "r", "h"), 1)]]), ]
+  case$formula <- update(case$formula, sample(c(. ~ . + r, . ~ . + h, . ~ . + r + h), 1)[[1L]])
+  case
+}
+
+# Maximises objective'd over -1 <= d <= 1, subject to rows %*% d >= 0 or == 0. Gives the maximum, or the d.
+linear_program <- function(objective, rows, equal, direction = FALSE) {
   both <- cbind(rows, -rows)
   count <- 2L * length(objective)
-  lpSolve::lp(
+  solved <- lpSolve::lp(
     "max", c(objective, -objective), rbind(both, diag(count)),
     c(ifelse(equal, "=", ">="), rep("<=", count)), c(numeric(nrow(rows)), rep(1, count))
-  )$objval
+  )
+  if (direction) drop(matrix(solved$solution, ncol = 2L) %*% c(1, -1)) else solved$objval
 }
 
 # The ends of the mean's range, where the link puts them, and which way eta runs toward each.
@@ -56,11 +73,27 @@ range_ends <- function(family) {
   list(mean = means, eta = eta, way = sign(family$linkfun(0.6) - family$linkfun(0.4)) * c(-1, 1))
 }
 
+# The same program for many rows, which join it only once its solution violates them.
+separates_by_rounds <- function(x, pull) {
+  held <- seq_len(50)
+  repeat {
+    best <- linear_program(colSums(x * pull), x[held, ] * ifelse(pull == 0, 1, pull)[held], pull[held] == 0, TRUE)
+    movement <- drop(x %*% best)
+    violation <- replace(ifelse(pull == 0, abs(movement), -pull * movement), held, 0)
+    if (max(violation) < 1e-7) break
+    held <- c(held, order(-violation)[1:20])
+  }
+  max(pull * movement) > 1e-4
+}
+
 is_separated <- function(x, y, family) {
   ends <- range_ends(family)
   pull <- numeric(length(y))
   for (k in which(is.infinite(ends$eta))) pull[y == ends$mean[[k]]] <- ends$way[[k]]
   signed <- x * ifelse(pull == 0, 1, pull)
+  if (nrow(x) > 1000L) {
+    return(any(pull != 0) && separates_by_rounds(x * sqrt(nrow(x)), pull))
+  }
   any(pull != 0) && linear_program(colSums(x * pull), signed, pull == 0) > 1e-7
 }
 

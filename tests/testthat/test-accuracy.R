@@ -71,8 +71,8 @@ test_that("the rank counts the scaled singular values above rank_tol", {
 test_that("exact aliasing stays on the fast path, and the null space is kept", {
   fit <- keenglm(yield ~ block + N * P * K, Gamma, npk)
   expect_identical(fit$status$solver, "cholesky")
-  expect_identical(ncol(fit$solution$null_space), 1L)
-  expect_lt(max(abs(model.matrix(fit) %*% fit$solution$null_space)), 1e-12)
+  expect_identical(ncol(null_space(fit)), 1L)
+  expect_lt(max(abs(model.matrix(fit) %*% null_space(fit))), 1e-12)
 })
 
 test_that("the later of two aliased columns is dropped, even where the first is nearly constant", {

@@ -63,7 +63,7 @@ test_that("the hard fits converge with default arguments, natively and through c
 test_that("random small fits are verified optima, or carry the right warning", {
   skip_if_not_installed("lpSolve")
   verdicts <- vapply(1:640, function(seed) judge_case(random_case(seed), keenglm), "")
-  expect_setequal(verdicts, c("verified optimum", "boundary optimum, and said so", "separated, and said so"))
+  expect_setequal(verdicts, good_verdicts)
 })
 
 test_that("the published log-binomial and identity-link Poisson fits are reached", {

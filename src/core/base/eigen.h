@@ -6,6 +6,5 @@
 #include <Eigen/Cholesky>
 #include <Eigen/Core>
 #include <Eigen/Jacobi>
-#include <Eigen/SVD>
 
 #endif

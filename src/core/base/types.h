@@ -5,6 +5,7 @@
 #include <cmath>
 #include <cstdint>
 #include <limits>
+#include <numeric>
 #include <stdexcept>
 #include <vector>
 
@@ -27,6 +28,11 @@ struct NumericalError : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
+// A dense matrix would have more columns than the limit. The message is their number.
+struct TooWide : std::runtime_error {
+  using std::runtime_error::runtime_error;
+};
+
 template <class Container>
 Index length(const Container& items) {
   return static_cast<Index>(items.size());
@@ -38,9 +44,12 @@ inline double largest_magnitude(const Vector& x) {
   return x.size() == 0 ? 0 : x.cwiseAbs().maxCoeff();
 }
 
+// In place of an index. gather() reads it as 0, and scatter() passes over it.
+constexpr Index none = -1;
+
 inline Vector gather(const Vector& x, const Indices& at) {
   Vector picked(length(at));
-  for (Index k = 0; k < length(at); ++k) picked[k] = x[at[k]];
+  for (Index k = 0; k < length(at); ++k) picked[k] = at[k] == none ? 0 : x[at[k]];
   return picked;
 }
 
@@ -51,7 +60,9 @@ inline Matrix gather_columns(const Matrix& x, const Indices& at) {
 }
 
 inline void scatter(const Vector& values, const Indices& at, Vector& into) {
-  for (Index k = 0; k < length(at); ++k) into[at[k]] = values[k];
+  for (Index k = 0; k < length(at); ++k) {
+    if (at[k] != none) into[at[k]] = values[k];
+  }
 }
 
 inline void append_columns(Matrix& matrix, const Matrix& columns) {
@@ -67,44 +78,37 @@ inline Indices positions_of(const Flags& flags, bool value) {
   return positions;
 }
 
-// Fixed numbers of size 1/2 to 1 and mixed sign, which no structure in a design is likely to
-// cancel. They stand in for random ones, so that results repeat.
-inline Vector generic_vector(Index size) {
+inline Indices sequence(Index first, Index count) {
+  Indices positions(count);
+  std::iota(positions.begin(), positions.end(), first);
+  return positions;
+}
+
+// Uniform numbers that are the same on every run and machine (Knuth's MMIX generator).
+class FixedRandom {
+ public:
+  explicit FixedRandom(Index stream = 0)
+      : state_(0x9e3779b97f4a7c15ULL * static_cast<std::uint64_t>(stream + 1)) {}
+
+  double operator()() {
+    state_ = state_ * 6364136223846793005ULL + 1442695040888963407ULL;
+    return static_cast<double>(state_ >> 11) * 0x1p-53;
+  }
+
+ private:
+  std::uint64_t state_;
+};
+
+// Numbers of size 1/2 to 1 and mixed sign, which no structure in a design is likely to cancel.
+inline Vector generic_vector(Index size, Index stream = 0) {
   Vector values(size);
-  std::uint64_t state = 0x9e3779b97f4a7c15ULL;
+  FixedRandom random(stream);
   for (Index j = 0; j < size; ++j) {
-    state = state * 6364136223846793005ULL + 1442695040888963407ULL;
-    const double uniform = static_cast<double>(state >> 11) * 0x1p-53;
-    values[j] = uniform < 0.5 ? uniform - 1 : uniform;
+    const double uniform = random();
+    values[j] = uniform - static_cast<double>(uniform < 0.5);
   }
   return values;
 }
-
-// Zeroed doubles that start on a cache line.
-class Buffer {
- public:
-  explicit Buffer(Index size = 0) : storage_(size + line_doubles), size_(size) {}
-  Buffer(const Buffer&) = delete;
-  Buffer(Buffer&&) = default;
-  Buffer& operator=(const Buffer&) = delete;
-  Buffer& operator=(Buffer&&) = default;
-  ~Buffer() = default;
-
-  double* data() { return storage_.data() + skipped(); }
-  const double* data() const { return storage_.data() + skipped(); }
-  Eigen::Map<Vector> values() { return {data(), size_}; }
-  Eigen::Map<const Vector> values() const { return {data(), size_}; }
-
- private:
-  static constexpr Index line_doubles = 8;
-  Index skipped() const {
-    const auto address = reinterpret_cast<std::uintptr_t>(storage_.data());
-    return line_doubles - static_cast<Index>(address / sizeof(double) % line_doubles);
-  }
-
-  std::vector<double> storage_;
-  Index size_;
-};
 
 }  // namespace keenglm
 

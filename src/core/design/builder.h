@@ -9,14 +9,14 @@
 #include <utility>
 #include <vector>
 
-#include "core/design/design.h"
+#include "core/design/partition.h"
 
 namespace keenglm {
 
 // One variable of a term: a factor with its contrasts, numeric columns, or a sparse matrix.
 struct Variable {
   std::optional<FactorView> factor;
-  LinearMap contrasts;
+  SparseRows contrasts;
   std::vector<NumericView> numerics;
   std::optional<CompressedColumns> sparse;
 
@@ -35,26 +35,32 @@ inline Index width(const Term& term) {
   return product;
 }
 
+inline Index width(const std::vector<Term>& terms) {
+  Index sum = 0;
+  for (const Term& term : terms) sum += width(term);
+  return sum;
+}
+
+// The columns are the intercept, those of `absorbed`, and those of `terms`.
 struct DesignSpec {
   Index rows = 0;
-  bool intercept = false;
+  bool intercept = false;  // required beside absorbed terms
+  std::vector<Term> absorbed;
   std::vector<Term> terms;
   // Replaces the coefficients by `basis` times fewer ones, to drop columns or restrict the model.
-  std::optional<LinearMap> basis;
+  // It leaves the absorbed columns as they are.
+  std::optional<SparseRows> basis;
   // The centre of each column before `basis`. By default it is chosen from the data.
   std::optional<Vector> centre;
 
-  Index columns() const {
-    Index count = intercept ? 1 : 0;
-    for (const Term& term : terms) count += width(term);
-    return count;
-  }
+  Index absorbed_columns() const { return absorbed.empty() ? 0 : 1 + width(absorbed); }
+  Index columns() const { return (intercept ? 1 : 0) + width(absorbed) + width(terms); }
 
   // True when coefficient 0 is the intercept and nothing else, as centring needs.
   bool keeps_intercept() const {
     if (!intercept || !basis) return intercept;
     return basis->columns() > 0 &&
-           basis->times(Vector(Vector::Unit(basis->columns(), 0))) == Vector::Unit(columns(), 0);
+           basis->times(Vector::Unit(basis->columns(), 0)) == Vector::Unit(columns(), 0);
   }
 };
 
@@ -64,84 +70,118 @@ class DesignBuilder {
       : spec_(spec), columns_(spec.columns()), centred_(spec.keeps_intercept()) {}
 
   Design build() {
-    LinearMap constant(columns_);
+    SparseRows constant(columns_);
     if (spec_.intercept) constant.add(next_column_++, 1);
     constant.end_row();
     design_.rows = spec_.rows;
     design_.dense.emplace_back();
     design_.map = restricted(constant);
+    design_.shape.absorbed = spec_.absorbed_columns();
+    for (const Term& term : spec_.absorbed) add_term(term);
     for (const Term& term : spec_.terms) add_term(term);
-    place_blocks();
+    design_.shape.columns = design_.map.columns();
+    design_.shape.is_level.assign(design_.shape.columns, false);
+    Partition(std::move(pending_), design_).place_blocks();
     describe();
     return std::move(design_);
   }
 
  private:
-  struct PendingBlock {
-    std::unique_ptr<const SparseBlock> block;
-    LinearMap map;
-  };
-
   // A product of one column from each numeric variable, and its place among the term's columns.
   struct NumericProduct {
     std::vector<NumericView> numerics;
     Index offset;
   };
 
-  // Factor terms with no more columns than this are cheaper as dense columns.
-  static constexpr Index most_dense_levels = 2;
-  static constexpr Index most_dense_cells = 16;
-  static constexpr Index least_eliminated = 48;
+  // Some factors, crossed, with the map from their cells to the term's columns.
+  struct Crossing {
+    Cells cells;
+    SparseRows contrasts = SparseRows::units({0}, 1);
 
-  LinearMap restricted(const LinearMap& map) const {
-    return spec_.basis ? map.times(*spec_.basis) : map;
-  }
-
-  LinearMap unit_rows(Index first, Index count) const {
-    LinearMap map(columns_);
-    for (Index j = first; j < first + count; ++j) {
-      map.add(j, 1);
-      map.end_row();
+    void add(const Variable& variable, Index stride) {
+      cells.factors.push_back(*variable.factor);
+      contrasts = contrasts.crossed_with(variable.contrasts, stride);
     }
-    return map;
+  };
+
+  // Factors with no more columns than this are cheaper as dense columns.
+  static constexpr Index most_dense_levels = 2;
+  // A dense column looks up its value by comparing with each cell.
+  static constexpr Index most_dense_cells = 16;
+  // A dense matrix of this side is factorised in less time than a pass takes.
+  static constexpr Index most_factorised_levels = 500;
+
+  bool is_absorbing() const { return next_column_ < design_.shape.absorbed; }
+
+  SparseRows restricted(const SparseRows& map) const {
+    return spec_.basis ? product(map, *spec_.basis) : map;
   }
 
   void add_term(const Term& term) {
     if (term.size() == 1 && term.front().sparse) {
-      add_block(std::make_unique<MatrixBlock>(*term.front().sparse),
-                unit_rows(next_column_, width(term)));
+      add_block(std::make_unique<MatrixBlock>(*term.front().sparse), {},
+                SparseRows::units(sequence(next_column_, width(term)), columns_));
     } else {
       add_crossed_term(term);
     }
     next_column_ += width(term);
   }
 
+  // Each product of numeric columns and dense factors multiplies the cells of the other factors.
   void add_crossed_term(const Term& term) {
-    Cells cells;
-    LinearMap contrasts = LinearMap::one();
+    const Flags dense_factors = choose_dense_factors(term);
+    Crossing sparse;
+    Crossing dense;
     std::vector<NumericProduct> products{{{}, 0}};
     Index stride = 1;
-    for (const Variable& variable : term) {
-      if (variable.factor) {
-        cells.factors.push_back(*variable.factor);
-        contrasts = contrasts.crossed_with(variable.contrasts, stride);
+    for (Index k = 0; k < length(term); ++k) {
+      if (term[k].factor) {
+        (dense_factors[k] ? dense : sparse).add(term[k], stride);
       } else {
-        products = crossed(products, variable.numerics, stride);
+        products = crossed(products, term[k].numerics, stride);
       }
-      stride *= variable.columns();
+      stride *= term[k].columns();
     }
+    const SparseRows cell_values = dense.contrasts.transposed();
     for (const NumericProduct& product : products) {
-      const Index first = next_column_ + product.offset;
-      if (cells.factors.empty()) {
-        add_dense({product.numerics, {}, {}}, first);
-      } else if (width(term) <= most_dense_levels * length(products) &&
-                 contrasts.rows() <= most_dense_cells) {
-        add_dense_levels(cells, product.numerics, contrasts, first);
-      } else {
-        add_block(std::make_unique<FactorBlock>(cells, contrasts.rows(), product.numerics),
-                  contrasts.shifted(first, columns_));
+      for (Index j = 0; j < cell_values.rows(); ++j) {
+        if (cell_values.row(j).empty()) continue;
+        DenseColumn column{product.numerics, dense.cells,
+                           std::vector<double>(cell_values.columns())};
+        cell_values.row(j).add_to(column.cell_values.data());
+        add_columns(sparse, std::move(column), next_column_ + product.offset + j);
       }
     }
+  }
+
+  // A term's factors are dense if they are all small. Beside a large factor that another term has
+  // too, as in shop * sex, small ones are dense so that both terms are eliminated by shop.
+  Flags choose_dense_factors(const Term& term) const {
+    Flags dense(term.size(), false);
+    Index columns = 1;
+    Index cells = 1;
+    bool beside_large = false;
+    for (Index k = 0; k < length(term); ++k) {
+      if (!term[k].factor) continue;
+      if (!beside_large && is_large_and_shared(*term[k].factor)) {
+        beside_large = true;
+        continue;
+      }
+      dense[k] = true;
+      columns *= term[k].columns();
+      cells *= term[k].factor->levels;
+    }
+    const bool small = cells <= most_dense_cells && (beside_large || columns <= most_dense_levels);
+    return small && !is_absorbing() ? dense : Flags(term.size(), false);
+  }
+
+  bool is_large_and_shared(const FactorView& factor) const {
+    if (factor.levels <= most_factorised_levels) return false;
+    Index uses = 0;
+    for (const Term& term : spec_.terms) {
+      for (const Variable& variable : term) uses += variable.factor == factor ? 1 : 0;
+    }
+    return uses > 1;
   }
 
   static std::vector<NumericProduct> crossed(const std::vector<NumericProduct>& products,
@@ -158,28 +198,28 @@ class DesignBuilder {
     return result;
   }
 
-  void add_dense_levels(const Cells& cells, const std::vector<NumericView>& numerics,
-                        const LinearMap& contrasts, Index first) {
-    for (Index j = 0; j < contrasts.columns(); ++j) {
-      const Vector values = contrasts.times(Vector(Vector::Unit(contrasts.columns(), j)));
-      if (values.isZero(0)) continue;
-      add_dense({numerics, cells, {values.data(), values.data() + values.size()}}, first + j);
-    }
+  void add_columns(const Crossing& crossing, DenseColumn column, Index first) {
+    if (crossing.cells.factors.empty()) return add_dense(std::move(column), first);
+    add_block(
+        std::make_unique<FactorBlock>(crossing.cells, crossing.contrasts.rows(), std::move(column)),
+        crossing.cells.factors, crossing.contrasts.shifted(first, columns_));
   }
 
   void add_dense(DenseColumn column, Index coefficient) {
-    const LinearMap map = restricted(unit_rows(coefficient, 1));
-    if (map.empty()) return;
+    const SparseRows map = restricted(SparseRows::units({coefficient}, columns_));
+    if (map.nonzeros() == 0) return;
     if (column.is_numeric() && centred_) {
       column.centre = spec_.centre ? (*spec_.centre)[coefficient] : typical_value(column);
     }
     design_.dense.push_back(std::move(column));
-    design_.map.append_rows(map);
+    design_.map.append(map);
   }
 
-  void add_block(std::unique_ptr<const SparseBlock> block, const LinearMap& map) {
-    LinearMap own = restricted(map);
-    if (!own.empty()) pending_.push_back({std::move(block), std::move(own)});
+  void add_block(std::unique_ptr<const SparseBlock> block, std::vector<FactorView> factors,
+                 const SparseRows& map) {
+    SparseRows own = restricted(map);
+    if (own.nonzeros() == 0) return;
+    pending_.push_back({std::move(block), std::move(own), std::move(factors), is_absorbing()});
   }
 
   // A sample's median: it ignores far-out points, and centres a constant column to exactly 0.
@@ -194,60 +234,18 @@ class DesignBuilder {
     return sample[count / 2];
   }
 
-  void place_blocks() {
-    std::stable_sort(pending_.begin(), pending_.end(), [](const auto& a, const auto& b) {
-      return a.block->columns() < b.block->columns();
-    });
-    for (PendingBlock& pending : pending_) {
-      design_.block_starts.push_back(design_.raw_count());
-      design_.map.append_rows(pending.map);
-      design_.blocks.push_back(std::move(pending.block));
-    }
-  }
-
   void describe() {
     Shape& shape = design_.shape;
-    shape.columns = design_.map.columns();
     shape.intercept = centred_;
-    Vector raw_centre = Vector::Zero(design_.raw_count());
-    for (Index k = 0; k < design_.dense_count(); ++k) raw_centre[k] = design_.dense[k].centre;
-    shape.centre = design_.map.transposed_times(raw_centre);
-    shape.is_level.assign(shape.columns, false);
+    shape.centre.setZero(shape.columns);
+    for (Index k = 0; k < design_.dense_count(); ++k)
+      design_.map.row(k).add_to(shape.centre.data(), design_.dense[k].centre);
     double entries = 0;
-    for (Index b = 0; b < length(design_.blocks); ++b) {
-      entries += design_.blocks[b]->entries_per_row();
-      if (!design_.blocks[b]->has_one_entry_per_row()) continue;
-      for (Index k = 0; k < design_.blocks[b]->columns(); ++k) {
-        for (const auto& entry : design_.map.row(design_.block_starts[b] + k)) {
-          shape.is_level[entry.column] = true;
-        }
-      }
-    }
-    const Flags eliminated = eliminable_columns();
-    shape.eliminated = positions_of(eliminated, true);
-    shape.rest = positions_of(eliminated, false);
+    for (const auto& block : design_.blocks) entries += block->entries_per_row();
     const double dense = design_.dense_count();
+    shape.row_nonzeros = dense + entries;
     shape.score_cost = 15 + 1.5 * dense + 3 * entries;
     shape.information_cost = dense * dense / 24 + entries * (1 + dense / 4 + entries);
-  }
-
-  // The widest block qualifies when its levels and its coefficients pair off one to one.
-  Flags eliminable_columns() const {
-    Flags none(design_.map.columns(), false);
-    if (design_.blocks.empty() || !design_.blocks.back()->has_one_entry_per_row() ||
-        design_.blocks.back()->columns() < least_eliminated) {
-      return none;
-    }
-    Flags eliminated = none;
-    for (Index k = design_.raw_count() - 1; k >= 0; --k) {
-      const bool in_block = k >= design_.block_starts.back();
-      if (in_block && design_.map.row(k).size() > 1) return none;
-      for (const auto& entry : design_.map.row(k)) {
-        if (eliminated[entry.column]) return none;
-        if (in_block) eliminated[entry.column] = true;
-      }
-    }
-    return eliminated;
   }
 
   const DesignSpec& spec_;
@@ -259,6 +257,8 @@ class DesignBuilder {
 };
 
 inline Design build_design(const DesignSpec& spec) { return DesignBuilder(spec).build(); }
+
+inline Design intercept_design(Index rows) { return build_design({rows, true, {}, {}, {}, {}}); }
 
 }  // namespace keenglm
 

@@ -44,6 +44,9 @@ struct FactorView {
   const int* codes;
   int levels;
   int first_code;  // 1 for a factor, 0 for a logical
+  int variable;    // the same for every coding of one factor
+
+  bool operator==(const FactorView& other) const { return variable == other.variable; }
 };
 
 // The cells of one or more crossed factors; the first varies fastest.
@@ -66,6 +69,7 @@ struct DenseColumn {
   std::vector<double> cell_values;
   double centre = 0;
 
+  bool is_constant() const { return numerics.empty() && cells.factors.empty(); }
   bool is_numeric() const { return !numerics.empty() && cells.factors.empty(); }
   bool is_plain() const { return is_numeric() && numerics.size() == 1; }
 

@@ -5,6 +5,7 @@
 
 #include <vector>
 
+#include "core/design/information.h"
 #include "core/design/row_block.h"
 
 namespace keenglm {
@@ -22,12 +23,9 @@ class CrossProducts {
     gram_start_ = design.raw_count();
     Index size = gram_start_ + (with_information ? Index{side_} * side_ : 0);
     for (Index b = 0; with_information && b < length(design.blocks); ++b) {
-      const SparseBlock& block = *design.blocks[b];
-      const Index own = block.has_one_entry_per_row() ? 1 : block.columns();
-      const Index stride = (place_of(b) + own + row_multiple - 1) / row_multiple * row_multiple;
-      size = (size + row_multiple - 1) / row_multiple * row_multiple;
-      tables_.push_back({size, stride});
-      size += stride * block.columns();
+      const Index stride = whole_lines(place_of_own(b) + own_products(b));
+      tables_.push_back({whole_lines(size), stride});
+      size = tables_.back().start + stride * design.blocks[b]->columns();
     }
     sums_ = Buffer(size);
     if (!tables_.empty()) packed_ = Buffer(Index{lanes_} * block_rows);
@@ -44,11 +42,8 @@ class CrossProducts {
   // `next_row` is where the block after this one starts.
   void add(const RowBlock& block, const double* score, const double* weight, Index next_row) {
     const RowRange range = block.range();
+    if (!with_information_) return block.add_transposed_product(score, sums_.data());
     kernels_.add_transposed_product(block.dense(), dense_, score, range.padded(), sums_.data());
-    if (!with_information_) {
-      add_sparse_scores(block, score);
-      return;
-    }
     list_upcoming(next_row);
     kernels_.add_gram(block.dense(), dense_, weight, range.padded(), sums_.data() + gram_start_,
                       upcoming_.data(), static_cast<int>(upcoming_.size()));
@@ -69,85 +64,105 @@ class CrossProducts {
   }
 
   Information information() const {
-    Contraction contraction(design_);
-    for (Index k = 0; k < dense_; ++k) {
-      const double* column = sums_.data() + gram_start_ + k * side_;
-      contraction.add_products(0, column, k);
-      contraction.finish_row(k, column[k]);
-    }
-    for (Index b = 0; b < length(tables_); ++b) {
-      const bool diagonal = design_.blocks[b]->has_one_entry_per_row();
-      for (Index j = 0; j < design_.blocks[b]->columns(); ++j) {
-        const double* row = table_row(b, j);
-        const Index earlier = place_of(b) - lanes_ + (diagonal ? 0 : j);
-        contraction.add_products(0, row, dense_);
-        contraction.add_products(dense_, row + lanes_, earlier);
-        // An indicator's square is itself, which is its product with the constant.
-        const double own = design_.blocks[b]->is_indicator() ? row[0] : row[lanes_ + earlier];
-        contraction.finish_row(design_.block_starts[b] + j, own);
-      }
-    }
-    return contraction.result();
+    const Shape& shape = design_.shape;
+    const SparseRows map = narrow_map();
+    Information information{narrow_products(map),
+                            zero_matrix(length(shape.wide), length(shape.narrow)),
+                            Vector(length(shape.wide)),
+                            Matrix(shape.levels(), Information::pair_position(0, shape.depth))};
+    for (Index b = design_.first_crossed; b < length(tables_); ++b)
+      read_wide_table(b, map, information);
+    return information;
   }
 
  private:
-  // A block's table has a row for each of its columns: that column's products with the dense
-  // columns, its score, its products with earlier blocks, and with its own block.
+  // A block's table has a row for each of its columns. That holds the column's products with the
+  // dense columns, its score, its products with the earlier narrow blocks, and then its own: with
+  // itself, and for an eliminated block with the level's earlier columns.
   struct Table {
     Index start;
     Index stride;
   };
 
+  static Index whole_lines(Index count) {
+    return (count + row_multiple - 1) / row_multiple * row_multiple;
+  }
+
+  // Where a narrow raw column stands in a table's row.
+  Index place_of(Index raw) const { return raw < dense_ ? raw : raw + 1; }
+  Index earlier_narrow(Index b) const {
+    return design_.block_starts[std::min(b, design_.first_crossed)];
+  }
+  Index place_of_own(Index b) const { return place_of(earlier_narrow(b)); }
+  Index earlier_in_level(Index b) const { return std::max<Index>(b - design_.first_eliminated, 0); }
+
+  Index own_products(Index b) const {
+    const SparseBlock& block = *design_.blocks[b];
+    if (!block.has_one_entry_per_row()) return block.columns();
+    return block.is_indicator() && earlier_in_level(b) == 0 ? 0 : 1 + earlier_in_level(b);
+  }
+
+  // An indicator's square is itself, which is its product with the constant.
+  double own_square(Index b, Index j) const {
+    const SparseBlock& block = *design_.blocks[b];
+    if (block.is_indicator()) return table_row(b, j)[0];
+    return table_row(b, j)[place_of_own(b) + (block.has_one_entry_per_row() ? 0 : j)];
+  }
+
+  // From the narrow raw columns to positions in Shape::narrow.
+  SparseRows narrow_map() const {
+    const Indices& narrow = design_.shape.narrow;
+    SparseRows map(length(narrow));
+    for (Index raw = 0; raw < design_.block_starts[design_.first_crossed]; ++raw) {
+      for (const auto entry : design_.map.row(raw)) {
+        map.add(std::lower_bound(narrow.begin(), narrow.end(), entry.column) - narrow.begin(),
+                entry.value);
+      }
+      map.end_row();
+    }
+    return map;
+  }
+
   // Forms T'GT from the lower triangle of G, one row at a time.
-  class Contraction {
-   public:
-    explicit Contraction(const Design& design)
-        : design_(design),
-          position_(design.shape.columns),
-          row_(Vector::Zero(length(design.shape.rest))) {
-      const Shape& shape = design.shape;
-      for (Index k = 0; k < length(shape.rest); ++k) position_[shape.rest[k]] = k;
-      for (Index k = 0; k < length(shape.eliminated); ++k) position_[shape.eliminated[k]] = k;
-      half_.eliminated.setZero(length(shape.eliminated));
-      half_.coupling.setZero(row_.size(), length(shape.eliminated));
-      half_.rest.setZero(row_.size(), row_.size());
+  Matrix narrow_products(const SparseRows& map) const {
+    Matrix half = zero_matrix(map.columns(), map.columns());
+    Vector mapped(map.columns());
+    const auto add_row = [&](Index raw, const double* products, Index count, double diagonal) {
+      mapped.setZero();
+      for (Index k = 0; k < count; ++k) map.row(k).add_to(mapped.data(), products[place_of(k)]);
+      map.row(raw).add_to(mapped.data(), diagonal / 2);
+      for (const auto entry : map.row(raw)) half.col(entry.column) += entry.value * mapped;
+    };
+    for (Index k = 0; k < dense_; ++k) {
+      const double* column = sums_.data() + gram_start_ + k * side_;
+      add_row(k, column, k, column[k]);
     }
+    for (Index b = 0; b < design_.first_crossed; ++b) {
+      const Index start = design_.block_starts[b];
+      const bool diagonal = design_.blocks[b]->has_one_entry_per_row();
+      for (Index j = 0; j < design_.blocks[b]->columns(); ++j)
+        add_row(start + j, table_row(b, j), start + (diagonal ? 0 : j), own_square(b, j));
+    }
+    return half + half.transpose();
+  }
 
-    void add_products(Index first_raw, const double* products, Index count) {
-      for (Index k = 0; k < count; ++k) {
-        for (const auto& entry : design_.map.row(first_raw + k)) {
-          row_[position_[entry.column]] += entry.value * products[k];
-        }
+  void read_wide_table(Index b, const SparseRows& map, Information& out) const {
+    const Index slot = earlier_in_level(b);
+    const bool indicator = design_.blocks[b]->is_indicator();
+    const Index own = place_of_own(b);
+    const Index levels = design_.blocks[b]->columns();
+    const Index first = design_.wide_start(b);
+    for (Index j = 0; j < levels; ++j) {
+      const double* row = table_row(b, j);
+      for (Index k = 0; k < map.rows(); ++k) {
+        for (const auto entry : map.row(k))
+          out.border(first + j, entry.column) += entry.value * row[place_of(k)];
       }
+      out.wide_diagonal[first + j] = row[indicator ? 0 : own];
+      for (Index a = 0; a < slot; ++a)
+        out.within(j, Information::pair_position(a, slot)) = row[own + 1 + a];
     }
-
-    void finish_row(Index raw, double diagonal) {
-      const bool eliminated =
-          !design_.shape.eliminated.empty() && raw >= design_.block_starts.back();
-      const double half_diagonal = diagonal / 2;
-      if (!eliminated) add_products(raw, &half_diagonal, 1);
-      for (const auto& entry : design_.map.row(raw)) {
-        const Index at = position_[entry.column];
-        (eliminated ? half_.coupling : half_.rest).col(at) += entry.value * row_;
-        if (eliminated) half_.eliminated[at] = square(entry.value) * diagonal;
-      }
-      row_.setZero();
-    }
-
-    Information result() {
-      half_.rest += half_.rest.transpose().eval();
-      return std::move(half_);
-    }
-
-   private:
-    const Design& design_;
-    Indices position_;
-    Vector row_;
-    Information half_;
-  };
-
-  // Where block b's columns stand in a table's row.
-  Index place_of(Index b) const { return lanes_ + design_.block_starts[b] - dense_; }
+  }
 
   const double* table_row(Index b, Index j) const {
     return sums_.data() + tables_[b].start + j * tables_[b].stride;
@@ -163,26 +178,23 @@ class CrossProducts {
     }
   }
 
-  void add_sparse_scores(const RowBlock& block, const double* score) {
-    for (Index b = 0; b < length(design_.blocks); ++b) {
-      double* sums = sums_.data() + design_.block_starts[b];
-      block.entries(b).for_each(block.range().count,
-                                [=](int i, int j, double z) { sums[j] += z * score[i]; });
-    }
-  }
-
   void add_table(const RowBlock& block, Index b, const double* weight) {
     const Entries own = block.entries(b);
     const int rows = block.range().count;
     const Index stride = tables_[b].stride;
     double* table = sums_.data() + tables_[b].start;
-    for (Index a = 0; a < b; ++a) {
-      double* crossed = table + place_of(a);
+    for (Index a = 0; a < std::min(b, design_.first_crossed); ++a) {
+      double* crossed = table + place_of(design_.block_starts[a]);
       own.for_each_pair(block.entries(a), rows, [=](int i, int j, int k, double z) {
         crossed[j * stride + k] += z * weight[i];
       });
     }
-    double* inner = table + place_of(b);
+    double* inner = table + place_of_own(b);
+    for (Index a = 0; a < earlier_in_level(b); ++a) {
+      own.for_each_pair(
+          block.entries(design_.first_eliminated + a), rows,
+          [=](int i, int j, int, double z) { inner[j * stride + 1 + a] += z * weight[i]; });
+    }
     if (own.starts == nullptr) {
       kernels_.add_rows_by_code(packed_.data(), lanes_, own.columns, own.values, rows, table,
                                 stride);

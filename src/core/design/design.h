@@ -6,8 +6,8 @@
 #include <memory>
 #include <vector>
 
+#include "core/base/sparse.h"
 #include "core/design/columns.h"
-#include "core/design/linear_map.h"
 #include "core/design/shape.h"
 #include "core/design/sparse_blocks.h"
 
@@ -16,13 +16,28 @@ namespace keenglm {
 struct Design {
   Index rows = 0;
   std::vector<DenseColumn> dense;  // the first is the constant, even without an intercept
-  std::vector<std::unique_ptr<const SparseBlock>> blocks;  // from narrow to wide
-  Indices block_starts;                                    // each block's first raw column
-  LinearMap map;                                           // raw columns by coefficients
+  // The narrow blocks, then the crossed ones, then the eliminated ones; see shape.h.
+  std::vector<std::unique_ptr<const SparseBlock>> blocks;
+  Index first_crossed = 0;
+  Index first_eliminated = 0;
+  Indices block_starts;  // each block's first raw column, and then the number of raw columns
+  SparseRows map;        // raw columns by coefficients
   Shape shape;
 
   int dense_count() const { return static_cast<int>(dense.size()); }
   Index raw_count() const { return map.rows(); }
+  // Where a block's columns start in Shape::wide.
+  Index wide_start(Index block) const { return block_starts[block] - block_starts[first_crossed]; }
+
+  Vector to_raw(const Vector& beta) const {
+    return beta.size() == 0 ? Vector::Zero(raw_count()) : map.times(beta);
+  }
+
+  Matrix columns_to_raw(const Matrix& betas) const {
+    Matrix raw(raw_count(), betas.cols());
+    for (Index k = 0; k < betas.cols(); ++k) raw.col(k) = map.times(betas.col(k));
+    return raw;
+  }
 };
 
 }  // namespace keenglm

@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <vector>
 
+#include "core/base/memory.h"
 #include "core/design/design.h"
 
 namespace keenglm {
@@ -45,10 +46,13 @@ class RowBlock {
     for (int k = range.count == range_.count ? 1 : 0; k < design_.dense_count(); ++k) {
       design_.dense[k].load(kernels_, range, dense_.column(k), lead);
     }
-    for (Index b = 0; b < length(entries_); ++b) {
-      entries_[b] = design_.blocks[b]->load(kernels_, range, storage_[b]);
-    }
+    for (Index b = 0; b < length(entries_); ++b) load_sparse(range, b);
     range_ = range;
+  }
+
+  // One sparse block alone, for passes that need no other column.
+  const Entries& load_sparse(RowRange range, Index b) {
+    return entries_[b] = design_.blocks[b]->load(kernels_, range, storage_[b]);
   }
 
   const Design& design() const { return design_; }
@@ -58,23 +62,24 @@ class RowBlock {
   const Entries& entries(Index b) const { return entries_[b]; }
 
   // out += Z raw, where raw = T beta.
-  void add_product(const Vector& raw, double* out) const {
-    kernels_.add_product(dense(), design_.dense_count(), raw.data(), range_.padded(), out);
+  void add_product(const double* raw, double* out) const {
+    kernels_.add_product(dense(), design_.dense_count(), raw, range_.padded(), out);
     for (Index b = 0; b < length(entries_); ++b) {
-      const double* table = raw.data() + design_.block_starts[b];
-      entries_[b].for_each(range_.count, [=](int i, int j, double x) { out[i] += x * table[j]; });
+      entries_[b].add_product(raw + design_.block_starts[b], range_.count, out);
     }
   }
 
-  void product(const Vector& raw, RowValues& out) const {
+  void product(const double* raw, RowValues& out) const {
     out = RowValues();
     add_product(raw, out.data());
   }
 
-  // out = |Z| |raw|: the size of the terms that a product adds up.
-  void product_magnitude(const Vector& raw, RowValues& out) const {
-    out = RowValues();
-    for_each_nonzero([&](int i, Index k, double z) { out[i] += std::abs(z * raw[k]); });
+  // raw += Z'u
+  void add_transposed_product(const double* u, double* raw) const {
+    kernels_.add_transposed_product(dense(), design_.dense_count(), u, range_.padded(), raw);
+    for (Index b = 0; b < length(entries_); ++b) {
+      entries_[b].add_transposed_product(u, range_.count, raw + design_.block_starts[b]);
+    }
   }
 
   // The rows of X, in full.
@@ -82,41 +87,30 @@ class RowBlock {
     ColumnBlock::View x = out.view(range_.padded());
     x.setZero();
     for (Index k = 0; k < design_.dense_count(); ++k) {
-      for (const auto& entry : design_.map.row(k)) {
+      for (const auto entry : design_.map.row(k)) {
         kernels_.add_product(dense(k), 1, &entry.value, range_.padded(), out.column(entry.column));
       }
     }
-    for_each_sparse([&](int i, Index k, double z) {
-      for (const auto& entry : design_.map.row(k)) x(i, entry.column) += z * entry.value;
-    });
+    for (Index b = 0; b < length(entries_); ++b) {
+      entries_[b].for_each(range_.count, [&](int i, int j, double z) {
+        for (const auto entry : design_.map.row(design_.block_starts[b] + j))
+          x(i, entry.column) += z * entry.value;
+      });
+    }
   }
 
-  // The first row of X.
-  Vector first_row() const {
-    Vector raw = Vector::Zero(design_.raw_count());
-    for_each_nonzero([&](int i, Index k, double z) { raw[k] += i == 0 ? z : 0; });
-    return design_.map.transposed_times(raw);
+  // Calls visit(raw column, value) for the nonzeros of row i.
+  template <class Visit>
+  void for_each_in_row(int i, Visit&& visit) const {
+    for (Index k = 0; k < design_.dense_count(); ++k) visit(k, dense(k)[i]);
+    for (Index b = 0; b < length(entries_); ++b) {
+      const Entries& own = entries_[b];
+      for (int k = own.begin(i); k < own.end(i); ++k)
+        visit(design_.block_starts[b] + own.columns[k], own.value(k));
+    }
   }
 
  private:
-  // Both call visit(row, raw column, value).
-  template <class Visit>
-  void for_each_sparse(Visit&& visit) const {
-    for (Index b = 0; b < length(entries_); ++b) {
-      const Index start = design_.block_starts[b];
-      entries_[b].for_each(range_.count, [&](int i, int j, double z) { visit(i, start + j, z); });
-    }
-  }
-
-  template <class Visit>
-  void for_each_nonzero(Visit&& visit) const {
-    for (Index k = 0; k < design_.dense_count(); ++k) {
-      const double* values = dense(k);
-      for (int i = 0; i < range_.count; ++i) visit(i, k, values[i]);
-    }
-    for_each_sparse(visit);
-  }
-
   const Design& design_;
   const Kernels& kernels_;
   RowRange range_{0, -1};

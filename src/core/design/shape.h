@@ -1,68 +1,110 @@
-// What the solver knows of a design, and the cross-product that it receives.
+// What the solvers know of a design.
 #ifndef KEENGLM_CORE_DESIGN_SHAPE_H
 #define KEENGLM_CORE_DESIGN_SHAPE_H
 
-#include "core/base/types.h"
+#include <vector>
+
+#include "core/base/sparse.h"
 
 namespace keenglm {
 
-// With an intercept, the core works on centred columns: the user's column j is the core's plus
-// centre[j] times column 0. Only the intercept's coefficient differs between the two.
+// A factor whose levels have a coefficient each, or none, as under treatment contrasts.
+struct LevelBlock {
+  Index block;      // among the design's sparse blocks
+  Indices columns;  // for each level
+  Index wide;       // where its levels start in Shape::wide, or `none` if they are narrow
+  bool absorbed;
+};
+
+// The columns fall into three groups:
+// - *Eliminated* ones belong to the largest factor, `depth` to a level (`shop + shop:x` has two).
+//   Their cross-product is block-diagonal, so they are solved for first.
+// - *Crossed* ones belong to other large factors. Their products with eliminated columns, and with
+//   each other, are sparse.
+// - *Narrow* ones are the rest. Their products with every column are stored in full.
 struct Shape {
   Index columns = 0;
+  // With an intercept, the core works on centred columns: the user's column j is the core's plus
+  // centre[j] times column 0. Only the intercept's coefficient differs between the two.
   bool intercept = false;
   Vector centre;
+  // The leading columns, the intercept among them, that are fitted but not reported.
+  Index absorbed = 0;
+
+  Indices narrow;
+  // The column of each level of the crossed blocks, and then of the eliminated ones, or `none`.
+  Indices wide;
+  Index crossed_count = 0;
+  Index depth = 0;
+  // Several large factors are absorbed, so their Schur complement is never formed.
+  bool matrix_free = false;
+
+  std::vector<LevelBlock> factors;
   Flags is_level;  // the column belongs to a factor
-  // The columns of one large factor have a diagonal cross-product, and are solved for first.
-  Indices eliminated;
-  Indices rest;
+  double row_nonzeros = 0;
   // Rough processor cycles for one row's score, and for its cross-product besides.
   double score_cost = 0;
   double information_cost = 0;
+
+  static Shape of_intercept() {
+    Shape shape;
+    shape.columns = 1;
+    shape.intercept = true;
+    shape.centre.setZero(1);
+    shape.narrow = {0};
+    shape.is_level = {false};
+    return shape;
+  }
+
+  Index eliminated_count() const { return length(wide) - crossed_count; }
+  Index levels() const { return depth == 0 ? 0 : eliminated_count() / depth; }
 
   Vector to_centred(Vector beta) const {
     if (intercept) beta[0] += centre.dot(beta);
     return beta;
   }
 
-  template <class Coefficients>
-  Coefficients to_user(Coefficients beta) const {
-    if (intercept) beta.row(0) -= (centre.transpose() * beta).eval();
+  Vector to_user(Vector beta) const {
+    if (intercept) beta[0] -= centre.dot(beta);
     return beta;
   }
-};
 
-// X'WX, split by Shape::eliminated and Shape::rest.
-struct Information {
-  Vector eliminated;  // the diagonal among the eliminated columns
-  Matrix coupling;    // rest by eliminated
-  Matrix rest;
-
-  template <class Self, class Visit>
-  static void fields(Self& self, Visit&& visit) {
-    visit(self.eliminated, self.coupling, self.rest);
+  // An intercept is 0 if it is no more than the share `cancelled` of its terms.
+  SparseRows to_user(const SparseRows& directions, double cancelled) const {
+    return shift_intercepts(directions, -1, cancelled);
   }
 
-  Vector diagonal(const Shape& shape) const {
-    Vector values(shape.columns);
-    scatter(eliminated, shape.eliminated, values);
-    scatter(rest.diagonal(), shape.rest, values);
-    return values;
+  SparseRows to_centred(const SparseRows& directions) const {
+    return shift_intercepts(directions, 1, 0);
   }
 
-  void add_to_diagonal(const Shape& shape, const Vector& values) {
-    eliminated += gather(values, shape.eliminated);
-    rest.diagonal() += gather(values, shape.rest);
-  }
-
-  // The column for shape.rest[position].
-  Vector rest_column(const Shape& shape, Index position) const {
-    Vector values(shape.columns);
-    scatter(coupling.row(position).transpose(), shape.eliminated, values);
-    scatter(rest.col(position), shape.rest, values);
-    return values;
+ private:
+  SparseRows shift_intercepts(const SparseRows& directions, double sign, double cancelled) const {
+    if (!intercept) return directions;
+    SparseRows shifted(columns);
+    for (Index k = 0; k < directions.rows(); ++k) {
+      double first = directions.row(k).at(0);
+      double terms = 0;
+      for (const auto entry : directions.row(k)) {
+        first += sign * centre[entry.column] * entry.value;
+        terms += std::abs(centre[entry.column] * entry.value);
+        if (entry.column > 0) shifted.add(entry.column, entry.value);
+      }
+      if (std::abs(first) > cancelled * terms) shifted.add(0, first);
+      shifted.end_row();
+    }
+    return shifted;
   }
 };
+
+// The user's coefficients as functions of the centred ones.
+inline SparseRows uncentring(const Vector& centre) {
+  SparseRows map(centre.size());
+  if (centre.size() == 0) return map;
+  map.append(Vector(Vector::Unit(centre.size(), 0) - centre));
+  for (Index j = 1; j < centre.size(); ++j) map.append_unit(j);
+  return map;
+}
 
 }  // namespace keenglm
 

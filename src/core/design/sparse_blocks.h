@@ -9,6 +9,9 @@
 #include "core/base/runtime.h"
 #include "core/design/columns.h"
 
+// These loops have bodies of two or three instructions.
+#define KEENGLM_UNROLL_ROWS _Pragma("GCC unroll 4")
+
 namespace keenglm {
 
 // The nonzeros of some rows of a block.
@@ -26,7 +29,9 @@ struct Entries {
   template <class Visit>
   void for_each(int rows, Visit&& visit) const {
     if (is_indicator()) {
-      for (int i = 0; i < rows; ++i) visit(i, columns[i], 1.0);
+      const int* codes = columns;  // a local copy, which `visit` cannot be thought to change
+      KEENGLM_UNROLL_ROWS
+      for (int i = 0; i < rows; ++i) visit(i, codes[i], 1.0);
       return;
     }
     for (int i = 0; i < rows; ++i) {
@@ -34,11 +39,22 @@ struct Entries {
     }
   }
 
+  void add_product(const double* table, int rows, double* out) const {
+    for_each(rows, [=](int i, int j, double z) { out[i] += z * table[j]; });
+  }
+
+  void add_transposed_product(const double* u, int rows, double* table) const {
+    for_each(rows, [=](int i, int j, double z) { table[j] += z * u[i]; });
+  }
+
   // Calls visit(row, column, other's column, product of values).
   template <class Visit>
   void for_each_pair(const Entries& other, int rows, Visit&& visit) const {
     if (is_indicator() && other.is_indicator()) {
-      for (int i = 0; i < rows; ++i) visit(i, columns[i], other.columns[i], 1.0);
+      const int* codes = columns;
+      const int* other_codes = other.columns;
+      KEENGLM_UNROLL_ROWS
+      for (int i = 0; i < rows; ++i) visit(i, codes[i], other_codes[i], 1.0);
       return;
     }
     for_each(rows, [&](int i, int column, double own) {
@@ -72,22 +88,20 @@ class SparseBlock {
   virtual Entries load(const Kernels& kernels, RowRange range, EntryStorage& storage) const = 0;
 };
 
-// A column for each cell of some factors, perhaps times numeric variables.
+// A column for each cell of some factors, perhaps times another column.
 class FactorBlock final : public SparseBlock {
  public:
-  FactorBlock(Cells cells, Index cell_count, std::vector<NumericView> numerics)
-      : cells_(std::move(cells)), cell_count_(cell_count) {
-    multiplier_.numerics = std::move(numerics);
-  }
+  FactorBlock(Cells cells, Index cell_count, DenseColumn multiplier)
+      : cells_(std::move(cells)), cell_count_(cell_count), multiplier_(std::move(multiplier)) {}
 
   Index columns() const override { return cell_count_; }
   bool has_one_entry_per_row() const override { return true; }
-  bool is_indicator() const override { return multiplier_.numerics.empty(); }
+  bool is_indicator() const override { return multiplier_.is_constant(); }
   double entries_per_row() const override { return 1; }
 
   Entries load(const Kernels& kernels, RowRange range, EntryStorage& storage) const override {
     cells_.load(kernels, range, storage.columns.data());
-    if (multiplier_.numerics.empty()) return {nullptr, storage.columns.data(), nullptr};
+    if (multiplier_.is_constant()) return {nullptr, storage.columns.data(), nullptr};
     multiplier_.load(kernels, range, storage.values.data());
     return {nullptr, storage.columns.data(), storage.values.data()};
   }

@@ -19,8 +19,12 @@ struct FamilyTraits {
   bool least_squares = false;  // the deviance is quadratic in the coefficients
   bool unitless = true;        // eta has no units, as under the log and logit links
   bool normal = false;         // the deviance is finite for any mean
+  bool outruns_range = false;  // a response may lie beyond an end of the mean's range
   bool gamma = false;          // a zero response has a deviance that is unbounded below
-  double deviance_error = 0;   // relative, beyond what the core can foresee
+  // A zero response reports max(its deviance - 2, 0) for each unit of weight, as under
+  // quasi(variance = "mu^2"). That does not fall along the score, so it is not what is minimised.
+  bool clips_zeros = false;
+  double deviance_error = 0;  // relative, beyond what the core can foresee
 };
 
 struct ResponseBlock {
@@ -33,7 +37,6 @@ struct ResponseBlock {
 // What the log-likelihood needs of the response, beside the deviance and the dispersion.
 struct LikelihoodSums {
   double constant = 0;
-  double zero_weight = 0;      // of a gamma's zero responses
   double fractional_rows = 0;  // whose counts are not whole
 };
 
@@ -60,15 +63,15 @@ class Family {
                          RowTerms& out) const = 0;
 };
 
-// One end of the mean's range. If the link puts it at a finite eta it is a wall that the fit may
-// rest on. If it puts it at infinity, the rows whose response lies there may be separated.
+// One end of the mean's range. If the link puts it at a finite eta it is a boundary that the fit
+// may rest on. If it puts it at infinity, the rows whose response lies there may be separated.
 struct RangeEnd {
   double mean = not_a_number;
   double eta = not_a_number;
   double mean_direction = 0;  // -1 for the low end, +1 for the high one
   double eta_direction = 0;
 
-  bool is_wall() const { return std::isfinite(eta); }
+  bool is_boundary() const { return std::isfinite(eta); }
   bool is_at_infinity() const { return std::isinf(eta); }
   bool attracts(double y) const { return mean_direction * (y - mean) >= 0; }
   double distance(double from_eta) const { return eta_direction * (eta - from_eta); }
@@ -78,14 +81,20 @@ class Range {
  public:
   explicit Range(const Family& family) {
     const FamilyTraits traits = family.traits();
-    if (std::isnan(traits.lowest_mean)) return;
+    if (std::isnan(traits.lowest_mean)) {
+      has_pole_ = family.link(infinity) == 0;
+      return;
+    }
     const double rising = family.link(0.5) > family.link(0.25) ? 1 : -1;
     ends_[0] = {traits.lowest_mean, family.link(traits.lowest_mean), -1, -rising};
     ends_[1] = {traits.highest_mean, family.link(traits.highest_mean), 1, rising};
   }
 
   const std::array<RangeEnd, 2>& ends() const { return ends_; }
-  bool has_wall() const { return ends_[0].is_wall() || ends_[1].is_wall(); }
+  bool has_boundary() const { return ends_[0].is_boundary() || ends_[1].is_boundary(); }
+
+  // The mean is infinite at an eta of 0, and valid on both sides of it.
+  bool has_pole() const { return has_pole_; }
 
   // The response that lies at infinite eta at end 0 or 1, or NaN.
   double separable_response(int end) const {
@@ -93,28 +102,43 @@ class Range {
   }
 
   // +1 or -1 if the row fits ever better as eta goes that way; otherwise 0.
-  double pull(double y) const {
+  double recession_sign(double y) const {
     for (const RangeEnd& end : ends_) {
       if (end.is_at_infinity() && end.attracts(y)) return end.eta_direction;
     }
     return 0;
   }
 
-  double distance_to_wall(double eta) const {
+  double distance_to_boundary(double eta) const {
     double nearest = infinity;
     for (const RangeEnd& end : ends_) {
-      if (end.is_wall()) nearest = std::min(nearest, end.distance(eta));
+      if (end.is_boundary()) nearest = std::min(nearest, end.distance(eta));
     }
     return nearest;
   }
 
-  bool is_drawn_to_wall(double y) const {
-    return (ends_[0].is_wall() && ends_[0].attracts(y)) ||
-           (ends_[1].is_wall() && ends_[1].attracts(y));
+  bool is_drawn_to_boundary(double y) const {
+    return (ends_[0].is_boundary() && ends_[0].attracts(y)) ||
+           (ends_[1].is_boundary() && ends_[1].attracts(y));
   }
 
  private:
   std::array<RangeEnd, 2> ends_;
+  bool has_pole_ = false;
+};
+
+// How near a step may bring a row to a boundary.
+struct Clearance {
+  double margin = 0;
+  bool from_outside = false;  // the step may begin at an invalid point
+
+  // A row that the boundary attracts may go straight to the margin. Any other closes at most nine
+  // tenths of its distance, as in an interior-point method.
+  double required(double distance, bool attracted) const {
+    if (from_outside) return margin;
+    if (distance <= 2 * margin) return distance;
+    return attracted ? margin : std::max(margin, 0.1 * distance);
+  }
 };
 
 }  // namespace keenglm

@@ -84,7 +84,6 @@ inline void add_likelihood_sums(const NativeModel& model, const ResponseBlock& r
     case Distribution::gamma:
     case Distribution::inverse_gaussian:
       sums.constant += add([](double y, double prior) { return y > 0 ? prior * std::log(y) : 0; });
-      sums.zero_weight += add([](double y, double prior) { return y == 0 ? prior : 0; });
       return;
     case Distribution::negative_binomial:
       sums.constant += add([&](double y, double prior) {

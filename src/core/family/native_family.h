@@ -29,13 +29,15 @@ class NativeFamily final : public Family {
     FamilyTraits traits;
     traits.normal = is(Distribution::normal);
     traits.gamma = is(Distribution::gamma);
+    traits.outruns_range = traits.normal || (is_probability() && !is(Distribution::binomial));
+    traits.clips_zeros = traits.gamma && model_.quasi;
     traits.unitless = model_.link != Link::power;
     traits.least_squares = traits.normal && has_power(1);
     traits.canonical = is_canonical();
     traits.convex = traits.canonical || is_convex();
     if (!(traits.normal && (has_power(1) || has_power(-1)))) {
       traits.lowest_mean = 0;
-      traits.highest_mean = is(Distribution::binomial) ? 1 : infinity;
+      traits.highest_mean = is_probability() ? 1 : infinity;
     }
     return traits;
   }
@@ -72,7 +74,7 @@ class NativeFamily final : public Family {
   }
 
   double starting_eta(double y, double prior, double typical) const override {
-    if (is(Distribution::binomial)) return link((prior * y + 0.5) / (prior + 1));
+    if (is_probability()) return link((prior * std::clamp(y, 0.0, 1.0) + 0.5) / (prior + 1));
     if (is(Distribution::normal) && has_power(1)) return y;
     const double nudge = 0.1 * (counts() ? std::min(std::abs(typical), 1.0) : std::abs(typical));
     if (is(Distribution::normal) && has_power(-1)) return link(y == 0 ? nudge : y);
@@ -80,7 +82,7 @@ class NativeFamily final : public Family {
   }
 
   void survey_likelihood(const ResponseBlock& rows, LikelihoodSums& sums) const override {
-    add_likelihood_sums(model_, rows, sums);
+    if (!model_.quasi) add_likelihood_sums(model_, rows, sums);
   }
 
   void row_terms(RowRange range, const double* eta, const double* y, const double* prior,
@@ -92,6 +94,9 @@ class NativeFamily final : public Family {
   bool is(Distribution distribution) const { return model_.distribution == distribution; }
   bool has_power(double power) const {
     return model_.link == Link::power && model_.link_power == power;
+  }
+  bool is_probability() const {
+    return is(Distribution::binomial) || is_probability_link(model_.link);
   }
   bool counts() const { return is(Distribution::poisson) || is(Distribution::negative_binomial); }
 

@@ -1,175 +1,285 @@
 // Which columns depend on earlier ones. This is judged under the prior weights, so that it is a
-// fact about the design and not about an iterate.
+// fact about the design and not about an iterate. A cross-product proposes null vectors v, and
+// each is accepted only if the rows themselves give an Xv below the rank tolerance.
 #ifndef KEENGLM_CORE_FIT_ALIASING_H
 #define KEENGLM_CORE_FIT_ALIASING_H
 
 #include <algorithm>
 #include <optional>
 
-#include "core/fit/objective.h"
-#include "core/solver/triangle.h"
+#include "core/fit/routes.h"
+#include "core/solver/echelon.h"
 
 namespace keenglm {
 
+// However ill-conditioned the design, a larger share of a null vector is not taken for rounding.
+constexpr double most_noise = 1e-6;
+
 struct Aliasing {
   Indices dependent;
-  // Centred. Column k is 1 at dependent[k], and 0 at the other dependent columns.
-  Matrix null_space;
+  // Centred. Vector k is 1 at dependent[k], and 0 at the other dependent columns.
+  SparseRows null_space;
   Vector norms;      // of the centred columns
   double noise = 0;  // relative rounding error in the null space
   bool needs_qr = false;
 
+  explicit Aliasing(Index columns = 0) : null_space(columns) {}
+
   Flags dropped() const {
-    Flags flags(null_space.rows(), false);
+    Flags flags(null_space.columns(), false);
     for (const Index j : dependent) flags[j] = true;
     return flags;
   }
 
+  bool drops_reported_column(const Shape& shape) const {
+    return std::any_of(dependent.begin(), dependent.end(),
+                       [&](Index j) { return j >= shape.absorbed; });
+  }
+
+  void add(Index column, SparseRow vector) {
+    dependent.push_back(column);
+    null_space.append(vector);
+  }
+
+  // Moves along the null space, which changes no eta.
+  void zero_dependent(Vector& beta) const {
+    if (!dependent.empty()) beta -= null_space.transposed_times(gather(beta, dependent));
+  }
+
   // The null space with its rounding errors set to exactly 0.
-  Matrix clean_null_space() const {
-    Matrix clean = null_space;
-    for (Index k = 0; k < clean.cols(); ++k) {
-      const Vector sizes = clean.col(k).cwiseAbs().cwiseProduct(norms);
-      const double negligible = noise * sizes.maxCoeff();
-      for (Index j = 0; j < clean.rows(); ++j) {
-        if (j != dependent[k] && sizes[j] <= negligible) clean(j, k) = 0;
+  SparseRows clean_null_space() const {
+    SparseRows clean(null_space.columns());
+    for (Index k = 0; k < null_space.rows(); ++k) {
+      const auto size_of = [&](SparseEntry entry) {
+        return std::abs(entry.value) * norms[entry.column];
+      };
+      double largest = 0;
+      for (const auto entry : null_space.row(k)) largest = std::max(largest, size_of(entry));
+      for (const auto entry : null_space.row(k)) {
+        if (entry.column == dependent[k] || size_of(entry) > noise * largest)
+          clean.add(entry.column, entry.value);
       }
+      clean.end_row();
     }
     return clean;
   }
+
+  // Of the vectors, those whose dependent column is not one of `other`'s.
+  Indices beyond(const Aliasing& other) const {
+    const Flags known = other.dropped();
+    Indices added;
+    for (Index k = 0; k < length(dependent); ++k) {
+      if (!known[dependent[k]]) added.push_back(k);
+    }
+    return added;
+  }
 };
 
-// Converts directions to the user's columns. An intercept that cancels becomes exactly 0.
-inline Matrix user_directions(const Matrix& centred, const Shape& shape, double noise) {
-  Matrix user = shape.to_user(centred);
-  for (Index k = 0; shape.intercept && k < user.cols(); ++k) {
-    const double terms = shape.centre.cwiseAbs().dot(centred.col(k).cwiseAbs());
-    if (std::abs(user(0, k)) <= noise * terms) user(0, k) = 0;
-  }
-  return user;
+// Without a dense Schur complement, each reported column costs iterative solves to judge.
+enum class Judged { nothing, absorbed_columns, all_columns };
+
+// The sum of squares of Xv, under the prior weights.
+inline double squared_movement(const Objective& objective, const Vector& direction) {
+  auto request = objective.scan_request<MovementScan>({}, direction);
+  request.wanted.cutoff = -infinity;
+  return objective.ask(request).squares;
 }
 
-// Rearranges a null space so that each vector ends at its own column, as late as possible.
-inline void reduce_to_echelon(Aliasing& aliasing) {
-  Matrix& null = aliasing.null_space;
-  const Vector scale = (aliasing.norms.array() > 0).select(aliasing.norms, 1);
-  const auto size_of = [&](Index k) { return largest_magnitude(null.col(k).cwiseProduct(scale)); };
-  Vector sizes(null.cols());
-  for (Index k = 0; k < null.cols(); ++k) sizes[k] = size_of(k);
-  Index open = null.cols();
-  for (Index j = null.rows() - 1; j >= 0 && open > 0; --j) {
-    Index pivot = 0;
-    const double share = null.row(j)
-                             .head(open)
-                             .transpose()
-                             .cwiseAbs()
-                             .cwiseQuotient(sizes.head(open))
-                             .maxCoeff(&pivot);
-    if (share * scale[j] < 1e-7) continue;
-    null.col(pivot).swap(null.col(--open));
-    std::swap(sizes[pivot], sizes[open]);
-    null.col(open) /= double{null(j, open)};
-    aliasing.dependent[open] = j;
-    for (Index k = 0; k < null.cols(); ++k) {
-      if (k == open || null(j, k) == 0) continue;
-      null.col(k) -= double{null(j, k)} * null.col(open);
-      sizes[k] = size_of(k);
-    }
+// A column whose squares underflow would pass for a column of zeros.
+inline void refuse_tiny_columns(const Objective& objective, const Vector& norms) {
+  Vector direction = Vector::Zero(norms.size());
+  for (Index j = 0; j < norms.size(); ++j) {
+    if (square(norms[j]) <= least_sum_of_squares && !objective.shape.is_level[j])
+      direction[j] = 1 / least_sum_of_squares;
   }
-}
-
-// A suspect that needs later columns to explain it was only nearly dependent on the earlier ones.
-inline bool leans_on_later_columns(const Aliasing& aliasing) {
-  for (Index k = 0; k < aliasing.null_space.cols(); ++k) {
-    const Vector sizes = aliasing.null_space.col(k).cwiseAbs().cwiseProduct(aliasing.norms);
-    const Vector later = sizes.tail(sizes.size() - 1 - aliasing.dependent[k]);
-    if (largest_magnitude(later) > 10 * aliasing.noise * sizes.maxCoeff()) return true;
-  }
-  return false;
-}
-
-// One generic mix of the suspected null vectors is multiplied by the data.
-inline bool data_confirm(const Objective& objective, const Matrix& null_space,
-                         const Vector& user_norms, double tolerance) {
-  Vector mix = generic_vector(null_space.cols());
-  for (Index k = 0; k < mix.size(); ++k) {
-    const double size =
-        objective.shape.to_user(Vector(null_space.col(k))).cwiseProduct(user_norms).norm();
-    mix[k] = size > 0 ? mix[k] / size : 0;
-  }
-  if (mix.isZero(0)) return true;
-  Request request = objective.request(Task::movement);
-  request.direction = null_space * mix;
-  request.cutoff = -infinity;
-  return std::sqrt(objective.probe(request).squares) <= tolerance;
-}
-
-inline Point prior_weighted(const Objective& objective, bool triangular) {
-  Request request = objective.request(Task::from_level);
-  request.curvature = Curvature::expected;
-  request.triangular = triangular;
-  return objective.evaluate(request);
+  if (!direction.isZero(0) &&
+      squared_movement(objective, direction.cwiseProduct(generic_vector(norms.size()))) > 0)
+    throw NumericalError("a predictor is too small to square");
 }
 
 // Exact aliasing is everyday input, so it is found without QR where that can be trusted.
-inline std::optional<Aliasing> aliasing_by_cholesky(const Objective& objective,
-                                                    const Control& control) {
-  const Shape& shape = objective.shape;
-  const Information information = prior_weighted(objective, false).sums.information;
-  const Cholesky found =
-      cholesky(information, shape, Flags(shape.columns, false), objective.problem.runtime);
-  const Vector user_norms = uncentred_norms(shape, information);
-  if (!found.is_well_conditioned() ||
-      !clears_rank_tolerance(found.factor, user_norms, control.rank_tolerance)) {
-    return std::nullopt;
+class AliasingByProducts {
+ public:
+  AliasingByProducts(Objective objective, const Control& control, PreconditionerMemory memory)
+      : objective_(std::move(objective)),
+        shape_(objective_.shape),
+        control_(control),
+        memory_(std::move(memory)) {
+    objective_.triangular = false;
+    point_ = objective_.evaluate(objective_.linearise(Around::constant));
+    user_norms_ = uncentred_norms(shape_, point_.sums.information);
   }
-  Aliasing aliasing{found.suspects, Matrix::Zero(shape.columns, length(found.suspects)),
-                    found.factor.norms,
-                    std::max(1e-12, 10 * machine_epsilon / found.factor.inverse_condition)};
-  for (Index k = 0; k < length(found.suspects); ++k) {
-    const Index j = found.suspects[k];
-    if (k % 16 == 15) objective.problem.runtime.poll();
-    if (aliasing.norms[j] > 0) {
-      const Index position =
-          std::lower_bound(shape.rest.begin(), shape.rest.end(), j) - shape.rest.begin();
-      aliasing.null_space.col(k) = -found.factor.solve(information.rest_column(shape, position));
-    }
-    aliasing.null_space(j, k) = 1;
-  }
-  if (!data_confirm(objective, aliasing.null_space, user_norms, control.rank_tolerance))
-    return std::nullopt;
-  if (!shape.eliminated.empty()) {
-    reduce_to_echelon(aliasing);
-  } else if (leans_on_later_columns(aliasing)) {
-    return std::nullopt;
-  }
-  return aliasing;
-}
 
-inline Aliasing aliasing_by_qr(const Objective& objective, const Control& control) {
+  // Empty if QR is the better way.
+  std::optional<Aliasing> find(Judged judged) {
+    refuse_tiny_columns(objective_, point_.sums.information.norms(shape_));
+    if (!choose_base()) return std::nullopt;
+    Aliasing aliasing(shape_.columns);
+    aliasing.norms = base_->norms;
+    aliasing.noise = rounding_in_solutions(*base_);
+    if (!sort_deficient(aliasing)) return std::nullopt;
+    if (judged == Judged::all_columns) {
+      for (const Index j : always_bordered(shape_))
+        unsure_.add(j, SparseRows::units({j}, shape_.columns).row(0));
+    }
+    if (!unsure_.dependent.empty() && !judge_unsure(aliasing)) return std::nullopt;
+    if (shape_.matrix_free || aliasing.dependent.empty()) return aliasing;
+    Echelon echelon(aliasing.null_space, aliasing.norms, aliasing.noise,
+                    objective_.problem.runtime);
+    aliasing.dependent = std::move(echelon.pivots);
+    aliasing.null_space = std::move(echelon.vectors);
+    return aliasing;
+  }
+
+ private:
+  bool gives_way(Index count) const { return count > 0 && prefers_qr(shape_, control_, count); }
+
+  bool choose_base() {
+    const System system = objective_.system(point_);
+    Flags held = never_in_base(shape_);
+    base_ = gives_way(1) ? base_solver(system, held, memory_)
+                         : well_conditioned_solver(system, held, memory_);
+    if (!base_->is_well_conditioned() && can_afford_qr(shape_, control_)) return false;
+    const Indices doubtful =
+        doubtful_columns(*base_, held, user_norms_, doubtful_singular_value(shape_, control_));
+    if (gives_way(length(doubtful))) return false;
+    unsure_.dependent = doubtful;
+    unsure_.null_space = SparseRows::units(doubtful, shape_.columns);
+    for (const Index j : doubtful) held[j] = true;
+    if (!doubtful.empty()) base_ = well_conditioned_solver(system, held, memory_);
+    return true;
+  }
+
+  // One generic mix of the proposed vectors tests them all. If it fails, its products with each
+  // show which of them are only nearly null.
+  bool sort_deficient(Aliasing& aliasing) {
+    const SparseRows proposed = base_->dependences();
+    const SparseRows for_user = shape_.to_user(proposed, 0);
+    Vector scales(proposed.rows());
+    for (Index k = 0; k < scales.size(); ++k) {
+      const double size = for_user.row(k).norm(user_norms_);
+      scales[k] = size > 0 ? 1 / size : 0;
+    }
+    Flags is_near(proposed.rows(), false);
+    while (!scales.isZero(0)) {
+      const Vector mix =
+          proposed.transposed_times(scales.cwiseProduct(generic_vector(scales.size())));
+      const double moved = std::sqrt(squared_movement(objective_, mix));
+      if (moved <= control_.rank_tolerance) break;
+      if (gives_way(1)) return false;
+      // Each is at most that vector's own scaled Xv.
+      const Vector bounds =
+          proposed.times(objective_.multiply(point_.request, mix).with_columns.col(0))
+              .cwiseAbs()
+              .cwiseProduct(scales) /
+          moved;
+      const double largest = bounds.maxCoeff();
+      if (largest <= control_.rank_tolerance &&
+          moved <= control_.rank_tolerance * std::sqrt(scales.size()))
+        break;
+      for (Index k = 0; k < scales.size(); ++k) {
+        if (bounds[k] < largest / 2) continue;
+        is_near[k] = true;
+        scales[k] = 0;
+      }
+      if (gives_way(std::count(is_near.begin(), is_near.end(), true))) return false;
+    }
+    for (Index k = 0; k < proposed.rows(); ++k)
+      (is_near[k] ? unsure_ : aliasing).add(base_->deficient[k], proposed.row(k));
+    return true;
+  }
+
+  Border border(const Matrix& guesses, double tolerance) const {
+    return {*base_, guesses,
+            [&](const Matrix& vectors) { return objective_.multiply(point_.request, vectors); },
+            [this, tolerance](const Vector& v) {
+              return tolerance * scaled_length(shape_, v, user_norms_);
+            }};
+  }
+
+  // The least ratio of Xv to v among the vectors that are not null: about a singular value.
+  double least_ratio(const Border& found) const {
+    double least = infinity;
+    for (Index k = 0; k < found.vectors.cols(); ++k) {
+      if (!found.is_null[k])
+        least = std::min(
+            least, found.lengths[k] / scaled_length(shape_, found.vectors.col(k), user_norms_));
+    }
+    return least;
+  }
+
+  double largest_singular_value_of_design() const {
+    const Vector scale = (user_norms_.array() > 0).select(user_norms_.cwiseInverse(), 0);
+    return largest_singular_value(shape_.columns, [&](const Vector& v) {
+      const Vector centred =
+          objective_.multiply(point_.request, shape_.to_centred(v.cwiseProduct(scale)))
+              .with_columns;
+      return Vector((centred + centred[0] * shape_.centre).cwiseProduct(scale));
+    });
+  }
+
+  bool judge_unsure(Aliasing& aliasing) const {
+    Indices order = sequence(0, length(unsure_.dependent));
+    std::sort(order.begin(), order.end(),
+              [&](Index a, Index b) { return unsure_.dependent[a] < unsure_.dependent[b]; });
+    double tolerance = control_.rank_tolerance;
+    Border found = border(unsure_.null_space.pick(order).as_columns(), tolerance);
+    if (least_ratio(found) <= tolerance * singular_value_bound(shape_)) {
+      tolerance *= largest_singular_value_of_design();
+      found = border(found.vectors, tolerance);
+    }
+    // With several vectors, a ratio is too rough a guide near the tolerance.
+    const bool marginal = length(order) > 1 && least_ratio(found) < clear_margin * tolerance;
+    if ((marginal || !found.reached) && can_afford_qr(shape_, control_)) return false;
+    const SparseRows vectors = SparseRows::from_columns(found.vectors);
+    for (Index k = 0; k < length(order); ++k) {
+      if (!found.is_null[k]) continue;
+      aliasing.add(unsure_.dependent[order[k]], vectors.row(k));
+      aliasing.noise = std::max(aliasing.noise, std::min(100 * tolerance, most_noise));
+    }
+    return true;
+  }
+
+  Objective objective_;
+  const Shape& shape_;
+  const Control& control_;
+  PreconditionerMemory memory_;
+  Point point_;
+  Vector user_norms_;
+  SolverPointer base_;
+  Aliasing unsure_;  // columns that the base leaves out, with a first guess at each one's vector
+};
+
+inline Aliasing aliasing_by_qr(Objective objective, const Control& control) {
   const Runtime& runtime = objective.problem.runtime;
-  const Matrix triangle = prior_weighted(objective, true).sums.triangle;
+  objective.triangular = true;
+  const Matrix triangle = objective.evaluate(objective.linearise(Around::constant)).sums.triangle;
   if (!triangle.allFinite()) throw NumericalError("the predictors are too large to square");
+  Aliasing aliasing;
+  aliasing.norms = triangle.colwise().norm().transpose();
+  refuse_tiny_columns(objective, aliasing.norms);
   TriangleRank rank = find_rank(triangle, objective.shape, control.rank_tolerance, runtime);
-  Aliasing aliasing{std::move(rank.dependent), std::move(rank.null_space),
-                    triangle.colwise().norm().transpose()};
-  const double inverse_condition =
-      factor_of_triangle(triangle, aliasing.dropped(), runtime).inverse_condition;
+  aliasing.dependent = std::move(rank.dependent);
+  aliasing.null_space = SparseRows::from_columns(rank.null_space);
+  const SolverPointer solver =
+      KeptTriangle(triangle, aliasing.dropped(), runtime).solver(objective.shape, runtime);
   // A dependence may be exact only before centring, where the data's own rounding is larger.
   double hidden = 1;
   for (Index j = 0; j < aliasing.norms.size(); ++j) {
     const bool varies = aliasing.norms[j] > control.rank_tolerance * rank.user_norms[j];
     if (varies) hidden = std::max(hidden, rank.user_norms[j] / aliasing.norms[j]);
   }
-  aliasing.noise =
-      std::clamp(10 * machine_epsilon * hidden / std::sqrt(inverse_condition), 1e-12, 1e-6);
-  aliasing.needs_qr = inverse_condition < least_safe_eigenvalue;
+  aliasing.noise = std::clamp(10 * machine_epsilon * hidden / std::sqrt(solver->least_eigenvalue),
+                              least_rounding, most_noise);
+  aliasing.needs_qr = !solver->is_well_conditioned();
   return aliasing;
 }
 
-inline Aliasing find_aliasing(const Objective& objective, const Control& control) {
+inline Aliasing find_aliasing(const Objective& objective, const Control& control, Judged judged,
+                              const PreconditionerMemory& memory) {
   if (!control.always_qr) {
-    if (auto aliasing = aliasing_by_cholesky(objective, control)) return std::move(*aliasing);
+    if (auto aliasing = AliasingByProducts(objective, control, memory).find(judged))
+      return std::move(*aliasing);
   }
   return aliasing_by_qr(objective, control);
 }

@@ -1,5 +1,6 @@
-// Mean bias reduction: solves Firth's adjusted score equations, which have a finite root even under
-// separation. For most links they are the gradient of nothing, so the merit is the step's own size.
+// Mean bias reduction: solves Firth's (1993) adjusted score equations, which have a finite root
+// even under separation. For most links they are the gradient of nothing, so the merit is the
+// step's own size.
 #ifndef KEENGLM_CORE_FIT_FIRTH_H
 #define KEENGLM_CORE_FIT_FIRTH_H
 
@@ -7,14 +8,16 @@
 #include <utility>
 
 #include "core/fit/irls.h"
-#include "core/solver/inverse.h"
 
 namespace keenglm {
 
 class BiasReduction {
  public:
-  BiasReduction(Objective& objective, Solver& solver, const Control& control)
-      : objective_(objective), problem_(objective.problem), solver_(solver), control_(control) {}
+  BiasReduction(Objective& objective, Factorizer& factorizer, const Control& control)
+      : objective_(objective),
+        problem_(objective.problem),
+        factorizer_(factorizer),
+        control_(control) {}
 
   Outcome solve(const Vector& start) {
     std::optional<State> state = examine(start);
@@ -24,7 +27,7 @@ class BiasReduction {
     Control strict = control_;
     strict.epsilon /= 10;
     while (state->step.decrement >
-           Precision(problem_, strict, state->point, state->factor).decrement) {
+           Precision(problem_, strict, state->point, *state->solver).decrement) {
       if (outcome.iterations == control_.max_iterations) outcome.stop = Stop::iteration_limit;
       if (outcome.stop != Stop::converged) break;
       std::optional<State> next = advance(*state);
@@ -37,20 +40,19 @@ class BiasReduction {
       if (control_.trace) {
         control_.trace(outcome.iterations, state->point.sums.deviance,
                        objective_.shape.to_user(state->point.beta()),
-                       state->factor.rank() < state->factor.columns);
+                       state->solver->rank < objective_.shape.columns);
       }
     }
     outcome.point = std::move(state->point);
-    outcome.factor = std::move(state->factor);
+    outcome.solver = std::move(state->solver);
     outcome.step = std::move(state->step);
-    outcome.design_aliasing = solver_.aliasing();
     return outcome;
   }
 
  private:
   struct State {
     Point point;
-    Factor factor;
+    SolverPointer solver;
     Step step;
     double penalized;  // the deviance under Jeffreys' prior, which canonical links minimise
   };
@@ -59,30 +61,17 @@ class BiasReduction {
     if (!beta.allFinite()) return std::nullopt;
     Point point = objective_.at(beta, Curvature::expected);
     if (!point.is_valid()) return std::nullopt;
-    Factor factor = solver_.factorize(point);
-    const Aliasing& aliasing = solver_.aliasing();
-    point.request.beta -= aliasing.null_space * gather(beta, aliasing.dependent);
+    SolverPointer solver = factorizer_.factorize(point);
+    factorizer_.aliasing().zero_dependent(point.request.beta);
 
-    objective_.base.covariance = covariance_of(factor);
-    Point adjusted = objective_.at(point.beta(), Curvature::expected, Task::bias_reduction);
+    Linearisation with_adjustment = objective_.linearise(Around::coefficients, point.beta());
+    with_adjustment.firth = solver->covariance();
+    Point adjusted = objective_.evaluate(std::move(with_adjustment));
     if (!adjusted.is_valid()) return std::nullopt;
-    const Vector direction = solver_.factorize(adjusted).solve(adjusted.sums.score);
-    objective_.base.covariance = {};
-    const double half_log_determinant =
-        factor.root.array().log().sum() + factor.triangle.diagonal().array().abs().log().sum();
-    const double penalized = point.sums.deviance - 2 * half_log_determinant;
-    return State{std::move(point),
-                 std::move(factor),
-                 {direction, direction.dot(adjusted.sums.score), false},
-                 penalized};
-  }
-
-  Covariance covariance_of(const Factor& factor) const {
-    const InverseRoot inverse(factor, problem_.runtime);
-    if (factor.from_qr) return {inverse.root, true};
-    Covariance covariance{Matrix(factor.columns, factor.columns), false};
-    inverse.multiply_out(problem_.runtime, covariance.matrix);
-    return covariance;
+    const SolverPointer adjusted_solver = factorizer_.factorize(adjusted);
+    Step step(adjusted_solver->solve(adjusted.sums.score, {}));
+    const double penalized = point.sums.deviance - solver->log_determinant();
+    return State{std::move(point), std::move(solver), std::move(step), penalized};
   }
 
   bool improves(const State& next, const State& now) const {
@@ -112,7 +101,7 @@ class BiasReduction {
   }
 
   static Vector whitened(const State& now, const Vector& direction) {
-    return direction.cwiseProduct(now.factor.norms);
+    return direction.cwiseProduct(now.solver->norms);
   }
 
   void remember(const State& now) {
@@ -124,12 +113,12 @@ class BiasReduction {
     steps_ = steps_.rightCols(depth).eval();
   }
 
-  // Anderson's mixing of recent iterates; the plain iteration converges only linearly.
+  // Anderson's (1965) mixing of recent iterates; the plain iteration converges only linearly.
   Vector accelerated(const State& now) const {
     const Index count = betas_.cols() - 1;
     const Matrix moves = betas_.rightCols(count) - betas_.leftCols(count);
     const Matrix changes = steps_.rightCols(count) - steps_.leftCols(count);
-    const Matrix scaled = now.factor.norms.asDiagonal() * changes;
+    const Matrix scaled = now.solver->norms.asDiagonal() * changes;
     Matrix gram = scaled.transpose() * scaled;
     gram.diagonal() *= 1 + 1e-8;
     const Vector mix = gram.llt().solve(scaled.transpose() * whitened(now, now.step.direction));
@@ -138,15 +127,14 @@ class BiasReduction {
 
   Vector bounded(const State& now, const Vector& direction) const {
     if (!problem_.traits.unitless || !direction.allFinite()) return direction;
-    Request request = objective_.request(Task::step_room, now.point.beta());
-    request.direction = direction;
-    request.margin = 3;
-    return direction * std::min(objective_.probe(request).lowest, 1.0);
+    auto request = objective_.scan_request<StepLimitScan>(now.point.beta(), direction);
+    request.radius = 3;  // further than this, the leverages are no guide
+    return direction * std::min(objective_.ask(request).lowest, 1.0);
   }
 
   Objective& objective_;
   const Problem& problem_;
-  Solver& solver_;
+  Factorizer& factorizer_;
   const Control& control_;
   Matrix betas_;
   Matrix steps_;

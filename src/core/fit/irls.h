@@ -1,26 +1,24 @@
-// The one IRLS loop: safeguarded Newton steps on sums, wherever the sums come from.
+// The one IRLS loop: safeguarded Newton steps on sums, wherever the sums come from. It ends when
+// the next step, under the expected curvature, promises less than stopping.h allows.
 #ifndef KEENGLM_CORE_FIT_IRLS_H
 #define KEENGLM_CORE_FIT_IRLS_H
 
-#include <optional>
 #include <utility>
 
 #include "core/fit/line_search.h"
 #include "core/fit/separation.h"
-#include "core/fit/solver.h"
 
 namespace keenglm {
 
-enum class Stop { converged, iteration_limit, no_descent };
+enum class Stop { converged, iteration_limit, no_descent, solver_limit };
 
 struct Outcome {
   Point point;
-  Factor factor;
+  SolverPointer solver;
   Step step;  // the one that would come next
   Stop stop = Stop::converged;
   int iterations = 0;
   bool finite_maximum_known = false;  // for the rows not set aside
-  Aliasing design_aliasing;           // of all rows
 };
 
 // The curvature of an ordinary Newton step.
@@ -29,66 +27,84 @@ inline Curvature newton_curvature(const FamilyTraits& traits) {
 }
 
 // True when computing and factoring the curvature costs several times the rest of a pass.
-inline bool is_curvature_costly(const Objective& objective, const Factor& factor) {
+inline bool is_curvature_costly(const Objective& objective, const Solver& solver) {
+  // Cycles, or some milliseconds. Less is not worth a slower convergence.
+  constexpr double least_cost = 1e7;
   const Shape& shape = objective.shape;
-  const double rows = objective.problem.survey.rows / static_cast<double>(objective.base.stride);
-  const auto dense = static_cast<double>(factor.from_qr ? shape.columns : length(shape.rest));
-  const double per_row = factor.from_qr ? dense * dense / 4 : shape.information_cost;
+  const double rows = objective.problem.survey.rows / static_cast<double>(objective.rows.stride);
+  const Index schur_side =
+      length(shape.narrow) + (solver.method == Method::cholesky ? shape.crossed_count : 0);
+  const auto dense = static_cast<double>(solver.method == Method::qr ? shape.columns : schur_side);
+  const double per_row = solver.method == Method::qr ? dense * dense / 4 : shape.information_cost;
   const double cost = rows * per_row + dense * dense * dense / 10;
-  return cost > 1e7 && cost > 2 * rows * shape.score_cost;
+  return cost > least_cost && cost > 2 * rows * shape.score_cost;
 }
 
 class Irls {
  public:
-  Irls(Objective& objective, Solver& solver, Walls& walls, const Control& control)
+  Irls(Objective& objective, Factorizer& factorizer, ActiveSet& active, const Control& control)
       : objective_(objective),
         problem_(objective.problem),
-        solver_(solver),
-        walls_(walls),
+        factorizer_(factorizer),
+        active_(active),
         control_(control),
-        search_(objective, walls) {}
+        search_(objective, active) {}
 
-  // `start` is valid. It has a curvature, unless `factor` already holds its factor.
-  Outcome minimize(Point start, Factor factor = {}) {
+  // `start` is valid. It has a curvature, unless `solver` already holds one.
+  Outcome minimize(Point start, SolverPointer solver = nullptr) {
     now_.point = std::move(start);
-    now_.factor = std::move(factor);
+    now_.solver = std::move(solver);
     while (!iterate()) {
     }
     return std::move(now_);
   }
 
  private:
+  // Near a finite minimum, each decrement is far below this share of the last. Down an exponential
+  // tail it is 1 / e of it.
+  static constexpr double slow_contraction = 0.1;
+
   // Returns true when the fit is over.
   bool iterate() {
     if (now_.point.curvature() != Curvature::none && !factorize()) return false;
-    if (!started_) begin();
-    now_.step = walls_.step(now_.point.beta(), now_.point.sums.score, now_.factor);
-    const Precision precision(problem_, control_, now_.point, now_.factor);
+    if (!objective_.sets_rows_aside())
+      factorizer_.aliasing().zero_dependent(now_.point.request.beta);
+    const Precision precision(problem_, control_, now_.point, *now_.solver);
+    if (!started_) begin(precision);
+    const bool provisional = factorizer_.is_provisional();
+    now_.step = active_.step(now_.point.beta(), now_.point.sums.score, *now_.solver,
+                             precision.for_step(provisional));
     const double contraction = now_.step.decrement / last_decrement_;
     const bool settled =
         now_.step.decrement <= precision.decrement || is_at_rounding(precision, contraction);
-    const bool crawling = is_fresh() && search_.share() >= 1 && contraction > 0.1 && !settled;
+    const bool crawling =
+        is_fresh() && search_.share() >= 1 && contraction > slow_contraction && !settled;
 
+    const bool stalled = !now_.step.reached && !objective_.shape.matrix_free;
+    if (provisional && ((settled && is_verified()) || stalled)) return turn_exact();
     if (is_fresh() && (settled || (crawling && looks_divergent())) &&
         set_aside_separated_rows(settled))
       return false;
-    if (settled && is_verified()) return finish(Stop::converged);
+    if (settled && is_verified())
+      return finish(now_.step.reached ? Stop::converged : Stop::solver_limit);
     if (now_.iterations >= control_.max_iterations && !settled)
       return give_up(Stop::iteration_limit);
+    return advance(precision, settled, crawling,
+                   settled ? checking_curvature() : plan_curvature(contraction, precision));
+  }
 
-    const Curvature next = settled ? checking_curvature() : plan_curvature(contraction, precision);
+  bool advance(const Precision& precision, bool settled, bool crawling, Curvature next) {
     Step step = now_.step;
-    auto reached = search_.search(now_.point, now_.factor, precision.deviance_noise, next, step);
+    auto reached = search_.search(now_.point, *now_.solver, precision.deviance_noise, next, step);
     if (!reached) {
-      const bool walled_in = step.decrement <= precision.decrement;
-      if (!walled_in && !settled) return give_up(Stop::no_descent);
-      solver_.reevaluate(now_.point, settled ? next : newton_curvature(problem_.traits));
+      const bool blocked = step.decrement <= precision.decrement;
+      if (!blocked && !settled) return give_up(Stop::no_descent);
+      objective_.reevaluate(now_.point, settled ? next : newton_curvature(problem_.traits));
       return false;
     }
     const bool unseparated = now_.finite_maximum_known || searched_at_ < infinity;
-    if (crawling && unseparated && now_.iterations >= 3 && search_.share() == 1) {
+    if (crawling && unseparated && now_.iterations >= 3 && search_.share() == 1)
       search_.extend(now_.point, step, precision.deviance_noise, *reached);
-    }
     now_.point = std::move(*reached);
     last_decrement_ = infinity;
     if (settled) return false;
@@ -98,52 +114,59 @@ class Irls {
   }
 
   // Returns false if the point had to change. Separation ruins the conditioning, and ruling it
-  // out costs less than QR.
+  // out costs less than solving with care.
   bool factorize() {
-    auto factor = solver_.try_factorize(now_.point);
-    if (!factor && started_ && !now_.finite_maximum_known && search_for_and_set_aside())
-      return false;
-    now_.factor = factor ? std::move(*factor) : solver_.factorize_by_qr(now_.point);
+    now_.solver = nullptr;
+    now_.solver = factorizer_.try_factorize(now_.point);
+    if (now_.solver) return true;
+    if (started_ && !now_.finite_maximum_known && search_for_and_set_aside()) return false;
+    now_.solver = factorizer_.factorize_carefully(now_.point);
     return true;
   }
 
-  // The aliasing is known by now. Moving along the null space changes no sum.
-  void begin() {
+  void begin(const Precision& precision) {
     started_ = true;
-    now_.design_aliasing = solver_.aliasing();
-    Vector& beta = now_.point.request.beta;
-    const Aliasing& aliasing = now_.design_aliasing;
-    beta -= aliasing.null_space * gather(beta, aliasing.dependent);
-    scatter(Vector::Zero(length(aliasing.dependent)), aliasing.dependent, beta);
-    first_total_ = Precision(problem_, control_, now_.point, now_.factor).total;
+    first_total_ = precision.total;
+    first_norms_ = now_.solver->norms;
     now_.finite_maximum_known =
         now_.point.sums.least_pearson == infinity || objective_.ridge.size() > 0;
+  }
+
+  bool turn_exact() {
+    factorizer_.make_exact();
+    if (now_.point.curvature() == Curvature::none)
+      objective_.reevaluate(now_.point, Curvature::expected);
+    last_decrement_ = infinity;
+    return false;
   }
 
   bool is_fresh() const {
     return now_.point.curvature() != Curvature::none || problem_.traits.least_squares;
   }
 
+  // The steps have stopped shrinking, and are far below a standard error.
   bool is_at_rounding(const Precision& precision, double contraction) const {
+    constexpr double most_share = 1e-11;
     return is_fresh() && contraction > 0.5 &&
-           now_.step.decrement <= std::min(precision.deviance_noise, 1e-11 * precision.per_row);
+           now_.step.decrement <=
+               std::min(precision.deviance_noise, most_share * precision.per_row);
   }
 
   // Observed curvature fades along with the score on a plateau, so a small Newton step proves
-  // nothing there. Expected curvature does, except at a wall, where it is not finite.
+  // nothing there. Expected curvature does, except on a boundary, where it is not finite.
   bool is_verified() const {
     if (!is_fresh()) return false;
     if (now_.point.curvature() == Curvature::expected || problem_.traits.canonical ||
         objective_.ridge.size() > 0)
       return true;
-    return problem_.range.has_wall() &&
-           (now_.step.along_wall ||
-            walls_.contacts(now_.point.beta(), problem_.traits.normal, 0).marked_count > 0);
+    return problem_.range.has_boundary() &&
+           (now_.step.on_boundary ||
+            active_.contacts(now_.point.beta(), problem_.traits.normal, 0).count > 0);
   }
 
   Curvature checking_curvature() const {
-    return is_fresh() || !problem_.range.has_wall() ? Curvature::expected
-                                                    : newton_curvature(problem_.traits);
+    return is_fresh() || !problem_.range.has_boundary() ? Curvature::expected
+                                                        : newton_curvature(problem_.traits);
   }
 
   // The last pass must give the expected curvature anyway. Before it, a costly curvature is
@@ -152,16 +175,20 @@ class Irls {
     if (problem_.traits.least_squares) return Curvature::none;
     const bool measured = last_decrement_ < infinity && search_.share() == 1;
     const double foreseen = now_.step.decrement * (is_fresh() ? square(contraction) : contraction);
-    if (measured && foreseen <= precision.decrement) {
-      return problem_.range.has_wall() ? newton_curvature(problem_.traits) : Curvature::expected;
-    }
-    const bool near = now_.step.decrement < 0.1 * precision.total && search_.share() == 1;
-    const bool quick = measured ? contraction < (is_fresh() ? 0.1 : 0.02) : now_.iterations == 0;
-    return is_curvature_costly(objective_, now_.factor) && near && quick
+    if (measured && foreseen <= precision.decrement)
+      return problem_.range.has_boundary() ? newton_curvature(problem_.traits)
+                                           : Curvature::expected;
+    const bool near =
+        now_.step.decrement < slow_contraction * precision.total && search_.share() == 1;
+    const bool quick =
+        measured ? contraction < slow_contraction / (is_fresh() ? 1 : 5) : now_.iterations == 0;
+    return is_curvature_costly(objective_, *now_.solver) && near && quick
                ? Curvature::none
                : newton_curvature(problem_.traits);
   }
 
+  // A search costs several passes, so it waits until the other rows have settled or many steps have
+  // gone by, and is repeated only after real progress.
   bool looks_divergent() const {
     const bool small = now_.step.decrement < 3e-3 * first_total_ && now_.iterations >= 2;
     return (small || now_.iterations >= 8) && now_.step.decrement < searched_at_ / 20;
@@ -171,7 +198,8 @@ class Irls {
     if (now_.finite_maximum_known) return false;
     if (proves_finite_maximum(now_.point.sums, now_.step.decrement,
                               first_total_ / problem_.survey.rows)) {
-      now_.finite_maximum_known = true;
+      // A provisional step is too rough for a proof.
+      now_.finite_maximum_known = !factorizer_.is_provisional();
       return false;
     }
     if (settled && !is_verified()) return false;
@@ -181,28 +209,28 @@ class Irls {
   }
 
   bool search_for_and_set_aside() {
-    Aliasing known = solver_.aliasing();
-    known.norms = now_.design_aliasing.norms;
-    const SeparationSearch found =
-        search_for_separation(objective_, control_, known, now_.point.beta(), now_.step.direction,
-                              first_total_ / problem_.survey.rows);
+    const SeparationSearch found(objective_, factorizer_, control_, now_.point.beta(),
+                                 now_.step.direction, first_total_ / problem_.survey.rows,
+                                 first_norms_);
     searched_at_ = now_.step.decrement;
     search_decided_ = found.decided;
-    if (found.direction.size() == 0) return false;
-    append_columns(objective_.base.separating, found.direction);
-    solver_.find_aliasing();
-    walls_.forget();
-    solver_.reevaluate(now_.point, newton_curvature(problem_.traits));
+    if (!found.direction) return false;
+    append_columns(objective_.rows.recession, *found.direction);
+    factorizer_.notice_fewer_rows();
+    active_.forget();
+    objective_.reevaluate(now_.point, newton_curvature(problem_.traits));
     searched_at_ = last_decrement_ = infinity;
     return true;
   }
 
   bool give_up(Stop stop) {
     if (!is_fresh()) {
-      solver_.reevaluate(now_.point, newton_curvature(problem_.traits));
+      objective_.reevaluate(now_.point, newton_curvature(problem_.traits));
       return false;
     }
-    return !set_aside_separated_rows(false) && finish(stop);
+    if (factorizer_.is_provisional()) return turn_exact();
+    return !set_aside_separated_rows(false) &&
+           finish(now_.step.reached ? stop : Stop::solver_limit);
   }
 
   bool finish(Stop stop) {
@@ -216,18 +244,19 @@ class Irls {
     if (!control_.trace) return;
     control_.trace(now_.iterations, now_.point.sums.deviance,
                    objective_.shape.to_user(now_.point.beta()),
-                   now_.factor.rank() < now_.factor.columns);
+                   now_.solver->rank < objective_.shape.columns);
   }
 
   Objective& objective_;
   const Problem& problem_;
-  Solver& solver_;
-  Walls& walls_;
+  Factorizer& factorizer_;
+  ActiveSet& active_;
   const Control& control_;
   LineSearch search_;
   Outcome now_;
   bool started_ = false;
   double first_total_ = 0;
+  Vector first_norms_;
   double last_decrement_ = infinity;
   double searched_at_ = infinity;  // the decrement at the last fruitless search for separation
   bool search_decided_ = true;

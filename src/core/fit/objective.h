@@ -4,10 +4,11 @@
 
 #include <algorithm>
 #include <functional>
+#include <memory>
 #include <utility>
 
 #include "core/family/family.h"
-#include "core/pass/totals.h"
+#include "core/pass/source.h"
 
 namespace keenglm {
 
@@ -16,6 +17,7 @@ struct Control {
   int max_iterations = 100;
   double rank_tolerance = 1e-11;
   bool always_qr = false;
+  Index most_dense_columns = 10000;  // the side of the largest dense matrix
   // Given the iteration, the deviance, the user's coefficients and whether the system is singular.
   std::function<void(int, double, const Vector&, bool)> trace;
 };
@@ -29,6 +31,7 @@ struct Problem {
   Range range;
   Survey survey;
   Typical typical;
+  mutable Index next_stamp = 0;
 
   Problem(Source& source, const Family& family, const Runtime& runtime)
       : source(source),
@@ -36,7 +39,7 @@ struct Problem {
         runtime(runtime),
         traits(family.traits()),
         range(family),
-        survey(source.answer(Request{}).survey) {
+        survey(source.ask(SurveyRequest{})) {
     typical.mean = mean_is_interior() ? mean_response() : interior_mean();
     typical.eta = family.link(typical.mean);
     typical.weight = family.weight_at(typical.mean);
@@ -51,7 +54,7 @@ struct Problem {
   }
 
   // With gamma zeros the deviance has no floor of 0, and no natural scale.
-  bool deviance_is_adjusted() const { return traits.gamma && survey.likelihood.zero_weight > 0; }
+  bool deviance_is_adjusted() const { return traits.gamma && survey.zero_weight > 0; }
   double eta_scale() const { return traits.unitless ? 1 : std::abs(typical.eta); }
 
  private:
@@ -61,9 +64,9 @@ struct Problem {
   }
 };
 
-// A request for sums, with its answer.
+// A request for sums, with its reply.
 struct Point {
-  Request request;
+  SumsRequest request;
   Sums sums;
 
   const Vector& beta() const { return request.beta; }
@@ -74,47 +77,108 @@ struct Point {
 class Objective {
  public:
   Objective(const Problem& problem, const Shape& shape) : problem(problem), shape(shape) {
-    base.typical = problem.typical;
+    rows.typical = problem.typical;
   }
 
-  Request request(Task task, const Vector& beta = {}) const {
-    Request made = base;
-    made.task = task;
-    if (beta.size() > 0) made.beta = beta;
-    if (made.beta.size() == 0) made.beta.setZero(shape.columns);
+  Objective over(Subset subset) const {
+    Objective narrowed = *this;
+    narrowed.rows.subset = subset;
+    return narrowed;
+  }
+
+  bool sets_rows_aside() const { return rows.recession.cols() > 0; }
+
+  template <class Request>
+  typename Request::Reply ask(const Request& request) const {
+    return problem.source.ask(request);
+  }
+
+  template <class Kind>
+  Kind scan_request(const Vector& beta, const Vector& direction) const {
+    Kind request;
+    static_cast<ScanRequest&>(request) = {rows, beta, direction, {}};
+    return request;
+  }
+
+  // An empty `beta` is 0.
+  Linearisation linearise(Around around, const Vector& beta = {},
+                          Curvature curvature = Curvature::expected) const {
+    return {rows,      around, beta.size() > 0 ? beta : Vector::Zero(shape.columns),
+            curvature, {},     problem.next_stamp++};
+  }
+
+  Point evaluate(Linearisation at) const {
+    // A narrower pass is too short to be worth interrupting, or polls as it goes.
+    if (shape.columns > 100) problem.runtime.poll();
+    Point point{{std::move(at), triangular}, {}};
+    point.sums = ask(point.request);
+    if (has_ridge(point.request)) add_ridge(point);
+    return point;
+  }
+
+  Point at(const Vector& beta, Curvature curvature) const {
+    return evaluate(linearise(Around::coefficients, beta, curvature));
+  }
+
+  // The same point over the present rows, in the present form.
+  void reevaluate(Point& point, Curvature curvature) const {
+    Linearisation again = linearise(point.request.around, point.beta(), curvature);
+    again.firth = std::move(point.request.firth);
+    point = Point();
+    point = evaluate(std::move(again));
+  }
+
+  Products multiply(const Linearisation& at, const Matrix& vectors) const {
+    Products products = ask(ProductsRequest{at, vectors});
+    if (!has_ridge(at)) return products;
+    products.with_columns += ridge.asDiagonal() * vectors;
+    for (Index k = 0; k < vectors.cols(); ++k)
+      products.gram.col(k) += vectors.transpose() * ridge.cwiseProduct(vectors.col(k));
+    return products;
+  }
+
+  System system(const Point& point) const {
+    System made{shape, point.sums.information, problem.runtime, {}, {}};
+    if (shape.crossed_count == 0) return made;
+    // For absorbed factors no message may outgrow the levels. A graph with more edges than this for
+    // each level is nearly always well connected, and then needs no preconditioner.
+    const bool limited = shape.matrix_free && !problem.source.is_in_memory();
+    const double most = limited ? 32.0 * static_cast<double>(shape.wide.size()) : infinity;
+    const auto request =
+        std::make_shared<WideProductRequest>(WideProductRequest{point.request, {}});
+    made.pairs = [&source = problem.source, request, most] {
+      return source.ask(PairsRequest{*request, most}).products;
+    };
+    made.wide_product = [&source = problem.source, request](const Vector& vector, Onto onto) {
+      request->vector = vector;
+      request->onto = onto;
+      return source.ask(*request).values;
+    };
     return made;
   }
 
-  Point evaluate(Request request) const {
-    if (shape.columns > 100) problem.runtime.poll();
-    Sums sums = problem.source.answer(request).sums;
-    if (ridge.size() > 0 && request.task == Task::deviance) add_ridge(request, sums);
-    return {std::move(request), std::move(sums)};
-  }
-
-  Point at(const Vector& beta, Curvature curvature, Task task = Task::deviance) const {
-    Request made = request(task, beta);
-    made.curvature = curvature;
-    return evaluate(std::move(made));
-  }
-
-  Findings probe(const Request& request) const { return problem.source.answer(request).findings; }
-
-  const Problem& problem;
-  const Shape& shape;
-  Request base;  // which rows, and how the curvature is returned
-  Vector ridge;  // if present, adds sum(ridge * beta^2) to the deviance
-
-  void add_ridge(const Request& request, Sums& sums) const {
-    const Vector pull = ridge.cwiseProduct(request.beta);
-    sums.deviance += pull.dot(request.beta);
-    sums.score -= pull;
-    if (request.curvature == Curvature::none) return;
-    if (request.triangular) {
+  void add_ridge(Point& point) const {
+    const Vector gradient = ridge.cwiseProduct(point.beta());
+    Sums& sums = point.sums;
+    sums.deviance += gradient.dot(point.beta());
+    sums.score -= gradient;
+    if (point.curvature() == Curvature::none) return;
+    if (point.request.triangular) {
       absorb(ridge.cwiseSqrt().asDiagonal(), *problem.runtime.kernels, sums.triangle);
     } else {
       sums.information.add_to_diagonal(shape, ridge);
     }
+  }
+
+  const Problem& problem;
+  const Shape& shape;
+  Scope rows;
+  bool triangular = false;  // curvatures come as QR factors
+  Vector ridge;             // if present, adds sum(ridge * beta^2) to the deviance
+
+ private:
+  bool has_ridge(const Linearisation& at) const {
+    return ridge.size() > 0 && at.around == Around::coefficients;
   }
 };
 

@@ -19,16 +19,16 @@ struct Baseline {
 
 struct Start {
   Point point;
-  Factor factor;  // set only for least squares
+  SolverPointer solver;  // set only for least squares
   int iterations = 0;
 };
 
 class StartFinder {
  public:
-  StartFinder(Objective& objective, Solver& solver, const std::optional<Baseline>& baseline)
+  StartFinder(Objective& objective, Factorizer& factorizer, const std::optional<Baseline>& baseline)
       : objective_(objective),
         problem_(objective.problem),
-        solver_(solver),
+        factorizer_(factorizer),
         baseline_(baseline),
         curvature_(newton_curvature(problem_.traits)) {}
 
@@ -38,6 +38,12 @@ class StartFinder {
   // The start of classical IRLS, whatever its merit.
   Start from_response() {
     try_response();
+    if (!best_) throw NumericalError("no coefficients give every row a valid mean");
+    return std::move(*best_);
+  }
+
+  Start from_baseline() {
+    if (baseline_) consider(baseline_beta(), 0);
     if (!best_) throw NumericalError("no coefficients give every row a valid mean");
     return std::move(*best_);
   }
@@ -80,43 +86,48 @@ class StartFinder {
     if (!best_ || deviance < best_->point.sums.deviance)
       best_ = Start{std::move(point), {}, iterations};
     if (!baseline_)
-      return tolerated > 1 || (problem_.traits.canonical && !problem_.range.has_wall());
+      return tolerated > 1 || (problem_.traits.canonical && !problem_.range.has_boundary());
     return deviance <=
            baseline_->deviance + (tolerated - 1 + 1e-12) * std::abs(baseline_->deviance);
   }
 
+  // A start need not be exact, so an iterative solver may stop at two digits.
+  static Vector solve_roughly(const Solver& solver, const Vector& g) {
+    return solver.solve(g, {1e-4}).x;
+  }
+
   Start solve_least_squares() {
-    Point system = objective_.at({}, Curvature::expected, Task::from_response);
-    Factor factor = solver_.factorize(system);
-    Point solution = objective_.at(factor.solve(system.sums.score), Curvature::none);
+    Point system = objective_.evaluate(objective_.linearise(Around::response));
+    SolverPointer solver = factorizer_.factorize(system);
+    Point solution = objective_.at(solve_roughly(*solver, system.sums.score), Curvature::none);
     if (!solution.is_valid()) throw NumericalError("the response is too large to square");
-    return {std::move(solution), std::move(factor), 1};
+    return {std::move(solution), std::move(solver), 1};
   }
 
   // The first step of classical IRLS.
   bool try_response() {
-    Point system = objective_.at({}, Curvature::expected, Task::from_response);
+    Point system = objective_.evaluate(objective_.linearise(Around::response));
     if (!system.sums.score.allFinite() || !std::isfinite(system.sums.weight)) return false;
-    const Factor factor = solver_.factorize(system);
-    return consider(factor.solve(system.sums.score), 1);
+    const SolverPointer solver = factorizer_.factorize(system);
+    return consider(solve_roughly(*solver, system.sums.score), 1);
   }
 
-  // The eta nearest to a constant that stays clear of the walls.
+  // The eta nearest to a constant that stays clear of the boundaries.
   void try_level() {
-    Point system = objective_.at({}, Curvature::expected, Task::from_level);
-    const Factor factor = solver_.factorize(system);
-    const Vector nearest = factor.solve(system.sums.score);
+    Point system = objective_.evaluate(objective_.linearise(Around::constant));
+    const SolverPointer solver = factorizer_.factorize(system);
+    const Vector nearest = solver->solve(system.sums.score, {}).x;
     const Vector no_score = Vector::Zero(nearest.size());
-    if (!problem_.range.has_wall()) {
+    if (!problem_.range.has_boundary()) {
       consider(nearest, 0);
       return;
     }
-    const double clearance = problem_.range.distance_to_wall(problem_.typical.eta);
-    Walls walls(objective_);
+    const double clearance = problem_.range.distance_to_boundary(problem_.typical.eta);
+    ActiveSet active(objective_);
     for (const double share : {0.3, 1e-2, 1e-4, 1e-7, 1e-10}) {
-      walls.demand_clearance(share * clearance);
-      Step step = walls.step(nearest, no_score, factor);
-      walls.replan(nearest, no_score, factor, step);
+      active.demand_clearance(share * clearance);
+      Step step = active.step(nearest, no_score, *solver);
+      active.replan(nearest, no_score, *solver, step);
       if (objective_.at(nearest + step.direction, Curvature::none).is_valid()) {
         consider(nearest + step.direction, 0);
         return;
@@ -125,23 +136,25 @@ class StartFinder {
   }
 
   // A large fit starts from a fit to evenly spread blocks of its rows. A ridge keeps that finite
-  // for rare levels and rare events, and the full data then judge the result.
+  // for rare levels and rare events, and the full data then judge the result. The sample says
+  // nothing of the rows that it missed, so it is used only where every start leads to one minimum.
   bool try_sample() {
     constexpr double most_stride = 16;
     const Shape& shape = objective_.shape;
     const double wanted_rows = std::max(50.0 * static_cast<double>(shape.columns), 8192.0);
     const double stride = std::min(problem_.survey.rows / wanted_rows, most_stride);
-    if (!baseline_ || !shape.intercept || stride < 4 || problem_.family.needs_all_rows())
+    if (!baseline_ || !shape.intercept || stride < 4 || !problem_.traits.convex ||
+        shape.crossed_count > 0)
       return false;
 
     Objective sample = objective_;
-    sample.base.stride = static_cast<Index>(stride);
+    sample.rows.stride = static_cast<Index>(stride);
     const std::optional<Outcome> fitted = fit_with_ridge(
         sample, baseline_beta(), 1, 3e-3 * std::sqrt(static_cast<double>(shape.columns)));
     if (!fitted) return false;
     Vector beta = fitted->point.beta();
     if (fitted->stop == Stop::converged) beta += fitted->step.direction;
-    if (is_curvature_costly(objective_, fitted->factor)) improve_cheaply(*fitted, beta);
+    if (is_curvature_costly(objective_, *fitted->solver)) improve_cheaply(*fitted, beta);
     return consider(beta, 0) || consider((beta + baseline_beta()) / 2, 0);
   }
 
@@ -150,14 +163,15 @@ class StartFinder {
     Control loose;
     loose.max_iterations = 8;
     loose.epsilon = epsilon;
-    Solver solver(rows, loose);
-    solver.assume_full_rank();
+    Factorizer factorizer(rows, loose);
+    factorizer.make_exact();
+    factorizer.assume_full_rank();
     Point first = rows.at(start, Curvature::expected);
     if (!first.is_valid() || !(first.sums.weight > 0)) return std::nullopt;
     rows.ridge = ridge_for(first, strength);
-    rows.add_ridge(first.request, first.sums);
-    Walls walls(rows);
-    return Irls(rows, solver, walls, loose).minimize(std::move(first));
+    rows.add_ridge(first);
+    ActiveSet active(rows);
+    return Irls(rows, factorizer, active, loose).minimize(std::move(first));
   }
 
   // Two steps on the full score with the sample's curvature save a full one.
@@ -166,11 +180,11 @@ class StartFinder {
     if (!point.is_valid()) return;
     // A noisy curvature overshoots on average, by about the share of columns in its rows.
     const double scale = 0.95 * sampled.point.sums.weight / point.sums.weight;
-    const Vector first = scale * sampled.factor.solve(point.sums.score);
+    const Vector first = scale * sampled.solver->solve(point.sums.score, {}).x;
     if (!(largest_magnitude(first) < objective_.problem.eta_scale())) return;
     const Point next = objective_.at(beta + first, Curvature::none);
     if (!next.is_valid() || next.sums.deviance > point.sums.deviance) return;
-    const Vector second = scale * sampled.factor.solve(next.sums.score);
+    const Vector second = scale * sampled.solver->solve(next.sums.score, {}).x;
     beta += first;
     if (second.dot(next.sums.score) < 0.25 * first.dot(point.sums.score)) beta += second;
   }
@@ -189,7 +203,7 @@ class StartFinder {
 
   Objective& objective_;
   const Problem& problem_;
-  Solver& solver_;
+  Factorizer& factorizer_;
   std::optional<Baseline> baseline_;
   Curvature curvature_;
   std::optional<Start> best_;

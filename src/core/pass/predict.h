@@ -1,4 +1,4 @@
-// Linear predictors, their variances and their estimability, for any rows.
+// Results for each row: linear predictors, their variances and estimability, and residuals.
 #ifndef KEENGLM_CORE_PASS_PREDICT_H
 #define KEENGLM_CORE_PASS_PREDICT_H
 
@@ -6,16 +6,17 @@
 #include <optional>
 #include <vector>
 
-#include "core/design/row_variance.h"
+#include "core/pass/pass.h"
+#include "core/pass/row_variance.h"
 
 namespace keenglm {
 
 struct Predictor {
   Vector beta;  // centred, as are the others
   std::optional<Covariance> covariance;
-  // A row is estimable if it is orthogonal to every column of `null_space`: up to `tolerance` times
-  // the size of the product's terms, plus that column's `null_noise`.
-  Matrix null_space;
+  // A row is estimable if it is orthogonal to every vector of `null_space`: up to `tolerance` times
+  // the size of the product's terms, plus that vector's `null_noise`.
+  SparseRows null_space;
   Vector null_noise;
   double tolerance = 0;
 };
@@ -26,47 +27,72 @@ struct PredictionOutputs {
   int* estimable;    // used if there is a null space
 };
 
-inline void judge_estimability(const RowBlock& block, const Predictor& predictor,
-                               const std::vector<Vector>& raw_null, int* estimable) {
-  std::fill_n(estimable, block.range().count, 1);
-  RowValues product;
-  RowValues magnitude;
-  for (Index k = 0; k < length(raw_null); ++k) {
-    const double noise = predictor.null_noise[k];
-    block.product(raw_null[k], product);
-    if (std::all_of(product.begin(), product.end(), [&](double x) { return std::abs(x) <= noise; }))
-      continue;
-    block.product_magnitude(raw_null[k], magnitude);
+class Estimability {
+ public:
+  // `raw_null` has a row for each raw column.
+  Estimability(const Predictor& predictor, const SparseRows& raw_null)
+      : predictor_(predictor), raw_null_(raw_null), products_(raw_null.columns()) {}
+
+  void judge(const RowBlock& block, int* estimable) {
     for (int i = 0; i < block.range().count; ++i) {
-      if (std::abs(product[i]) > noise + predictor.tolerance * magnitude[i]) estimable[i] = 0;
+      block.for_each_in_row(i, [&](Index k, double z) { products_.add(raw_null_.row(k), z); });
+      estimable[i] = 1;
+      products_.drain([&](Index k, double product, double magnitude) {
+        if (std::abs(product) > predictor_.null_noise[k] + predictor_.tolerance * magnitude)
+          estimable[i] = 0;
+      });
     }
   }
-}
+
+ private:
+  const Predictor& predictor_;
+  const SparseRows& raw_null_;
+  SparseSum products_;
+};
 
 inline void predict_rows(const Design& design, const Predictor& predictor, const Runtime& runtime,
                          const PredictionOutputs& out) {
   const Vector raw_beta = design.map.times(predictor.beta);
-  const Covariance raw_covariance =
-      predictor.covariance ? for_raw_columns(design, *predictor.covariance) : Covariance{};
-  std::vector<Vector> raw_null;
-  for (Index k = 0; k < predictor.null_space.cols(); ++k) {
-    raw_null.push_back(design.map.times(Vector(predictor.null_space.col(k))));
-  }
+  std::optional<RawCovariance> raw_covariance;
+  if (predictor.covariance) raw_covariance.emplace(design, *predictor.covariance);
+  const bool judged = predictor.null_space.rows() > 0;
+  const SparseRows raw_null =
+      judged ? product(design.map, predictor.null_space.transposed()) : SparseRows();
   const double row_cost =
       design.shape.score_cost + (predictor.covariance ? design.shape.information_cost : 0);
   for_each_block(runtime, RowPlan(design.rows, least_part_rows(row_cost)), [&] {
-    return [&, block = RowBlock(design, *runtime.kernels),
-            variance = RowVariance(design, raw_covariance)](RowRange range) mutable {
+    std::optional<RowVariance> variance;
+    if (raw_covariance) variance.emplace(design, *raw_covariance);
+    return [&, block = RowBlock(design, *runtime.kernels), variance = std::move(variance),
+            estimability = Estimability(predictor, raw_null)](RowRange range) mutable {
       RowValues values;
       block.load(range);
-      block.add_product(raw_beta, values.data());
+      block.add_product(raw_beta.data(), values.data());
       std::copy_n(values.data(), range.count, out.eta + range.first);
-      if (predictor.covariance) {
-        variance.compute(block, values);
+      if (variance) {
+        variance->compute(block, values);
         std::copy_n(values.data(), range.count, out.variance + range.first);
       }
-      if (!raw_null.empty())
-        judge_estimability(block, predictor, raw_null, out.estimable + range.first);
+      if (judged) estimability.judge(block, out.estimable + range.first);
+    };
+  });
+}
+
+// At the response's `starting_eta`, for a native family.
+inline void write_deviance_residuals(const Family& family, const Response& response, Index rows,
+                                     const Runtime& runtime, double* out) {
+  for_each_block(runtime, RowPlan(rows, least_part_rows(20)), [&] {
+    return [&, y = RowValues(), prior = RowValues(), eta = RowValues(),
+            terms = RowTerms()](RowRange range) mutable {
+      response.y.load(*runtime.kernels, range, 0, y.data());
+      response.prior.load(*runtime.kernels, range, 1, prior.data());
+      response.starting_eta.load(*runtime.kernels, range, 0, eta.data());
+      family.row_terms(range, eta.data(), y.data(), prior.data(), terms);
+      double* residuals = out + range.first;
+      Eigen::Map<Vector>(residuals, range.count) =
+          Eigen::Map<Vector>(terms.deviance, range.count).cwiseMax(0).cwiseSqrt();
+      for (int i = 0; i < range.count; ++i)
+        residuals[i] = std::copysign(residuals[i], y[i] - terms.mean[i]);
     };
   });
 }

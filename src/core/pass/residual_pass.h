@@ -4,8 +4,8 @@
 
 #include <vector>
 
+#include "core/pass/requests.h"
 #include "core/pass/row_state.h"
-#include "core/pass/totals.h"
 
 namespace keenglm {
 
@@ -41,28 +41,23 @@ class CompensatedSum {
 
 class ResidualWorker {
  public:
-  explicit ResidualWorker(const Pass& pass)
-      : score(pass.design.shape.columns),
-        beta_(pass.request.beta),
-        state_(pass),
-        expanded_(beta_.size()) {}
+  ResidualWorker(const Pass& pass, const Vector& raw_beta)
+      : score(raw_beta.size()), raw_beta_(raw_beta), state_(pass) {}
 
   void add(RowRange range) {
-    state_.load(range);
-    state_.x.expand(expanded_);
-    const ColumnBlock::View x = expanded_.view(range.count);
+    if (!state_.load(range)) return;
     for (int i = 0; i < range.count; ++i) {
       if (state_.prior[i] == 0) continue;
       CompensatedSum residual;
       residual.add(state_.y[i]);
       residual.add(-state_.offset[i]);
-      for (Index j = 0; j < beta_.size(); ++j) residual.add_product(x(i, j), -beta_[j]);
+      state_.x.for_each_in_row(i,
+                               [&](Index k, double z) { residual.add_product(z, -raw_beta_[k]); });
       deviance += state_.prior[i] * square(residual.value());
-      for (Index j = 0; j < beta_.size(); ++j) {
-        const double weighted = state_.prior[i] * x(i, j);
-        score[j].add_product(weighted, residual.value());
-        score[j].add(weighted * residual.remainder());
-      }
+      state_.x.for_each_in_row(i, [&](Index k, double z) {
+        score[k].add_product(state_.prior[i] * z, residual.value());
+        score[k].add(state_.prior[i] * z * residual.remainder());
+      });
     }
   }
 
@@ -70,24 +65,24 @@ class ResidualWorker {
   std::vector<CompensatedSum> score;
 
  private:
-  const Vector& beta_;
+  const Vector& raw_beta_;
   RowState state_;
-  ColumnBlock expanded_;
 };
 
-inline Sums run_exact_residual(const Pass& pass) {
-  const Index columns = pass.design.shape.columns;
-  std::vector<CompensatedSum> score(columns);
+inline Sums run(const Pass& pass, const ExactScoreRequest& request) {
+  const Vector raw_beta = pass.design.to_raw(request.beta);
+  std::vector<CompensatedSum> score(raw_beta.size());
   Sums sums;
   sweep_rows(
-      pass.runtime, pass.plan(30.0 * static_cast<double>(columns + 1)),
-      [&] { return ResidualWorker(pass); },
+      pass.runtime, pass.plan(30 * pass.design.shape.row_nonzeros, 4 * raw_beta.size()),
+      [&] { return ResidualWorker(pass, raw_beta); },
       [&](ResidualWorker& worker) {
         sums.deviance += std::exchange(worker.deviance, 0);
-        for (Index j = 0; j < columns; ++j) score[j].add(std::exchange(worker.score[j], {}));
+        for (Index k = 0; k < length(score); ++k) score[k].add(std::exchange(worker.score[k], {}));
       });
-  sums.score.resize(columns);
-  for (Index j = 0; j < columns; ++j) sums.score[j] = score[j].value();
+  Vector raw_score(length(score));
+  for (Index k = 0; k < length(score); ++k) raw_score[k] = score[k].value();
+  sums.score = pass.design.map.transposed_times(raw_score);
   return sums;
 }
 

@@ -4,14 +4,15 @@
 
 #include <utility>
 
+#include "core/pass/requests.h"
 #include "core/pass/row_state.h"
-#include "core/pass/totals.h"
 
 namespace keenglm {
 
 class SurveyWorker {
  public:
-  explicit SurveyWorker(const Pass& pass) : pass_(pass) {}
+  explicit SurveyWorker(const Pass& pass)
+      : pass_(pass), counts_zeros_(pass.family.traits().gamma) {}
 
   void add(RowRange range) {
     const Response& response = pass_.response;
@@ -35,6 +36,7 @@ class SurveyWorker {
     survey.weighted_magnitude += (prior * y.abs()).sum();
     survey.weighted_offset += (prior * offset_.head(count)).sum();
     survey.offset_magnitude += offset_.head(count).abs().sum();
+    if (counts_zeros_) survey.zero_weight += (y == 0).select(prior, 0).sum();
     pass_.family.survey_likelihood({y_.data(), prior_.data(), trials_.data(), count},
                                    survey.likelihood);
   }
@@ -43,13 +45,14 @@ class SurveyWorker {
 
  private:
   const Pass& pass_;
+  bool counts_zeros_;
   RowValues y_;
   RowValues prior_;
   RowValues offset_;
   RowValues trials_;
 };
 
-inline Survey run_survey(const Pass& pass) {
+inline Survey run(const Pass& pass, const SurveyRequest& /*request*/) {
   Survey survey;
   sweep_rows(
       pass.runtime, pass.plan(15), [&] { return SurveyWorker(pass); },

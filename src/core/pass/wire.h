@@ -1,9 +1,11 @@
-// Requests and totals as plain vectors of doubles, for the trip to a chunk or another machine.
+// Requests and replies as plain vectors of doubles, for the trip to a chunk or another machine.
 #ifndef KEENGLM_CORE_PASS_WIRE_H
 #define KEENGLM_CORE_PASS_WIRE_H
 
+#include <optional>
 #include <stdexcept>
 #include <type_traits>
+#include <variant>
 #include <vector>
 
 #include "core/base/types.h"
@@ -24,6 +26,8 @@ class WireWriter {
   void write(const Value& value) {
     if constexpr (std::is_enum_v<Value>) {
       write(static_cast<int>(value));
+    } else if constexpr (std::is_pointer_v<Value>) {
+      write(*value);
     } else if constexpr (std::is_arithmetic_v<Value>) {
       numbers.push_back(static_cast<double>(value));
     } else if constexpr (std::is_same_v<Value, Vector> || std::is_same_v<Value, Matrix>) {
@@ -38,6 +42,18 @@ class WireWriter {
   void write(const std::vector<Item>& items) {
     write(items.size());
     for (const Item& item : items) write(item);
+  }
+
+  template <class Value>
+  void write(const std::optional<Value>& value) {
+    write(value.has_value());
+    if (value) write(*value);
+  }
+
+  template <class... Kinds>
+  void write(const std::variant<Kinds...>& value) {
+    write(value.index());
+    std::visit([this](const auto& held) { write(held); }, value);
   }
 };
 
@@ -78,6 +94,17 @@ class WireReader {
   void read(std::vector<Item>& items) {
     items.resize(take_index());
     for (Item& item : items) read(item);
+  }
+
+  template <class Value>
+  void read(std::optional<Value>& value) {
+    if (take_index() != 0) read(value.emplace());
+  }
+
+  template <class... Kinds>
+  void read(std::variant<Kinds...>& value) {
+    Index left = take_index();
+    ((left-- == 0 ? read(value.template emplace<Kinds>()) : void()), ...);
   }
 
   const double* next_;

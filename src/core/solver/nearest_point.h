@@ -1,4 +1,4 @@
-// The point nearest to a target that satisfies linear inequalities. Steps along a wall, valid
+// The point nearest to a target that satisfies linear inequalities. Steps along a boundary, valid
 // starts and directions of separation are all this problem.
 #ifndef KEENGLM_CORE_SOLVER_NEAREST_POINT_H
 #define KEENGLM_CORE_SOLVER_NEAREST_POINT_H
@@ -11,9 +11,13 @@
 
 namespace keenglm {
 
-// The dual active-set method of Goldfarb and Idnani, for an identity Hessian.
+// The dual active-set method of Goldfarb and Idnani (1983), for an identity Hessian. It ends when
+// the Karush-Kuhn-Tucker conditions hold.
 class NearestPoint {
  public:
+  // The relative error of a product of unit vectors, after a few hundred operations.
+  static constexpr double rounding = 1e-13;
+
   // Each constraint is normals.col(j)'z >= bounds[j]; the normals have unit length.
   NearestPoint(const Matrix& normals, const Vector& bounds, Vector target, const Runtime& runtime)
       : normals_(normals),
@@ -21,7 +25,7 @@ class NearestPoint {
         point_(std::move(target)),
         basis_(point_.size(), 0),
         ignored_(normals.cols(), false) {
-    const double negligible = 1e-13 * point_.norm();
+    const double negligible = rounding * point_.norm();
     const Index most_rounds = 10 * (normals.cols() + point_.size());
     for (Index round = 1; round <= most_rounds; ++round) {
       if (round % 32 == 0) runtime.poll();
@@ -33,7 +37,7 @@ class NearestPoint {
       }
       if (worst < 0) return;
       enforce(worst);
-      return_to_active_walls();
+      return_to_active_set();
     }
   }
 
@@ -41,11 +45,15 @@ class NearestPoint {
   bool rests_on_constraint() const { return !active_.empty(); }
 
  private:
+  static constexpr double least_relief = 10 * rounding;
+  // A normal this close to the active ones' span would move the point by its rounding error alone.
+  static constexpr double least_independent = 1e3 * rounding;
+
   Index size() const { return length(active_); }
   double violation(Index j) const { return bounds_[j] - normals_.col(j).dot(point_); }
 
   double excess(Index j) const {
-    return ignored_[j] ? 0 : violation(j) - 1e-13 * std::abs(bounds_[j]);
+    return ignored_[j] ? 0 : violation(j) - rounding * std::abs(bounds_[j]);
   }
 
   // Looking at every constraint is the main cost, so the worst few are dealt with between looks.
@@ -62,7 +70,7 @@ class NearestPoint {
 
   Index most_violated() const {
     Index worst = -1;
-    double largest = 1e-13 * point_.norm();
+    double largest = rounding * point_.norm();
     for (const Index j : shortlist_) {
       const double amount = excess(j);
       if (amount > largest) {
@@ -87,11 +95,11 @@ class NearestPoint {
         relief[k] /= triangle_(k, k);
         relief.head(k) -= relief[k] * triangle_.col(k).head(k);
       }
-      const bool independent = across.norm() > 1e-10;
+      const bool independent = across.norm() > least_independent;
       double amount = independent ? violation(j) / across.squaredNorm() : infinity;
       Index released = -1;
       for (Index k = 0; k < size(); ++k) {
-        if (relief[k] > 1e-12 && multipliers_[k] < amount * relief[k]) {
+        if (relief[k] > least_relief && multipliers_[k] < amount * relief[k]) {
           amount = multipliers_[k] / relief[k];
           released = k;
         }
@@ -137,7 +145,7 @@ class NearestPoint {
   }
 
   // A far target leaves rounding errors that are large beside a near solution.
-  void return_to_active_walls() {
+  void return_to_active_set() {
     Vector shift(size());
     for (Index k = 0; k < size(); ++k) {
       shift[k] =

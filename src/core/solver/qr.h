@@ -1,11 +1,13 @@
-// The careful solver: works from the R of a QR decomposition, whose singular values give the rank.
-#ifndef KEENGLM_CORE_SOLVER_TRIANGLE_H
-#define KEENGLM_CORE_SOLVER_TRIANGLE_H
+// The careful route, for narrow designs and as a last resort. It works from the R of a Householder
+// QR decomposition, whose singular values give the rank (Golub and Van Loan, 2013, section 5.4).
+#ifndef KEENGLM_CORE_SOLVER_QR_H
+#define KEENGLM_CORE_SOLVER_QR_H
 
 #include <algorithm>
 #include <optional>
 
-#include "core/solver/cholesky.h"
+#include "core/solver/direct.h"
+#include "core/solver/singular_values.h"
 
 namespace keenglm {
 
@@ -21,7 +23,10 @@ class TriangleSweep {
   // Column j less its best fit by the kept columns, as coefficients.
   Vector dependence(Index j) const {
     Vector fit = -work_.col(j).head(rank());
-    Factor::back_substitute(packed_, rank(), fit.data());
+    for (Index k = rank() - 1; k >= 0; --k) {
+      fit[k] /= packed_(k, k);
+      fit.head(k) -= fit[k] * packed_.col(k).head(k);
+    }
     Vector v = Vector::Unit(work_.cols(), j);
     scatter(fit, kept_, v);
     return v;
@@ -30,11 +35,8 @@ class TriangleSweep {
   void keep(Index j) {
     const Index top = rank();
     const Index height = j + 1 - top;
-    const double size = remainder(j);
-    if (height > 1 && size > 0) {
-      Vector v = work_.col(j).segment(top, height);
-      v[0] += std::copysign(size, v[0]);
-      v.normalize();
+    if (height > 1) {
+      const Vector v = reflector(work_.col(j).segment(top, height));
       for (Index k = j; k < work_.cols(); ++k) {
         auto column = work_.col(k).segment(top, height);
         column -= 2 * v.dot(column) * v;
@@ -54,6 +56,10 @@ class TriangleSweep {
   Indices kept_;
 };
 
+// Among a few rows a column can be far smaller than its centre, and centring then sets the size of
+// its rounding errors. So its norm counts as at least this share of the centred one.
+constexpr double least_uncentred_share = 0.1;
+
 // The triangle of the user's columns, each scaled to unit length.
 inline Matrix scaled_user_triangle(Matrix triangle, const Shape& shape, Vector& norms) {
   const Vector least = least_uncentred_share * triangle.colwise().norm().transpose();
@@ -65,16 +71,17 @@ inline Matrix scaled_user_triangle(Matrix triangle, const Shape& shape, Vector& 
   return triangle;
 }
 
-inline double largest_singular_value(const Matrix& a) {
-  Vector v = generic_vector(a.cols()).cwiseAbs();
-  for (int step = 0; step < 20; ++step) v = a.transpose() * (a * v.normalized());
+// By power iteration, for a matrix A with unit columns; `gram_times` gives A'Av.
+template <class GramTimes>
+double largest_singular_value(Index columns, GramTimes&& gram_times) {
+  Vector v = generic_vector(columns).cwiseAbs();
+  for (int step = 0; step < 20; ++step) v = gram_times(Vector(v.normalized()));
   return std::max(std::sqrt(v.norm()), 1.0);
 }
 
-inline Index count_singular_values_above(const Matrix& square_matrix, double negligible) {
-  const Eigen::JacobiSVD<Matrix, Eigen::NoQRPreconditioner> svd(square_matrix);
-  return (svd.singularValues().array() > negligible).count();
-}
+// A column's remainder estimates a singular value roughly. This far below the threshold, it is
+// taken on trust.
+constexpr double clear_margin = 20;
 
 struct TriangleRank {
   Indices dependent;  // each depends on earlier columns, which is glm()'s choice
@@ -96,7 +103,7 @@ inline TriangleRank drop_dependent(const Matrix& triangle, const Shape& shape,
     const Vector dependence = sweep.dependence(j);
     const double bar = negligible * shape.to_user(dependence).cwiseProduct(user_norms).norm();
     if (sweep.remainder(j) <= bar) {
-      if (sweep.remainder(j) > bar / 20) result.is_clear_cut = false;
+      if (sweep.remainder(j) > bar / clear_margin) result.is_clear_cut = false;
       result.null_space.col(length(result.dependent)) = dependence;
       result.dependent.push_back(j);
     } else {
@@ -116,10 +123,12 @@ inline TriangleRank find_rank(const Matrix& triangle, const Shape& shape, double
                               const Runtime& runtime) {
   Vector user_norms;
   const Matrix scaled = scaled_user_triangle(triangle, shape, user_norms);
-  double negligible = tolerance * largest_singular_value(scaled);
+  double negligible = tolerance * largest_singular_value(shape.columns, [&](const Vector& v) {
+                        return Vector(scaled.transpose() * (scaled * v));
+                      });
   TriangleRank result = drop_dependent(triangle, shape, user_norms, negligible, runtime);
   if (result.is_clear_cut) return result;
-  const Index nullity = shape.columns - count_singular_values_above(scaled, negligible);
+  const Index nullity = shape.columns - count_singular_values_above(scaled, negligible, runtime);
   double stride = 16;
   for (int round = 0; round < 30 && length(result.dependent) != nullity; ++round) {
     negligible *= length(result.dependent) < nullity ? stride : 1 / stride;
@@ -129,41 +138,54 @@ inline TriangleRank find_rank(const Matrix& triangle, const Shape& shape, double
   return result;
 }
 
-// The factor of triangle'triangle over the columns not dropped. A vanishing pivot is raised to
-// rounding level, so that a step can still be taken.
-inline Factor factor_of_triangle(const Matrix& triangle, const Flags& dropped,
-                                 const Runtime& runtime) {
-  TriangleSweep sweep(triangle);
-  for (Index j = 0; j < triangle.cols(); ++j) {
-    if (j % 64 == 63) runtime.poll();
-    if (!dropped[j]) sweep.keep(j);
+// The R of the columns that are kept, as a curvature's factor.
+class KeptTriangle {
+ public:
+  // A vanishing pivot is raised to rounding level, so that a step can still be taken.
+  KeptTriangle(const Matrix& triangle, const Flags& dropped, const Runtime& runtime)
+      : norms_(triangle.colwise().norm().transpose().cwiseMax(std::sqrt(least_sum_of_squares))) {
+    TriangleSweep sweep(triangle);
+    for (Index j = 0; j < triangle.cols(); ++j) {
+      if (j % 64 == 63) runtime.poll();
+      if (!dropped[j]) sweep.keep(j);
+    }
+    columns_ = sweep.kept();
+    lower_ = sweep.triangle().transpose();
+    for (Index k = 0; k < sweep.rank(); ++k) {
+      const double least = machine_epsilon * norms_[columns_[k]];
+      if (std::abs(lower_(k, k)) < least) lower_(k, k) = least;
+    }
   }
-  Factor factor;
-  factor.from_qr = true;
-  factor.columns = triangle.cols();
-  factor.rest = sweep.kept();
-  factor.triangle = sweep.triangle();
-  factor.norms = triangle.colwise().norm().transpose().cwiseMax(1e-100);
-  for (Index k = 0; k < sweep.rank(); ++k) {
-    const double least = machine_epsilon * factor.norms[factor.rest[k]];
-    if (std::abs(factor.triangle(k, k)) < least) factor.triangle(k, k) = least;
-  }
-  factor.inverse_condition = square(factor.least_singular_value(factor.norms));
-  return factor;
-}
 
-// Takes negative'negative off a factor: R'R - N'N = R'(I - M'M)R with M = N R^-1, and the middle
-// is well scaled. Fails if the result is not clearly positive definite.
-inline bool subtract_triangle(const Matrix& negative, const Runtime& runtime, Factor& factor) {
-  Matrix whitened(factor.rank(), negative.rows());
-  for (Index i = 0; i < negative.rows(); ++i)
-    whitened.col(i) = factor.whiten(negative.row(i).transpose());
-  Matrix middle = Matrix::Identity(factor.rank(), factor.rank()) - whitened * whitened.transpose();
-  const Indices kept = factor_lower(middle, Vector::Constant(factor.rank(), 1e-6), runtime);
-  if (length(kept) < factor.rank()) return false;
-  factor.triangle = upper_triangle(middle, kept) * factor.triangle;
-  return true;
-}
+  SolverPointer solver(const Shape& shape, const Runtime& runtime) const {
+    return qr_solver(shape, columns_, Triangle(lower_), norms_, runtime);
+  }
+
+  // Takes N'N off the curvature: LL' - N'N = L(I - MM')L' with M = L^-1 N', and the middle is well
+  // scaled. Fails if the result is not clearly positive definite.
+  bool subtract(const Matrix& negative, const Runtime& runtime) {
+    // The middle is a difference, so a smaller pivot keeps under ten digits.
+    constexpr double least_pivot = 1e-6;
+    const Index rank = length(columns_);
+    const Triangle triangle(lower_);
+    Matrix whitened(rank, negative.rows());
+    for (Index i = 0; i < negative.rows(); ++i)
+      whitened.col(i) = triangle.forward(gather(negative.row(i).transpose(), columns_));
+    Matrix middle = Matrix::Identity(rank, rank);
+    add_product(-1, whitened, whitened, Tiles::lower, runtime, middle);
+    const Triangle inner(std::move(middle), Vector::Constant(rank, least_pivot), runtime);
+    if (length(inner.kept()) < rank) return false;
+    lower_.setZero();
+    add_product(1, triangle.lower(), inner.compact().lower().transpose(), Tiles::all, runtime,
+                lower_);
+    return true;
+  }
+
+ private:
+  Vector norms_;
+  Indices columns_;
+  Matrix lower_;
+};
 
 }  // namespace keenglm
 

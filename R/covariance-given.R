@@ -1,26 +1,4 @@
-# Covariances of the coefficients: the fit's own in other forms, and those that users give.
-
-#' The unscaled covariance of the coefficients of centred columns
-#'
-#' @param solution The `solution` field of a fit.
-#' @noRd
-centred_covariance <- function(solution) {
-  covariance <- solution$covariance
-  if (any(solution$centre != 0)) covariance[1L, ] <- covariance[, 1L] <- solution$centred_covariance
-  covariance
-}
-
-#' A square matrix whose product with its own transpose is a covariance
-#'
-#' @param covariance Matrix with a positive diagonal, which rounding may have made singular.
-#' @noRd
-covariance_root <- function(covariance) {
-  tryCatch(t(chol(covariance)), error = function(error) {
-    scale <- sqrt(diag(covariance))
-    parts <- eigen(covariance / tcrossprod(scale), TRUE)
-    scale * t(t(parts$vectors) * sqrt(pmax(parts$values, .Machine$double.eps)))
-  })
-}
+# Covariance matrices that users give.
 
 #' A user's covariance over all the coefficients, with 0 for aliased ones
 #'
@@ -110,12 +88,4 @@ printed_rounding <- function(values) {
     0
   }
   pmax(0 * values, half_unit(leading), half_unit(max(leading)))
-}
-
-#' The covariance of the reported coefficients at a dispersion of 1; 0 for aliased ones
-#'
-#' @param object Fit.
-#' @noRd
-unscaled_covariance <- function(object) {
-  object$constraint$covariance %||% object$solution$covariance
 }

@@ -1,0 +1,107 @@
+# The covariance of the coefficients at a dispersion of 1, with 0 for aliased ones. Every method reads it through
+# this file. It is an operator whose size follows the design's nonzeros (see src/core/solver/covariance.h):
+#   gain, core, root, sparse_root  the covariance of the coefficients of centred columns
+#   centre                         of each column; absent if there is no centring
+#   variances                      of the user's coefficients
+
+#' The covariance of a fit's reported coefficients
+#'
+#' @param object Fit.
+#' @noRd
+fit_covariance <- function(object) {
+  in_current_format(object)$constraint$covariance %||% solution_covariance(fit_solution(object))
+}
+
+#' The covariance of the solution with 0 for each dependent column, whatever the constraints
+#'
+#' @param solution List from [fit_solution()].
+#' @noRd
+solution_covariance <- function(solution) {
+  c(solution$covariance, list(centre = solution$centre))
+}
+
+#' A matrix as a covariance
+#'
+#' @param matrix Symmetric matrix.
+#' @param root Matrix whose product with its own transpose is to be added, or `NULL`.
+#' @param variances Numeric vector.
+#' @noRd
+dense_covariance <- function(matrix, root = NULL, variances = diag(matrix)) {
+  count <- length(variances)
+  list(
+    gain = unit_rows(if (length(matrix) > 0L) seq_len(count) else integer(count), nrow(matrix)), core = unname(matrix + 0),
+    root = root %||% matrix(0, count, 0L), sparse_root = unit_rows(integer(count), 0L), variances = unname(variances)
+  )
+}
+
+#' Complete the operator that the core gives with its variances
+#'
+#' @param covariance Covariance, without them.
+#' @param centre Numeric vector, or `NULL`.
+#' @noRd
+with_variances <- function(covariance, centre = NULL) {
+  covariance$variances <- .Call(C_covariance_variances, c(covariance, list(centre = centre)), NULL, runtime_settings())
+  covariance
+}
+
+#' The covariance of some linear functions of the coefficients
+#'
+#' @param covariance Covariance.
+#' @param functions Sparse rows, one for each function.
+#' @inheritParams with_variances
+#' @noRd
+mapped_covariance <- function(covariance, functions, centre = NULL) {
+  with_variances(.Call(C_covariance_of, covariance, functions), centre)
+}
+
+#' A covariance as a matrix. The caller has checked its size with [check_dense_size()]
+#'
+#' @inheritParams mapped_covariance
+#' @param columns Integer positions of the coefficients, or `NULL` for all.
+#' @param names Character names of those, or `NULL`.
+#' @noRd
+covariance_matrix <- function(covariance, columns = NULL, names = NULL) {
+  functions <- if (!is.null(columns)) unit_rows(columns, length(covariance$variances))
+  .Call(C_covariance_matrix, covariance, functions, names, runtime_settings())
+}
+
+#' Some columns of a covariance
+#'
+#' @inheritParams covariance_matrix
+#' @noRd
+covariance_columns <- function(covariance, columns) {
+  .Call(C_covariance_times, covariance, unit_rows(columns, length(covariance$variances)))
+}
+
+#' The variances of linear functions of the coefficients
+#'
+#' @inheritParams mapped_covariance
+#' @param functions Matrix with a row for each function.
+#' @noRd
+function_variances <- function(covariance, functions) {
+  .Call(C_covariance_variances, covariance, as_sparse_rows(functions), runtime_settings())
+}
+
+#' A matrix whose product with its own transpose is the covariance of the centred coefficients
+#'
+#' @inheritParams mapped_covariance
+#' @noRd
+centred_root <- function(covariance) {
+  varying <- diag(covariance$core) > 0
+  through_core <- if (any(varying)) {
+    crossprod(rows_as_columns(covariance$gain)[varying, , drop = FALSE], matrix_root(covariance$core[varying, varying, drop = FALSE]))
+  }
+  cbind(through_core, covariance$root, t(rows_as_columns(covariance$sparse_root)))
+}
+
+#' A square matrix whose product with its own transpose is a given one
+#'
+#' @param matrix Symmetric matrix with a positive diagonal, which rounding may have made singular.
+#' @noRd
+matrix_root <- function(matrix) {
+  tryCatch(t(chol(matrix)), error = function(error) {
+    scale <- sqrt(diag(matrix))
+    parts <- eigen(matrix / tcrossprod(scale), TRUE)
+    scale * t(t(parts$vectors) * sqrt(pmax(parts$values, .Machine$double.eps)))
+  })
+}

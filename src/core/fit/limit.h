@@ -1,0 +1,172 @@
+// Describes the limit that a fit approaches when no finite maximum exists.
+#ifndef KEENGLM_CORE_FIT_LIMIT_H
+#define KEENGLM_CORE_FIT_LIMIT_H
+
+#include <algorithm>
+#include <optional>
+#include <vector>
+
+#include "core/fit/aliasing.h"
+#include "core/fit/cone.h"
+
+namespace keenglm {
+
+struct Limit {
+  Vector infinite;
+  Scan rows;
+  Vector beta;
+  SparseRows divergent;  // spans the directions in which the coefficients are undetermined
+};
+
+inline double signed_infinity(bool rises, bool falls) {
+  if (rises == falls) return not_a_number;
+  return rises ? infinity : -infinity;
+}
+
+// For each reported coefficient: 0 if it is finite, Inf or -Inf if it goes that way along every
+// direction of recession, and otherwise NaN. `inside` is one such direction.
+inline Vector infinite_coefficients(Cone& cone, const Shape& shape, double noise,
+                                    const Vector& inside) {
+  // Some seconds' work of either kind. Signs are not worth more.
+  constexpr Index most_passes = 500;
+  constexpr double most_effort = 1e11;
+  const SparseRows gradients = shape.to_user(cone.basis(), noise).transposed();
+  Vector limits = Vector::Zero(shape.columns);
+  Vector sizes(shape.columns);
+  const Vector ones = Vector::Ones(gradients.columns());
+  for (Index j = 0; j < shape.columns; ++j) sizes[j] = gradients.row(j).norm(ones);
+  if (sizes.tail(shape.columns - shape.absorbed).isZero(0)) return limits;
+
+  Flags rises(shape.columns, false);
+  Flags falls(shape.columns, false);
+  const auto note = [&](const SparseRows& direction) {
+    if (direction.nonzeros() == 0) return false;
+    const SparseRows user = shape.to_user(direction, 0);
+    const auto share = [&](SparseEntry entry) {
+      return sizes[entry.column] > 0 ? entry.value / sizes[entry.column] : 0;
+    };
+    double largest = 0;
+    for (const auto entry : user.row(0)) largest = std::max(largest, std::abs(share(entry)));
+    for (const auto entry : user.row(0)) {
+      if (std::abs(share(entry)) > Cone::telling_share * largest)
+        (entry.value > 0 ? rises : falls)[entry.column] = true;
+    }
+    return true;
+  };
+  note(SparseRows::from_columns(inside));
+  cone.seed(inside);
+  for (Index j = shape.absorbed; j < shape.columns; ++j) {
+    if (sizes[j] == 0) continue;
+    const bool affordable =
+        cone.is_decided() && cone.passes() < most_passes && cone.effort() < most_effort;
+    if (affordable && !rises[j]) rises[j] = note(cone.project(gradients.row(j), 1));
+    if (affordable && !falls[j]) falls[j] = note(cone.project(gradients.row(j), -1));
+    limits[j] =
+        affordable && cone.is_decided() ? signed_infinity(rises[j], falls[j]) : not_a_number;
+  }
+  return limits;
+}
+
+// Moves `beta` along the directions until the rows set aside are at their limit to within
+// rounding. Later directions may disturb rows that earlier ones move, so they go first.
+inline Vector push_to_limit(const Objective& set_aside, const Matrix& directions, Vector beta) {
+  // A heavy tail would take eta further than this many times its scale, and swamp the other terms.
+  constexpr double farthest = 1e6;
+  const Problem& problem = set_aside.problem;
+  auto request = set_aside.scan_request<LimitScan>({}, {});
+  request.wanted.cutoff = -infinity;
+  for (const RangeEnd& end : problem.range.ends()) {
+    if (!end.is_at_infinity() || !std::isfinite(end.mean)) continue;
+    const double near_mean = end.mean + least_rounding * (problem.typical.mean - end.mean);
+    const double distance = std::abs(problem.family.link(near_mean) - problem.typical.eta);
+    request.distance =
+        std::max(request.distance, std::min(distance, farthest * problem.eta_scale()));
+  }
+  for (Index k = directions.cols() - 1; k >= 0; --k) {
+    request.beta = beta;
+    request.direction = directions.col(k);
+    beta += std::max(-set_aside.ask(request).lowest, 0.0) * request.direction;
+  }
+  return beta;
+}
+
+// The rows that a direction moves by less than `cutoff`.
+inline Scan list_rows(const Objective& objective, const Vector& direction, double cutoff,
+                      Index most_listed) {
+  auto request = objective.scan_request<MovementScan>({}, direction);
+  request.wanted.cutoff = cutoff;
+  request.wanted.most_listed = most_listed;
+  return objective.ask(request);
+}
+
+// A basis for what the rows that are left do not determine. When a reference level is separated,
+// the echelon form has a vector that moves every separated level, and so links them all. That
+// level's own indicator, one of `references`, takes its place.
+inline SparseRows divergent_directions(const Aliasing& design, const Aliasing& rest,
+                                       std::vector<Vector> references) {
+  const Indices added = rest.beyond(design);
+  const SparseRows clean = rest.clean_null_space();
+  Flags replaced(clean.rows(), false);
+  SparseRows basis(clean.columns());
+  for (Vector& indicator : references) design.zero_dependent(indicator);
+  std::vector<Vector> reduced = references;
+  for (Index r = 0; r < length(references); ++r) {
+    const auto coordinate = [&](Index of, Index k) { return reduced[of][rest.dependent[k]]; };
+    const auto pivot = std::find_if(added.begin(), added.end(), [&](Index k) {
+      return !replaced[k] && clean.row(k).size() > 1 && std::abs(coordinate(r, k)) > most_noise;
+    });
+    if (pivot == added.end()) continue;
+    replaced[*pivot] = true;
+    basis.append(references[r]);
+    for (Index later = r + 1; later < length(references); ++later)
+      reduced[later] -= coordinate(later, *pivot) / coordinate(r, *pivot) * reduced[r];
+  }
+  for (const Index k : added) {
+    if (!replaced[k]) basis.append(clean.row(k));
+  }
+  return basis;
+}
+
+// `design` is the aliasing of all rows, and `rest` that of the rows not set aside.
+inline Limit describe_limit(const Objective& objective, const Aliasing& design,
+                            const Aliasing& rest, const std::vector<Vector>& references,
+                            const Vector& beta, Index most_listed) {
+  const Shape& shape = objective.shape;
+  const Objective set_aside = objective.over(Subset::set_aside);
+  SparseRows basis = divergent_directions(design, rest, references);
+  const SparseRows clean = rest.clean_null_space();
+  Matrix directions = objective.rows.recession;
+  for (Index k = 0; k < directions.cols(); ++k) {
+    Vector direction = directions.col(k);
+    design.zero_dependent(direction);
+    // A complete null space removes a direction's rounding errors; an incomplete one gains from it.
+    if (!shape.matrix_free) direction = clean.transposed_times(gather(direction, rest.dependent));
+    if (shape.matrix_free && rest.drops_reported_column(shape)) basis.append(direction);
+    directions.col(k) = direction;
+  }
+  Cone cone(set_aside, basis, design.norms);
+  return {infinite_coefficients(cone, shape, rest.noise, directions.col(0)),
+          list_rows(set_aside, {}, infinity, most_listed),
+          push_to_limit(set_aside, directions, beta), cone.basis()};
+}
+
+// Under the log link, a gamma zero's deviance falls linearly with eta and a positive row's rises
+// only linearly. So zeros can outweigh positive rows that move up: a direction separates if it
+// lowers no positive row and does not raise the weighted sum of eta. No limit is fitted for that.
+inline std::optional<Limit> find_outweighing_zeros(const Objective& objective,
+                                                   const Aliasing& aliasing, const Vector& norms,
+                                                   const Vector& beta, Index most_listed) {
+  const Index columns = objective.shape.columns;
+  const Vector total = objective.ask(RowTotalRequest{objective.rows, false}).values;
+  Cone cone(objective.over(Subset::positive),
+            SparseRows::units(positions_of(aliasing.dropped(), false), columns), norms);
+  cone.constrain(SparseRows::from_columns(total).row(0), -1);
+  const std::optional<Vector> direction = cone.separating_direction();
+  if (!direction) return std::nullopt;
+  return Limit{infinite_coefficients(cone, objective.shape, Cone::negligible_share, *direction),
+               list_rows(objective, *direction, -1, most_listed), beta, SparseRows(columns)};
+}
+
+}  // namespace keenglm
+
+#endif

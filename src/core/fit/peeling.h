@@ -1,0 +1,60 @@
+// Finds the easy separation by counting. If all of a level's rows recede the same way, its
+// indicator is a direction of recession. Setting those rows aside may expose further such levels.
+#ifndef KEENGLM_CORE_FIT_PEELING_H
+#define KEENGLM_CORE_FIT_PEELING_H
+
+#include <vector>
+
+#include "core/fit/objective.h"
+
+namespace keenglm {
+
+// The levels with no coefficient are one group, whose indicator is the intercept less the others.
+inline Vector reference_indicator(const LevelBlock& factor, Index columns) {
+  Vector indicator = Vector::Unit(columns, 0);
+  scatter(Vector::Constant(length(factor.columns), -1), factor.columns, indicator);
+  return indicator;
+}
+
+// Sets aside the separated levels. Returns the indicators of the reference levels among them.
+inline std::vector<Vector> peel_levels(Objective& objective) {
+  // Each round costs a pass. What a longer chain leaves is found by the general search.
+  constexpr int most_rounds = 50;
+  // Above 1, which is the movement that sets a row aside.
+  constexpr double movement = 2;
+  const Shape& shape = objective.shape;
+  const Range& range = objective.problem.range;
+  const auto separable = [&](int end) { return std::isfinite(range.separable_response(end)); };
+  const auto way = [&](int signs) {
+    return signs == LevelSigns::up ? movement : signs == LevelSigns::down ? -movement : 0;
+  };
+  // With one end, the rows that keep a level from being separated are never set aside.
+  const int rounds =
+      separable(0) && separable(1) ? most_rounds : static_cast<int>(separable(0) || separable(1));
+  std::vector<Vector> references;
+  for (int round = 0; round < rounds && !shape.factors.empty(); ++round) {
+    const std::vector<int> signs = objective.ask(LevelSignsRequest{objective.rows}).signs;
+    auto level_signs = signs.begin();
+    Vector direction = Vector::Zero(shape.columns);
+    for (const LevelBlock& factor : shape.factors) {
+      int reference_signs = 0;
+      for (const Index column : factor.columns) {
+        if (column == none) {
+          reference_signs |= *level_signs++;
+        } else {
+          direction[column] += way(*level_signs++);
+        }
+      }
+      if (!shape.intercept || way(reference_signs) == 0) continue;
+      references.push_back(reference_indicator(factor, shape.columns));
+      direction += way(reference_signs) * references.back();
+    }
+    if (direction.isZero(0)) break;
+    append_columns(objective.rows.recession, direction);
+  }
+  return references;
+}
+
+}  // namespace keenglm
+
+#endif

@@ -1,0 +1,53 @@
+// What the threads of one pass over the rows share.
+#ifndef KEENGLM_CORE_PASS_PASS_H
+#define KEENGLM_CORE_PASS_PASS_H
+
+#include <cstdint>
+#include <vector>
+
+#include "core/design/design.h"
+#include "core/family/family.h"
+#include "core/pass/scope.h"
+
+namespace keenglm {
+
+// The per-row inputs beside the design. All but `y` may be absent.
+struct Response {
+  NumericView y;
+  NumericView prior;
+  NumericView offset;
+  NumericView trials;
+  NumericView starting_eta;
+  Index first_row = 0;  // the number of rows in earlier chunks
+};
+
+enum class RowKind : std::uint8_t { settled, diverging, set_aside };
+
+// What rows in memory keep from one request to the next, so as not to compute it again.
+struct RowMemo {
+  std::vector<RowKind> kinds;
+  Scope classified_for;
+  Vector weights;
+  Index weights_stamp = none;
+};
+
+struct Pass {
+  const Scope& rows;
+  const Design& design;
+  const Response& response;
+  Family& family;
+  const Range& range;
+  const Runtime& runtime;
+  RowMemo& memo;
+  bool uses_kinds = false;
+
+  const Kernels& kernels() const { return *runtime.kernels; }
+
+  RowPlan plan(double row_cost, Index merged_size = 0) const {
+    return {design.rows, least_part_rows(row_cost, merged_size), rows.stride};
+  }
+};
+
+}  // namespace keenglm
+
+#endif

@@ -1,0 +1,243 @@
+// What the rows reply. No reply grows with the rows, except as a request allows.
+#ifndef KEENGLM_CORE_PASS_REPLIES_H
+#define KEENGLM_CORE_PASS_REPLIES_H
+
+#include <algorithm>
+#include <cstring>
+#include <optional>
+#include <tuple>
+#include <vector>
+
+#include "core/base/disjoint_sets.h"
+#include "core/design/information.h"
+#include "core/design/row_block.h"
+#include "core/family/family.h"
+#include "core/solver/bordered.h"
+
+namespace keenglm {
+
+struct Survey {
+  double rows = 0;  // with a positive weight, as is all that follows
+  double weight = 0;
+  double weighted_response = 0;
+  double weighted_magnitude = 0;
+  double weighted_offset = 0;
+  double offset_magnitude = 0;
+  double zero_weight = 0;  // of a gamma's zero responses
+  LikelihoodSums likelihood;
+
+  template <class Self, class Visit>
+  static void fields(Self& self, Visit&& visit) {
+    visit(self.rows, self.weight, self.weighted_response, self.weighted_magnitude,
+          self.weighted_offset, self.offset_magnitude, self.zero_weight, self.likelihood.constant,
+          self.likelihood.fractional_rows);
+  }
+
+  void merge(const Survey& other) {
+    fields(*this,
+           [&](auto&... mine) { fields(other, [&](auto... theirs) { ((mine += theirs), ...); }); });
+  }
+};
+
+// Grows the triangle R so that R'R gains rows'rows.
+inline void absorb(const Matrix& rows, const Kernels& kernels, Matrix& triangle) {
+  if (rows.size() == 0) return;
+  if (triangle.size() == 0) {
+    triangle = rows;
+    return;
+  }
+  ColumnBlock block(rows.cols());
+  for (Index first = 0; first < rows.rows(); first += block_rows) {
+    const RowRange range{first, static_cast<int>(std::min<Index>(block_rows, rows.rows() - first))};
+    block.view(range.padded()).setZero();
+    block.view(range.count) = rows.middleRows(first, range.count);
+    kernels.absorb_rows(block.column(0), static_cast<int>(rows.cols()), range.padded(),
+                        triangle.data());
+  }
+}
+
+inline TermSums no_terms() { return {0, 0, 0, 0, infinity, infinity}; }
+
+inline void merge_terms(const TermSums& part, TermSums& total) {
+  total.deviance += part.deviance;
+  total.pearson += part.pearson;
+  total.weight += part.weight;
+  total.weighted_eta_squares += part.weighted_eta_squares;
+  total.least_weight = std::min(total.least_weight, part.least_weight);
+  total.least_pearson = std::min(total.least_pearson, part.least_pearson);
+}
+
+struct Sums : TermSums {
+  double clipping = 0;  // see FamilyTraits::clips_zeros
+  Vector score;
+  Information information;
+  // As QR factors, the curvature is triangle'triangle - negative_triangle'negative_triangle.
+  Matrix triangle;
+  Matrix negative_triangle;
+
+  Sums() : TermSums(no_terms()) {}
+
+  template <class Self, class Visit>
+  static void fields(Self& self, Visit&& visit) {
+    visit(self.deviance, self.pearson, self.weight, self.weighted_eta_squares, self.least_weight,
+          self.least_pearson, self.clipping, self.score, self.information, self.triangle,
+          self.negative_triangle);
+  }
+
+  void merge(const Sums& other, const Kernels& kernels) {
+    merge_terms(other, *this);
+    clipping += other.clipping;
+    score += other.score;
+    information.merge(other.information);
+    absorb(other.triangle, kernels, triangle);
+    absorb(other.negative_triangle, kernels, negative_triangle);
+  }
+};
+
+struct Total {
+  Vector values;
+
+  template <class Self, class Visit>
+  static void fields(Self& self, Visit&& visit) {
+    visit(self.values);
+  }
+
+  void merge(const Total& other) { values += other.values; }
+};
+
+struct Pairs {
+  std::optional<SparseRows> products;
+
+  template <class Self, class Visit>
+  static void fields(Self& self, Visit&& visit) {
+    visit(self.products);
+  }
+
+  void limit(double most) {
+    if (products && static_cast<double>(products->nonzeros()) > most) products.reset();
+  }
+
+  void merge(const Pairs& other, double most) {
+    if (!other.products) products.reset();
+    if (products) products = sum_of(*products, *other.products);
+    limit(most);
+  }
+};
+
+// For each level of each of Shape::factors, in turn, which signs of recession its rows have.
+struct LevelSigns {
+  static constexpr int down = 1;
+  static constexpr int up = 2;
+  static constexpr int mixed = down | up;  // also the sign of a row that does not recede
+
+  std::vector<int> signs;
+
+  template <class Self, class Visit>
+  static void fields(Self& self, Visit&& visit) {
+    visit(self.signs);
+  }
+
+  void merge(const LevelSigns& other) {
+    for (Index k = 0; k < length(signs); ++k) signs[k] |= other.signs[k];
+  }
+};
+
+// For each crossed factor, the graph that joins its levels, which come first, to the eliminated.
+struct Components {
+  std::vector<DisjointSets> graphs;
+
+  template <class Self, class Visit>
+  static void fields(Self& self, Visit&& visit) {
+    visit(self.graphs);
+  }
+
+  void merge(const Components& other) {
+    for (Index k = 0; k < length(graphs); ++k) graphs[k].merge(other.graphs[k]);
+  }
+};
+
+// What a scan reports of the rows whose number is below `cutoff`.
+struct Selection {
+  double cutoff = 0;
+  Index most_listed = 0;
+  // The lowest distinct rows come back whole. Rows differ if `fingerprint` tells them apart.
+  Index most_constraints = 0;
+  Vector fingerprint;
+
+  template <class Self, class Visit>
+  static void fields(Self& self, Visit&& visit) {
+    visit(self.cutoff, self.most_listed, self.most_constraints, self.fingerprint);
+  }
+};
+
+// A row that a scan singled out, as a constraint on the coefficients.
+struct RowConstraint {
+  double value = 0;
+  double fingerprint = 0;
+  Index row = 0;
+  Index end = 0;    // which end of the range, for a boundary
+  double sign = 0;  // of recession
+  bool attracted = false;
+  double offset = 0;
+  std::optional<SparseRows> x;  // one row, filled in once the scan has chosen it
+
+  template <class Self, class Visit>
+  static void fields(Self& self, Visit&& visit) {
+    visit(self.value, self.fingerprint, self.row, self.end, self.sign, self.attracted, self.offset,
+          self.x);
+  }
+
+  // Copies of a row differ by rounding at most, which this ignores.
+  std::tuple<double, double, Index> identity() const {
+    return {coarse(value), coarse(fingerprint), end};
+  }
+
+ private:
+  static double coarse(double x) {
+    std::uint64_t bits = 0;
+    std::memcpy(&bits, &x, sizeof bits);
+    bits = (bits + 0x5555) >> 16 << 16;  // the offset keeps round numbers away from a step
+    std::memcpy(&x, &bits, sizeof bits);
+    return x;
+  }
+};
+
+struct Scan {
+  double lowest = infinity;
+  double highest = -infinity;
+  double squares = 0;
+  Index count = 0;  // of the rows below the cutoff
+  Indices listed;
+  std::vector<RowConstraint> constraints;
+
+  template <class Self, class Visit>
+  static void fields(Self& self, Visit&& visit) {
+    visit(self.lowest, self.highest, self.squares, self.count, self.listed, self.constraints);
+  }
+
+  double reach() const { return std::max(highest, -lowest); }
+
+  void merge(const Scan& other, const Selection& wanted) {
+    lowest = std::min(lowest, other.lowest);
+    highest = std::max(highest, other.highest);
+    squares += other.squares;
+    count += other.count;
+    const Index taken = std::min(length(other.listed), wanted.most_listed - length(listed));
+    listed.insert(listed.end(), other.listed.begin(), other.listed.begin() + taken);
+    constraints.insert(constraints.end(), other.constraints.begin(), other.constraints.end());
+    keep_lowest(wanted.most_constraints);
+  }
+
+  void keep_lowest(Index most) {
+    std::sort(constraints.begin(), constraints.end(), [](const auto& a, const auto& b) {
+      return std::make_pair(a.identity(), a.row) < std::make_pair(b.identity(), b.row);
+    });
+    const auto same = [](const auto& a, const auto& b) { return a.identity() == b.identity(); };
+    constraints.erase(std::unique(constraints.begin(), constraints.end(), same), constraints.end());
+    if (length(constraints) > most) constraints.resize(most);
+  }
+};
+
+}  // namespace keenglm
+
+#endif

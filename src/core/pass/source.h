@@ -1,0 +1,62 @@
+// Wherever the rows are, this is all that the fitting code sees of them.
+#ifndef KEENGLM_CORE_PASS_SOURCE_H
+#define KEENGLM_CORE_PASS_SOURCE_H
+
+#include <type_traits>
+#include <variant>
+
+#include "core/pass/requests.h"
+
+namespace keenglm {
+
+template <class... Kinds>
+struct RequestKinds {
+  using Pointer = std::variant<const Kinds*...>;
+  using Owned = std::variant<Kinds...>;
+};
+
+// A new kind of request joins this list, and gets an overload of run() that shard.cpp includes.
+using Requests =
+    RequestKinds<SurveyRequest, LevelSignsRequest, ComponentsRequest, SumsRequest, ProductsRequest,
+                 WideProductRequest, PairsRequest, RowTotalRequest, ExactScoreRequest, MovementScan,
+                 FeasibilityScan, BoundaryScan, StepLimitScan, LimitScan>;
+using AnyReply = std::variant<Survey, LevelSigns, Components, Sums, Products, Total, Pairs, Scan>;
+
+class Source {
+ public:
+  Source() = default;
+  Source(const Source&) = delete;
+  Source& operator=(const Source&) = delete;
+  virtual ~Source() = default;
+
+  template <class Request>
+  typename Request::Reply ask(const Request& request) {
+    return std::get<typename Request::Reply>(answer(&request));
+  }
+
+  virtual AnyReply answer(Requests::Pointer request) = 0;
+  // False if each request costs a round of messages, or of reading files.
+  virtual bool is_in_memory() const = 0;
+};
+
+// Replies from different rows merge into the reply for all of them.
+template <class Request>
+void merge_reply(const Request& request, const AnyReply& any_part, const Kernels& kernels,
+                 AnyReply& any_total) {
+  using Reply = typename Request::Reply;
+  const auto& part = std::get<Reply>(any_part);
+  auto& total = std::get<Reply>(any_total);
+  if constexpr (std::is_same_v<Reply, Sums>) {
+    total.merge(part, kernels);
+  } else if constexpr (std::is_same_v<Reply, Scan>) {
+    total.merge(part, request.wanted);
+  } else if constexpr (std::is_same_v<Reply, Pairs>) {
+    total.merge(part, request.most);
+  } else {
+    total.merge(part);
+  }
+}
+
+}  // namespace keenglm
+
+#endif

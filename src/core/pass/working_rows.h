@@ -1,0 +1,174 @@
+// Each row's working weight and score under a linearisation.
+#ifndef KEENGLM_CORE_PASS_WORKING_ROWS_H
+#define KEENGLM_CORE_PASS_WORKING_ROWS_H
+
+#include <algorithm>
+#include <optional>
+
+#include "core/pass/row_state.h"
+#include "core/pass/row_variance.h"
+
+namespace keenglm {
+
+// A linearisation, prepared for the threads of a pass.
+struct Linearised {
+  const Pass& pass;
+  const Linearisation& at;
+  Vector raw_beta;
+  std::optional<RawCovariance> firth;
+
+  Linearised(const Pass& pass, const Linearisation& at) : pass(pass), at(at) {
+    if (!at.beta.isZero(0)) raw_beta = pass.design.to_raw(at.beta);
+    if (at.firth) firth.emplace(pass.design, *at.firth);
+    if (at.around != Around::constant)
+      prepare_family(pass, wants_observed(), [&](RowState& state) { predict(state); });
+  }
+
+  bool wants_observed() const {
+    return at.curvature == Curvature::observed || at.curvature == Curvature::tempered;
+  }
+
+  void predict(RowState& state) const {
+    at.around == Around::response ? state.predict_from_response() : state.predict(raw_beta);
+  }
+};
+
+class WorkingRows {
+ public:
+  explicit WorkingRows(const Linearised& shared)
+      : state(shared.pass),
+        shared_(shared),
+        range_(shared.pass.range),
+        typical_(shared.at.rows.typical) {
+    if (shared.firth) variance_.emplace(shared.pass.design, *shared.firth);
+  }
+
+  // Returns false if no row of the block is in scope. `summarise` sees the family's own terms.
+  template <class Summarise>
+  bool load(RowRange range, bool prefetch, Summarise&& summarise) {
+    if (!state.load(range, prefetch)) return false;
+    if (shared_.at.around == Around::constant) {
+      use_prior_weights();
+      return true;
+    }
+    shared_.predict(state);
+    state.evaluate();
+    weight = shared_.wants_observed() ? state.terms.observed : state.terms.expected;
+    if (range_.has_boundary()) bound_weights_near_boundary();
+    if (shared_.at.curvature == Curvature::tempered) temper_weights();
+    summarise();
+    if (shared_.at.around == Around::response) {
+      for (int i = 0; i < state.count(); ++i) {
+        if (state.prior[i] > 0)
+          state.terms.score[i] += weight[i] * (state.eta[i] - state.offset[i]);
+      }
+    }
+    if (variance_) adjust_for_bias();
+    return true;
+  }
+
+  RowState state;  // the scores are among its terms
+  double* weight = nullptr;
+
+ private:
+  // Multiples of the typical weight. Between these, a curvature is neither singular nor so large
+  // that QR loses the other rows.
+  static constexpr double least_weight = 1e-3;
+  static constexpr double most_weight = 1e12;
+  // A distance or a curvature below this share of the typical one is 0.
+  static constexpr double vanishing = 1e-9;
+  // A tempered curvature lets a step be at most ten times as long as Fisher scoring's.
+  static constexpr double tempered_share = 0.1;
+
+  void use_prior_weights() {
+    weight = state.prior.data();
+    // A row with no weight may have an infinite offset.
+    const auto prior = state.prior.head(block_rows);
+    Eigen::Map<Eigen::ArrayXd>(state.terms.score, block_rows) =
+        prior * (prior > 0).select(typical_.eta - state.offset.head(block_rows), 0);
+  }
+
+  // On a boundary a row's expected curvature is infinite, and one that the boundary attracts often
+  // has no observed curvature at all. Neither suits a linear solver.
+  void bound_weights_near_boundary() {
+    RowTerms& terms = state.terms;
+    const bool tempered = shared_.at.curvature == Curvature::tempered;
+    for (int i = 0; i < state.count(); ++i) {
+      const bool attracted = range_.is_drawn_to_boundary(state.y[i]);
+      double& observed = terms.observed[i];
+      if (!attracted && observed >= 0) continue;
+      const double typical = typical_.weight * state.prior[i];
+      if (attracted) terms.expected[i] = std::min(terms.expected[i], most_weight * typical);
+      if (observed < 0 &&
+          range_.distance_to_boundary(state.eta[i]) <= vanishing * std::abs(typical_.eta)) {
+        // A row held on a boundary does not move, so its negative curvature need not count.
+        observed = std::clamp(-observed, typical / least_weight, most_weight * typical);
+      } else if (attracted && (std::abs(observed) <= vanishing * typical || tempered)) {
+        observed = std::clamp(observed, least_weight * typical, most_weight * typical);
+      }
+    }
+  }
+
+  void temper_weights() {
+    RowTerms& terms = state.terms;
+    for (int i = 0; i < state.count(); ++i) {
+      if (range_.is_drawn_to_boundary(state.y[i])) continue;
+      terms.observed[i] = std::max(terms.observed[i], tempered_share * terms.expected[i]);
+    }
+  }
+
+  // Firth's adjustment adds half the leverage times the link's bend to each score (Kosmidis and
+  // Firth, 2009). For a probability that is like extra trials, which the weight then counts too.
+  void adjust_for_bias() {
+    RowValues variance;
+    variance_->compute(state.x, variance);
+    const bool has_trials = range_.ends()[1].mean == 1;
+    for (int i = 0; i < state.count(); ++i) {
+      if (state.prior[i] == 0) continue;
+      const double leverage = std::min(variance[i] * state.terms.expected[i], 1.0);
+      state.terms.score[i] += leverage * state.terms.bend[i] / 2;
+      if (has_trials) weight[i] *= 1 + leverage / state.prior[i];
+    }
+  }
+
+  const Linearised& shared_;
+  const Range& range_;
+  const Typical& typical_;
+  std::optional<RowVariance> variance_;
+};
+
+// Room in the memo for the weights of a pass that is about to write them.
+inline double* start_weights(const Pass& pass) {
+  Vector& weights = pass.memo.weights;
+  if (weights.size() == 0) {
+    weights.resize(pass.design.rows + row_multiple);
+    ask_for_huge_pages(weights.data(), weights.size());
+    weights.tail(row_multiple).setZero();
+  }
+  pass.memo.weights_stamp = none;
+  return weights.data();
+}
+
+// `weight` is null for a block that is out of scope.
+inline void keep_weights(const double* weight, RowRange range, double* kept) {
+  weight == nullptr ? std::fill_n(kept + range.first, range.count, 0.0)
+                    : std::copy_n(weight, range.count, kept + range.first);
+}
+
+// Every row's working weight, followed by zeros up to a whole vector.
+inline const double* working_weights(const Pass& pass, const Linearisation& at) {
+  if (pass.memo.weights_stamp == at.stamp && at.stamp != none) return pass.memo.weights.data();
+  double* kept = start_weights(pass);
+  const Linearised shared(pass, at);
+  for_each_block(pass.runtime, pass.plan(pass.design.shape.score_cost), [&] {
+    return [&, rows = WorkingRows(shared)](RowRange range) mutable {
+      keep_weights(rows.load(range, true, [] {}) ? rows.weight : nullptr, range, kept);
+    };
+  });
+  pass.memo.weights_stamp = at.stamp;
+  return kept;
+}
+
+}  // namespace keenglm
+
+#endif

@@ -1,0 +1,167 @@
+// Keeps ill-conditioning local. A few columns are replaced by their residuals Xv against the rest.
+// These are formed from the rows before anything is squared, so they keep the accuracy of QR, as in
+// CholeskyQR2 (Fukaya and others, 2014). The slopes beside absorbed factors are treated alike.
+#ifndef KEENGLM_CORE_SOLVER_BORDERED_H
+#define KEENGLM_CORE_SOLVER_BORDERED_H
+
+#include <algorithm>
+#include <functional>
+#include <utility>
+
+#include "core/solver/solver.h"
+
+namespace keenglm {
+
+// For some vectors V, with XV formed first.
+struct Products {
+  Matrix with_columns;  // X'W(XV)
+  Matrix gram;          // (XV)'W(XV)
+
+  template <class Self, class Visit>
+  static void fields(Self& self, Visit&& visit) {
+    visit(self.with_columns, self.gram);
+  }
+
+  void merge(const Products& other) {
+    with_columns += other.with_columns;
+    gram += other.gram;
+  }
+};
+
+// Makes each Xv orthogonal to the columns of a solver, and to the earlier ones.
+class Border {
+ public:
+  using Multiply = std::function<Products(const Matrix&)>;
+  // The length of Xv below which v counts as a null vector.
+  using Negligible = std::function<double(const Vector&)>;
+
+  Border(const Solver& base, Matrix first_guesses, const Multiply& multiply, Negligible negligible)
+      : vectors(std::move(first_guesses)),
+        lengths(Vector::Zero(vectors.cols())),
+        is_null(vectors.cols(), false),
+        negligible_(std::move(negligible)) {
+    // A vector may have to wait a round for each earlier one, and then needs a few of its own.
+    const Index most_rounds = vectors.cols() + 4;
+    bool settled = false;
+    for (Index round = 0; round < most_rounds && !settled && definite; ++round) {
+      const Products products = multiply(vectors);
+      Matrix complement = subtract_base(base, products);
+      settled = orthogonalise(complement, products.gram.diagonal());
+    }
+    reached = reached && settled;
+  }
+
+  Matrix vectors;
+  Vector lengths;  // of each Xv; for a null vector, the negligible length
+  Flags is_null;
+  bool definite = true;  // false if some Xv has negative curvature
+  bool reached = true;
+
+ private:
+  // A square that has shrunk further than this in one round has lost over four digits.
+  static constexpr double least_trusted_share = 1e-4;
+
+  bool finds_null(Index j, double squares) {
+    const double negligible = negligible_(vectors.col(j));
+    is_null[j] = std::abs(squares) <= square(negligible);
+    lengths[j] = is_null[j] ? negligible : std::sqrt(std::abs(squares));
+    return is_null[j];
+  }
+
+  Matrix subtract_base(const Solver& base, const Products& products) {
+    Matrix complement = products.gram;
+    for (Index j = 0; j < vectors.cols(); ++j) {
+      if (is_null[j] || finds_null(j, products.gram(j, j))) continue;
+      const Solution fit = base.solve(products.with_columns.col(j),
+                                      {Accuracy().share, Accuracy().share * products.gram(j, j)});
+      reached = reached && fit.reached;
+      vectors.col(j) -= fit.x;
+      complement.col(j) -= products.with_columns.transpose() * fit.x;
+    }
+    return complement;
+  }
+
+  // Returns false if another round is needed.
+  bool orthogonalise(Matrix& complement, const Vector& squares) {
+    bool settled = true;
+    for (Index j = 0; j < vectors.cols(); ++j) {
+      if (is_null[j]) continue;
+      const double pivot = complement(j, j);
+      if (!(std::abs(pivot) > least_trusted_share * std::abs(squares[j]))) {
+        settled = false;
+        continue;
+      }
+      if (finds_null(j, pivot)) continue;
+      definite = definite && pivot > 0;
+      for (Index k = j + 1; k < vectors.cols(); ++k) {
+        if (is_null[k]) continue;
+        const double along = complement(k, j) / pivot;
+        vectors.col(k) -= along * vectors.col(j);
+        complement.col(k) -= along * complement.col(j);
+      }
+    }
+    return settled;
+  }
+
+  Negligible negligible_;
+};
+
+// H^-1 is the base's inverse plus root root'. A null vector gets the negligible length, so that a
+// step can still be taken.
+class BorderedSolver final : public Solver {
+ public:
+  BorderedSolver(SolverPointer base, const Border& border)
+      : base_(std::move(base)),
+        root_(border.vectors * border.lengths.cwiseInverse().asDiagonal()),
+        log_lengths_(border.lengths.array().log().sum()) {
+    method = base_->method;
+    norms = base_->norms;
+    rank = base_->rank + root_.cols();
+    least_eigenvalue = base_->least_eigenvalue;
+    fell_short = !border.reached;
+    for (Index k = 0; k < root_.cols(); ++k) {
+      const double eigenvalue =
+          border.is_null[k] ? 0 : 1 / root_.col(k).cwiseProduct(norms).squaredNorm();
+      least_eigenvalue = std::min(least_eigenvalue, eigenvalue);
+    }
+  }
+
+  Solution solve(const Vector& g, const Accuracy& accuracy) const override {
+    Solution solution = base_->solve(g, accuracy);
+    const Vector along = root_.transpose() * g;
+    solution.x += root_ * along;
+    solution.quadratic += along.squaredNorm();
+    solution.reached = solution.reached && !fell_short;
+    return solution;
+  }
+
+  Whitened whiten(const Matrix& vectors) const override {
+    Whitened inner = base_->whiten(vectors);
+    const Index size = inner.coordinates.rows();
+    Matrix coordinates(size + root_.cols(), vectors.cols());
+    coordinates.topRows(size) = inner.coordinates;
+    for (Index k = 0; k < vectors.cols(); ++k)
+      coordinates.col(k).tail(root_.cols()) = root_.transpose() * vectors.col(k);
+    return {std::move(coordinates),
+            [this, size, back = std::move(inner.to_solution)](const Vector& z) {
+              return Vector(back(z.head(size)) + root_ * z.tail(root_.cols()));
+            }};
+  }
+
+  Covariance covariance() const override {
+    Covariance result = base_->covariance();
+    append_columns(result.root, root_);
+    return result;
+  }
+
+  double log_determinant() const override { return base_->log_determinant() + 2 * log_lengths_; }
+
+ private:
+  SolverPointer base_;
+  Matrix root_;
+  double log_lengths_;
+};
+
+}  // namespace keenglm
+
+#endif

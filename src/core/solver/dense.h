@@ -1,0 +1,74 @@
+// Products and triangles of the solvers' dense matrices. Unlike Eigen's, they use the widest
+// kernels and the threads, pass over stretches of zeros, and can be interrupted.
+#ifndef KEENGLM_CORE_SOLVER_DENSE_H
+#define KEENGLM_CORE_SOLVER_DENSE_H
+
+#include "core/base/runtime.h"
+#include "core/base/sparse.h"
+
+namespace keenglm {
+
+// A view of a matrix, a block of one, or the transpose of either.
+struct Operand {
+  Strided values;
+  Index rows;
+  Index columns;
+
+  template <class View>
+  Operand(const View& view)  // NOLINT(*-explicit-*): any view will do
+      : values{view.data(), static_cast<long>(view.rowStride()),
+               static_cast<long>(view.colStride())},
+        rows(view.rows()),
+        columns(view.cols()) {}
+
+  Strided from(Index row, Index column) const {
+    return {values.data + row * values.row_step + column * values.column_step, values.row_step,
+            values.column_step};
+  }
+  double operator()(Index row, Index column) const { return *from(row, column).data; }
+};
+
+// With `lower`, what is above the diagonal is not to be relied on.
+enum class Tiles { all, lower };
+
+// out += scale * a b'
+void add_product(double scale, const Operand& a, const Operand& b, Tiles tiles,
+                 const Runtime& runtime, Eigen::Ref<Matrix> out);
+
+void copy_lower_to_upper(const Runtime& runtime, Eigen::Ref<Matrix> square_matrix);
+
+// The lower triangle of `out` loses rows'rows.
+void subtract_gram(const SparseRows& rows, const Runtime& runtime, Eigen::Ref<Matrix> out);
+
+// x'Ax for each row x, where A is symmetric.
+Vector quadratic_forms(const SparseRows& rows, const Matrix& symmetric, const Runtime& runtime);
+
+// The L of H = LL'. A column that is left out has a 0 on the diagonal, and solves to 0.
+class Triangle {
+ public:
+  Triangle() = default;
+  explicit Triangle(Matrix lower) : lower_(std::move(lower)) {}
+  // Factorises the lower triangle of `h`, leaving out each column whose pivot is no more than its
+  // `floor`.
+  Triangle(Matrix h, const Vector& floor, const Runtime& runtime);
+
+  const Matrix& lower() const { return lower_; }
+  Index size() const { return lower_.rows(); }
+  bool has(Index j) const { return lower_(j, j) != 0; }
+  Indices kept() const;
+  // The triangle of the kept columns alone.
+  Triangle compact() const;
+
+  // L^-1 g and L'^-1 z. A short z stands for the leading columns.
+  Vector forward(Vector g) const;
+  Vector backward(Vector z) const;
+  // L'^-1, whose product with its transpose is H^-1.
+  Matrix inverse_root(const Runtime& runtime) const;
+
+ private:
+  Matrix lower_;
+};
+
+}  // namespace keenglm
+
+#endif

@@ -1,0 +1,211 @@
+#include "core/solver/iterative.h"
+
+#include <algorithm>
+
+#include "core/solver/elimination.h"
+#include "core/solver/graph_preconditioner.h"
+
+namespace keenglm {
+namespace {
+
+// Building a graph preconditioner, or a dense factor, costs about as much as this many steps.
+constexpr int patient_steps = 50;
+// With a good preconditioner, needing more means that something else is wrong.
+constexpr int most_steps = 2000;
+// A direction whose curvature is below this share of its columns' is null, to within rounding.
+constexpr double null_share = 1e-14;
+
+class IterativeSolver final : public Solver {
+ public:
+  IterativeSolver(const System& system, const Flags& held, PreconditionerMemory memory,
+                  double least_share)
+      : shape_(system.shape),
+        runtime_(system.runtime),
+        pairs_(system.pairs),
+        wide_product_(system.wide_product),
+        memory_(std::move(memory)),
+        crossed_(shape_.crossed_count),
+        elimination_(system, held, least_share),
+        diagonal_(crossed_ + length(shape_.narrow)),
+        inverse_diagonal_(Vector::Zero(crossed_)) {
+    const Information& information = system.information;
+    method = Method::iterative;
+    norms = information.norms(shape_);
+    deficient = elimination_.deficient;
+    diagonal_ << information.wide_diagonal.head(crossed_).cwiseAbs(),
+        information.narrow.diagonal().cwiseAbs();
+    for (Index k = 0; k < crossed_; ++k) {
+      if (shape_.wide[k] == none || held[shape_.wide[k]]) continue;
+      if (diagonal_[k] > least_sum_of_squares) {
+        inverse_diagonal_[k] = 1 / diagonal_[k];
+      } else {
+        deficient.push_back(shape_.wide[k]);
+      }
+    }
+    Matrix complement = information.narrow;
+    if (std::any_of(shape_.narrow.begin(), shape_.narrow.end(),
+                    [&](Index j) { return !held[j]; })) {
+      narrow_ = information.narrow;
+      border_ = information.border;
+      const Matrix whitened = elimination_.whitened_border(information);
+      add_product(-1, whitened.transpose(), whitened.transpose(), Tiles::lower, runtime_,
+                  complement);
+    }
+    triangle_ =
+        factorise_complement(std::move(complement), shape_.narrow, information.narrow.diagonal(),
+                             held, least_share, runtime_, deficient);
+    rank = std::count(held.begin(), held.end(), false) - length(deficient);
+  }
+
+  Solution solve(const Vector& g, const Accuracy& accuracy) const override {
+    const Vector wide = gather(g, shape_.wide);
+    State state{
+        Vector::Zero(diagonal_.size()), elimination_.solve(wide.tail(wide.size() - crossed_)), {}};
+    state.residual.resize(diagonal_.size());
+    state.residual << wide.head(crossed_), gather(g, shape_.narrow);
+    state.residual -= multiply(state.rest, state.eliminated);
+    const double whole = state.eliminated.dot(wide.tail(state.eliminated.size())) +
+                         state.residual.dot(precondition(state.residual));
+    const double forced = accuracy.forcing_scale > 0 ? whole / accuracy.forcing_scale : 1;
+    const double share = std::max(std::min(accuracy.share, forced), Accuracy().share);
+    const double target = std::max(share * whole, accuracy.negligible);
+
+    bool reached = run(state, target, patient_steps);
+    if (!reached && shape_.matrix_free) {
+      renew_preconditioner();
+      reached = run(state, target, most_steps);
+    }
+    Vector x = Vector::Zero(shape_.columns);
+    Vector solved(wide.size());
+    solved << state.rest.head(crossed_), state.eliminated;
+    scatter(solved, shape_.wide, x);
+    scatter(state.rest.tail(length(shape_.narrow)), shape_.narrow, x);
+    // Each level's own score bounds the form from below, however far the steps got.
+    const double by_level =
+        largest_magnitude(wide.head(crossed_).cwiseAbs2().cwiseProduct(inverse_diagonal_));
+    const double quadratic = std::max(g.dot(x), by_level);
+    return {std::move(x), quadratic, reached};
+  }
+
+  // Gram-Schmidt in the inner product of H^-1. Each vector costs a solve.
+  Whitened whiten(const Matrix& vectors) const override {
+    const Index count = vectors.cols();
+    Matrix basis = Matrix::Zero(shape_.columns, count);
+    Matrix solved = basis;
+    Matrix coordinates = Matrix::Zero(count, count);
+    for (Index k = 0; k < count; ++k) {
+      coordinates.col(k) = solved.transpose() * vectors.col(k);
+      const Vector across = vectors.col(k) - basis * coordinates.col(k);
+      const double negligible = Accuracy().share * coordinates.col(k).squaredNorm();
+      const Solution solution = solve(across, {Accuracy().share, negligible});
+      if (!(solution.quadratic > least_rounding * coordinates.col(k).squaredNorm())) continue;
+      coordinates(k, k) = std::sqrt(solution.quadratic);
+      basis.col(k) = across / coordinates(k, k);
+      solved.col(k) = solution.x / coordinates(k, k);
+    }
+    return {std::move(coordinates), [solved](const Vector& z) { return Vector(solved * z); }};
+  }
+
+  Covariance covariance() const override { return Covariance(shape_.columns); }
+
+  // Beyond the eliminated columns, these are only first guesses.
+  SparseRows dependences() const override {
+    SparseRows result = elimination_.dependences;
+    for (Index k = result.rows(); k < length(deficient); ++k) result.append_unit(deficient[k]);
+    return result;
+  }
+
+ private:
+  struct State {
+    Vector rest;        // the crossed coefficients, then the narrow ones
+    Vector eliminated;  // the best ones, given those
+    Vector residual;
+  };
+
+  // The eliminated coefficients' answer to a change in the others.
+  Vector follow(const Vector& rest) const {
+    Vector wide = Vector::Zero(length(shape_.wide));
+    wide.head(crossed_) = rest.head(crossed_);
+    Vector product = wide_product_(wide, Onto::eliminated);
+    if (border_.size() > 0)
+      product.noalias() += border_.bottomRows(product.size()) * rest.tail(border_.cols());
+    return -elimination_.solve(product);
+  }
+
+  // The rows of H for the crossed and narrow columns, times a vector.
+  Vector multiply(const Vector& rest, const Vector& eliminated) const {
+    Vector wide(length(shape_.wide));
+    wide << rest.head(crossed_), eliminated;
+    Vector product = Vector::Zero(rest.size());
+    product.head(crossed_) = wide_product_(wide, Onto::crossed);
+    if (border_.size() == 0) return product;
+    product.head(crossed_).noalias() += border_.topRows(crossed_) * rest.tail(border_.cols());
+    product.tail(border_.cols()) = border_.transpose() * wide + narrow_ * rest.tail(border_.cols());
+    return product;
+  }
+
+  Vector precondition(const Vector& residual) const {
+    const auto is_free = inverse_diagonal_.array() > 0;
+    const Vector crossed = is_free.select(residual.head(crossed_), 0);
+    Vector result(residual.size());
+    result.head(crossed_) =
+        *memory_ ? Vector(is_free.select((*memory_)->apply(crossed, inverse_diagonal_), 0))
+                 : Vector(crossed.cwiseProduct(inverse_diagonal_));
+    result.tail(triangle_.size()) =
+        triangle_.backward(triangle_.forward(residual.tail(triangle_.size())));
+    return result;
+  }
+
+  // A direction without positive curvature ends the run (Steihaug, 1983): what has been found
+  // still leads downhill.
+  bool run(State& state, double target, int steps) const {
+    Vector direction = precondition(state.residual);
+    double size = state.residual.dot(direction);
+    for (int step = 0; size > target; ++step) {
+      if (step == steps) return false;
+      runtime_.poll();
+      const Vector following = follow(direction);
+      const Vector product = multiply(direction, following);
+      const double curvature = direction.dot(product);
+      if (!(curvature > null_share * direction.cwiseAbs2().dot(diagonal_))) break;
+      state.rest += size / curvature * direction;
+      state.eliminated += size / curvature * following;
+      state.residual -= size / curvature * product;
+      const Vector preconditioned = precondition(state.residual);
+      const double next_size = state.residual.dot(preconditioned);
+      direction = preconditioned + next_size / size * direction;
+      size = next_size;
+    }
+    return true;
+  }
+
+  void renew_preconditioner() const {
+    if (std::exchange(renewed_, true)) return;
+    if (const auto pairs = pairs_())
+      *memory_ = std::make_shared<GraphPreconditioner>(shape_, *pairs, runtime_);
+  }
+
+  const Shape& shape_;
+  const Runtime& runtime_;
+  decltype(System::pairs) pairs_;
+  decltype(System::wide_product) wide_product_;
+  PreconditionerMemory memory_;
+  mutable bool renewed_ = false;
+  Index crossed_;
+  Elimination elimination_;
+  Vector diagonal_;
+  Vector inverse_diagonal_;  // of the crossed columns; 0 for those left out
+  // Both are empty if every narrow column is held.
+  Matrix narrow_;
+  Matrix border_;
+  Triangle triangle_;  // of the narrow columns' own Schur complement
+};
+
+}  // namespace
+
+SolverPointer iterative_solver(const System& system, const Flags& held, PreconditionerMemory memory,
+                               double least_share) {
+  return std::make_shared<IterativeSolver>(system, held, std::move(memory), least_share);
+}
+
+}  // namespace keenglm

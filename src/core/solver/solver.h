@@ -1,0 +1,109 @@
+// The one interface for solving with a curvature H = X'WX. The iterations, the active set,
+// separation and the covariance all go through it. It has three forms:
+//   direct.h     a triangular factor, from Cholesky after elimination or from QR
+//   iterative.h  conjugate gradients, for several large factors
+//   bordered.h   either of those, and a few columns that are orthogonalised against the rest
+#ifndef KEENGLM_CORE_SOLVER_SOLVER_H
+#define KEENGLM_CORE_SOLVER_SOLVER_H
+
+#include <algorithm>
+#include <functional>
+#include <memory>
+#include <optional>
+
+#include "core/design/information.h"
+#include "core/solver/covariance.h"
+
+namespace keenglm {
+
+// A cross-product squares the condition number. Above this eigenvalue of H, scaled to a unit
+// diagonal, half of the digits survive.
+constexpr double least_safe_eigenvalue = 1e-8;
+// Below this, a sum of squares has terms that underflow.
+constexpr double least_sum_of_squares = 1e-280;
+
+// When an iterative solver may stop, in terms of the size g'H^-1 g of what is left of g.
+struct Accuracy {
+  double share = 1e-18;  // of the whole, which gives nine digits
+  double negligible = 0;
+  // If positive, the share shrinks as g does beside this, which keeps Newton's method quadratic
+  // (Dembo, Eisenstat and Steihaug, 1982).
+  double forcing_scale = 0;
+};
+
+struct Solution {
+  Vector x;              // H^-1 g, with 0 for the columns that are left out
+  double quadratic = 0;  // g'x
+  bool reached = true;   // false if an iterative solver gave up short of its accuracy
+};
+
+// Some vectors g in coordinates where H is the identity.
+struct Whitened {
+  Matrix coordinates;
+  // From the coordinates of g, or any combination of them, to H^-1 g.
+  std::function<Vector(const Vector&)> to_solution;
+};
+
+enum class Method { cholesky, qr, iterative };
+
+class Solver {
+ public:
+  Solver() = default;
+  Solver(const Solver&) = delete;
+  Solver& operator=(const Solver&) = delete;
+  virtual ~Solver() = default;
+
+  virtual Solution solve(const Vector& g, const Accuracy& accuracy) const = 0;
+  // The result refers to this solver.
+  virtual Whitened whiten(const Matrix& vectors) const = 0;
+  // H^-1. An iterative solver leaves out what only further solves could give.
+  virtual Covariance covariance() const = 0;
+  // Of H over the kept columns; NaN if the solver cannot tell.
+  virtual double log_determinant() const { return not_a_number; }
+  // The R of H = R'R over the columns that are kept, if the solver holds it.
+  virtual std::optional<Matrix> upper_triangle() const { return std::nullopt; }
+  // For each deficient column, a vector that is 1 there and that H takes nearly to 0.
+  virtual SparseRows dependences() const { return SparseRows(norms.size()); }
+
+  bool is_well_conditioned() const { return least_eigenvalue >= least_safe_eigenvalue; }
+  bool is_safe() const { return deficient.empty() && is_well_conditioned(); }
+  bool is_singular(double rank_tolerance) const {
+    return !(least_eigenvalue > square(rank_tolerance));
+  }
+
+  Method method = Method::cholesky;
+  Vector norms;  // of the weighted, centred columns
+  // Columns that were left out because, to the accuracy of a cross-product, they depend on others.
+  Indices deficient;
+  Index rank = 0;
+  double least_eigenvalue = 1;  // of H over the kept columns, scaled to a unit diagonal
+  bool fell_short = false;      // it rests on an iterative solve that did not reach its accuracy
+};
+
+using SolverPointer = std::shared_ptr<const Solver>;
+
+// Sums over many rows, and the data's own arithmetic, leave errors of about this relative size.
+constexpr double least_rounding = 1e-12;
+
+// The relative error in a solution from a cross-product.
+inline double rounding_in_solutions(const Solver& solver) {
+  return std::max(least_rounding, 10 * machine_epsilon / solver.least_eigenvalue);
+}
+
+enum class Onto { crossed, eliminated };
+
+// A curvature, as a solver receives it. The functions stay valid after `information` has gone.
+struct System {
+  const Shape& shape;
+  const Information& information;
+  const Runtime& runtime;
+  // The products of the wide columns with those of earlier crossed blocks, as wide by crossed.
+  // There are none if they are too many to send.
+  std::function<std::optional<SparseRows>()> pairs;
+  // Those rows of H's wide part that `Onto` names, times a vector over the wide columns.
+  std::function<Vector(const Vector&, Onto)> wide_product;
+};
+
+}  // namespace keenglm
+
+#endif
