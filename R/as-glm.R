@@ -25,6 +25,7 @@
 as_glm <- function(object) {
   check_has_rows(object, "as_glm()")
   check_unrestricted(object, "as_glm()")
+  check_nothing_absorbed(object, "A glm object, or the QR decomposition in one,")
   if (isTRUE(object$options$firth) || !is.null(object$options$dispersion)) {
     warn(
       "input", "A glm object does not record bias reduction or a fixed dispersion, so its methods will ignore them. ",

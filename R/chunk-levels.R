@@ -10,10 +10,11 @@ take_census <- function(frame, columns) {
   terms <- attr(frame, "terms")
   variables <- columns[seq_len(length(attr(terms, "variables")) - 1L)]
   counted <- setdiff(which(vapply(variables, is.factor, NA)), idle_variables(terms))
-  Map(columns[counted], .subset(frame, counted), f = function(column, original) {
+  counted <- c(counted, which(is_absorbed_column(names(frame))))
+  Map(columns[counted], .subset(frame, counted), names(frame)[counted], f = function(column, original, name) {
     list(
       used = levels(column)[tabulate(column, nlevels(column)) > 0L],
-      orders = if (is.factor(original)) list(levels(original))
+      orders = if (is.factor(original) && !is_absorbed_column(name)) list(levels(original))
     )
   })
 }
@@ -127,12 +128,14 @@ declared_factor <- function(column, found, name) {
 #' @noRd
 census_frame <- function(template, census, witnesses) {
   columns <- as.list(template)
+  columns[names(attr(template, "leading"))] <- attr(template, "leading")
   terms <- attr(columns, "terms") <- attr(template, "terms")
   for (name in names(census)) {
     used <- census[[name]]$used
     column <- columns[[name]]
     columns[[name]] <- used
-    if (!is.factor(column)) next
+    if (is_absorbed_column(name)) columns[[name]] <- factor(used, merge_level_orders(NULL, used))
+    if (!is.factor(column) || is_absorbed_column(name)) next
     code <- attr(terms, "predvars")[[1L + match(name, names(columns))]]
     column <- if (is.call(code) && any(all.vars(code) %in% names(witnesses))) {
       witnessed_factor(code, witnesses, environment(terms))
@@ -146,4 +149,13 @@ census_frame <- function(template, census, witnesses) {
     )
   }
   drop_unused_levels(columns)
+}
+
+#' A frame with no rows, but with the `leading` values of absorbed slopes' variables
+#'
+#' @param frame Model frame.
+#' @noRd
+frame_template <- function(frame) {
+  slopes <- .subset(frame, is_absorbed_column(names(frame), "slope"))
+  structure(take_rows(frame, integer()), leading = lapply(slopes, utils::head, leading_rows))
 }

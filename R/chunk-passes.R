@@ -22,7 +22,8 @@ encode_chunk <- function(worker, chunk, columns) {
   response <- Filter(length, response[c("y", "weights", "offset", "trials", "etastart")])
   names(response) <- paste0("(", names(response), ")")
   recoded <- which(plan$recipe$kinds %in% c("categorical", "difftime"))
-  c(frame_design(plan$recipe, frame)$variables[recoded], response)
+  design <- frame_design(plan$recipe, frame)
+  c(design$variables[recoded], design$absorbed$variables[names(plan$recipe$absorbed$levels)], response)
 }
 
 #' A chunk as the core reads it
@@ -32,7 +33,8 @@ encode_chunk <- function(worker, chunk, columns) {
 #' @noRd
 chunk_problem <- function(worker, chunk, columns, encoded) {
   plan <- worker$plan
-  design <- make_design(plan$recipe, c(encoded, columns)[plan$recipe$variables], chunk$rows)
+  columns <- c(encoded, columns)
+  design <- make_design(plan$recipe, columns[plan$recipe$variables], chunk$rows, columns)
   response <- list(
     y = encoded[["(y)"]], weights = encoded[["(weights)"]], offset = encoded[["(offset)"]],
     trials = encoded[["(trials)"]], etastart = encoded[["(etastart)"]],

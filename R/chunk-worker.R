@@ -187,7 +187,7 @@ step_scan <- function(worker) {
   }
   columns <- storable_columns(frame)
   worker$census <- merge_census(worker$census, take_census(frame, columns), worker$max_columns)
-  worker$template <- worker$template %||% take_rows(frame, integer())
+  worker$template <- worker$template %||% frame_template(frame)
   position <- length(worker$chunks) + 1L
   chunk <- list(label = worker$label, rows = nrow(frame), position = position, first_row = worker$rows %||% 0)
   if (is.null(worker$directory)) {

@@ -9,6 +9,7 @@
 #' @param labels Character vector: the constraints in words.
 #' @noRd
 refit_restricted <- function(object, parts, labels) {
+  check_nothing_absorbed(object, "A restriction")
   problem <- fit_problem(object)
   system <- independent_equations(rbind(parts$identifying, parts$all_restrictions))
   pivots <- system$pivots - 1L

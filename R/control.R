@@ -91,7 +91,7 @@ make_tracer <- function(every, names) {
     if (iteration %% every == 0) {
       state <- paste0(format(deviance, digits = 10), if (singular) " (singular)")
       cat("Iteration ", iteration, ": deviance ", state, "\n", sep = "")
-      print(stats::setNames(estimates, names))
+      print(stats::setNames(utils::tail(estimates, length(names)), names))
     }
   }
 }

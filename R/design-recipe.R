@@ -7,6 +7,7 @@
 #   terms      for each term, positions in c(variables, codings)
 #   names      of the columns; `assign` gives each one's term
 #   contrasts  as model.matrix() records them
+#   absorbed   if present, see absorb-fit.R
 #   basis      if present, selects columns: for each column its new position, or 0
 # Contrasts are a matrix, or for speed an integer vector that gives each level's column, or 0.
 
@@ -42,6 +43,14 @@ make_recipe <- function(frame, contrasts = NULL, coding = "contrasts", max_colum
   schemes <- contrast_schemes(values[is_factor], contrasts, names(frame))
   if (coding == "contrasts" && length(schemes) > 0L) recipe$contrasts <- schemes
   list(recipe = add_terms(recipe, membership, values, schemes), values = values)
+}
+
+#' The names of all the frame's columns that a recipe reads
+#'
+#' @param recipe Recipe.
+#' @noRd
+recipe_columns <- function(recipe) {
+  c(recipe$variables, recipe$absorbed$variables)
 }
 
 #' Which variables each term holds: 1 for contrasts, 2 for a column for every level

@@ -5,12 +5,16 @@
 #' @param recipe Recipe.
 #' @param values List of the variables, with factors as codes for the recipe's levels.
 #' @param rows Number of rows.
+#' @param frame Model frame, or a list of its columns; needed only for absorbed terms.
 #' @noRd
-make_design <- function(recipe, values, rows) {
+make_design <- function(recipe, values, rows, frame = NULL) {
   for (coding in recipe$codings) {
     values[[length(values) + 1L]] <- c(coding, list(codes = values[[coding$variable]]))
   }
-  list(rows = rows, intercept = recipe$intercept, variables = values, terms = recipe$terms, basis = recipe$basis)
+  list(
+    rows = rows, intercept = recipe$intercept, variables = values, terms = recipe$terms, basis = recipe$basis,
+    absorbed = if (!is.null(recipe$absorbed)) absorbed_design(recipe$absorbed, frame, rows)
+  )
 }
 
 #' Replay a recipe on a model frame. Rows with missing values give arbitrary columns
@@ -23,7 +27,7 @@ frame_design <- function(recipe, frame) {
   for (k in which(recipe$kinds != "numeric" | vapply(values, column_kind, "") != "numeric")) {
     values[[k]] <- conform_column(values[[k]], recipe, k)
   }
-  make_design(recipe, values, nrow(frame))
+  make_design(recipe, values, nrow(frame), frame)
 }
 
 #' A column of new data, as the design reads it
@@ -117,18 +121,19 @@ centre_design <- function(design, centre) {
 #' The linear predictor of each row of a design, without any offset
 #'
 #' @param design Design.
-#' @param coefficients Numeric vector with no `NA`.
+#' @param coefficients Numeric vector with no `NA`. Any absorbed ones come first, or are left out for 0.
 #' @noRd
 design_product <- function(design, coefficients) {
   .Call(C_predict, design, list(coefficients = as.double(coefficients)), runtime_settings())$eta
 }
 
-#' A design as a dense matrix
+#' A design's reported columns as a dense matrix
 #'
 #' @param design Design.
 #' @param names Character names of its columns.
 #' @noRd
 design_matrix <- function(design, names) {
+  design$absorbed <- NULL
   matrix <- .Call(C_model_matrix, centre_design(design, numeric(length(names))), runtime_settings())
   colnames(matrix) <- names
   matrix

@@ -18,6 +18,7 @@ make_problem <- function(design, response, family, native = native_engine(family
 #'
 #' @param problem List from [make_problem()]. If it has a function `ask`, the core puts its
 #'   requests to that instead of reading the design's rows. A function `trace` replaces the tracer.
+#'   `absorbed_start` goes with `start`.
 #' @param names Character names of the coefficients.
 #' @param control List from [keenglm_control()].
 #' @param start Numeric starting coefficients, or `NULL`.
@@ -29,7 +30,7 @@ make_problem <- function(design, response, family, native = native_engine(family
 #' @return The core's list; src/bind_fit.cpp names its fields.
 #' @noRd
 run_core <- function(problem, names, control, start = NULL, firth = FALSE,
-                     null_has_intercept = problem$design$intercept, wanted = c("rows", "covariance"),
+                     null_has_intercept = has_constant(problem$design), wanted = c("rows", "covariance"),
                      row_names = NULL, settings = runtime_settings(control$threads)) {
   in_memory <- is.null(problem$ask)
   weights <- problem$response$weights
@@ -37,7 +38,8 @@ run_core <- function(problem, names, control, start = NULL, firth = FALSE,
   options <- list(
     epsilon = control$epsilon, maxit = control$maxit, always_qr = control$solver == "qr",
     rank_tol = max(control$rank_tol, 32 * sqrt(length(names)) * .Machine$double.eps),
-    trace = problem$trace %||% make_tracer(control$trace, names), start = check_start(start, names), firth = firth,
+    trace = problem$trace %||% make_tracer(control$trace, names), firth = firth,
+    start = if (!is.null(start)) c(problem$absorbed_start, check_start(start, names)),
     has_etastart = !is.null(problem$response$etastart), null_has_intercept = null_has_intercept,
     with_null = !is.na(null_has_intercept), most_listed = if (in_memory) problem$design$rows else 1e4,
     with_rows = any(wanted == "rows"), with_covariance = any(wanted == "covariance"),
@@ -45,7 +47,15 @@ run_core <- function(problem, names, control, start = NULL, firth = FALSE,
     most_dense_columns = min(dense_limit(control$max_columns), 1e9)
   )
   by_closures <- in_memory && is.null(problem$engine$distribution)
-  if (by_closures) fit_by_closures(problem, options, settings) else .Call(C_fit, problem, options, settings)
+  split_absorbed(if (by_closures) fit_by_closures(problem, options, settings) else .Call(C_fit, problem, options, settings))
+}
+
+#' Does a design have an intercept, or absorbed terms in its place?
+#'
+#' @param design Design or recipe.
+#' @noRd
+has_constant <- function(design) {
+  design$intercept || !is.null(design$absorbed)
 }
 
 #' Signal that nothing is left to fit
@@ -60,9 +70,6 @@ abort_no_rows <- function() {
 #' @inheritParams run_core
 #' @noRd
 check_start <- function(start, names) {
-  if (is.null(start)) {
-    return(NULL)
-  }
   if (!is.numeric(start) || length(start) != length(names) || any(is.infinite(start))) {
     abort_input("`start` must have ", length(names), " finite numbers, one for each of ", enumerate(names), ".")
   }

@@ -2,7 +2,7 @@
 # table, which may be changed by reference; and without its model frame it evaluates them again. So they are
 # compared with the fit's `fingerprint` whenever they are read.
 #
-# A fingerprint is a list of probes: `coefficients`, and the `eta` that the data gave for them, offset
+# A fingerprint is a list of probes: `coefficients`, any `absorbed` ones, and the `eta` that the data gave for them, offset
 # included. The first probe is the fit itself, and so costs no pass over the data.
 
 #' A vector or matrix that shares no memory with the user's, or `NULL`
@@ -36,6 +36,7 @@ make_fingerprint <- function(core, problem) {
     return(NULL)
   }
   probes <- list(list(coefficients = core$coefficients, eta = core$eta))
+  probes[[1L]]$absorbed <- core[["absorbed"]]$coefficients
   # A change in a column whose coefficient is 0, or nearly so, would not show in the linear predictor.
   effects <- abs(core$coefficients) * core$norms
   hidden <- effects <= 1e-6 * max(effects, 0)
@@ -82,11 +83,11 @@ unchanged_rows <- function(object, data) {
 has_same_predictors <- function(object, data) {
   design <- fit_design(object, data)
   offset <- (if (is.data.frame(data)) frame_offset(data) else object$offset) %||% 0
-  if (is.data.frame(data) && anyNA(.subset(data, object$recipe$variables), recursive = TRUE)) {
+  if (is.data.frame(data) && anyNA(.subset(data, recipe_columns(object$recipe)), recursive = TRUE)) {
     return(FALSE)
   }
   matches <- function(probe) {
-    gaps <- abs(design_product(design, probe$coefficients) + offset - probe$eta)
+    gaps <- abs(design_product(design, c(probe$absorbed, probe$coefficients)) + offset - probe$eta)
     # A row of weight 0 may have an infinite offset.
     if (anyNA(gaps)) gaps[!is.finite(probe$eta)] <- 0
     if (anyNA(gaps)) {
@@ -97,7 +98,7 @@ has_same_predictors <- function(object, data) {
     cancelling <- function() {
       row <- if (is.data.frame(data)) take_rows(data, worst) else data[worst, , drop = FALSE]
       terms <- abs(design_matrix(fit_design(object, row), object$recipe$names)) + abs(object$solution$centre)
-      1e-12 * sum(terms * abs(probe$coefficients))
+      1e-12 * sum(terms * abs(probe$coefficients), max(abs(probe$absorbed %||% 0)))
     }
     excess <- gaps[[worst]] - if (gaps[[worst]] > 0) 1e-9 * finite_size(probe$eta) else 0
     is.finite(excess) && (excess <= 0 || excess <= cancelling())
@@ -155,8 +156,9 @@ rebuild_frame <- function(object, replaced = list()) {
   argument <- function(name, fallback) if (name %in% names(replaced)) replaced[[name]] else fallback
   data <- as_model_data(argument("data", object$data))
   own_action <- eval(object$call[["na.action"]], environment(terms)) %||% default_na_action(data)
+  extras <- c(call_extras(object$call), absorbed_extras(object$options$absorb))
   fitting_frame(
-    terms, data, call_extras(object$call), argument("subset", object$call[["subset"]]),
+    terms, data, extras, argument("subset", object$call[["subset"]]),
     argument("na.action", own_action), runtime_settings()
   )
 }

@@ -8,9 +8,10 @@
 #   totals          `rows` that take part, their `weight`, `pearson`, the `dispersion`, whether that
 #                   is `estimated`, and whether the deviance is the `adjusted` one
 #   status, notes   see fit-status.R
-#   options         the full `control`, `coding`, `firth`, and a `dispersion` that the user fixed
+#   options         the full `control`, `coding`, `firth`, `absorb`, and a `dispersion` that the user fixed
 #   constraint      if present: its `kind`, `labels` and `covariance`; after a refit, the `origin` and
 #                   `basis` of the coefficients that are left, and the `restrictions`
+#   absorbed        if present, see absorb-fit.R
 #   replay          see predict-replay.R
 #   package         the anchor below
 
@@ -28,10 +29,11 @@ package_anchor <- as.function(list(NULL), environment())
 #' @param context List of further fields, such as `call` and `terms`.
 #' @param has_intercept Flag: does the null model have one?
 #' @noRd
-assemble_fit <- function(core, problem, family, recipe, options, context = list(), has_intercept = recipe$intercept) {
+assemble_fit <- function(core, problem, family, recipe, options, context = list(),
+                         has_intercept = has_constant(recipe)) {
   response <- problem$response
   rows <- as_row_numbers(core$survey$rows)
-  rank <- length(recipe$names) - length(core$dependent)
+  rank <- length(recipe$names) - length(core$dependent) + absorbed_rank(core)
   labels <- names(core$eta)
   totals <- fit_totals(core, problem, family, rank, options$dispersion)
   status <- fit_status(core, recipe$names, totals$adjusted)
@@ -56,6 +58,7 @@ assemble_fit <- function(core, problem, family, recipe, options, context = list(
     status = status, options = options, fingerprint = make_fingerprint(core, problem), package = package_anchor
   )
   if (!is.null(context[["offset"]])) context$offset <- copy_column(context$offset)
+  fit$absorbed <- core[["absorbed"]]
   fit <- c(fit, stored_triangle(fit, core$triangle), context)
   fit$notes <- fit_notes(fit, labels)
   if (core$survey$fractional_rows > 0 && family$family == "binomial") {
@@ -114,7 +117,7 @@ finish_fit <- function(fit, aliased) {
 #' @noRd
 fit_class <- function(fit, like_glm) {
   has_theta <- !is.null(.subset2(fit, "theta"))
-  c(if (has_theta) "keenglm_nb", "keenglm", if (like_glm) c(if (has_theta) "negbin", "glm", "lm"))
+  c(if (has_theta) "keenglm_nb", "keenglm", if (like_glm && is.null(.subset2(fit, "absorbed"))) c(if (has_theta) "negbin", "glm", "lm"))
 }
 
 #' Stop if a fit has aliased columns but the user forbade them

@@ -20,7 +20,7 @@ wanted_for_fit <- function(recipe) {
 #' @inheritParams triangle_components
 #' @noRd
 stored_triangle <- function(object, factor = NULL) {
-  cheap <- length(object$recipe$names) %in% seq_len(widest_stored_triangle)
+  cheap <- length(object$recipe$names) %in% seq_len(widest_stored_triangle) && is.null(object$recipe$absorbed)
   parts <- if (cheap && is.null(factor)) quietly(triangle_components(object))
   if (cheap && !is.null(factor)) parts <- triangle_components(object, factor)
   parts %||% list(effects = NULL, R = NULL, qr = NULL)

@@ -45,7 +45,7 @@
 keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, offset, subset, na.action,
                             start = NULL, etastart, mustart, control = list(...), singular.ok = TRUE,
                             contrasts = NULL, coding = c("contrasts", "full"), aliased = NULL, dispersion = NULL,
-                            firth = FALSE, cluster = NULL, cache = TRUE, progress = interactive()) {
+                            firth = FALSE, cluster = NULL, cache = TRUE, progress = interactive(), absorb = NULL) {
   call <- match.call()
   caller <- parent.frame()
   if (missing(formula) || missing(chunks)) abort_input("Give a `formula`, such as y ~ x, and the `chunks`.")
@@ -58,7 +58,9 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
   aliased <- check_aliased(aliased, options$coding)
   check_flag(singular.ok, "singular.ok")
   if (!is_string(cache)) cache <- check_flag(cache, "cache")
-  model <- chunked_model(formula, call, if (missing(na.action)) default_na_action(NULL) else na.action, caller)
+  options$absorb <- read_absorb(absorb, options$firth)
+  na_action <- if (missing(na.action)) default_na_action(NULL) else na.action
+  model <- chunked_model(formula, call, na_action, caller, options$absorb)
   job <- new_job(chunks, cluster, progress, start)
   on.exit(close_job(job))
 
@@ -79,7 +81,7 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
   model <- scan$model
   report_fixed_terms(model)
   built <- make_recipe(scan$frame, contrasts, options$coding, options$control$max_columns, sum(scan$rows))
-  recipe <- built$recipe
+  recipe <- built$recipe <- with_absorbed(built$recipe, options$absorb, scan$frame, sum(scan$rows))
   problem <- chunked_problem(job, scan, built, family, native, options$control)
   core <- run_core(problem, recipe$names, options$control, start, options$firth, wanted = "covariance")
   check_singular(core, recipe$names, singular.ok)
@@ -94,7 +96,8 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
   fit$totals$omitted <- scan$omitted
   fit$replay <- list(dependent = character())
   if (is.na(fit$aic) && !startsWith(family$family, "quasi") && (is.null(native) || family$family == "binomial")) {
-    parts <- do.call(cbind, ask_workers(job, "step_aic", core[c("coefficients", "deviance", "survey")]))
+    whole <- c(list(coefficients = c(core[["absorbed"]]$coefficients, core$coefficients)), core[c("deviance", "survey")])
+    parts <- do.call(cbind, ask_workers(job, "step_aic", whole))
     fit$aic <- sum(parts[1L, ]) + parts[[2L, 1L]] + 2 * fit$rank
   }
   slim(finish_fit(fit, aliased))
@@ -106,16 +109,20 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
 #' @param call Matched call.
 #' @param na_action Function, its name, or `NULL`.
 #' @param caller Environment.
+#' @param absorb List from [read_absorb()], or `NULL`.
 #' @noRd
-chunked_model <- function(formula, call, na_action, caller) {
+chunked_model <- function(formula, call, na_action, caller, absorb = NULL) {
   formula <- with_input_errors(stats::as.formula(formula, caller), "`formula` is not a model formula")
   if (length(formula) != 3L) abort_input("The formula has no response. Write it as y ~ x.")
   if (is.character(na_action)) {
     na_action <- with_input_errors(get(na_action, caller, mode = "function"), "`na.action` is not a function")
   }
-  extras <- call_extras(call)
+  extras <- c(call_extras(call), absorbed_extras(absorb, fitting = TRUE))
   names <- all.vars(as.expression(c(formula[[2L]], formula[[3L]], extras, call[["subset"]])))
-  list(extras = extras, subset = call[["subset"]], na_action = na_action, names = names, dot = "." %in% names)
+  list(
+    extras = extras, subset = call[["subset"]], na_action = na_action, names = names, dot = "." %in% names,
+    absorb = absorb
+  )
 }
 
 #' Complete a model from the first usable chunk
@@ -142,7 +149,7 @@ settle_model <- function(job, model, formula, caller) {
 #' @inheritParams settle_model
 #' @noRd
 with_terms <- function(job, model, formula, caller) {
-  terms <- model_terms(formula, model$columns, caller)
+  terms <- terms_beside(model_terms(formula, model$columns, caller), model$absorb)
   job$environment <- environment(terms)
   if (!is.null(job$cluster)) {
     code <- list(attr(terms, "variables"), attr(terms, "predvars"), model$extras, model$subset)
@@ -233,7 +240,7 @@ chunked_problem <- function(job, scan, built, family, native, control) {
   tracer <- make_tracer(control$trace, recipe$names)
   job$passes <- 0L
   list(
-    design = centre_design(make_design(recipe, built$values, 0L), centre), response = response,
+    design = centre_design(make_design(recipe, built$values, 0L, scan$frame), centre), response = response,
     engine = native %||% closure_engine(family, response),
     ask = function(request) {
       job$passes <- job$passes + 1L
@@ -241,7 +248,7 @@ chunked_problem <- function(job, scan, built, family, native, control) {
       .Call(C_merge_answers, request, Filter(length, ask_workers(job, "step_answer", request)), settings)
     },
     trace = function(iteration, deviance, estimates, singular) {
-      job$coefficients <- stats::setNames(estimates, recipe$names)
+      job$coefficients <- stats::setNames(utils::tail(estimates, length(recipe$names)), recipe$names)
       if (!is.null(tracer)) tracer(iteration, deviance, estimates, singular)
     }
   )

@@ -11,6 +11,7 @@
 #' @param intercept Flag: add a constant column?
 #' @param columns Integer, character or logical index of the columns of `x` to use.
 #' @param start Numeric starting values for the coefficients.
+#' @param absorb Must be `NULL`. [keenglm()] absorbs factors, and its formula can hold a matrix.
 #' @inheritParams keenglm
 #' @return A fit like that of [keenglm()], but with no formula. To predict, give a matrix with
 #'   the columns of `x` as `newdata`.
@@ -19,8 +20,9 @@
 #' @export
 keenglm_xy <- function(x, y, family = gaussian, ..., trials = NULL, weights = NULL, offset = NULL,
                        intercept = TRUE, columns = NULL, aliased = "drop", dispersion = NULL,
-                       control = list(...), start = NULL, firth = FALSE) {
+                       control = list(...), start = NULL, firth = FALSE, absorb = NULL) {
   if (missing(x) || missing(y)) abort_input("Both `x` and `y` must be given.")
+  if (!is.null(absorb)) abort_input("`absorb` needs a formula's variables. Use keenglm(y ~ x, absorb = ), where x is the matrix.")
   family <- as_family(family, parent.frame())
   native <- native_engine(family)
   control <- as_control(control, list(...))

@@ -41,8 +41,12 @@
 #' @param dispersion Positive number: fixes the dispersion instead of estimating it.
 #' @param firth Flag: reduce the mean bias by Firth's method? For binomial and Poisson models. The
 #'   estimates are finite even under separation.
+#' @param absorb One-sided formula of factors that are fitted but not reported, however many levels they have, such as
+#'   `~ worker + firm + region:year + shop[price]`. Every variable counts as a factor, whatever its type. Only
+#'   brackets make a slope: `shop[price]` is `shop + shop:price`. The fit then has no intercept among its
+#'   coefficients; see [absorbed_effects()].
 #' @return A fit of class `c("keenglm", "glm", "lm")`, with the components of a `glm` object. A
-#'   minimum-norm fit has only the first class, because code for `glm` objects would misread it.
+#'   minimum-norm or absorbed fit has only the first class, because code for `glm` objects would misread it.
 #' @seealso [predict.keenglm()], [constrain()], [separation()], [keenglm_conditions].
 #' @examples
 #' fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)
@@ -52,7 +56,7 @@
 keenglm <- function(formula, family = gaussian, data, weights, subset, na.action, start = NULL, etastart,
                     mustart, offset, control = list(...), model = TRUE, method, x = FALSE, y = TRUE,
                     singular.ok = TRUE, contrasts = NULL, ..., coding = c("contrasts", "full"), aliased = NULL,
-                    dispersion = NULL, firth = FALSE) {
+                    dispersion = NULL, firth = FALSE, absorb = NULL) {
   call <- match.call()
   caller <- parent.frame()
   method <- if (missing(method)) "keenglm_fit" else method_name(method)
@@ -71,9 +75,12 @@ keenglm <- function(formula, family = gaussian, data, weights, subset, na.action
   )
   aliased <- check_aliased(aliased, options$coding)
   data <- if (!missing(data)) as_model_data(data) else if (is.data.frame(formula)) formula
-  terms <- model_terms(formula, data, caller)
+  options$absorb <- read_absorb(absorb, options$firth)
+  terms <- terms_beside(model_terms(formula, data, caller), options$absorb)
+  check_bar(terms, data)
   na_action <- if (missing(na.action)) default_na_action(data) else na.action
-  frame <- fitting_frame(terms, data, call_extras(call), call[["subset"]], na_action, settings)
+  extras <- c(call_extras(call), absorbed_extras(options$absorb, fitting = TRUE))
+  frame <- fitting_frame(terms, data, extras, call[["subset"]], na_action, settings)
   if (method == "model.frame") {
     return(frame)
   }
@@ -97,8 +104,8 @@ fit_frame <- function(frame, family, native, contrasts, start, singular_ok, opti
   if (length(labels) == 0L) abort_no_rows()
   response <- prepare_response(frame_response(frame), family, native, names(frame)[[1L]], labels)
   built <- make_recipe(frame, contrasts, options$coding, options$control$max_columns)
-  recipe <- built$recipe
-  problem <- make_problem(make_design(recipe, built$values, length(labels)), response, family, native)
+  recipe <- with_absorbed(built$recipe, options$absorb, frame)
+  problem <- make_problem(make_design(recipe, built$values, length(labels), frame), response, family, native)
   core <- run_core(
     problem, recipe$names, options$control, start, options$firth,
     wanted = wanted_for_fit(recipe), row_names = labels, settings = settings

@@ -115,7 +115,7 @@ model.matrix.keenglm <- function(object, data = NULL, ...) {
   if (is.null(data)) {
     check_has_rows(object, "model.matrix()")
   } else {
-    data <- evaluate_frame(prediction_terms(object), as_model_data(data))
+    data <- evaluate_frame(prediction_terms(object), as_model_data(data), absorbed_extras(object$options$absorb))
     data <- omit_incomplete(data, rep_len(TRUE, length(data)), "omit")
   }
   design <- fit_design(object, data)
@@ -151,7 +151,9 @@ fit_problem <- function(object) {
     trials = if (counted) as.double(rowSums(stats::model.frame(object)[[1L]])) else object[["trials"]],
     etastart = if (is.null(native)) object$linear.predictors
   )
-  make_problem(fit_design(object), response, object$family, native)
+  problem <- make_problem(fit_design(object), response, object$family, native)
+  problem$absorbed_start <- object[["absorbed"]]$coefficients
+  problem
 }
 
 #' The labels of a fit's terms. In a fit to a matrix, each column is a term

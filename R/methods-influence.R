@@ -76,6 +76,7 @@ deleted_scale <- function(model, infl) {
 #' @param deleted Numeric vector: their residuals over one minus their leverages.
 #' @noRd
 coefficient_changes <- function(model, used, deleted) {
+  check_nothing_absorbed(model, "Each row's influence on the coefficients", "Use influence(do.coef = FALSE).")
   reported <- which(!is.na(model$coefficients))
   design <- fit_design(model)
   covariance <- fit_covariance(model)

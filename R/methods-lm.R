@@ -67,6 +67,7 @@ labels.keenglm <- function(object, ...) {
 #' @export
 dummy.coef.keenglm <- function(object, ...) {
   check_has_rows(object, "dummy.coef()")
+  check_nothing_absorbed(object, "dummy.coef()", "See absorbed_effects().")
   if (is.null(object$terms)) abort_input("A fit to a matrix has no factors. Use coef().")
   with_input_errors(stats::dummy.coef(glm_shell(object), ...), "dummy.coef() failed")
 }

@@ -178,10 +178,11 @@ print_remarks <- function(remarks) {
 fit_remarks <- function(object) {
   constraint <- object$constraint
   unname(c(
+    absorbed_remarks(object),
     if (any(is_unidentified(object))) {
       paste0(
-        "The model has rank ", object$rank, " with ", length(object$coefficients), " coefficients. Those marked [ne] ",
-        "are not estimable: their values depend on the constraints. See constrain() and estimable()."
+        "The model has rank ", object$rank - absorbed_rank(object), " with ", length(object$coefficients),
+        " coefficients. Those marked [ne] are not estimable: their values depend on the constraints. See constrain() and estimable()."
       )
     },
     if (length(constraint$labels) > 0L) paste0("Constraints: ", paste(constraint$labels, collapse = "; "), "."),

@@ -67,7 +67,7 @@ profile_base <- function(object, test, trace) {
   }
   base$estimate <- fit_coefficients(object)
   base$covariance <- fit_covariance(object)
-  if (!is.null(object$constraint) && object$rank > 0L) {
+  if (!is.null(object$constraint) && object$rank > absorbed_rank(object)) {
     if (isTRUE(object$solution$diverges)) {
       abort_input("A separated fit cannot be profiled under constraints. Use aliased = \"drop\", without constrain().")
     }
@@ -75,7 +75,7 @@ profile_base <- function(object, test, trace) {
     units <- ifelse(errors > 0, errors, 1)
     check_dense_size(object, "The basis for profiling under constraints", remedy)
     correlation <- covariance_matrix(base$covariance) / tcrossprod(units)
-    base$root <- errors * eigen(correlation, TRUE)$vectors[, seq_len(object$rank), drop = FALSE]
+    base$root <- errors * eigen(correlation, TRUE)$vectors[, seq_len(object$rank - absorbed_rank(object)), drop = FALSE]
   }
   base
 }

@@ -69,7 +69,8 @@ refit_in_basis <- function(base, basis, start = NULL, shift = NULL, rows = FALSE
   core <- run_core(problem, character(count), base$control, start, null_has_intercept = NA, wanted = if (rows) "rows")
   list(
     deviance = if (base$adjustment == 0) max(core$deviance, 0) else core$deviance + base$adjustment,
-    rank = count - length(core$dependent), coefficients = core$coefficients, converged = core$stop == "converged",
+    rank = count - length(core$dependent) + absorbed_rank(core), coefficients = core$coefficients,
+    converged = core$stop == "converged",
     separated = !is.null(core$separated), design = problem$design, residuals = core$residual, weights = core$weight
   )
 }

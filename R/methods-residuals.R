@@ -117,6 +117,9 @@ hatvalues.keenglm <- function(model, ...) {
 #' @inheritParams row_residuals
 #' @noRd
 row_leverages <- function(object) {
+  if (isTRUE(object[["absorbed"]]$iteratively)) {
+    abort_input("With several large absorbed factors, each leverage costs a solve. Use predict(se.fit = TRUE) on a few rows.")
+  }
   values <- object$weights * predict_design(object, fit_design(object), TRUE, judge = FALSE)$variance
   values[values > 1 - 1e-12] <- 1
   values

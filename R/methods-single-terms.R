@@ -104,7 +104,7 @@ term_keys <- function(terms) {
 widen_base <- function(base, object, labels) {
   added <- with_input_errors(stats::reformulate(c(".", labels)), "`scope` must be a formula or names of terms")
   wider <- object
-  wider$terms <- scope_terms(object, added)
+  wider$terms <- terms_beside(scope_terms(object, added), object$options$absorb)
   frame <- stats::model.frame(wider, data = fit_data(object))
   rows <- nrow(frame)
   if (rows != length(object$fitted.values)) {
@@ -117,8 +117,8 @@ widen_base <- function(base, object, labels) {
   response <- suppressWarnings(prepare_response(frame_response(frame), object$family, native, names(frame)[[1L]]))
   contrasts <- object$contrasts[intersect(names(object$contrasts), names(frame))]
   built <- make_recipe(frame, contrasts, object$options$coding, base$control$max_columns)
-  recipe <- built$recipe
-  base$problem <- make_problem(make_design(recipe, built$values, rows), response, object$family, native)
+  recipe <- with_absorbed(built$recipe, object$options$absorb, frame)
+  base$problem <- make_problem(make_design(recipe, built$values, rows, frame), response, object$family, native)
   base$estimate <- c(0, base$estimate)[match(recipe$names, base$names, 0L) + 1L]
   if (isTRUE(object$solution$diverges)) base$estimate <- NULL
   base$covariance <- NULL

@@ -9,6 +9,7 @@
 #' @exportS3Method sandwich::estfun
 estfun.keenglm <- function(x, ...) {
   check_has_rows(x, "estfun()")
+  check_nothing_absorbed(x, "estfun()", "Use vcov(fit, type = ).")
   columns <- stats::model.matrix(x)[, !is.na(x$coefficients), drop = FALSE]
   stats::naresid(x$na.action, columns * (row_scores(x) / score_dispersion(x)))
 }
@@ -16,6 +17,7 @@ estfun.keenglm <- function(x, ...) {
 #' @exportS3Method sandwich::bread
 bread.keenglm <- function(x, ...) {
   check_has_rows(x, "bread()")
+  check_nothing_absorbed(x, "bread()", "Use vcov(fit, type = ).")
   covariance <- stats::vcov(x, complete = FALSE, dispersion = 1)
   warn_of_cancellation(x, covariance)
   covariance * length(x$fitted.values) * score_dispersion(x)
@@ -29,6 +31,7 @@ bread.keenglm <- function(x, ...) {
 #' @exportS3Method sandwich::vcovHC
 vcovHC.keenglm <- function(x, type = "HC3", omega = NULL, sandwich = TRUE, ...) {
   check_has_rows(x, "vcovHC()")
+  check_nothing_absorbed(x, "vcovHC()", "Use vcov(fit, type = ).")
   type <- check_choice(type, "type", c("HC3", "const", "HC", "HC0", "HC1", "HC2", "HC4", "HC4m", "HC5"))
   free <- x$df.residual
   omega <- omega %||% switch(type,

@@ -12,7 +12,7 @@ new_frame_rows <- function(object, newdata, replay_offset, na_action) {
   offset <- if (replay_offset) object[["replay"]]$offset %||% object$call[["offset"]]
   terms <- prediction_terms(object)
   check_replay(object, terms, offset, data)
-  frame <- evaluate_frame(terms, data, list(offset = offset))
+  frame <- evaluate_frame(terms, data, c(list(offset = offset), absorbed_extras(object$options$absorb)))
   if (is.data.frame(data) && nrow(frame) != nrow(data)) {
     abort_input(
       "`newdata` has ", nrow(data), " rows but ", enumerate(names(frame), quote = "`"), " has ", nrow(frame),
@@ -24,7 +24,7 @@ new_frame_rows <- function(object, newdata, replay_offset, na_action) {
   labels <- row_labels(frame)
   suspect[idle_variables(attr(frame, "terms"))] <- FALSE
   # An offset of -Inf is an exposure of 0, which has a prediction.
-  for (name in intersect(names(frame)[suspect], object$recipe$variables)) {
+  for (name in intersect(names(frame)[suspect], recipe_columns(object$recipe))) {
     check_rows(is.infinite(frame[[name]]), name, "is infinite", "Correct or drop such rows.", labels)
   }
   list(

@@ -13,6 +13,7 @@
 predict_terms <- function(object, newdata = NULL, se.fit = FALSE, dispersion = NULL, terms = NULL,
                           na.action = stats::na.pass) {
   check_has_rows(object, "Centring the terms")
+  check_nothing_absorbed(object, "A prediction by terms", "See absorbed_effects().")
   se.fit <- check_flag(se.fit, "se.fit")
   scale <- sqrt(check_dispersion(dispersion) %||% object$totals$dispersion)
   labels <- term_labels(object)

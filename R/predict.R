@@ -136,15 +136,29 @@ wald_quantile <- function(level, df) {
 #' @param with_variance,judge Flags: find variances? Judge estimability?
 #' @noRd
 predict_design <- function(object, design, with_variance, judge = TRUE) {
+  settings <- runtime_settings(object$options$control$threads)
+  if (!is.null(design$absorbed)) {
+    return(predict_absorbed(object, design, with_variance, judge, settings))
+  }
   solution <- fit_solution(object)
-  predictor <- list(coefficients = fit_coefficients(object), covariance = if (with_variance) solution$covariance)
-  if (judge && length(solution$dependent) > 0L) {
+  run_prediction(centre_design(design, solution$centre), fit_coefficients(object), solution, with_variance, judge, settings)
+}
+
+#' The work of [predict_design()]
+#'
+#' @param coefficients Numeric vector over the core's columns.
+#' @param solution List with their `covariance`, `null_space` and `centre`.
+#' @param settings List from [runtime_settings()].
+#' @inheritParams predict_design
+#' @noRd
+run_prediction <- function(design, coefficients, solution, with_variance, judge, settings) {
+  predictor <- list(coefficients = coefficients, covariance = if (with_variance) solution$covariance)
+  if (judge && length(solution$null_space$counts) > 0L) {
     predictor$null_space <- solution$null_space
     predictor$null_noise <- centring_noise(solution)
     predictor$tolerance <- estimability_tolerance
   }
-  settings <- runtime_settings(object$options$control$threads)
-  .Call(C_predict, centre_design(design, solution$centre), predictor, settings)
+  .Call(C_predict, design, predictor, settings)
 }
 
 #' The linear predictor of a fit's own rows, with their `labels` and other per-row inputs
@@ -190,7 +204,11 @@ predict_new_rows <- function(object, newdata, inputs, with_variance, na.action) 
     if (length(lost) > 0L) {
       warn(
         "not_estimable", "The prediction is not estimable, and is NA, in ", describe_rows(lost, new$labels),
-        ". The fit is rank-deficient and its data say nothing about such rows; see null_space()."
+        if (is.null(object$recipe$absorbed)) {
+          ". The fit is rank-deficient and its data say nothing about such rows; see null_space()."
+        } else {
+          ". The fit has not seen their absorbed levels, or its data do not connect them."
+        }
       )
     }
     unknown <- c(unknown, lost)

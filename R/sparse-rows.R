@@ -78,3 +78,19 @@ entry_sizes <- function(rows) {
   rows$values <- abs(rows$values)
   rows
 }
+
+#' Some of the rows, over some of the columns
+#'
+#' @inheritParams entry_rows
+#' @param chosen Logical vector over the rows.
+#' @param columns Integer positions of the columns.
+#' @noRd
+part_of_rows <- function(rows, chosen, columns) {
+  places <- selection(columns, rows$width)[rows$columns]
+  owners <- entry_rows(rows)
+  kept <- chosen[owners] & places > 0L
+  list(
+    counts = tabulate(owners[kept], length(chosen))[chosen], columns = places[kept], values = rows$values[kept],
+    width = length(columns)
+  )
+}

@@ -45,23 +45,40 @@ quietly <- function(expr) {
   tryCatch(suppressWarnings(expr), error = function(error) NULL)
 }
 
-#' `lapply()` that shows its progress once it has run for two seconds in an interactive session
+#' A counter that shows itself once work has run for two seconds in an interactive session
 #'
-#' @param items Vector or list.
 #' @param label String: the work.
-#' @param task Function of one item.
+#' @param count Number of steps.
 #' @param shown Flag: may progress be shown?
 #' @param delay Number of seconds to stay silent.
+#' @return A list of functions: `show` takes the step, and `clear` ends the display.
 #' @noRd
-map_with_progress <- function(items, label, task, shown = interactive(), delay = 2) {
+progress_meter <- function(label, count, shown = interactive(), delay = 2) {
   started <- proc.time()[["elapsed"]]
   line <- ""
-  on.exit(if (nzchar(line)) message("\r", strrep(" ", nchar(line)), "\r", appendLF = FALSE))
+  list(
+    show = function(step) {
+      if (shown && proc.time()[["elapsed"]] - started >= delay) {
+        line <<- paste0(label, ": ", step, " of ", count)
+        message("\r", line, appendLF = FALSE)
+      }
+    },
+    clear = function() if (nzchar(line)) message("\r", strrep(" ", nchar(line)), "\r", appendLF = FALSE)
+  )
+}
+
+#' `lapply()` with a [progress_meter()]
+#'
+#' @param items Vector or list.
+#' @param task Function of one item.
+#' @param ... Arguments for the meter.
+#' @inheritParams progress_meter
+#' @noRd
+map_with_progress <- function(items, label, task, ...) {
+  meter <- progress_meter(label, length(items), ...)
+  on.exit(meter$clear())
   lapply(seq_along(items), function(k) {
-    if (shown && proc.time()[["elapsed"]] - started >= delay) {
-      line <<- paste0(label, ": ", k, " of ", length(items))
-      message("\r", line, appendLF = FALSE)
-    }
+    meter$show(k)
     task(items[[k]])
   })
 }

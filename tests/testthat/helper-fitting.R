@@ -23,6 +23,18 @@ mixed_data <- function(rows, seed = 1) {
   data
 }
 
+# Factors with the given numbers of levels, each level about as common as the next.
+level_data <- function(rows, levels, seed = 1) {
+  set.seed(seed)
+  data <- data.frame(x = rnorm(rows), z = runif(rows), flag = runif(rows) < 0.5)
+  for (name in names(levels)) data[[name]] <- factor(sample(rep_len(seq_len(levels[[name]]), rows)))
+  effects <- Reduce(`+`, lapply(data[names(levels)], function(g) rnorm(nlevels(g), sd = 0.3)[g]))
+  data$mean <- exp(2 + 0.2 * data$x + effects)
+  data$count <- 1 + rpois(rows, data$mean)
+  data$size <- rgamma(rows, 20, 20 / data$mean)
+  data
+}
+
 # The value of some code in a new R process.
 in_new_session <- function(code) {
   testthat::skip_on_cran()

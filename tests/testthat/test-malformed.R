@@ -24,7 +24,7 @@ formula_arguments <- c(row_arguments, list(
 kept <- list(model = TRUE, x = FALSE, y = TRUE, method = "glm.fit")
 
 valid_calls <- list(
-  keenglm = c(by_formula, formula_arguments, kept, list(dispersion = 1, firth = FALSE)),
+  keenglm = c(by_formula, formula_arguments, kept, list(dispersion = 1, firth = FALSE, absorb = NULL)),
   keenglm_nb = c(by_formula[-2], formula_arguments, kept, list(init.theta = 1, link = "log")),
   keenglm_xy = c(row_arguments, list(
     x = x, y = mtcars$am, family = binomial(), trials = 2, intercept = TRUE, columns = 1:2, aliased = "drop",
@@ -36,6 +36,7 @@ valid_calls <- list(
   keenglm_chunked = c(by_formula[-3], formula_arguments, list(
     chunks = listed_chunks(list(mtcars)), cluster = NULL, cache = FALSE, progress = FALSE, dispersion = 1
   )),
+  absorbed_effects = list(object = keenglm(carb ~ wt, poisson, mtcars, absorb = ~cyl)),
   keenglm_control = keenglm_control(), keenglm_info = list(), power_link = list(a = 2),
   keenglm_model = list(
     formula = ~ wt + g, family = poisson(), coefficients = 1:3, vcov = diag(3), dispersion = 1,

@@ -1,17 +1,6 @@
 # Designs with hundreds of levels, which take the eliminated, iterative and bordered routes. The reference is IRLS on
 # the dense model matrix.
 
-level_data <- function(rows, levels, seed = 1) {
-  set.seed(seed)
-  data <- data.frame(x = rnorm(rows), z = runif(rows), flag = runif(rows) < 0.5)
-  for (name in names(levels)) data[[name]] <- factor(sample(rep_len(seq_len(levels[[name]]), rows)))
-  effects <- Reduce(`+`, lapply(data[names(levels)], function(g) rnorm(nlevels(g), sd = 0.3)[g]))
-  data$mean <- exp(2 + 0.2 * data$x + effects)
-  data$count <- 1 + rpois(rows, data$mean)
-  data$size <- rgamma(rows, 20, 20 / data$mean)
-  data
-}
-
 # At a maximum, the score is 0 and the covariance inverts the information; neither needs a second fit.
 expect_maximum <- function(fit, data, aliased = character(), columns = model.matrix(formula(fit), data)) {
   expect_true(fit$converged)
