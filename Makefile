@@ -15,7 +15,7 @@ CPP_FLAGS = -std=c++17 -Isrc -DNDEBUG -DEIGEN_DONT_PARALLELIZE -DRCPP_USE_UNWIND
 STRICT := -Wall -Wextra -Wpedantic -Werror
 CCACHE := $(shell command -v ccache)
 ARM_OBJECTS := $(patsubst %.cpp,.build/aarch64/%.o,$(CORE_TEST))
-BENCHMARKS := peers variety scaling profile
+BENCHMARKS := peers everyday absorbing penalised variety scaling profile
 
 .PHONY: demo test examples document lint lint-r compile aarch64 check sanitize coverage bench bench-more clean
 
@@ -84,7 +84,7 @@ coverage: $(INSTALLED)
 	@$(NEED) testthat withr covr
 	@MAKEFLAGS=-j2 Rscript tools/coverage.R
 
-bench-more: BENCHMARKS := methods negative-binomial chunked reliability
+bench-more: BENCHMARKS := methods inference constraints negative-binomial chunked reliability
 bench bench-more: $(INSTALLED)
 	@mkdir -p .build/peers
 	@for name in install-peers $(BENCHMARKS); do R_LIBS="$(BUILD)/peers:$$R_LIBS" Rscript bench/$$name.R || exit; done

@@ -2,6 +2,7 @@
 
 library(keenglm)
 source("bench/workloads.R")
+source("bench/more-workloads.R")
 options(keenglm.threads = 2)
 
 seconds_for <- function(job) {
@@ -34,38 +35,42 @@ with_vcov <- function(fit, ...) {
   fit$deviance
 }
 
+fit_fastglm <- function(work) {
+  frame <- model.frame(work$formula, work$data, na.action = na.pass)
+  x <- model.matrix(attr(frame, "terms"), frame)
+  fastglm::fastglm(x, model.response(frame), work$family, offset = model.offset(frame), method = 2)
+}
+
+fit_parglm <- function(work) {
+  parglm::parglm(work$formula, work$family, work$data, control = parglm::parglm.control(method = "FAST", nthreads = 2))
+}
+
+fit_fixest <- function(work, ...) {
+  fixest::feglm(work$absorbed %||% work$formula, work$data, work$family, nthreads = 2, notes = FALSE, ...)
+}
+
 # The whole job, from data frame to covariance, for each package.
 contenders <- list(
   keenglm = function(work, ...) with_vcov(keenglm(work$formula, work$family, work$data, ...)),
   glm = function(work) with_vcov(glm(work$formula, work$family, work$data)),
-  fastglm = function(work) {
-    frame <- model.frame(work$formula, work$data, na.action = na.pass)
-    x <- model.matrix(work$formula, frame)
-    with_vcov(fastglm::fastglm(x, model.response(frame), work$family, offset = model.offset(frame), method = 2))
-  },
-  parglm = function(work) {
-    control <- parglm::parglm.control(method = "FAST", nthreads = 2)
-    with_vcov(parglm::parglm(work$formula, work$family, work$data, control = control))
-  },
-  fixest = function(work) {
-    fit <- fixest::feglm(work$absorbed %||% work$formula, work$data, work$family, nthreads = 2, notes = FALSE)
-    with_vcov(fit, vcov = "iid")
-  },
+  fastglm = function(work) with_vcov(fit_fastglm(work)),
+  parglm = function(work) with_vcov(fit_parglm(work)),
+  fixest = function(work) with_vcov(fit_fixest(work), vcov = "iid"),
   speedglm = function(work) with_vcov(speedglm::speedglm(work$formula, work$data, work$family))
 )
 
 `%||%` <- function(value, fallback) if (is.null(value)) fallback else value
 
 # The contenders that are installed and can fit a workload. Trying them on a few rows also loads them.
-jobs_for <- function(work, peers = work$peers %||% names(contenders)[-1L]) {
+jobs_for <- function(work, peers = work$peers %||% names(among)[-1L], among = contenders) {
   trial <- work
   trial$data <- droplevels(work$data[seq(1, nrow(work$data), length.out = min(5000, nrow(work$data))), ])
   able <- Filter(x = peers, function(peer) {
-    outcome <- try(seconds_for(function() contenders[[peer]](trial)), silent = TRUE)
+    outcome <- try(seconds_for(function() among[[peer]](trial)), silent = TRUE)
     if (inherits(outcome, "try-error")) message("Left out: ", peer, ": ", conditionMessage(attr(outcome, "condition")))
     !inherits(outcome, "try-error")
   })
-  lapply(contenders[c("keenglm", able)], function(contender) function() contender(work))
+  lapply(among[c("keenglm", able)], function(contender) function() contender(work))
 }
 
 # Prints one line of the table of targets.
@@ -75,9 +80,10 @@ report <- function(what, figure, target = NA, at_most = FALSE, unit = "x") {
   cat(sprintf("| %-62s | %8s %-5s | %-14s |\n", what, format(signif(figure, 3), big.mark = ","), unit, goal))
 }
 
-# Reports the first job's lead over the fastest of the others.
+# Reports and returns the first job's lead over the fastest of the others.
 report_lead <- function(what, medians, target) {
   peer <- which.min(medians[-1L]) + 1L
   label <- sprintf("%s: %.3g s against %s, %.3g s", what, medians[[1L]], names(medians)[[peer]], medians[[peer]])
   report(label, medians[[peer]] / medians[[1L]], target)
+  invisible(medians[[peer]] / medians[[1L]])
 }

@@ -4,7 +4,7 @@ files <- list.files(c("R", "tests", "vignettes", "bench", "tools"), "[.](R|Rmd)$
 # Tests and benchmarks share helpers, which the linter would otherwise take for undefined names.
 library(keenglm)
 library(testthat)
-shared <- c(Sys.glob("tests/testthat/helper-*.R"), "bench/workloads.R", "bench/timing.R", "tools/install-packages.R")
+shared <- c(Sys.glob("tests/testthat/helper-*.R"), "bench/timing.R", "tools/install-packages.R")
 for (file in shared) source(file)
 
 cores <- if (.Platform$OS.type == "unix") 2L else 1L

@@ -53,9 +53,9 @@ KEENGLM_INLINE UnitTerms positive_terms(const Mean& mean, Pack y, Pack deviance,
 }
 
 // log(y / mean), or -log(mean) where y is 0. Under the log link it survives a mean that underflows.
-KEENGLM_INLINE Pack log_ratio(const NativeModel& model, Pack y, Pack mean, Pack eta) {
+KEENGLM_INLINE Pack log_ratio(Link link, Pack y, Pack mean, Pack eta) {
   const Pack top = y == 0 ? all(1) : y;
-  if (model.link != Link::log) return logarithm(top / mean);
+  if (link != Link::log) return logarithm(top / mean);
   const auto underflows = eta < -600;
   return logarithm(underflows ? top : top / mean) - (underflows ? eta : all(0));
 }
@@ -108,7 +108,7 @@ KEENGLM_INLINE UnitTerms unbounded_terms(const NativeModel& model, const Mean& m
     return tweedie_terms(mean, y, model.link == Link::log ? eta : logarithm(mean.value),
                          model.shape);
   }
-  const Pack ratio = log_ratio(model, y, mean.value, eta);
+  const Pack ratio = log_ratio(model.link, y, mean.value, eta);
   if (model.distribution == Distribution::poisson) return poisson_terms(mean, y, ratio);
   if (model.distribution == Distribution::gamma) return gamma_terms(mean, y, ratio);
   return negative_binomial_terms(mean, y, ratio, model.shape);
@@ -130,17 +130,50 @@ KEENGLM_INLINE bool is_binary(const double* y, int rows) {
   return total(spread) == 0;
 }
 
+// The commonest models go in stages, with `out` as room between them. In one loop, each step would
+// wait for the last: the processor looks too few instructions ahead to overlap different rows.
+inline void logistic_rows(const double* eta, const double* y, const double* prior, int rows,
+                          RowTerms& out) {
+  for (int i = 0; i < rows; i += width) store(out.mean + i, lesser_odds(load(eta + i)));
+  for (int i = 0; i < rows; i += width) store(out.deviance + i, -log_one_plus(load(out.mean + i)));
+  for (int i = 0; i < rows; i += width) {
+    const Probability probability =
+        logit_from_odds(load(eta + i), load(out.mean + i), load(out.deviance + i));
+    store_terms(binomial_terms(probability, load(y + i), true), load(prior + i), i, out);
+  }
+}
+
+template <Distribution distribution>
+inline void log_link_rows(const double* eta, const double* y, const double* prior, int rows,
+                          RowTerms& out) {
+  exp_rows(eta, rows, out.mean);
+  for (int i = 0; i < rows; i += width)
+    store(out.deviance + i, log_ratio(Link::log, load(y + i), load(out.mean + i), load(eta + i)));
+  for (int i = 0; i < rows; i += width) {
+    const Mean mean{load(out.mean + i), load(out.mean + i), all(1), all(1)};
+    const UnitTerms unit = distribution == Distribution::poisson
+                               ? poisson_terms(mean, load(y + i), load(out.deviance + i))
+                               : gamma_terms(mean, load(y + i), load(out.deviance + i));
+    store_terms(unit, load(prior + i), i, out);
+  }
+}
+
 inline void row_terms(const NativeModel& shared_model, const double* eta, const double* y,
                       const double* prior, int rows, RowTerms& out) {
   const NativeModel model = shared_model;  // a local copy cannot alias `out`
   if (model.distribution == Distribution::binomial) {
     const bool binary = is_binary(y, rows);
+    if (binary && model.link == Link::logit) return logistic_rows(eta, y, prior, rows, out);
     for (int i = 0; i < rows; i += width) {
       const Probability probability = probability_at(model, load(eta + i), load(y + i));
       store_terms(binomial_terms(probability, load(y + i), binary), load(prior + i), i, out);
     }
     return;
   }
+  if (model.link == Link::log && model.distribution == Distribution::poisson)
+    return log_link_rows<Distribution::poisson>(eta, y, prior, rows, out);
+  if (model.link == Link::log && model.distribution == Distribution::gamma)
+    return log_link_rows<Distribution::gamma>(eta, y, prior, rows, out);
   if (is_probability_link(model.link)) {
     for (int i = 0; i < rows; i += width) {
       const Probability p = probability_at(model, load(eta + i), load(y + i));

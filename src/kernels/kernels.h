@@ -23,6 +23,11 @@ constexpr int round_up(int value, int multiple) {
   return (value + multiple - 1) / multiple * multiple;
 }
 
+// Sums by level take a whole block's rows in this order. In sorted data neighbours share a level,
+// and each addition would otherwise wait for the last.
+constexpr int interleaved_rows = 4;
+constexpr int interleaved_gap = block_rows / interleaved_rows;
+
 enum class Distribution {
   normal,
   binomial,
@@ -76,8 +81,8 @@ struct Strided {
 constexpr int product_depth = 128;
 constexpr int most_strip_rows = 24;
 
-constexpr int product_workspace(int columns, int depth) {
-  return (round_up(columns, row_multiple) + most_strip_rows) * depth;
+constexpr int product_workspace(int rows, int columns, int depth) {
+  return (round_up(rows, most_strip_rows) + round_up(columns, row_multiple)) * depth;
 }
 
 struct Kernels {

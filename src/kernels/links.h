@@ -50,13 +50,17 @@ KEENGLM_INLINE Probability reflect(Pack eta, Pack tail, const Probability& left)
           right ? -left.bend : left.bend};
 }
 
-KEENGLM_INLINE Probability logit_probability(Pack eta) {
-  const Pack distance = magnitude(eta);
-  const Pack odds = exponential(-distance);
+KEENGLM_INLINE Pack lesser_odds(Pack eta) { return exponential(-magnitude(eta)); }
+
+KEENGLM_INLINE Probability logit_from_odds(Pack eta, Pack odds, Pack log_bulk) {
   const Pack bulk = 1 / (1 + odds);
   const Pack tail = odds * bulk;
-  const Pack log_bulk = -log_one_plus(odds);
-  return reflect(eta, tail, {tail, log_bulk - distance, log_bulk, bulk, tail, bulk - tail});
+  return reflect(eta, tail, {tail, log_bulk - magnitude(eta), log_bulk, bulk, tail, bulk - tail});
+}
+
+KEENGLM_INLINE Probability logit_probability(Pack eta) {
+  const Pack odds = lesser_odds(eta);
+  return logit_from_odds(eta, odds, -log_one_plus(odds));
 }
 
 KEENGLM_INLINE Probability probit_probability(Pack eta) {

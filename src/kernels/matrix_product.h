@@ -4,26 +4,33 @@
 inline constexpr int strip_packs = 3;
 inline constexpr int strip_rows = strip_packs * width;
 inline constexpr int strip_columns = width == 8 ? 8 : 4;
-static_assert(strip_rows <= most_strip_rows);
+static_assert(most_strip_rows % strip_rows == 0);
 
-// Copies `count` rows of `from`, padded with zeros to `size`, a column at a time.
+// Copies `count` rows of `from` into strips of `size`, the last padded with zeros. Each strip is
+// stored a column at a time. The source is read in the order in which it lies.
 template <int size>
-KEENGLM_INLINE void pack_strip(Strided from, long first, int count, int depth, double* out) {
-  const double* start = from.data + first * from.row_step;
-  if (count == size && from.row_step == 1) {
-    for (long k = 0; k < depth; ++k)
-      __builtin_memcpy(out + k * size, start + k * from.column_step, size * sizeof(double));
-    return;
+KEENGLM_INLINE void pack_strips(Strided from, long count, long depth, double* out) {
+  const long whole = from.row_step == 1 ? count / size * size : 0;
+  for (long k = 0; k < depth; ++k) {
+    const double* values = from.data + k * from.column_step;
+    for (long i = 0; i < whole; i += size) {
+      __builtin_prefetch(values + 2 * from.column_step + i);
+      __builtin_memcpy(out + i * depth + k * size, values + i, size * sizeof(double));
+    }
   }
-  __builtin_memset(out, 0, sizeof(double) * size * depth);
-  for (long i = 0; i < count; ++i) {
-    const double* row = start + i * from.row_step;
-    for (long k = 0; k < depth; ++k) out[k * size + i] = row[k * from.column_step];
+  if (count % size != 0)
+    __builtin_memset(out + count / size * size * depth, 0, sizeof(double) * size * depth);
+  for (long i = whole; i < count; ++i) {
+    double* lane = out + i / size * size * depth + i % size;
+    for (long k = 0; k < depth; ++k)
+      lane[k * size] = from.data[i * from.row_step + k * from.column_step];
   }
 }
 
-KEENGLM_INLINE void add_strip_product(const double* a, const double* b, int depth, double scale,
-                                      double* out, long out_stride) {
+// Inlined, it would compete with its caller for the registers.
+__attribute__((noinline)) inline void add_strip_product(const double* a, const double* b, int depth,
+                                                        double scale, double* out,
+                                                        long out_stride) {
   Pack sums[strip_columns][strip_packs] = {};
   KEENGLM_UNROLL
   for (long j = 0; j < strip_columns; ++j) {
@@ -53,24 +60,22 @@ KEENGLM_INLINE void add_strip_product(const double* a, const double* b, int dept
 inline void add_tile(Strided a, Strided b, int rows, int columns, int depth, double scale,
                      double* out, long out_stride, double* packed) {
   const auto least_of = [](int x, int y) { return x < y ? x : y; };
-  double* packed_b = packed + static_cast<long>(strip_rows) * depth;
-  for (int j = 0; j < columns; j += strip_columns) {
-    pack_strip<strip_columns>(b, j, least_of(strip_columns, columns - j), depth,
-                              packed_b + static_cast<long>(j) * depth);
-  }
+  double* packed_b = packed + static_cast<long>(round_up(rows, most_strip_rows)) * depth;
+  pack_strips<strip_rows>(a, rows, depth, packed);
+  pack_strips<strip_columns>(b, columns, depth, packed_b);
   for (int i = 0; i < rows; i += strip_rows) {
     const int height = least_of(strip_rows, rows - i);
-    pack_strip<strip_rows>(a, i, height, depth, packed);
+    const double* left = packed + static_cast<long>(i) * depth;
     for (int j = 0; j < columns; j += strip_columns) {
       const int breadth = least_of(strip_columns, columns - j);
       const double* strip = packed_b + static_cast<long>(j) * depth;
       double* corner = out + j * out_stride + i;
       if (height == strip_rows && breadth == strip_columns) {
-        add_strip_product(packed, strip, depth, scale, corner, out_stride);
+        add_strip_product(left, strip, depth, scale, corner, out_stride);
         continue;
       }
       double edge[strip_columns][strip_rows] = {};
-      add_strip_product(packed, strip, depth, scale, edge[0], strip_rows);
+      add_strip_product(left, strip, depth, scale, edge[0], strip_rows);
       for (long c = 0; c < breadth; ++c) {
         for (long r = 0; r < height; ++r) corner[c * out_stride + r] += edge[c][r];
       }

@@ -202,20 +202,25 @@ inline void pack_rows(const double* x, int columns, const double* weight, const 
   }
 }
 
+KEENGLM_INLINE void add_row(const double* row, int lanes, double factor, double* sums) {
+  for (int k = 0; k < lanes; k += width) store(sums + k, load(sums + k) + factor * load(row + k));
+}
+
 inline void add_rows_by_code(const double* packed, int lanes, const int* codes, const double* scale,
                              int count, double* table, long table_stride) {
-  if (lanes == width && scale == nullptr) {
-    for (long i = 0; i < count; ++i) {
-      double* sums = table + codes[i] * table_stride;
-      store(sums, load(sums) + load(packed + i * width));
-    }
+  if (count < block_rows || scale != nullptr || lanes != row_multiple) {
+    for (long i = 0; i < count; ++i)
+      add_row(packed + i * lanes, lanes, scale != nullptr ? scale[i] : 1,
+              table + codes[i] * table_stride);
     return;
   }
-  for (long i = 0; i < count; ++i) {
-    double* sums = table + codes[i] * table_stride;
-    const double factor = scale != nullptr ? scale[i] : 1;
-    for (int k = 0; k < lanes; k += width) {
-      store(sums + k, load(sums + k) + factor * load(packed + i * lanes + k));
+  // A large table lies beyond the second cache, so its rows are asked for well ahead.
+  constexpr int lead = 8;
+  for (long first = 0; first < interleaved_gap; ++first) {
+    KEENGLM_UNROLL
+    for (long i = first; i < first + block_rows; i += interleaved_gap) {
+      __builtin_prefetch(table + codes[(i + lead) % block_rows] * table_stride, 1);
+      add_row(packed + i * row_multiple, row_multiple, 1, table + codes[i] * table_stride);
     }
   }
 }

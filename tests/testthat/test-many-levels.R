@@ -99,7 +99,7 @@ test_that("a nearly aliased column among many is judged by its singular value", 
   set.seed(2)
   x <- matrix(rnorm(300 * 80), 300)
   noise <- x[, 40]
-  for (size in c(1e-8, 1e-10)) {
+  for (size in c(1e-6, 1e-9)) {
     x[, 40] <- x[, 1] - x[, 2] + size * noise
     values <- svd(scale(x, FALSE))$d
     fit_at <- function(share) keenglm_xy(x, rnorm(300), intercept = FALSE, rank_tol = share * values[[80]] / values[[1]])

@@ -152,15 +152,22 @@ class CrossProducts {
     const Index own = place_of_own(b);
     const Index levels = design_.blocks[b]->columns();
     const Index first = design_.wide_start(b);
-    for (Index j = 0; j < levels; ++j) {
-      const double* row = table_row(b, j);
+    // A stretch of the table stays in cache while it is read a column at a time.
+    for (Index top = 0; top < levels; top += block_rows) {
+      const Index count = std::min<Index>(block_rows, levels - top);
+      const auto column = [&](Index place) {
+        return Eigen::Map<const Vector, 0, Eigen::InnerStride<>>(
+            table_row(b, top) + place, count, Eigen::InnerStride<>(tables_[b].stride));
+      };
       for (Index k = 0; k < map.rows(); ++k) {
         for (const auto entry : map.row(k))
-          out.border(first + j, entry.column) += entry.value * row[place_of(k)];
+          out.border.col(entry.column).segment(first + top, count) +=
+              entry.value * column(place_of(k));
       }
-      out.wide_diagonal[first + j] = row[indicator ? 0 : own];
+      out.wide_diagonal.segment(first + top, count) = column(indicator ? 0 : own);
       for (Index a = 0; a < slot; ++a)
-        out.within(j, Information::pair_position(a, slot)) = row[own + 1 + a];
+        out.within.col(Information::pair_position(a, slot)).segment(top, count) =
+            column(own + 1 + a);
     }
   }
 

@@ -9,10 +9,20 @@
 #include "core/base/runtime.h"
 #include "core/design/columns.h"
 
-// These loops have bodies of two or three instructions.
-#define KEENGLM_UNROLL_ROWS _Pragma("GCC unroll 4")
-
 namespace keenglm {
+
+// Calls visit(row), in the order that kernels.h explains.
+template <class Visit>
+void for_each_row(int rows, Visit&& visit) {
+  if (rows < block_rows) {
+    for (int i = 0; i < rows; ++i) visit(i);
+    return;
+  }
+  for (int first = 0; first < interleaved_gap; ++first) {
+#pragma GCC unroll 4
+    for (int k = 0; k < interleaved_rows; ++k) visit(first + k * interleaved_gap);
+  }
+}
 
 // The nonzeros of some rows of a block.
 struct Entries {
@@ -29,9 +39,7 @@ struct Entries {
   template <class Visit>
   void for_each(int rows, Visit&& visit) const {
     if (is_indicator()) {
-      const int* codes = columns;  // a local copy, which `visit` cannot be thought to change
-      KEENGLM_UNROLL_ROWS
-      for (int i = 0; i < rows; ++i) visit(i, codes[i], 1.0);
+      for_each_row(rows, [&visit, codes = columns](int i) { visit(i, codes[i], 1.0); });
       return;
     }
     for (int i = 0; i < rows; ++i) {
@@ -51,10 +59,9 @@ struct Entries {
   template <class Visit>
   void for_each_pair(const Entries& other, int rows, Visit&& visit) const {
     if (is_indicator() && other.is_indicator()) {
-      const int* codes = columns;
-      const int* other_codes = other.columns;
-      KEENGLM_UNROLL_ROWS
-      for (int i = 0; i < rows; ++i) visit(i, codes[i], other_codes[i], 1.0);
+      for_each_row(rows, [&visit, codes = columns, others = other.columns](int i) {
+        visit(i, codes[i], others[i], 1.0);
+      });
       return;
     }
     for_each(rows, [&](int i, int column, double own) {

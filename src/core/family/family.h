@@ -17,6 +17,7 @@ struct FamilyTraits {
   bool canonical = false;      // observed and expected curvature agree
   bool convex = false;         // the deviance is, for any response
   bool least_squares = false;  // the deviance is quadratic in the coefficients
+  bool log_linear = false;     // the mean is exp(eta), and the variance is proportional to it
   bool unitless = true;        // eta has no units, as under the log and logit links
   bool normal = false;         // the deviance is finite for any mean
   bool outruns_range = false;  // a response may lie beyond an end of the mean's range

@@ -34,6 +34,7 @@ class NativeFamily final : public Family {
     traits.unitless = model_.link != Link::power;
     traits.least_squares = traits.normal && has_power(1);
     traits.canonical = is_canonical();
+    traits.log_linear = is(Distribution::poisson) && traits.canonical;
     traits.convex = traits.canonical || is_convex();
     if (!(traits.normal && (has_power(1) || has_power(-1)))) {
       traits.lowest_mean = 0;

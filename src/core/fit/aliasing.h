@@ -124,7 +124,7 @@ class AliasingByProducts {
     }
     if (!unsure_.dependent.empty() && !judge_unsure(aliasing)) return std::nullopt;
     if (shape_.matrix_free || aliasing.dependent.empty()) return aliasing;
-    Echelon echelon(aliasing.null_space, aliasing.norms, aliasing.noise,
+    Echelon echelon(aliasing.null_space, aliasing.norms, aliasing.noise, control_.rank_tolerance,
                     objective_.problem.runtime);
     aliasing.dependent = std::move(echelon.pivots);
     aliasing.null_space = std::move(echelon.vectors);

@@ -20,16 +20,23 @@ inline NullFit fit_null_model(const Problem& problem, bool has_intercept) {
   const Shape shape = Shape::of_intercept();
   Objective objective(problem, shape);
   objective.rows.intercept_only = true;
-  const double guess =
-      has_intercept ? problem.typical.eta - problem.survey.weighted_offset / problem.survey.weight
-                    : 0;
-  const Point point = objective.at(Vector::Constant(1, guess), Curvature::none);
+  double guess = has_intercept
+                     ? problem.typical.eta - problem.survey.weighted_offset / problem.survey.weight
+                     : 0;
+  Sums sums = objective.at(Vector::Constant(1, guess), Curvature::none).sums;
+  const bool no_offset = problem.survey.offset_magnitude == 0;
+  const bool can_rescale =
+      problem.traits.log_linear && problem.mean_is_interior() && std::isnormal(sums.weight);
+  if (has_intercept && !no_offset && can_rescale) {
+    guess += std::log(problem.survey.weighted_response / sums.weight);
+    sums = objective.at(Vector::Constant(1, guess), Curvature::none).sums;
+  }
   NullFit null;
-  if (point.is_valid())
-    null.baseline = {guess, point.sums.deviance, point.sums.pearson / problem.survey.rows};
-  const bool is_exact = !has_intercept || problem.traits.least_squares ||
-                        (problem.survey.offset_magnitude == 0 && problem.mean_is_interior());
-  if (is_exact) return {point.sums.deviance + point.sums.clipping, null.baseline};
+  if (std::isfinite(sums.deviance) && sums.score.allFinite())
+    null.baseline = {guess, sums.deviance, sums.pearson / problem.survey.rows};
+  if (!has_intercept || problem.traits.least_squares || can_rescale ||
+      (no_offset && problem.mean_is_interior()))
+    return {sums.deviance + sums.clipping, null.baseline};
   try {
     const Control control;
     FitOptions options;

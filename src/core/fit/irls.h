@@ -5,6 +5,7 @@
 
 #include <utility>
 
+#include "core/fit/level_totals.h"
 #include "core/fit/line_search.h"
 #include "core/fit/separation.h"
 
@@ -95,6 +96,8 @@ class Irls {
 
   bool advance(const Precision& precision, bool settled, bool crawling, Curvature next) {
     Step step = now_.step;
+    if (problem_.traits.log_linear && active_.empty() && objective_.ridge.size() == 0)
+      match_level_totals(objective_.shape, now_.point, step.direction);
     auto reached = search_.search(now_.point, *now_.solver, precision.deviance_noise, next, step);
     if (!reached) {
       const bool blocked = step.decrement <= precision.decrement;

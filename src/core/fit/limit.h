@@ -139,8 +139,9 @@ inline Limit describe_limit(const Objective& objective, const Aliasing& design,
   for (Index k = 0; k < directions.cols(); ++k) {
     Vector direction = directions.col(k);
     design.zero_dependent(direction);
-    // A complete null space removes a direction's rounding errors; an incomplete one gains from it.
-    if (!shape.matrix_free) direction = clean.transposed_times(gather(direction, rest.dependent));
+    // The null space removes a direction's rounding errors, as far as it is complete.
+    const Index known = shape.matrix_free ? shape.columns - shape.absorbed : shape.columns;
+    direction.tail(known) = clean.transposed_times(gather(direction, rest.dependent)).tail(known);
     if (shape.matrix_free && rest.drops_reported_column(shape)) basis.append(direction);
     directions.col(k) = direction;
   }

@@ -87,11 +87,11 @@ inline Total run(const Pass& pass, const WideProductRequest& request) {
   const bool onto_crossed = request.onto == Onto::crossed;
   const Index first = onto_crossed ? design.first_crossed : design.first_eliminated;
   const Index last = onto_crossed ? design.first_eliminated : blocks;
-  const bool crossed_only = request.vector.tail(design.shape.eliminated_count()).isZero(0);
+  const bool crossed_only = request.vector.size() == design.shape.crossed_count;
   const Index last_read = crossed_only ? design.first_eliminated : blocks;
   const Index origin = design.wide_start(first);
   return {
-      sum_over_rows(pass, 4.0 * static_cast<double>(blocks), design.wide_start(last) - origin, [&] {
+      sum_over_rows(pass, 2.0 * static_cast<double>(blocks), design.wide_start(last) - origin, [&] {
         return [&, block = RowBlock(design, pass.kernels())](RowRange range, double* sums) mutable {
           RowValues values;
           for (Index b = design.first_crossed; b < blocks; ++b) {

@@ -3,6 +3,7 @@
 #define KEENGLM_CORE_PASS_ROW_STATE_H
 
 #include <algorithm>
+#include <cstring>
 
 #include "core/design/row_block.h"
 #include "core/pass/pass.h"
@@ -12,7 +13,10 @@ namespace keenglm {
 class RowState {
  public:
   // NOLINTNEXTLINE(*-member-init): `terms` is written before it is read
-  explicit RowState(const Pass& pass) : x(pass.design, pass.kernels()), pass_(pass) {}
+  explicit RowState(const Pass& pass) : x(pass.design, pass.kernels()), pass_(pass) {
+    for (const RowKind kind : {RowKind::settled, RowKind::diverging, RowKind::set_aside})
+      shares_.at(static_cast<int>(kind)) = is_in_scope(kind) ? 1 : 0;
+  }
 
   // Rows outside the scope get a prior weight of 0. Returns false, and leaves the design unread, if
   // all of them are outside. See RowBlock::load() for `prefetch`.
@@ -26,8 +30,10 @@ class RowState {
     const Response& response = pass_.response;
     const bool resized = range.count != range_.count;
     range_ = range;
-    const Index inside = pass_.uses_kinds ? count_in_scope() : range.count;
-    if (inside == 0) {
+    // Most blocks are all of one kind.
+    const bool uniform =
+        !pass_.uses_kinds || std::memcmp(kinds(), kinds() + 1, range.count - 1) == 0;
+    if (pass_.uses_kinds && (uniform ? share(0) == 0 : !has_row_in_scope())) {
       range_.count = -1;
       return false;
     }
@@ -36,7 +42,7 @@ class RowState {
       response.prior.load(pass_.kernels(), range, 1, prior.data());
     if (response.offset.present()) response.offset.load(pass_.kernels(), range, 0, offset.data());
     masked_ = false;
-    if (inside < range.count) keep([&](int i) { return is_in_scope(kinds()[i]); });
+    if (!uniform) keep([&](int i) { return share(i); });
     if (pass_.rows.subset == Subset::positive) keep([&](int i) { return y[i] > 0; });
     return true;
   }
@@ -99,11 +105,10 @@ class RowState {
     }
   }
 
-  // Nearly every block is all of one kind.
-  Index count_in_scope() const {
-    const RowKind* own = kinds();
-    if (std::equal(own + 1, own + count(), own)) return is_in_scope(own[0]) ? count() : 0;
-    return std::count_if(own, own + count(), [&](RowKind kind) { return is_in_scope(kind); });
+  double share(int i) const { return shares_[static_cast<int>(kinds()[i])]; }
+
+  bool has_row_in_scope() const {
+    return std::any_of(kinds(), kinds() + count(), [&](RowKind kind) { return is_in_scope(kind); });
   }
 
   template <class Predicate>
@@ -114,6 +119,7 @@ class RowState {
 
   const Pass& pass_;
   RowRange range_{0, -1};
+  std::array<double, 3> shares_{};  // for each kind of row, 1 if it is in scope
   bool masked_ = false;
   std::array<Start, known_starts> starts_;
 };

@@ -7,8 +7,8 @@
 namespace keenglm {
 namespace {
 
-// A tile of the result and a packed panel of B share the second cache.
-constexpr Index tile_side = 240;
+// A tile of the result and packed panels of both operands share the second cache.
+constexpr Index tile_side = 216;
 // Below these numbers of multiplications, packing and a second thread cost more than they save.
 constexpr double least_packed_work = 2e3;
 constexpr double least_threaded_work = 1e6;
@@ -123,7 +123,8 @@ void add_product(double scale, const Operand& a, const Operand& b, Tiles tiles,
   run_parts(limited, strips * count_parts(b.rows, tile_side),
             [&](Schedule& schedule, Checkpoint& checkpoint) {
               Buffer packed(
-                  product_workspace(static_cast<int>(std::min(tile_side, b.rows)),
+                  product_workspace(static_cast<int>(std::min(tile_side, a.rows)),
+                                    static_cast<int>(std::min(tile_side, b.rows)),
                                     static_cast<int>(std::min<Index>(product_depth, a.columns))));
               schedule.serve(checkpoint,
                              [&](Index part) { add_tile(part, checkpoint, packed.data()); });
@@ -189,8 +190,9 @@ Vector quadratic_forms(const SparseRows& rows, const Matrix& symmetric, const Ru
   for_each_index(runtime, rows.rows(), [&](Index i) {
     const SparseRow row = rows.row(i);
     if (is_better_dense(row, size)) return;
-    for (const auto entry : row)
-      forms[i] += entry.value * row.dot(symmetric.col(entry.column).data());
+    double sum = 0;
+    for (const auto entry : row) sum += entry.value * row.dot(symmetric.col(entry.column).data());
+    forms[i] = sum;
   });
   return forms;
 }

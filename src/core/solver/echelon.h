@@ -15,11 +15,13 @@ namespace keenglm {
 class Echelon {
  public:
   // Entries are compared after multiplying by `norms`. One that is no more than the share `noise`
-  // of its terms is 0.
-  Echelon(const SparseRows& null_space, const Vector& norms, double noise, const Runtime& runtime)
+  // of its terms is 0. The vectors are null to within `tolerance`.
+  Echelon(const SparseRows& null_space, const Vector& norms, double noise, double tolerance,
+          const Runtime& runtime)
       : vectors(null_space.columns()),
         scale_((norms.array() > 0).select(norms, 1)),
         noise_(noise),
+        least_share_(std::clamp(10 * tolerance, least_pivot_share, 0.1)),
         sum_(null_space.columns()),
         work_(null_space.columns()) {
     for (Index k = 0; k < null_space.rows(); ++k) {
@@ -40,7 +42,8 @@ class Echelon {
   SparseRows vectors;  // each is 1 at its own pivot, and 0 at the others
 
  private:
-  // The tolerance of glm()'s own pivoting: a smaller share of a vector is not worth dropping.
+  // The tolerance of glm()'s own pivoting: a smaller share of a vector is not worth dropping. Nor
+  // is one that might only be fitting what keeps the vector from being exactly null.
   static constexpr double least_pivot_share = 1e-7;
 
   struct Open {
@@ -59,7 +62,7 @@ class Echelon {
     for (const auto entry : row) {
       const double share = std::abs(entry.value) * scale_[entry.column] / largest;
       const bool is_free = pivots.empty() || entry.column < pivots.back();
-      if (share >= least_pivot_share && entry.column > last && is_free) {
+      if (share >= least_share_ && entry.column > last && is_free) {
         last = entry.column;
         last_share = share;
       }
@@ -103,6 +106,7 @@ class Echelon {
 
   Vector scale_;
   double noise_;
+  double least_share_;
   SparseSum sum_;
   SparseRows work_;  // every version of every vector
   std::map<Index, std::vector<Open>> open_;

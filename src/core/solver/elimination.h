@@ -42,8 +42,11 @@ class Elimination {
   // The eliminated columns' products with the narrow ones, whitened.
   Matrix whitened_border(const Information& information) const {
     Matrix border(whitener.rows(), information.border.cols());
-    for (Index k = 0; k < border.cols(); ++k)
-      border.col(k) = whitener.times(information.border.col(k).tail(whitener.columns()));
+    for (Index i = 0; i < border.rows(); ++i) {
+      const SparseRow row = whitener.row(i);
+      for (Index k = 0; k < border.cols(); ++k)
+        border(i, k) = row.dot(information.border.col(k).tail(whitener.columns()).data());
+    }
     return border;
   }
 

@@ -124,9 +124,7 @@ class IterativeSolver final : public Solver {
 
   // The eliminated coefficients' answer to a change in the others.
   Vector follow(const Vector& rest) const {
-    Vector wide = Vector::Zero(length(shape_.wide));
-    wide.head(crossed_) = rest.head(crossed_);
-    Vector product = wide_product_(wide, Onto::eliminated);
+    Vector product = wide_product_(rest.head(crossed_), Onto::eliminated);
     if (border_.size() > 0)
       product.noalias() += border_.bottomRows(product.size()) * rest.tail(border_.cols());
     return -elimination_.solve(product);

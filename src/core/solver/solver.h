@@ -100,7 +100,8 @@ struct System {
   // The products of the wide columns with those of earlier crossed blocks, as wide by crossed.
   // There are none if they are too many to send.
   std::function<std::optional<SparseRows>()> pairs;
-  // Those rows of H's wide part that `Onto` names, times a vector over the wide columns.
+  // Those rows of H's wide part that `Onto` names, times a vector over the wide columns, or
+  // over the crossed ones alone.
   std::function<Vector(const Vector&, Onto)> wide_product;
 };
 

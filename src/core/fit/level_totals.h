@@ -1,0 +1,43 @@
+// A correction to Newton's step for log-linear models with a large factor. If a level's responses
+// exceed its means by the share m, the step moves its eta by m on average, where log(1 + m) would
+// match their totals, as in iterative proportional fitting (Deming and Stephan, 1940). The two
+// agree near the maximum, but among thousands of levels some start far from it.
+#ifndef KEENGLM_CORE_FIT_LEVEL_TOTALS_H
+#define KEENGLM_CORE_FIT_LEVEL_TOTALS_H
+
+#include <algorithm>
+
+#include "core/fit/objective.h"
+
+namespace keenglm {
+
+inline void match_level_totals(const Shape& shape, const Point& point, Vector& direction) {
+  const auto factor =
+      std::find_if(shape.factors.begin(), shape.factors.end(),
+                   [&](const LevelBlock& block) { return block.wide == shape.crossed_count; });
+  const Sums& sums = point.sums;
+  if (factor == shape.factors.end() || sums.information.wide_diagonal.size() == 0) return;
+  const auto correction = [](double score, double weight) {
+    // A level whose responses are all 0 would go to minus infinity.
+    constexpr double least_excess = -0.99;
+    const double excess = weight > 0 ? std::max(score / weight, least_excess) : 0;
+    return std::log1p(excess) - excess;
+  };
+  const Vector scores = gather(sums.score, factor->columns);
+  const auto weights = sums.information.wide_diagonal.segment(factor->wide, scores.size());
+  // The levels with no coefficient move with the intercept, which the others then make up for.
+  double reference_weight = 0;
+  for (Index k = 0; k < scores.size(); ++k)
+    reference_weight += factor->columns[k] == none ? weights[k] : 0;
+  const double shift =
+      shape.intercept ? correction(sums.score[0] - scores.sum(), reference_weight) : 0;
+  direction[0] += shift;
+  for (Index k = 0; k < scores.size(); ++k) {
+    if (factor->columns[k] != none)
+      direction[factor->columns[k]] += correction(scores[k], weights[k]) - shift;
+  }
+}
+
+}  // namespace keenglm
+
+#endif
