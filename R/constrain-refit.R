@@ -1,57 +1,216 @@
-# Refits a model under constraints that restrict it.
+# Fits a model under constraints that restrict it. The core keeps its steps within them on the design as it is, so
+# that a factor's sums stay sparse. Its covariance is then made conditional on those that bind.
 
-#' The fit under restrictions
+#' A problem with the plan for any constraints that are given to the function that fits it
 #'
-#' Restrictions are estimable, so the null space is still that of the unrestricted design.
+#' @param problem List from [make_problem()].
+#' @param recipe Recipe.
+#' @param terms Terms object, or `NULL`.
+#' @param options List: `control`, `coding`, `firth` and the user's `constraints`.
+#' @noRd
+constrained_problem <- function(problem, recipe, terms, options) {
+  arguments <- options$constraints
+  if (length(arguments) == 0L) {
+    return(problem)
+  }
+  if (!is.list(arguments) || is.data.frame(arguments)) arguments <- list(arguments)
+  named <- setdiff(names(arguments), "")
+  if (!all(named %in% c("constraints", "rhs", "direction")) || anyDuplicated(named) > 0L ||
+        length(arguments) != 1L + sum(named != "constraints")) {
+    abort("constraints", "Give `constraints` as text, a matrix, or list(matrix, rhs = , direction = ).")
+  }
+  # Which constraints are estimable depends on the design's null space, but not on the fit.
+  unfitted <- list(
+    coefficients = numeric(length(recipe$names)), recipe = recipe, terms = terms, options = options,
+    solution = core_solution(run_core(problem, recipe$names, options$control, wanted = "aliasing")),
+    format_version = format_version
+  )
+  class(unfitted) <- "keenglm"
+  given <- do.call(read_constraints, c(list(object = unfitted), arguments), quote = TRUE)
+  problem$constraints <- plan_constraints(given, unfitted, in_call = TRUE)
+  check_firth_constraints(problem$constraints, options)
+  if (isTRUE(options$firth) && nrow(problem$constraints$restrictions) > 0L) {
+    abort(
+      "constraints", "With firth = TRUE the penalty depends on the restricted design. ",
+      "Fit without the restrictions, and then use constrain(refit = TRUE)."
+    )
+  }
+  problem
+}
+
+#' Stop if a plan has inequalities for a bias-reduced fit
+#'
+#' @param plan Plan.
+#' @inheritParams constrained_problem
+#' @noRd
+check_firth_constraints <- function(plan, options) {
+  if (isTRUE(options$firth) && NROW(plan$inequalities) > 0L) {
+    abort(
+      "constraints", "Inequalities need a maximum likelihood fit: Firth's correction does not hold on a bound. ",
+      "Leave out firth = TRUE; inequalities can make a separated fit finite too."
+    )
+  }
+}
+
+#' A plan's restrictions and inequalities as the core reads them; `NULL` if there are none
+#'
+#' @param plan Plan or `NULL`.
+#' @noRd
+core_constraints <- function(plan) {
+  system <- rbind(plan$restrictions, plan$inequalities)
+  if (NROW(system) > 0L) {
+    list(
+      rows = as_sparse_rows(system[, -1L, drop = FALSE]), bounds = unname(system[, 1L]),
+      equalities = NROW(plan$restrictions)
+    )
+  }
+}
+
+#' The core's fit, with its binding constraints as exact equations
+#'
+#' @param core List from the core, with any absorbed columns.
+#' @param plan Plan.
+#' @return `core`, with its plan as `constraint`, and the number of coefficients that are `tied` to the others.
+#' @noRd
+with_binding <- function(core, plan) {
+  plan <- plan[intersect(plan_fields, names(plan))]
+  positions <- as.integer(core$binding) - NROW(plan$restrictions)
+  plan$active <- positions[positions > 0L]
+  core$constraint <- plan
+  system <- binding_equations(plan)
+  if (NROW(system) == 0L) {
+    return(core)
+  }
+  system <- cbind(system[, 1L], matrix(0, nrow(system), core$absorbed_columns), system[, -1L, drop = FALSE])
+  system[, core$dependent + 1L] <- 0
+  solved <- solve_equations(system, core$norms)
+  core$tied <- length(solved$pivots)
+  if (core$tied == 0L) {
+    return(core)
+  }
+  free <- replace(core$coefficients, solved$pivots, 0)
+  core$coefficients[solved$pivots] <- solved$reduced %*% c(1, -free)
+  if (!is.null(core$covariance)) core <- with_covariance(core, conditional_covariance(core, solved))
+  core
+}
+
+#' The number of coefficients that the core's fit is free to choose
+#'
+#' @param core List from [run_core()].
+#' @noRd
+core_rank <- function(core) {
+  length(core$coefficients) - length(core$dependent) - sum(core$tied) + absorbed_rank(core)
+}
+
+#' The core's fit with another covariance
+#'
+#' @inheritParams with_binding
+#' @param covariance Covariance of the user's coefficients, with no centre.
+#' @noRd
+with_covariance <- function(core, covariance) {
+  count <- length(core$centre)
+  centring <- replace_rows(unit_rows(seq_len(count), count), 1L, t(replace(core$centre, 1L, 1)))
+  centred <- mapped_covariance(covariance, centring, core$centre)
+  core$variances <- centred$variances
+  centred$variances <- NULL
+  core$covariance[names(centred)] <- centred
+  core
+}
+
+#' The covariance of the user's coefficients, given some equations
+#'
+#' @inheritParams with_binding
+#' @param solved List from [solve_equations()].
+#' @noRd
+conditional_covariance <- function(core, solved) {
+  covariance <- core$covariance
+  functions <- solved$reduced[, -1L, drop = FALSE]
+  centred <- functions - outer(functions[, 1L], core$centre)
+  identity <- unit_rows(seq_len(ncol(functions)), ncol(functions))
+  if (length(covariance$core) == 0L && length(covariance$sparse_root$values) == 0L) {
+    # An ill-conditioned design gives a root. Rotating it keeps the digits that a subtraction would lose.
+    rotation <- qr(t(centred %*% covariance$root), LAPACK = TRUE)
+    covariance$root <- t(qr.qty(rotation, t(covariance$root)))[, -seq_len(nrow(functions)), drop = FALSE]
+  } else {
+    products <- .Call(C_covariance_times, covariance, as_sparse_rows(centred))
+    directions <- products %*% pseudo_inverse(centred %*% products)
+    covariance <- .Call(C_moved_covariance, covariance, directions, t(centred), identity)
+  }
+  # Writing the tied coefficients in terms of the free ones makes their ties, and variances of 0, exact.
+  functions[, solved$pivots] <- 0
+  .Call(C_covariance_of, c(covariance, list(centre = core$centre)), replace_rows(identity, solved$pivots, -functions))
+}
+
+#' An inverse of a covariance matrix that may be singular, as it is on a boundary
+#'
+#' @param matrix Symmetric matrix.
+#' @noRd
+pseudo_inverse <- function(matrix) {
+  scale <- ifelse(diag(matrix) > 0, 1 / sqrt(abs(diag(matrix))), 0)
+  parts <- eigen(matrix * tcrossprod(scale), TRUE)
+  kept <- parts$values > nrow(matrix) * .Machine$double.eps
+  crossprod(t(parts$vectors[, kept, drop = FALSE] * scale) / sqrt(parts$values[kept]))
+}
+
+#' Sparse rows, some of which are replaced by those of a matrix
+#'
+#' @param rows Sparse rows.
+#' @param positions Integer vector.
+#' @param matrix Matrix with a row for each position.
+#' @noRd
+replace_rows <- function(rows, positions, matrix) {
+  new <- as_sparse_rows(matrix)
+  kept <- !entry_rows(rows) %in% positions
+  places <- order(c(entry_rows(rows)[kept], positions[entry_rows(new)]))
+  rows$columns <- c(rows$columns[kept], new$columns)[places]
+  rows$values <- c(rows$values[kept], new$values)[places]
+  rows$counts[positions] <- new$counts
+  rows
+}
+
+#' A fit, refitted under a plan
 #'
 #' @param object Fit with its rows.
-#' @param parts List from [split_constraints()].
-#' @param labels Character vector: the constraints in words.
+#' @param plan Plan.
 #' @noRd
-refit_restricted <- function(object, parts, labels) {
-  check_nothing_absorbed(object, "A restriction")
+refit_restricted <- function(object, plan) {
   problem <- fit_problem(object)
-  system <- independent_equations(rbind(parts$identifying, parts$all_restrictions))
-  pivots <- system$pivots - 1L
-  basis <- solution_basis(system$reduced[, -1L, drop = FALSE], pivots)
-  origin <- replace(numeric(nrow(basis)), pivots, system$reduced[, 1L])
-  if (any(origin != 0)) problem$response$offset <- design_product(problem$design, origin) + (object$offset %||% 0)
-  problem$design <- restrict_design(problem$design, basis)
-  recipe <- object$recipe
-  free <- setdiff(seq_along(origin), pivots)
-  recipe[c("names", "assign")] <- list(recipe$names[free], recipe$assign[free])
-  core <- run_core(
-    problem, recipe$names, object$options$control, firth = isTRUE(object$options$firth), null_has_intercept = NA,
-    wanted = c("rows", "covariance"), row_names = names(object$fitted.values)
-  )
-  refitted <- assemble_fit(core, problem, object$family, recipe, object$options, list(terms = object$terms))
+  fit_core <- function(problem, names, ...) {
+    run_core(problem, names, object$options$control, ..., null_has_intercept = NA, row_names = names(object$residuals))
+  }
+  core <- if (isTRUE(object$options$firth)) {
+    reduce_bias_within(problem, plan, object$solution, fit_core)
+  } else {
+    fit_core(c(problem, list(constraints = plan)), object$recipe$names)
+  }
+  refitted <- assemble_fit(core, problem, object$family, object$recipe, object$options, list(terms = object$terms))
   changed <- c(
-    "residuals", "fitted.values", "rank", "linear.predictors", "deviance", "aic", "iter", "weights", "df.residual",
-    "converged", "boundary", "totals", "status", "notes"
+    "coefficients", "residuals", "fitted.values", "rank", "linear.predictors", "deviance", "aic", "iter", "weights",
+    "df.residual", "converged", "boundary", "totals", "status", "notes", "solution", "constraint", "fingerprint",
+    "absorbed"
   )
-  coefficients <- origin + drop(basis %*% core$coefficients)
-  object$fingerprint <- c(list(list(coefficients = coefficients, eta = core$eta)), fit_fingerprint(object))
   class(object) <- NULL
-  object$coefficients[] <- coefficients
   for (part in changed) object[[part]] <- refitted[[part]]
-  infinite <- moved_infinite(refitted$status$separation$infinite, function(values) basis %*% values, integer())
-  object$status$separation$infinite <- with_names(infinite, object$recipe$names)
-  object$solution <- expand_solution(refitted$solution, object$solution, basis)
-  object$constraint <- list(
-    basis = basis, origin = origin, restrictions = parts$all_restrictions,
-    restriction_labels = union(object$constraint$restriction_labels, labels)
-  )
   object
 }
 
-#' The solution of a restricted problem, in the recipe's columns
+#' The core's bias-reduced fit under restrictions. The penalty is that of the design that they leave
 #'
-#' @param inner,outer The `solution` fields of the restricted problem and of the original fit.
-#' @param basis Matrix whose columns are the restricted problem's, as combinations of the recipe's.
+#' @inheritParams constrained_problem
+#' @inheritParams refit_restricted
+#' @param solution The `solution` field of the fit without them.
+#' @param fit_core Function that passes a problem, names and further arguments to [run_core()].
 #' @noRd
-expand_solution <- function(inner, outer, basis) {
-  if (ncol(basis) > 0L) basis[1L, ] <- basis[1L, ] + drop(outer$centre %*% basis)
-  outer$covariance <- mapped_covariance(solution_covariance(inner), as_sparse_rows(basis), outer$centre)
-  outer$diverges <- inner$diverges
-  outer
+reduce_bias_within <- function(problem, plan, solution, fit_core) {
+  dropped <- unit_functions(solution$dependent + 1L, ncol(plan$restrictions))
+  space <- solution_space(rbind(plan$restrictions, dropped), solution$norms)
+  problem$response$offset <- design_product(problem$design, space$origin) + (problem$response$offset %||% 0)
+  problem$design <- restrict_design(problem$design, space$basis)
+  core <- fit_core(problem, character(ncol(space$basis)), firth = TRUE)
+  covariance <- .Call(C_covariance_of, solution_covariance(core_solution(core)), as_sparse_rows(space$basis))
+  core$coefficients <- space$origin + drop(space$basis %*% core$coefficients)
+  shared <- c("dependent", "null_space", "centre", "norms")
+  core[shared] <- solution[shared]
+  core[c("constraint", "tied")] <- list(plan, nrow(plan$restrictions))
+  with_covariance(core, covariance)
 }

@@ -1,74 +1,4 @@
-# Constraints as a system of equations: a matrix whose first column holds the right-hand sides.
-
-#' Read constraints
-#'
-#' @inheritParams constrain
-#' @return A list: the `equations`, and `labels` that put them in words.
-#' @noRd
-read_constraints <- function(constraints, rhs, object) {
-  names <- object$recipe$names
-  words <- c(sum = "effects sum to 0", first = "first levels are 0", last = "last levels are 0")
-  keywords <- if (is.character(constraints)) intersect(constraints, names(words))
-  if (length(keywords) > 0L) constraints <- constraints[!constraints %in% keywords]
-  read <- read_functions(constraints, names, "constraints")
-  count <- nrow(read$matrix)
-  if (count == 0L) check_no_rhs(rhs)
-  if (!length(rhs) %in% c(1L, count)) {
-    abort("constraints", "`rhs` has ", length(rhs), " values. Give one, or one for each of ", count, " constraints.")
-  }
-  rhs <- rhs - read$constant
-  implied <- do.call(rbind, lapply(keywords, keyword_constraints, object))
-  list(
-    equations = unname(rbind(if (!is.null(implied)) cbind(0, implied), cbind(rhs, read$matrix))),
-    labels = c(unname(words[keywords]), sprintf("%s = %.7g", describe_functions(read$matrix, names), rhs + 0))
-  )
-}
-
-#' The constraints that a keyword stands for, one in each row
-#'
-#' A fully coded factor is constrained in the terms in which `glm()` would give it contrasts.
-#'
-#' @param keyword String: "sum", "first" or "last".
-#' @param object Fit.
-#' @noRd
-keyword_constraints <- function(keyword, object) {
-  recipe <- object$recipe
-  blocks <- list()
-  if (identical(object$options$coding, "full") && length(recipe$codings) > 0L) {
-    membership <- term_membership(object$terms)
-    membership <- membership[rowSums(membership) > 0L, , drop = FALSE]
-    is_factor <- recipe$kinds %in% c("categorical", "logical")
-    membership <- settle_coding(membership, is_factor, recipe$intercept, "contrasts")
-    widths <- variable_widths(recipe)
-    for (term in seq_len(ncol(membership))) {
-      members <- which(membership[, term] > 0L)
-      cells <- array(which(recipe$assign == term), widths[members])
-      for (k in which(is_factor[members] & membership[members, term] == 1L)) {
-        by_level <- matrix(aperm(cells, c(k, seq_along(members)[-k])), dim(cells)[[k]])
-        chosen <- by_level[switch(keyword, sum = TRUE, first = 1L, last = nrow(by_level)), , drop = FALSE]
-        block <- matrix(0, ncol(chosen), length(recipe$names))
-        block[cbind(c(col(chosen)), c(chosen))] <- 1
-        blocks <- c(blocks, list(block))
-      }
-    }
-    return(do.call(rbind, blocks))
-  }
-  if (!identical(object$options$coding, "full")) {
-    abort("constraints", "\"", keyword, "\" needs a column for every level. Fit with keenglm(coding = \"full\").")
-  }
-}
-
-#' The number of columns that each variable of a fully coded recipe has
-#'
-#' @param recipe Recipe.
-#' @noRd
-variable_widths <- function(recipe) {
-  widths <- rep_len(1L, length(recipe$kinds))
-  is_matrix <- startsWith(recipe$kinds, "a matrix")
-  widths[is_matrix] <- as.integer(gsub("[^0-9]", "", recipe$kinds[is_matrix]))
-  for (coding in recipe$codings) widths[[coding$variable]] <- NROW(coding$contrasts)
-  widths
-}
+# Solves systems of equations: matrices whose first column holds the right-hand sides.
 
 #' Gauss-Jordan elimination in which what cancels to within rounding is exactly 0
 #'
@@ -115,24 +45,51 @@ independent_equations <- function(equations) {
   result
 }
 
-#' Split constraints into `identifying` equations and new `restrictions`, which are estimable
+#' Equations solved for the coefficients on which they bear most, which keeps the multipliers small
 #'
-#' @param system List from [read_constraints()].
-#' @param object Fit.
+#' @param system Matrix of consistent equations.
+#' @param norms Numeric lengths of the design's columns.
+#' @return A list: the `reduced` equations, and the positions of the coefficients that are their `pivots`.
 #' @noRd
-split_constraints <- function(system, object) {
-  equations <- system$equations
-  products <- null_products(equations[, -1L, drop = FALSE], object)
-  needed <- seq_len(ncol(products))
-  own <- length(needed) + seq_len(ncol(equations))
-  result <- eliminate(cbind(products, equations), needed)
-  restrictions <- independent_equations(result$rest[, own, drop = FALSE])$reduced
-  if (length(result$pivots) < length(needed)) abort_unidentified(object, result)
-  earlier <- object$constraint$restrictions
-  combined <- independent_equations(rbind(earlier, restrictions))$reduced
+solve_equations <- function(system, norms) {
+  used <- which(colSums(system[, -1L, drop = FALSE] != 0) > 0)
+  if (length(used) == 0L) {
+    return(list(reduced = system[0L, , drop = FALSE], pivots = integer()))
+  }
+  scaled <- t(t(system[, used + 1L, drop = FALSE]) / replace(norms, norms == 0, 1)[used])
+  lengths <- sqrt(rowSums(scaled^2))
+  parts <- qr(scaled / replace(lengths, lengths == 0, 1), LAPACK = TRUE)
+  # Rounding is far below this, and equations that truly differ are far above it.
+  rank <- sum(abs(diag(parts$qr)) > 1e-10)
+  result <- eliminate(unname(system), used[parts$pivot[seq_len(rank)]] + 1L)
+  list(reduced = result$reduced, pivots = result$pivots - 1L)
+}
+
+#' The solutions of some equations: `origin` plus any combination of the columns of `basis`
+#'
+#' @inheritParams solve_equations
+#' @noRd
+solution_space <- function(system, norms) {
+  solved <- solve_equations(system, norms)
   list(
-    identifying = result$reduced[, own, drop = FALSE], all_restrictions = combined,
-    restrictions = if (nrow(combined) > NROW(earlier)) restrictions else restrictions[0L, , drop = FALSE]
+    origin = replace(numeric(length(norms)), solved$pivots, solved$reduced[, 1L]),
+    basis = solution_basis(solved$reduced[, -1L, drop = FALSE], solved$pivots)
+  )
+}
+
+#' Split equations into `identifying` ones and `restrictions`, which are estimable
+#'
+#' @param equations Matrix.
+#' @param object Fit.
+#' @return A list that also has the `elimination`, for [abort_unidentified()].
+#' @noRd
+split_equations <- function(equations, object) {
+  products <- null_products(equations[, -1L, drop = FALSE], object)
+  own <- ncol(products) + seq_len(ncol(equations))
+  result <- eliminate(unname(cbind(products, equations)), seq_len(ncol(products)))
+  list(
+    identifying = result$reduced[, own, drop = FALSE], restrictions = result$rest[, own, drop = FALSE],
+    elimination = result
   )
 }
 

@@ -6,18 +6,37 @@
 #' `refit = TRUE`, and adds a residual degree of freedom.
 #'
 #' A constrained fit can be constrained anew. The new constraints replace those that only chose a
-#' solution, and restrictions stay in force.
+#' solution, and restrictions and inequalities stay in force. The functions that fit take the same
+#' constraints as their argument `constraints`. They then fit only once, and [update()] keeps them.
+#'
+#' @section Inequalities:
+#' The fit is the maximum over the coefficients that meet all the constraints. An inequality that
+#' holds there with equality is *active*. The covariance, the rank and the degrees of freedom are
+#' those of the fit with the active ones as equations, so standard errors are conditional on them.
+#' Inequalities can make a separated fit finite. They are not offered with `firth = TRUE`.
+#'
+#' An inequality must be estimable, or become so under equations that identify the model. If no such
+#' equations are given, the fit keeps its way of choosing a solution. One that the fit already meets
+#' needs no refit.
+#'
+#' [confint()], [profile()], [anova()] and [drop1()] keep every refit within the constraints. Their
+#' chi-squared reference is only approximate near a bound. [add1()] and Rao's test are refused.
 #'
 #' @param object A fit from [keenglm()] or [glm()].
 #' @param constraints A vector, a matrix or text such as `"row1 + row2 + row3 = 0"`, in the forms
-#'   that [estimable()] takes; or a keyword.
+#'   that [estimable()] takes. Text may also state inequalities, as in `"age >= 0"` or
+#'   `"0 <= band3 - band2 <= 0.1"`, and may hold these keywords.
 #'   * `"sum"`, `"first"`, `"last"`: in each term, the effects of each fully coded factor sum to 0,
-#'     or those of its first or last level are 0. These can be given together with other text.
+#'     or those of its first or last level are 0.
 #'   * `"minimum_norm"`: the solution of least length.
 #'   * `"drop"`: `NA` for aliased columns, as in `glm()`.
+#'   * `"increasing(band)"`, `"decreasing(band)"`: the effects of a factor never fall, or never rise,
+#'     from one level to the next, under any contrasts. The factor must be in no interaction.
 #' @param rhs Numeric right-hand sides: one, or one for each constraint. They are added to any in the text.
 #' @param refit Flag: allow constraints that restrict the model? The fit must hold its rows.
 #' @param ... Passed to methods.
+#' @param direction `"="`, `">="` or `"<="`: how each function stands to its right-hand side. Give one,
+#'   or one for each constraint. The default is `"="`, unless the text says otherwise.
 #' @return A fit of class `"keenglm"`. It does not inherit from `glm`, except under `"drop"`. A
 #'   coefficient that the constraints fix has exactly that value and a standard error of 0.
 #' @seealso [estimable()], [null_space()], `vignette("rank-deficient")`.
@@ -26,6 +45,11 @@
 #' constrain(fit, "sum")
 #' constrain(fit, c("woolA = 0", "tensionL = 0"))
 #' constrain(fit, c("first", "tensionM = tensionH"), refit = TRUE)
+#'
+#' # Risk that never falls with age, and the same in one step
+#' risk <- keenglm(cbind(ncases, ncontrols) ~ agegp + alcgp, binomial, esoph)
+#' constrain(risk, "increasing(agegp)", refit = TRUE)
+#' update(risk, constraints = "increasing(agegp)")
 #' @export
 constrain <- function(object, constraints, rhs = 0, refit = FALSE, ...) {
   if (missing(object) || missing(constraints)) abort_input("Both `object` and `constraints` must be given.")
@@ -34,38 +58,58 @@ constrain <- function(object, constraints, rhs = 0, refit = FALSE, ...) {
 
 #' @rdname constrain
 #' @export
-constrain.default <- function(object, constraints, rhs = 0, refit = FALSE, ...) {
+constrain.default <- function(object, constraints, rhs = 0, refit = FALSE, ..., direction = NULL) {
   object <- as_keenglm(object)
   refit <- check_flag(refit, "refit")
-  if (!is.numeric(rhs) || !all(is.finite(rhs))) abort("constraints", "`rhs` must hold finite numbers.")
-  if (is_string(constraints) && constraints %in% c("minimum_norm", "drop")) {
-    check_no_rhs(rhs)
-    return(if (constraints == "drop") drop_solution(object) else minimum_norm_solution(object))
+  if (is_string(constraints) && constraints %in% c("minimum_norm", "drop") && identical(rhs, 0) && is.null(direction)) {
+    return(with_solution(object, NULL, constraints))
   }
-  system <- read_constraints(constraints, as.vector(rhs), object)
-  parts <- split_constraints(system, object)
-  if (nrow(parts$restrictions) > 0L) {
-    if (!refit) {
-      abort(
-        "constraints", "These constraints would change the fit: the model needs ", length(object$solution$dependent),
-        " to identify it, and ", nrow(parts$restrictions), " of those given would restrict it. ",
-        "Remove what is estimable, or set refit = TRUE."
-      )
-    }
-    restrict <- function(object) refit_restricted(object, parts, system$labels)
-    object <- if (inherits(object, "keenglm_nb")) refit_with_theta(object, restrict) else restrict(object)
+  plan <- plan_constraints(read_constraints(object, constraints, rhs, direction), object)
+  check_firth_constraints(plan, object$options)
+  if (!changes_fit(plan, object)) {
+    object$constraint[names(plan)] <- plan
+    return(with_solution(object, plan))
   }
-  # The identifying constraints are reduced so that their products with the null vectors are the identity.
-  pinned <- parts$identifying
-  move_solution(object, null_vectors(object), pinned[, -1L, drop = FALSE], pinned[, 1L], "linear", system$labels)
+  if (!refit) abort_changed_fit(plan, object)
+  restrict <- function(object) refit_restricted(object, plan)
+  object <- if (inherits(object, "keenglm_nb")) refit_with_theta(object, restrict) else restrict(object)
+  with_solution(object, plan)
 }
 
-#' Stop if a keyword was given a right-hand side
+#' Signal that constraints need a refit that was not asked for
 #'
-#' @param rhs Numeric vector.
+#' @param plan Plan.
+#' @param object Fit.
 #' @noRd
-check_no_rhs <- function(rhs) {
-  if (any(rhs != 0)) abort("constraints", "A keyword takes no `rhs`. Write the constraints as equations.")
+abort_changed_fit <- function(plan, object) {
+  added <- nrow(plan$restrictions) - NROW(object$constraint$restrictions)
+  if (added == 0L) {
+    abort("constraints", "These inequalities would change the fit, which does not meet them. Set refit = TRUE.")
+  }
+  abort(
+    "constraints", "These constraints would change the fit: the model needs ", length(object$solution$dependent),
+    " to identify it, and ", added, " of those given would restrict it. Remove what is estimable, or set refit = TRUE."
+  )
+}
+
+#' A fit with the solution that a plan chooses
+#'
+#' @inheritParams abort_changed_fit
+#' @param aliased String: the kind of solution if the plan leaves that open.
+#' @noRd
+with_solution <- function(object, plan, aliased = "drop") {
+  if (!is.object(object)) class(object) <- fit_class(object, FALSE)
+  kind <- if (length(plan$labels) > 0L) plan$kind else aliased
+  pinned <- plan$identifying
+  object <- switch(kind,
+    minimum_norm = minimum_norm_solution(object),
+    drop = drop_solution(object),
+    move_solution(object, null_vectors(object), pinned[, -1L, drop = FALSE], pinned[, 1L], kind, plan$labels)
+  )
+  if (!is.null(object$constraint)) {
+    object$constraint[c("identifying", "labels")] <- list(pinned, plan$labels %||% object$constraint$labels)
+  }
+  object
 }
 
 #' A fit with the solution of least length
@@ -83,7 +127,7 @@ minimum_norm_solution <- function(object) {
 #' @noRd
 drop_solution <- function(object) {
   dependent <- object$solution$dependent
-  if (is.null(object$constraint$basis)) {
+  if (!is_restricted(object)) {
     object$coefficients[] <- pivoted_coefficients(object)
     if (!is.null(object$constraint)) {
       if (!is.null(object$status)) object$status$separation$infinite <- solution_infinite(object)
@@ -94,8 +138,8 @@ drop_solution <- function(object) {
       }
     }
   } else {
-    units <- outer(dependent, seq_along(object$coefficients), "==") + 0
-    object <- move_solution(object, null_vectors(object), units, numeric(length(dependent)), "linear", NULL)
+    units <- unit_functions(dependent, length(object$coefficients))
+    object <- move_solution(object, null_vectors(object), units, numeric(length(dependent)), "drop", NULL)
   }
   object$coefficients[dependent] <- NA
   object
@@ -107,7 +151,7 @@ drop_solution <- function(object) {
 #' @param directions Matrix whose columns span the null space.
 #' @param constraints Matrix with a row for each; its product with `directions` is the identity.
 #' @param rhs Numeric vector.
-#' @param kind String: "minimum_norm" or "linear".
+#' @param kind String: "minimum_norm", "linear" or "drop".
 #' @param labels Character vector: the constraints in words.
 #' @noRd
 move_solution <- function(object, directions, constraints, rhs, kind, labels) {
@@ -118,19 +162,15 @@ move_solution <- function(object, directions, constraints, rhs, kind, labels) {
   }
   names <- object$recipe$names
   coefficients <- drop(project(fit_coefficients(object), rhs))
-  fixed <- fixed_coefficients(directions, constraints, object$constraint$basis)
-  values <- directions[fixed, , drop = FALSE] %*% rhs
-  coefficients[fixed] <- if (is.null(object$constraint$basis)) values else zap_to(coefficients[fixed], values)
+  pinned <- fixed_coefficients(object, directions, constraints, rhs)
+  fixed <- pinned$positions
+  coefficients[fixed] <- pinned$values
   covariance <- moved_covariance(solution_covariance(object$solution), directions, constraints, project, fixed)
 
   constraint <- object$constraint
   constraint$solution_infinite <- infinite <- solution_infinite(object)
   if (isTRUE(object$solution$diverges)) {
     object$status$separation$infinite[] <- moved_infinite(infinite, project, fixed)
-  }
-  if (!is.null(constraint$basis)) {
-    constraint$basis <- project(constraint$basis)
-    constraint$origin <- drop(project(constraint$origin, rhs))
   }
   constraint[c("kind", "labels", "covariance")] <- list(kind, labels, covariance)
   object$constraint <- constraint
@@ -157,30 +197,23 @@ moved_covariance <- function(covariance, directions, constraints, project, fixed
   dense_covariance((matrix + t(matrix)) / 2)
 }
 
-#' Values, replaced by their targets where they agree to within rounding
-#'
-#' @param values,targets Numeric vectors.
-#' @noRd
-zap_to <- function(values, targets) {
-  ifelse(abs(values - targets) <= 1e-14 * (1 + abs(targets)), targets, values)
-}
-
-#' The positions of the coefficients that constraints fix
+#' The `positions` and `values` of the coefficients that constraints fix
 #'
 #' @inheritParams move_solution
-#' @param basis Matrix of a restricted fit, or `NULL`.
 #' @noRd
-fixed_coefficients <- function(directions, constraints, basis) {
-  count <- nrow(directions)
-  rows <- if (is.null(basis)) which(abs(rowSums(directions * t(constraints)) - 1) < 1e-9) else seq_len(count)
-  units <- outer(rows, seq_len(count), "==")
+fixed_coefficients <- function(object, directions, constraints, rhs) {
+  binding <- binding_equations(object$constraint)
+  if (NROW(binding) > 0L) {
+    solved <- solve_equations(rbind(binding, cbind(rhs, constraints)), object$solution$norms)
+    alone <- rowSums(solved$reduced[, -1L, drop = FALSE] != 0) == 1
+    return(list(positions = solved$pivots[alone], values = solved$reduced[alone, 1L] + 0))
+  }
+  rows <- which(abs(rowSums(directions * t(constraints)) - 1) < 1e-9)
+  units <- unit_functions(rows, nrow(directions))
   free <- units - directions[rows, , drop = FALSE] %*% constraints
   size <- units + abs(directions[rows, , drop = FALSE]) %*% abs(constraints)
-  if (!is.null(basis)) {
-    free <- free %*% basis
-    size <- size %*% abs(basis)
-  }
-  rows[rowSums(abs(free) > 1e-12 * size) == 0]
+  rows <- rows[rowSums(abs(free) > 1e-12 * size) == 0]
+  list(positions = rows, values = directions[rows, , drop = FALSE] %*% rhs)
 }
 
 #' Which coefficients are infinite after a move: all those that draw on an infinite one

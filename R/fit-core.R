@@ -18,13 +18,14 @@ make_problem <- function(design, response, family, native = native_engine(family
 #'
 #' @param problem List from [make_problem()]. If it has a function `ask`, the core puts its
 #'   requests to that instead of reading the design's rows. A function `trace` replaces the tracer.
-#'   `absorbed_start` goes with `start`.
+#'   `absorbed_start` goes with `start`. Any `constraints` are a plan, as in constrain-plan.R.
 #' @param names Character names of the coefficients.
 #' @param control List from [keenglm_control()].
 #' @param start Numeric starting coefficients, or `NULL`.
 #' @param firth Flag: reduce the bias?
 #' @param null_has_intercept Flag, or `NA` to skip the null model.
 #' @param wanted Character vector: which of "rows", "covariance" and "triangle" to compute.
+#'   "aliasing" asks for the null space alone, with no fit.
 #' @param row_names Character names for the per-row results, or `NULL`.
 #' @param settings List from [runtime_settings()].
 #' @return The core's list; src/bind_fit.cpp names its fields.
@@ -44,10 +45,13 @@ run_core <- function(problem, names, control, start = NULL, firth = FALSE,
     with_null = !is.na(null_has_intercept), most_listed = if (in_memory) problem$design$rows else 1e4,
     with_rows = any(wanted == "rows"), with_covariance = any(wanted == "covariance"),
     with_triangle = any(wanted == "triangle"), row_names = row_names,
+    only_aliasing = any(wanted == "aliasing"),
+    constraints = if (!is.null(problem$constraints)) core_constraints(problem$constraints),
     most_dense_columns = min(dense_limit(control$max_columns), 1e9)
   )
   by_closures <- in_memory && is.null(problem$engine$distribution)
-  split_absorbed(if (by_closures) fit_by_closures(problem, options, settings) else .Call(C_fit, problem, options, settings))
+  core <- if (by_closures) fit_by_closures(problem, options, settings) else .Call(C_fit, problem, options, settings)
+  split_absorbed(if (is.null(problem$constraints)) core else with_binding(core, problem$constraints))
 }
 
 #' Does a design have an intercept, or absorbed terms in its place?

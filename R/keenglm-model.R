@@ -16,13 +16,19 @@ typed_consequence <- "and a typed-in model does not have the original data"
 #' @param xlevels Named list of the levels of each factor. Give an ordered factor's with [ordered()],
 #'   and a logical variable's as `c(FALSE, TRUE)`. Factors have their usual `contrasts`, or a column
 #'   for every level if there are that many coefficients.
+#' @param p_star,rank In place of `vcov`, the matrix that [p_star()] describes and the model's rank. The
+#'   model then knows its null space, and reports the solution of least length. A family with a free
+#'   dispersion needs `dispersion` too. Where the null vectors are whole multiples to within the
+#'   rounding of the figures, as those of factors are, they are taken to be exactly so.
 #' @inheritParams keenglm
-#' @return A model of class `"keenglm"` with no rows, for [predict.keenglm()] and [estimable()].
+#' @return A model of class `"keenglm"` with no rows, for [predict.keenglm()], [estimable()] and
+#'   [constrain()].
 #' @examples
 #' model <- keenglm_model(~dose, binomial, c(-2.8682, -0.4264), c(0.0148, 0.0014, 0.0255))
 #' predict(model, data.frame(dose = 1), type = "response", se.fit = TRUE, trials = 516)
 #' @export
-keenglm_model <- function(formula, family, coefficients, vcov, dispersion = NULL, xlevels = NULL, contrasts = NULL) {
+keenglm_model <- function(formula, family, coefficients, vcov, dispersion = NULL, xlevels = NULL, contrasts = NULL,
+                          p_star = NULL, rank = NULL) {
   if (missing(formula) || missing(family) || missing(coefficients)) {
     abort_input("`formula`, `family` and `coefficients` must all be given.")
   }
@@ -45,16 +51,90 @@ keenglm_model <- function(formula, family, coefficients, vcov, dispersion = NULL
     totals = list(dispersion = dispersion %||% 1, estimated = FALSE, adjusted = FALSE, unknown = is.null(dispersion)),
     package = package_anchor
   )
-  covariance <- if (missing(vcov) || is.null(vcov)) {
-    matrix(NA_real_, length(names), length(names), dimnames = list(names, names))
+  model$solution <- list(
+    dependent = integer(), null_space = unit_rows(integer(), length(names)), centre = numeric(length(names))
+  )
+  class(model) <- "keenglm"
+  if (missing(vcov)) vcov <- NULL
+  if (is.null(p_star) && is.null(rank)) {
+    return(with_typed_covariance(model, vcov, places))
+  }
+  if (!is.null(vcov)) abort_input("`p_star` and `rank` take the place of `vcov`. Give one or the other.")
+  with_p_star(model, p_star, rank, places)
+}
+
+#' A typed-in model with its covariance
+#'
+#' @param model Model, without it.
+#' @inheritParams unpack_covariance
+#' @noRd
+with_typed_covariance <- function(model, vcov, places) {
+  covariance <- if (is.null(vcov)) {
+    matrix(NA_real_, length(places), length(places))
   } else {
     given_covariance(unpack_covariance(vcov, places), model) / model$totals$dispersion
   }
-  model$solution <- list(
-    covariance = dense_covariance(covariance), dependent = integer(), null_space = unit_rows(integer(), length(names)),
-    centre = numeric(length(names))
-  )
-  structure(model, class = "keenglm")
+  model$solution$covariance <- dense_covariance(covariance)
+  model
+}
+
+#' A typed-in model with the covariance and null space that P* holds
+#'
+#' @param p_star,rank Anything.
+#' @inheritParams with_typed_covariance
+#' @noRd
+with_p_star <- function(model, p_star, rank, places) {
+  count <- length(places)
+  if (!is.numeric(p_star) || !identical(dim(p_star), c(count, count)) || !all(is.finite(p_star)) || is.null(rank)) {
+    abort_input("Give `p_star` as a ", count, " by ", count, " matrix of finite numbers, together with `rank`.")
+  }
+  if (model$totals$unknown) abort_input("P* does not hold the dispersion, which this family needs. Give `dispersion`.")
+  model$rank <- as.integer(check_number(rank, "rank", 0, count, whole = TRUE))
+  if (!is.null(colnames(p_star))) places <- name_order(colnames(p_star), model$recipe$names, "p_star")
+  columns <- unname(t(p_star[, places, drop = FALSE])) + 0
+  root <- columns[, seq_len(model$rank), drop = FALSE]
+  null <- columns[, seq_len(count) > model$rank, drop = FALSE]
+  if (ncol(null) > 0L) {
+    check_null_vectors(null, root)
+    echelon <- typed_null_space(null)
+    root <- root - echelon$vectors %*% root[echelon$dependent, , drop = FALSE]
+    model$solution[c("dependent", "null_space")] <- list(echelon$dependent, as_sparse_rows(t(echelon$vectors)))
+  }
+  model$solution$covariance <- dense_covariance(diag(0), root, rowSums(root^2))
+  if (ncol(null) > 0L) minimum_norm_solution(model) else model
+}
+
+#' Stop unless the two parts of P* fit together, to the two digits that any printed figures have
+#'
+#' @param null,root Matrices: its last rows and its first ones, as columns.
+#' @noRd
+check_null_vectors <- function(null, root) {
+  tolerance <- 0.05
+  orthonormal <- all(abs(crossprod(null) - diag(ncol(null))) <= tolerance)
+  if (!orthonormal || any(abs(crossprod(null, root)) > tolerance * max(abs(root), 0))) {
+    abort_input(
+      "The rows of `p_star` after the first `rank` must be orthonormal, and orthogonal to the others. ",
+      "Check `rank`, and that the matrix is not transposed."
+    )
+  }
+}
+
+#' Null vectors from figures, in the form that a fit has: the `vectors`, and the `dependent` column of each
+#'
+#' @param null Matrix with orthonormal columns, perhaps rounded for print.
+#' @noRd
+typed_null_space <- function(null) {
+  # Each entry of the echelon form gathers the rounding of several figures, and scales it up.
+  noise <- max(printed_rounding(null), 1e-13) * 4 * sqrt(length(null))
+  sizes <- sqrt(rowSums(null^2))
+  candidates <- rev(which(sizes > min(noise, max(sizes) / 10)))
+  # This decomposition keeps the columns in order, so that the last ones are dependent, as in glm().
+  parts <- qr(t(null[candidates, , drop = FALSE]), tol = min(10 * noise, 0.1))
+  dependent <- sort(candidates[parts$pivot[seq_len(ncol(null))]])
+  vectors <- with_input_errors(null %*% solve(null[dependent, , drop = FALSE]), "`p_star` has too few digits")
+  whole <- abs(vectors - round(vectors)) <= noise * max(abs(vectors))
+  vectors[whole] <- round(vectors[whole])
+  list(vectors = vectors, dependent = dependent)
 }
 
 #' A model frame with no rows, whose variables are numeric or have given levels

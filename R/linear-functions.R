@@ -5,17 +5,25 @@
 #' @param given Anything: should be a vector, a matrix or text.
 #' @param names Character names of the coefficients.
 #' @param kind String: the kind of error to raise.
-#' @return A list: a `matrix` with a row for each function, and the `constant` that each one adds.
+#' @return A list: a `matrix` with a row for each function, and for each row the `constant` that it adds, the
+#'   `relation` that its text states or `NA`, and its `source` among those given. A chain of relations has several.
 #' @noRd
 read_functions <- function(given, names, kind) {
   if (!is.character(given)) {
     matrix <- numeric_functions(given, names, kind)
-    return(list(matrix = matrix, constant = numeric(nrow(matrix))))
+    count <- nrow(matrix)
+    return(list(matrix = matrix, constant = numeric(count), relation = rep_len(NA, count), source = seq_len(count)))
   }
   if (anyNA(given) || !all(validEnc(given))) abort(kind, "The text has a missing or invalid value. Correct it.")
-  rows <- vapply(given, parse_equation, numeric(length(names) + 1L), names, kind, USE.NAMES = FALSE)
-  rows <- matrix(rows, length(given), length(names) + 1L, byrow = TRUE, dimnames = list(names(given) %||% given, NULL))
-  list(matrix = rows[, -1L, drop = FALSE], constant = unname(rows[, 1L]))
+  parsed <- lapply(unname(given), parse_relations, names, kind)
+  source <- rep.int(seq_along(given), lengths(parsed))
+  parsed <- unlist(parsed, recursive = FALSE)
+  rows <- matrix(as.double(unlist(parsed)), length(source), length(names) + 1L, byrow = TRUE)
+  rownames(rows) <- (names(given) %||% given)[source]
+  list(
+    matrix = rows[, -1L, drop = FALSE], constant = unname(rows[, 1L]), relation = as.character(names(parsed)),
+    source = source
+  )
 }
 
 #' A matrix with a row for each function, from a vector or a matrix either way round
@@ -56,12 +64,13 @@ runs_by_column <- function(given, names) {
   named[[1L]] || nrow(given) == length(names)
 }
 
-#' The left side of an equation less its right: the constant, then each coefficient's multiplier
+#' The left side of each relation less its right: the constant, then each coefficient's multiplier
 #'
-#' @param text String.
+#' @param text String. Only a constraint may be an inequality or a chain, such as "0 <= x <= 1".
 #' @inheritParams read_functions
+#' @return A list of numeric vectors, each named by its relation or by `NA`.
 #' @noRd
-parse_equation <- function(text, names, kind) {
+parse_relations <- function(text, names, kind) {
   fail <- function(cause) {
     abort(kind, "Cannot read \"", text, "\": ", cause, ". Write a sum of multiples of the names in coef(), such as ",
           enumerate(names, quote = "`"), ".")
@@ -71,16 +80,23 @@ parse_equation <- function(text, names, kind) {
   reader$count <- length(names)
   reader$fail <- fail
   if (sum(vapply(reader$tokens, identical, NA, "(")) > 50L) fail("it has too many brackets")
-  value <- read_sum(reader)
-  if (!is.null(take_operator(reader, c("=", "==")))) value <- value - read_sum(reader)
+  sides <- list(read_sum(reader))
+  relations <- character()
+  while (!is.null(relation <- take_operator(reader, c("=", "==", ">=", "<=", ">", "<")))) {
+    relations <- c(relations, sub("==", "=", relation, fixed = TRUE))
+    sides <- c(sides, list(read_sum(reader)))
+  }
   if (length(reader$tokens) > 0L) fail("an operator is missing or out of place")
-  if (!all(is.finite(value))) fail("a multiplier is not finite")
-  value
+  if (kind != "constraints" && !paste(relations, collapse = "") %in% c("", "=")) fail("it is not one function")
+  if (any(relations %in% c(">", "<"))) fail("a maximum may lie on its bound, so an inequality needs >= or <=")
+  values <- if (length(relations) > 0L) Map(`-`, sides[-length(sides)], sides[-1L]) else sides
+  if (!all(is.finite(unlist(values)))) fail("a multiplier is not finite")
+  with_names(values, if (length(relations) > 0L) relations else NA)
 }
 
 #' Split text into operators (strings), numbers (doubles) and coefficients (integer positions)
 #'
-#' @inheritParams parse_equation
+#' @inheritParams parse_relations
 #' @param fail Function that signals an error with a cause.
 #' @noRd
 tokenize <- function(text, names, fail) {
@@ -91,7 +107,7 @@ tokenize <- function(text, names, fail) {
     # Names hold spaces and operators, so the longest one that fits is taken.
     fits <- which(startsWith(text, spellings))
     best <- fits[which.max(widths[fits])]
-    other <- regmatches(text, regexpr("^(==|[-+*/()=]|([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9]+)?)", text))
+    other <- regmatches(text, regexpr("^([=<>]=?|[-+*/()]|([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9]+)?)", text))
     width <- max(widths[best], nchar(other), 0L)
     if (width == 0L) fail(paste0("no coefficient is named at \"", text, "\""))
     token <- if (isTRUE(widths[best] == width)) (best - 1L) %% length(names) + 1L else other

@@ -1,7 +1,11 @@
 #' Analysis of deviance
 #'
 #' The table of [anova.glm()]: for one fit, its terms added in order; for several, each against the
-#' one before. Fits with `firth = TRUE` are refused, since their deviances are not minima.
+#' one before.
+#'
+#' With `firth = TRUE`, under the binomial's logit link or the Poisson's log link, the deviances are
+#' penalised ones and the test is the penalised likelihood ratio. Every model then has the penalty of
+#' the largest, and must be that model with some columns left out. Other links are refused.
 #'
 #' @param object A fit from [keenglm()]. Slim fits can be compared, except by Rao's test.
 #' @param ... Further fits to the same rows, from [keenglm()] or [glm()].
@@ -22,10 +26,9 @@ anova.keenglm <- function(object, ..., dispersion = NULL, test = NULL) {
   if (!all(vapply(fits, inherits, NA, c("keenglm", "glm")))) {
     abort_input("anova() compares fits from keenglm() or glm(). Give only those, and name `test` and `dispersion`.")
   }
-  with_score <- identical(test, "Rao")
-  table <- if (length(fits) == 1L) sequential_table(object, with_score) else comparison_table(fits, with_score)
+  table <- if (length(fits) == 1L) sequential_table(object, test) else comparison_table(fits, test)
   largest <- fits[[which.min(numbers_of(fits, "df.residual"))]]
-  heading <- attr(table, "heading")
+  heading <- c(attr(table, "heading"), unique(unlist(lapply(fits, deviance_remark))))
   test <- test %||% default_deviance_test(largest, dispersion)
   if (!isFALSE(test)) table <- add_deviance_test(table, test, largest, dispersion, length(fits) == 1L)
   structure(table, heading = heading, class = c("anova", "data.frame"))
@@ -34,15 +37,16 @@ anova.keenglm <- function(object, ..., dispersion = NULL, test = NULL) {
 #' The deviances as a fit's terms are added in order
 #'
 #' @param object Fit.
-#' @param with_score Flag: add Rao's statistic?
+#' @inheritParams anova.keenglm
 #' @noRd
-sequential_table <- function(object, with_score) {
-  base <- refit_base(object, "anova() of one model")
+sequential_table <- function(object, test) {
+  with_score <- identical(test, "Rao")
+  base <- test_base(object, "anova() of one model", test)
   labels <- term_labels(object)
   previous <- NULL
   steps <- map_with_progress(c(0L, seq_along(labels)), "Adding terms", function(term) {
     fit <- if (term == length(labels)) {
-      list(deviance = object$deviance, rank = object$rank, design = model_design(object))
+      base$whole
     } else {
       refit_columns(base, base$assign <= term, paste("before", labels[[term + 1L]]), with_score)
     }
@@ -68,15 +72,16 @@ sequential_table <- function(object, with_score) {
 #' @param fits List of keenglm or glm fits.
 #' @inheritParams sequential_table
 #' @noRd
-comparison_table <- function(fits, with_score) {
+comparison_table <- function(fits, test) {
   check_comparable(fits)
   residual_df <- numbers_of(fits, "df.residual")
-  deviances <- numbers_of(fits, "deviance")
+  penalized <- any(vapply(fits, is_bias_reduced, NA))
+  deviances <- if (penalized) penalized_deviances(fits, test) else numbers_of(fits, "deviance")
   table <- data.frame(
     "Resid. Df" = residual_df, "Resid. Dev" = deviances, Df = c(NA, -diff(residual_df)),
     Deviance = c(NA, -diff(deviances)), row.names = as.character(seq_along(fits)), check.names = FALSE
   )
-  if (with_score) {
+  if (identical(test, "Rao")) {
     table$Rao <- c(NA, vapply(seq_along(fits)[-1L], function(k) {
       if (table$Df[[k]] > 0) pair_score(fits[[k - 1L]], fits[[k]]) else -pair_score(fits[[k]], fits[[k - 1L]])
     }, 0))
@@ -91,7 +96,7 @@ comparison_table <- function(fits, with_score) {
 #' @inheritParams comparison_table
 #' @noRd
 check_comparable <- function(fits) {
-  for (fit in fits) if (inherits(fit, "keenglm")) check_maximum_likelihood(fit, "anova()")
+  for (fit in fits) if (inherits(fit, "keenglm") && !is_bias_reduced(fit)) check_maximum_likelihood(fit, "anova()")
   rows <- numbers_of(fits, "df.residual") + numbers_of(fits, "rank")
   if (any(rows != rows[[1L]])) {
     abort_input(
@@ -194,5 +199,17 @@ model_label <- function(object) {
   } else {
     deparse(stats::formula(object))
   }
-  c(lines, if (!is.null(object$constraint$basis)) "    (restricted by constraints)")
+  c(lines, if (is_restricted(object)) "    (restricted by constraints)")
+}
+
+#' What a reader must know of a table of a fit's deviances, or `NULL`
+#'
+#' @inheritParams response_label
+#' @noRd
+deviance_remark <- function(object) {
+  if (is_bias_reduced(object)) {
+    "Deviances have Firth's penalty for the largest model; tests are penalized likelihood ratios.\n"
+  } else if (has_inequalities(object)) {
+    "Degrees of freedom and tests are conditional on each model's active inequalities.\n"
+  }
 }

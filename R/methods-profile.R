@@ -3,7 +3,8 @@
 #' `confint()` solves for the values of each coefficient at which the signed root of the scaled
 #' deviance reaches the normal quantile. Where the profile never gets there, as under separation, the
 #' limit is infinite. For a minimum-norm or constrained fit it is the reported coefficient that is
-#' profiled; one that the constraints fix has both limits at its value.
+#' profiled; one that the constraints fix has both limits at its value. Under inequalities the
+#' profile ends where they do, so a limit may be a bound.
 #'
 #' @param object,fitted A fit from [keenglm()].
 #' @param parm,which Character or numeric index of the coefficients. The default is all.
@@ -67,17 +68,32 @@ profile_base <- function(object, test, trace) {
   }
   base$estimate <- fit_coefficients(object)
   base$covariance <- fit_covariance(object)
-  if (!is.null(object$constraint) && object$rank > absorbed_rank(object)) {
+  if (!is.null(object$constraint) && (object$rank > absorbed_rank(object) || has_inequalities(object))) {
     if (isTRUE(object$solution$diverges)) {
-      abort_input("A separated fit cannot be profiled under constraints. Use aliased = \"drop\", without constrain().")
+      abort_input("A separated fit cannot be profiled under constraints. Use aliased = \"drop\", without constraints.")
     }
-    errors <- sqrt(base$covariance$variances)
-    units <- ifelse(errors > 0, errors, 1)
     check_dense_size(object, "The basis for profiling under constraints", remedy)
-    correlation <- covariance_matrix(base$covariance) / tcrossprod(units)
-    base$root <- errors * eigen(correlation, TRUE)$vectors[, seq_len(object$rank - absorbed_rank(object)), drop = FALSE]
+    base$root <- free_directions(object, base$covariance)
+    # Those directions keep to the equations.
+    if (!is.null(base$constraints)) base$constraints["restrictions"] <- list(NULL)
   }
   base
+}
+
+#' A matrix whose columns span the directions in which a constrained fit's equations let its coefficients move
+#'
+#' @param object Fit.
+#' @param covariance Its covariance, which spans them too unless an inequality is active.
+#' @noRd
+free_directions <- function(object, covariance) {
+  plan <- object$constraint
+  if (has_inequalities(object)) {
+    identifying <- if (plan$kind == "linear") plan$identifying else keyword_equations(plan$kind, object)
+    return(solution_space(rbind(identifying, plan$restrictions), object$solution$norms)$basis)
+  }
+  errors <- sqrt(covariance$variances)
+  correlation <- covariance_matrix(covariance) / tcrossprod(ifelse(errors > 0, errors, 1))
+  errors * eigen(correlation, TRUE)$vectors[, seq_len(object$rank - absorbed_rank(object)), drop = FALSE]
 }
 
 #' The profile of one coefficient
@@ -94,7 +110,7 @@ coefficient_profile <- function(object, base, j, side) {
   if (base$trace) message("Parameter: ", base$names[[j]], if (side < 0) " down" else " up")
   whole_design <- if (base$test == "Rao") model_design(object)
   estimate <- base$estimate
-  trace <- drop(covariance_columns(base$covariance, j))
+  trace <- drop(if (has_inequalities(object)) base$root %*% base$root[j, ] else covariance_columns(base$covariance, j))
   trace <- trace / trace[[j]]
   free <- !is.na(object$coefficients) & seq_along(estimate) != j
   if (is.null(base$root)) {
@@ -114,9 +130,10 @@ coefficient_profile <- function(object, base, j, side) {
   drift <- if (is.matrix(basis)) centre else trace[free]
   function(distance) {
     distance <- side * distance
+    origin <- anchor + distance * direction
     start <- if (!isTRUE(object$solution$diverges)) centre + distance * drift
     fit <- tryCatch(
-      refit_in_basis(base, basis, start, at_estimate + distance * slope, rows = base$test == "Rao"),
+      refit_in_basis(base, basis, start, origin, at_estimate + distance * slope, rows = base$test == "Rao"),
       keenglm_error_numerical = function(error) NULL
     )
     if (is.null(fit)) {
@@ -130,7 +147,7 @@ coefficient_profile <- function(object, base, j, side) {
     )
     list(
       height = if (is.na(statistic)) Inf else sqrt(max(statistic, 0) / object$totals$dispersion),
-      coefficients = anchor + distance * direction + moved, converged = fit$converged && !is.na(statistic)
+      coefficients = origin + moved, converged = fit$converged && !is.na(statistic)
     )
   }
 }
@@ -150,8 +167,8 @@ profile_limit <- function(object, base, j, side, cutoff) {
   if (is.nan(infinite) || infinite * side > 0) {
     return(side * Inf)
   }
-  # On the boundary a standard error of 0 does not mean that the coefficient is fixed.
-  if (error == 0 && !object$boundary) {
+  # On the boundary or a bound, a standard error of 0 does not mean that the coefficient is fixed.
+  if (error == 0 && (if (has_inequalities(object)) all(base$root[j, ] == 0) else !object$boundary)) {
     return(estimate)
   }
   first <- if (infinite != 0 || error == 0) max(abs(estimate) / 2, 1e-3) else cutoff * error

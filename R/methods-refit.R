@@ -21,47 +21,70 @@ check_maximum_likelihood <- function(object, action, remedy = "Use the Wald test
 #' @inheritParams check_maximum_likelihood
 #' @noRd
 check_unrestricted <- function(object, action) {
-  if (!is.null(object$constraint$basis)) {
-    abort_input(action, " would lose the constraints that restrict this fit. Use it before constrain(refit = TRUE).")
+  if (is_restricted(object)) {
+    abort_input(action, " would lose the constraints that restrict this fit. Use it on the fit without them.")
   }
 }
 
 #' What the refits of a model share
 #'
 #' @inheritParams check_maximum_likelihood
+#' @param penalized Flag: are the refits to have this fit's penalty? The base then holds the fit, as `penalized`.
 #' @return A list: the `problem`, the columns' `names` and `assign`, the `control`, the `adjustment`
 #'   that the core leaves out of a deviance, the `estimate` and `covariance` to start from, and any
-#'   `restriction`.
+#'   `constraints`.
 #' @noRd
-refit_base <- function(object, action) {
+refit_base <- function(object, action, penalized = FALSE) {
   check_has_rows(object, action)
-  check_maximum_likelihood(object, action)
+  if (!penalized) check_maximum_likelihood(object, action)
   solution <- fit_solution(object)
-  constraint <- object$constraint
   control <- object$options$control
   control$trace <- FALSE
   list(
     problem = fit_problem(object), names = object$recipe$names, assign = object$recipe$assign, control = control,
     adjustment = if (object$totals$adjusted) object$totals$gamma_adjustment else 0,
     estimate = if (!isTRUE(solution$diverges)) pivoted_coefficients(object), covariance = solution_covariance(solution),
-    restriction = if (!is.null(constraint$basis)) {
-      list(origin = constraint$origin, basis = cbind(constraint$basis, null_vectors(object)))
-    }
+    constraints = if (is_restricted(object)) object$constraint, penalized = if (penalized) object
   )
 }
 
-#' Fit the coefficients `basis %*% gamma`, with a shifted offset
+#' A base for the refits of a table of tests, with the fit itself as `whole`, in the form of a refit
+#'
+#' @inheritParams check_maximum_likelihood
+#' @param test String, `FALSE` or `NULL`.
+#' @noRd
+test_base <- function(object, action, test) {
+  check_fit(object)
+  penalized <- is_bias_reduced(object)
+  if (penalized) check_penalized(object, action, test)
+  base <- refit_base(object, action, penalized)
+  base$whole <- if (penalized) {
+    refit_columns(base, rep_len(TRUE, length(base$names)), "as it stands")
+  } else {
+    list(deviance = object$deviance, rank = object$rank, design = if (identical(test, "Rao")) model_design(object))
+  }
+  base
+}
+
+#' Fit the coefficients `origin + basis %*% gamma`
 #'
 #' @param base List from [refit_base()].
 #' @param basis Matrix, or a [selection()].
 #' @param start Numeric starting values for gamma, or `NULL`.
-#' @param shift Numeric vector to add to the offset, or `NULL`.
+#' @param origin Numeric vector, or `NULL` for 0.
+#' @param shift Numeric vector: the design's product with `origin`, if that is given.
 #' @param rows Flag: keep the working residuals and weights?
 #' @return A list: `deviance`, `rank`, `coefficients`, `converged`, `separated`, the `design`, and
-#'   perhaps `residuals` and `weights`.
+#'   perhaps `residuals` and `weights`. `NULL` if no such coefficients meet the constraints.
 #' @noRd
-refit_in_basis <- function(base, basis, start = NULL, shift = NULL, rows = FALSE) {
+refit_in_basis <- function(base, basis, start = NULL, origin = NULL, shift = NULL, rows = FALSE) {
   problem <- base$problem
+  if (!is.null(base$constraints)) {
+    problem$constraints <- lapply(base$constraints[c("restrictions", "inequalities")], system_in_basis, basis, origin)
+    if (length(conflicting_rows(problem$constraints)) > 0L) {
+      return(NULL)
+    }
+  }
   problem$design <- restrict_design(problem$design, basis)
   if (!is.null(shift)) problem$response$offset <- shift + (problem$response$offset %||% 0)
   count <- if (is.matrix(basis)) ncol(basis) else sum(basis > 0L)
@@ -69,9 +92,25 @@ refit_in_basis <- function(base, basis, start = NULL, shift = NULL, rows = FALSE
   core <- run_core(problem, character(count), base$control, start, null_has_intercept = NA, wanted = if (rows) "rows")
   list(
     deviance = if (base$adjustment == 0) max(core$deviance, 0) else core$deviance + base$adjustment,
-    rank = count - length(core$dependent) + absorbed_rank(core), coefficients = core$coefficients,
-    converged = core$stop == "converged",
-    separated = !is.null(core$separated), design = problem$design, residuals = core$residual, weights = core$weight
+    rank = core_rank(core), coefficients = core$coefficients, converged = core$stop == "converged",
+    separated = !is.null(core$separated), residuals = core$residual, weights = core$weight,
+    design = if (rows) design_within(problem$design, problem$constraints$restrictions, core$norms) else problem$design
+  )
+}
+
+#' Constraints on the coefficients `origin + basis %*% gamma`, as constraints on gamma
+#'
+#' @param system System, or `NULL`.
+#' @inheritParams refit_in_basis
+#' @noRd
+system_in_basis <- function(system, basis, origin) {
+  if (NROW(system) == 0L) {
+    return(NULL)
+  }
+  functions <- system[, -1L, drop = FALSE]
+  cbind(
+    if (is.null(origin)) system[, 1L] else snapped_product(system, c(1, -origin)),
+    if (is.matrix(basis)) snapped_product(functions, basis) else functions[, basis > 0L, drop = FALSE]
   )
 }
 
@@ -82,11 +121,13 @@ refit_in_basis <- function(base, basis, start = NULL, shift = NULL, rows = FALSE
 #' @param label String that names the model in messages.
 #' @noRd
 refit_columns <- function(base, kept, label, rows = FALSE) {
-  fit <- if (is.null(base$restriction)) {
+  fit <- if (is.null(base$penalized)) {
     refit_in_basis(base, selection(which(kept), length(kept)), reduced_start(base, kept), rows = rows)
   } else {
-    space <- restricted_columns(base$restriction, kept, label)
-    refit_in_basis(base, space$basis, shift = design_product(base$problem$design, space$origin), rows = rows)
+    refit_penalized(base, kept)
+  }
+  if (is.null(fit)) {
+    abort("constraints", "The model ", label, " contradicts the constraints. Compare fits with anova(one, other).")
   }
   if (!fit$converged) {
     warn("convergence", "The model ", label, " did not converge, so its deviance may be too large. Raise `maxit`.")
@@ -111,30 +152,6 @@ reduced_start <- function(base, kept) {
   if (!is.null(pull)) (estimate - drop(columns %*% pull))[kept]
 }
 
-#' The part of a restricted model in which some coefficients are 0
-#'
-#' @param restriction List: the coefficients are `origin` plus any combination of `basis`.
-#' @inheritParams refit_columns
-#' @noRd
-restricted_columns <- function(restriction, kept, label) {
-  tolerance <- 1e-10
-  spanning <- qr(restriction$basis, tol = tolerance)
-  basis <- qr.Q(spanning)[, seq_len(spanning$rank), drop = FALSE]
-  origin <- restriction$origin
-  if (!all(kept) && ncol(basis) > 0L) {
-    parts <- svd(basis[!kept, , drop = FALSE], nv = ncol(basis))
-    fixed <- which(parts$d > tolerance)
-    move <- crossprod(parts$u[, fixed, drop = FALSE], origin[!kept]) / parts$d[fixed]
-    origin <- drop(origin - basis %*% parts$v[, fixed, drop = FALSE] %*% move)
-    basis <- basis %*% parts$v[, seq_len(ncol(basis)) > length(fixed), drop = FALSE]
-  }
-  if (any(abs(origin[!kept]) > tolerance * max(abs(restriction$origin)))) {
-    abort("constraints", "The model ", label, " contradicts the constraints. Compare fits with anova(one, other).")
-  }
-  basis[abs(basis) < tolerance | !kept] <- 0
-  list(origin = origin * kept, basis = basis)
-}
-
 #' Rao's score statistic, at a dispersion of 1
 #'
 #' It is the sum of squares that the larger design explains in the smaller fit's working residuals.
@@ -156,11 +173,23 @@ score_statistic <- function(smaller, design, control) {
   total - run_core(problem, character(count), control, null_has_intercept = NA, wanted = NULL)$deviance
 }
 
-#' The design of the model that was fitted, within any restriction
+#' The design of the model that was fitted, within any restrictions, for Rao's test
 #'
 #' @param object Fit with its rows.
 #' @noRd
 model_design <- function(object) {
-  basis <- object$constraint$basis
-  if (is.null(basis)) fit_design(object) else restrict_design(fit_design(object), basis)
+  if (has_inequalities(object)) {
+    abort_input("The score is not 0 at an active inequality, so Rao's test does not apply. Use test = \"LRT\".")
+  }
+  design_within(fit_design(object), object$constraint$restrictions, object$solution$norms)
+}
+
+#' A design whose coefficients are those that some equations leave free
+#'
+#' @param design Design.
+#' @param restrictions System, or `NULL`.
+#' @inheritParams solve_equations
+#' @noRd
+design_within <- function(design, restrictions, norms) {
+  if (NROW(restrictions) == 0L) design else restrict_design(design, solution_space(restrictions, norms)$basis)
 }

@@ -4,6 +4,9 @@
 #' [MASS::addterm()]. [step()] and [MASS::stepAIC()] work through them. Every refit shares one design
 #' and starts near the estimate. Rows with a weight of 0 do not count.
 #'
+#' With `firth = TRUE`, `drop1()` gives the penalised likelihood-ratio tests that [anova.keenglm()]
+#' describes, and each AIC differs from the fit's by the change in penalised deviance. `add1()` is refused.
+#'
 #' @param object,fit A fit from [keenglm()].
 #' @param scope A formula, or a character vector of terms. To drop, the default is every term that
 #'   no interaction contains.
@@ -13,7 +16,8 @@
 #' @param sorted Flag: order the rows by AIC?
 #' @param ... For `update()`, as for [update.default()]. Otherwise unused.
 #' @return A data frame of class `"anova"`. `extractAIC()` gives the rank and the AIC, and `update()`
-#'   a fit, without any constraints that [constrain()] added.
+#'   a fit. It keeps the `constraints` of the call, forgets a solution that [constrain()] chose, and
+#'   refuses a fit that `constrain()` restricted.
 #' @examples
 #' fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)
 #' drop1(fit, test = "Chisq")
@@ -22,15 +26,15 @@
 #' @export
 drop1.keenglm <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT", "Chisq", "F"), k = 2, ...) {
   test <- check_choice(test, "test", c("none", "Rao", "LRT", "Chisq", "F"))
-  base <- refit_base(object, "drop1()")
+  base <- test_base(object, "drop1()", test)
   labels <- term_labels(object)
   terms <- terms_to_drop(object, if (!missing(scope)) scope)
   fits <- map_with_progress(terms, "Dropping terms", function(term) {
     fit <- refit_columns(base, base$assign != term, paste("without", labels[[term]]), test == "Rao")
-    score <- if (test == "Rao") score_statistic(fit, model_design(object), base$control)
+    score <- if (test == "Rao") score_statistic(fit, base$whole$design, base$control)
     list(deviance = fit$deviance, rank = fit$rank, score = score)
   })
-  current <- list(deviance = object$deviance, rank = object$rank, score = NA, rows = object$totals$rows)
+  current <- list(deviance = base$whole$deviance, rank = object$rank, score = NA, rows = object$totals$rows)
   single_term_table(object, c(list(current), fits), labels[terms], FALSE, scale, test, k)
 }
 
@@ -173,7 +177,7 @@ single_term_table <- function(object, fits, labels, adding, scale, test, k) {
 single_term_heading <- function(object, adding, scale) {
   c(
     paste("Single term", if (adding) "additions" else "deletions"), "\nModel:", model_label(object),
-    if (scale > 0) paste("\nscale: ", format(scale), "\n")
+    if (scale > 0) paste("\nscale: ", format(scale), "\n"), deviance_remark(object)
   )
 }
 
@@ -215,7 +219,7 @@ extractAIC.keenglm <- function(fit, scale = 0, k = 2, ...) {
 #' @rdname drop1.keenglm
 #' @export
 update.keenglm <- function(object, ...) {
-  check_unrestricted(object, "update()")
+  if (!isTRUE(object$constraint$in_call)) check_unrestricted(object, "update()")
   if (is.null(object$call)) abort_input("This model has no call to update. Fit with keenglm() to have one.")
   NextMethod()
 }

@@ -28,7 +28,7 @@ null_space <- function(object) {
 p_star <- function(object) {
   object <- as_keenglm(object)
   check_nothing_absorbed(object, "p_star()")
-  if (!is.null(object$constraint$basis)) abort_input("A restricted fit has no P*. Use the fit without restrictions.")
+  if (is_restricted(object)) abort_input("A restricted fit has no P*. Use the fit without restrictions.")
   null <- null_space(object)
   if (object$rank == 0L) {
     return(t(null))

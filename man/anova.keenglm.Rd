@@ -22,7 +22,12 @@ A data frame of class \code{"anova"}.
 }
 \description{
 The table of \code{\link[=anova.glm]{anova.glm()}}: for one fit, its terms added in order; for several, each against the
-one before. Fits with \code{firth = TRUE} are refused, since their deviances are not minima.
+one before.
+}
+\details{
+With \code{firth = TRUE}, under the binomial's logit link or the Poisson's log link, the deviances are
+penalised ones and the test is the penalised likelihood ratio. Every model then has the penalty of
+the largest, and must be that model with some columns left out. Other links are refused.
 }
 \examples{
 fit <- keenglm(breaks ~ wool * tension, poisson, warpbreaks)

@@ -57,7 +57,8 @@ coefficient that is aliased, fixed or infinite.
 \code{confint()} solves for the values of each coefficient at which the signed root of the scaled
 deviance reaches the normal quantile. Where the profile never gets there, as under separation, the
 limit is infinite. For a minimum-norm or constrained fit it is the reported coefficient that is
-profiled; one that the constraints fix has both limits at its value.
+profiled; one that the constraints fix has both limits at its value. Under inequalities the
+profile ends where they do, so a limit may be a bound.
 }
 \examples{
 fit <- keenglm(am ~ wt, binomial, mtcars)

@@ -7,18 +7,21 @@
 \usage{
 constrain(object, constraints, rhs = 0, refit = FALSE, ...)
 
-\method{constrain}{default}(object, constraints, rhs = 0, refit = FALSE, ...)
+\method{constrain}{default}(object, constraints, rhs = 0, refit = FALSE, ..., direction = NULL)
 }
 \arguments{
 \item{object}{A fit from \code{\link[=keenglm]{keenglm()}} or \code{\link[=glm]{glm()}}.}
 
 \item{constraints}{A vector, a matrix or text such as \code{"row1 + row2 + row3 = 0"}, in the forms
-that \code{\link[=estimable]{estimable()}} takes; or a keyword.
+that \code{\link[=estimable]{estimable()}} takes. Text may also state inequalities, as in \code{"age >= 0"} or
+\code{"0 <= band3 - band2 <= 0.1"}, and may hold these keywords.
 \itemize{
 \item \code{"sum"}, \code{"first"}, \code{"last"}: in each term, the effects of each fully coded factor sum to 0,
-or those of its first or last level are 0. These can be given together with other text.
+or those of its first or last level are 0.
 \item \code{"minimum_norm"}: the solution of least length.
 \item \code{"drop"}: \code{NA} for aliased columns, as in \code{glm()}.
+\item \code{"increasing(band)"}, \code{"decreasing(band)"}: the effects of a factor never fall, or never rise,
+from one level to the next, under any contrasts. The factor must be in no interaction.
 }}
 
 \item{rhs}{Numeric right-hand sides: one, or one for each constraint. They are added to any in the text.}
@@ -26,6 +29,9 @@ or those of its first or last level are 0. These can be given together with othe
 \item{refit}{Flag: allow constraints that restrict the model? The fit must hold its rows.}
 
 \item{...}{Passed to methods.}
+
+\item{direction}{\code{"="}, \code{">="} or \code{"<="}: how each function stands to its right-hand side. Give one,
+or one for each constraint. The default is \code{"="}, unless the text says otherwise.}
 }
 \value{
 A fit of class \code{"keenglm"}. It does not inherit from \code{glm}, except under \code{"drop"}. A
@@ -39,13 +45,34 @@ degrees of freedom. A constraint that is itself estimable restricts the model: i
 }
 \details{
 A constrained fit can be constrained anew. The new constraints replace those that only chose a
-solution, and restrictions stay in force.
+solution, and restrictions and inequalities stay in force. The functions that fit take the same
+constraints as their argument \code{constraints}. They then fit only once, and \code{\link[=update]{update()}} keeps them.
 }
+\section{Inequalities}{
+
+The fit is the maximum over the coefficients that meet all the constraints. An inequality that
+holds there with equality is \emph{active}. The covariance, the rank and the degrees of freedom are
+those of the fit with the active ones as equations, so standard errors are conditional on them.
+Inequalities can make a separated fit finite. They are not offered with \code{firth = TRUE}.
+
+An inequality must be estimable, or become so under equations that identify the model. If no such
+equations are given, the fit keeps its way of choosing a solution. One that the fit already meets
+needs no refit.
+
+\code{\link[=confint]{confint()}}, \code{\link[=profile]{profile()}}, \code{\link[=anova]{anova()}} and \code{\link[=drop1]{drop1()}} keep every refit within the constraints. Their
+chi-squared reference is only approximate near a bound. \code{\link[=add1]{add1()}} and Rao's test are refused.
+}
+
 \examples{
 fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks, coding = "full")
 constrain(fit, "sum")
 constrain(fit, c("woolA = 0", "tensionL = 0"))
 constrain(fit, c("first", "tensionM = tensionH"), refit = TRUE)
+
+# Risk that never falls with age, and the same in one step
+risk <- keenglm(cbind(ncases, ncontrols) ~ agegp + alcgp, binomial, esoph)
+constrain(risk, "increasing(agegp)", refit = TRUE)
+update(risk, constraints = "increasing(agegp)")
 }
 \seealso{
 \code{\link[=estimable]{estimable()}}, \code{\link[=null_space]{null_space()}}, \code{vignette("rank-deficient")}.

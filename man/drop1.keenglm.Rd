@@ -69,12 +69,17 @@ no interaction contains.}
 }
 \value{
 A data frame of class \code{"anova"}. \code{extractAIC()} gives the rank and the AIC, and \code{update()}
-a fit, without any constraints that \code{\link[=constrain]{constrain()}} added.
+a fit. It keeps the \code{constraints} of the call, forgets a solution that \code{\link[=constrain]{constrain()}} chose, and
+refuses a fit that \code{constrain()} restricted.
 }
 \description{
 The tables of \code{\link[=drop1]{drop1()}} and \code{\link[=add1]{add1()}} for a \code{glm} fit, and of \code{\link[MASS:dropterm]{MASS::dropterm()}} and
 \code{\link[MASS:addterm]{MASS::addterm()}}. \code{\link[=step]{step()}} and \code{\link[MASS:stepAIC]{MASS::stepAIC()}} work through them. Every refit shares one design
 and starts near the estimate. Rows with a weight of 0 do not count.
+}
+\details{
+With \code{firth = TRUE}, \code{drop1()} gives the penalised likelihood-ratio tests that \code{\link[=anova.keenglm]{anova.keenglm()}}
+describes, and each AIC differs from the fit's by the change in penalised deviance. \code{add1()} is refused.
 }
 \examples{
 fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)

@@ -11,7 +11,9 @@ keenglm_model(
   vcov,
   dispersion = NULL,
   xlevels = NULL,
-  contrasts = NULL
+  contrasts = NULL,
+  p_star = NULL,
+  rank = NULL
 )
 }
 \arguments{
@@ -34,9 +36,15 @@ and a logical variable's as \code{c(FALSE, TRUE)}. Factors have their usual \cod
 for every level if there are that many coefficients.}
 
 \item{contrasts}{Named list of contrasts, as for \code{\link[=model.matrix]{model.matrix()}}.}
+
+\item{p_star, rank}{In place of \code{vcov}, the matrix that \code{\link[=p_star]{p_star()}} describes and the model's rank. The
+model then knows its null space, and reports the solution of least length. A family with a free
+dispersion needs \code{dispersion} too. Where the null vectors are whole multiples to within the
+rounding of the figures, as those of factors are, they are taken to be exactly so.}
 }
 \value{
-A model of class \code{"keenglm"} with no rows, for \code{\link[=predict.keenglm]{predict.keenglm()}} and \code{\link[=estimable]{estimable()}}.
+A model of class \code{"keenglm"} with no rows, for \code{\link[=predict.keenglm]{predict.keenglm()}}, \code{\link[=estimable]{estimable()}} and
+\code{\link[=constrain]{constrain()}}.
 }
 \description{
 Builds a model that predicts, with standard errors and intervals, from coefficients and their

@@ -25,6 +25,24 @@ Control to_control(SEXP options) {
   return control;
 }
 
+Constraints to_constraints(SEXP constraints) {
+  Constraints read{
+      to_sparse(field(constraints, "rows")), {}, Rf_asInteger(field(constraints, "equalities"))};
+  read.bounds = to_vector(field(constraints, "bounds"), read.count());
+  require(read.equalities >= 0 && read.equalities <= read.count(),
+          "the constraints are miscounted");
+  return read;
+}
+
+// From constraints on the reported coefficients.
+ConstraintsPointer to_centred_constraints(SEXP constraints, const Shape& shape) {
+  Constraints read = to_constraints(constraints);
+  require(read.rows.columns() == shape.columns - shape.absorbed,
+          "a constraint has the wrong length");
+  read.rows = product(read.rows.shifted(shape.absorbed, shape.columns), uncentring(shape.centre));
+  return std::make_shared<Constraints>(std::move(read));
+}
+
 FitOptions to_fit_options(SEXP options, const Shape& shape) {
   FitOptions read;
   if (has(options, "start")) read.start = to_coefficients(field(options, "start"), shape);
@@ -32,6 +50,8 @@ FitOptions to_fit_options(SEXP options, const Shape& shape) {
   read.null_has_intercept = flag(options, "null_has_intercept");
   read.with_null = flag(options, "with_null");
   read.firth = flag(options, "firth");
+  if (has(options, "constraints"))
+    read.constraints = to_centred_constraints(field(options, "constraints"), shape);
   read.with_covariance = flag(options, "with_covariance");
   read.with_triangle = flag(options, "with_triangle");
   read.most_listed = static_cast<Index>(number(options, "most_listed"));
@@ -50,6 +70,14 @@ Rcpp::RObject describe(const Survey& survey) {
 
 Rcpp::RObject describe(const Scan& scan) {
   return NamedList().add("rows", scan.listed).add("count", static_cast<double>(scan.count)).done();
+}
+
+void add_aliasing(const Aliasing& aliasing, const Shape& shape, NamedList& out) {
+  out.add("dependent", aliasing.dependent)
+      .add("null_space", shape.to_user(aliasing.clean_null_space(), aliasing.noise))
+      .add("absorbed_columns", static_cast<double>(shape.absorbed))
+      .add("centre", shape.centre)
+      .add("norms", aliasing.norms);
 }
 
 void add_status(const Fit& fitted, NamedList& out) {
@@ -101,15 +129,16 @@ SEXP fit(SEXP problem, SEXP options, SEXP settings) {
     const Shape& shape = rows.shard.shape();
     MeteredSource source(chunks ? *chunks : static_cast<Source&>(rows.shard));
     const Problem surveyed(source, *rows.family, rows.runtime);
-    Fit fitted = fit_glm(surveyed, shape, to_control(options), to_fit_options(options, shape));
-
     NamedList out;
+    if (flag(options, "only_aliasing")) {
+      add_aliasing(aliasing_without_fit(surveyed, shape, to_control(options)), shape, out);
+      return out.done();
+    }
+    Fit fitted = fit_glm(surveyed, shape, to_control(options), to_fit_options(options, shape));
+    add_aliasing(fitted.aliasing, shape, out);
     out.add("coefficients", shape.to_user(fitted.beta))
-        .add("dependent", fitted.aliasing.dependent)
-        .add("null_space", shape.to_user(fitted.aliasing.clean_null_space(), fitted.aliasing.noise))
-        .add("absorbed_columns", static_cast<double>(shape.absorbed))
-        .add("centre", shape.centre)
-        .add("norms", fitted.aliasing.norms)
+        .add("binding", fitted.binding)
+        .add("log_determinant", fitted.log_determinant)
         .add("deviance", fitted.deviance)
         .add("pearson", fitted.pearson)
         .add("null_deviance", fitted.null_deviance)
@@ -124,6 +153,11 @@ SEXP fit(SEXP problem, SEXP options, SEXP settings) {
         .add("curvature_seconds", source.curvature_seconds)
         .done();
   });
+}
+
+// The positions of some constraints that cannot all be met; none if they all can.
+SEXP conflicting_constraints(SEXP constraints, SEXP settings) {
+  return guarded([&] { return to_r(to_constraints(constraints).conflict(to_runtime(settings))); });
 }
 
 // For several large absorbed factors: each new row's `variance` from their effects alone, if there

@@ -29,6 +29,31 @@ test_that("the table is fitted, constrained and estimated as published", {
   expect_printed(result$statistic, example$z)
 })
 
+test_that("the table is constrained from its figures alone, exact or rounded", {
+  fit <- keenglm(count ~ row + col, poisson, plackett, coding = "full")
+  typed <- function(figures, rank = 7, family = poisson, ...) {
+    keenglm_model(~ row + col, family, coef(fit), xlevels = fit$xlevels, p_star = figures, rank = rank, ...)
+  }
+  expect_equal(vcov(typed(p_star(fit))), vcov(fit))
+  expect_equal(vcov(typed(p_star(fit), family = quasipoisson, dispersion = 3)), 3 * vcov(fit))
+  for (figures in list(p_star(fit), unname(round(p_star(fit), 4)))) {
+    model <- typed(figures)
+    expect_estimates(constrain(model, worked_examples$constrained$constraints), worked_examples$constrained)
+    expect_estimates(constrain(model, "sum"), worked_examples$constrained)
+    expect_printed(estimable(model, worked_examples$estimable$functions)$std.error, worked_examples$estimable$se)
+    expect_equal(predict(model, plackett), predict(fit))
+    expect_equal(crossprod(p_star(model)), crossprod(p_star(fit)), tolerance = 1e-3)
+  }
+  expect_error(constrain(model, "row1 = 0"), class = "keenglm_error_constraints")
+  expect_input_error(constrain(model, c("sum", "row1 = row2"), refit = TRUE), "rows")
+  expect_input_error(typed(p_star(fit), 6), "orthonormal")
+  expect_input_error(typed(t(p_star(fit))), "transposed")
+  expect_input_error(typed(p_star(fit), NULL), "rank")
+  expect_input_error(typed(p_star(fit)[-1, ]), "9 by 9")
+  expect_input_error(typed(p_star(fit), vcov = vcov(fit)), "one or the other")
+  expect_input_error(typed(p_star(fit), family = Gamma), "dispersion")
+})
+
 test_that("the binomial example is reproduced", {
   example <- worked_examples$binomial
   fit <- keenglm(cbind(y, t - y) ~ x, binomial, example$data)

@@ -1,13 +1,13 @@
-// Keeps steps inside the link's valid range. Each row is a linear constraint on the coefficients,
-// but only those that have blocked a step are held (constraint generation). A step is the Newton
-// step, projected onto what they allow.
+// Keeps steps inside the user's constraints and the link's valid range. Each row is a linear
+// constraint on the coefficients too, but only those that have blocked a step are held (constraint
+// generation). A step is the Newton step, projected onto what they all allow.
 #ifndef KEENGLM_CORE_FIT_ACTIVE_SET_H
 #define KEENGLM_CORE_FIT_ACTIVE_SET_H
 
 #include <algorithm>
 #include <vector>
 
-#include "core/fit/objective.h"
+#include "core/fit/factorizer.h"
 #include "core/solver/nearest_point.h"
 
 namespace keenglm {
@@ -28,7 +28,8 @@ struct Step {
 
 class ActiveSet {
  public:
-  explicit ActiveSet(const Objective& objective) : objective_(objective) {}
+  ActiveSet(const Objective& objective, const Factorizer& factorizer)
+      : objective_(objective), factorizer_(factorizer) {}
 
   bool empty() const { return rows_.empty(); }
   void forget() { rows_.clear(); }
@@ -38,31 +39,28 @@ class ActiveSet {
 
   Step step(const Vector& beta, const Vector& score, const Solver& solver,
             const Accuracy& accuracy = {}) const {
-    if (rows_.empty()) return Step(solver.solve(score, accuracy));
-    const Index count = length(rows_);
-    Matrix vectors = Matrix::Zero(score.size(), count + 1);
-    for (Index k = 0; k < count; ++k)
-      rows_[k].x->row(0).add_to(vectors.col(k).data(), -end_of(k).eta_direction);
-    vectors.col(count) = score;
-    const Whitened whitened = solver.whiten(vectors);
+    if (rows_.empty() && !objective_.constraints) return Step(solver.solve(score, accuracy));
+    const Constraints all = on_step(beta);
+    const Index count = all.count();
+    Matrix vectors = all.rows.as_columns();
+    append_columns(vectors, score);
+    Whitened whitened = solver.whiten(vectors);
+    if (objective_.constraints && objective_.sets_rows_aside()) add_flat_directions(whitened);
     const Vector target = whitened.coordinates.col(count);
     Matrix normals = whitened.coordinates.leftCols(count);
     Vector bounds(count);
-    const Clearance least = clearance(beta);
     for (Index k = 0; k < count; ++k) {
-      const double distance =
-          end_of(k).distance(rows_[k].offset + rows_[k].x->row(0).dot(beta.data()));
       const double size = normals.col(k).norm() > 0 ? normals.col(k).norm() : infinity;
       normals.col(k) /= size;
-      bounds[k] = (least.required(distance, rows_[k].attracted) - distance) / size;
+      bounds[k] = all.bounds[k] / size;
     }
-    const NearestPoint nearest(normals, bounds, target, objective_.problem.runtime);
+    const NearestPoint nearest(normals, bounds, target, objective_.problem.runtime, all.equalities);
     const bool blocked =
         demanded_ == 0 && nearest.point().norm() <= NearestPoint::rounding * target.norm();
     const Vector point = nearest.point() * (blocked ? 0 : 1);
     Step step({whitened.to_solution(point),
                std::max(point.squaredNorm(), point.dot(2 * target - point))});
-    step.on_boundary = nearest.rests_on_constraint();
+    step.on_boundary = nearest.rests_on_constraint(count - length(rows_));
     return step;
   }
 
@@ -100,6 +98,58 @@ class ActiveSet {
 
   const RangeEnd& end_of(Index k) const { return objective_.problem.range.ends()[rows_[k].end]; }
 
+  // What a step from `beta` must meet: the user's constraints, and then those of the rows.
+  Constraints on_step(const Vector& beta) const {
+    Constraints all{SparseRows(beta.size()), {}, 0};
+    if (const auto& given = objective_.constraints)
+      all = {given->rows, -given->slack(beta), given->equalities};
+    all.bounds.conservativeResize(all.count() + length(rows_));
+    const Clearance least = clearance(beta);
+    for (Index k = 0; k < length(rows_); ++k) {
+      const double distance =
+          end_of(k).distance(rows_[k].offset + rows_[k].x->row(0).dot(beta.data()));
+      all.bounds[all.count()] = least.required(distance, rows_[k].attracted) - distance;
+      all.rows.append(rows_[k].x->row(0), -end_of(k).eta_direction);
+    }
+    return all;
+  }
+
+  // Once rows are set aside, a direction may move the user's constraints but no row. The solver
+  // leaves it out, so it joins as a coordinate that is nearly free. The slight cost falls on the
+  // step and not on the coefficients, and so does not shift the maximum.
+  void add_flat_directions(Whitened& whitened) const {
+    // Each step then leaves a millionth of the error, and the normals stay far from dependent.
+    constexpr double ease = 1e3;
+    const Aliasing& aliasing = factorizer_.aliasing();
+    const SparseRows rates =
+        objective_.constraints->rates(aliasing.null_space, aliasing.norms).transposed();
+    const Vector sizes = whitened.coordinates.colwise().norm();
+    Indices moving;
+    std::vector<double> reaches;
+    for (Index k = 0; k < rates.rows(); ++k) {
+      if (rates.row(k).empty()) continue;
+      double reach = 0;
+      for (const auto entry : rates.row(k))
+        reach = std::max(reach, sizes[entry.column] / std::abs(entry.value));
+      moving.push_back(k);
+      reaches.push_back(reach);
+    }
+    if (moving.empty()) return;
+    const double widest = *std::max_element(reaches.begin(), reaches.end());
+    const Index solved = whitened.coordinates.rows();
+    whitened.coordinates.conservativeResize(solved + length(moving), Eigen::NoChange);
+    SparseRows flat(aliasing.null_space.columns());
+    for (Index k = 0; k < length(moving); ++k) {
+      const double borrowed = widest > 0 ? widest : 1;
+      const double scale = ease * (reaches[k] > 0 ? reaches[k] : borrowed);
+      whitened.coordinates.row(solved + k) = scale * rates.row(moving[k]).dense(sizes.size());
+      flat.append(aliasing.null_space.row(moving[k]), scale);
+    }
+    whitened.to_solution = [flat, solved, back = std::move(whitened.to_solution)](const Vector& z) {
+      return Vector(back(z.head(solved)) + flat.transposed_times(z.tail(flat.rows())));
+    };
+  }
+
   // Near enough to a boundary to be on it, yet clear of rounding in eta.
   Clearance clearance(const Vector& beta) const {
     if (demanded_ > 0) return {demanded_, true};
@@ -133,6 +183,7 @@ class ActiveSet {
   }
 
   const Objective& objective_;
+  const Factorizer& factorizer_;
   std::vector<RowConstraint> rows_;
   double demanded_ = 0;
 };

@@ -20,21 +20,30 @@ class Cone {
   // A larger share than this sets a row aside. The gap keeps rounding from doing so.
   static constexpr double telling_share = 1e-7;
 
-  // Directions combine the rows of `basis`. The objective's rows are the ones that constrain them.
+  // Directions combine the rows of `basis`. The objective's rows and constraints bound them.
   Cone(Objective objective, const SparseRows& basis, const Vector& norms)
       : objective_(std::move(objective)),
         basis_(basis.columns()),
         normals_(basis.rows()),
         coordinates_(basis.rows()),
-        columns_(basis.columns()) {
+        columns_(basis.columns()),
+        norms_(norms) {
     for (Index k = 0; k < basis.rows(); ++k) {
       const double size = basis.row(k).norm(norms);
       basis_.append(basis.row(k), size > 0 ? 1 / size : 1);
     }
     by_column_ = basis_.transposed();
+    if (!objective_.constraints) return;
+    const SparseRows rates = objective_.constraints->rates(basis_, norms);
+    for (Index k = 0; k < rates.rows(); ++k) {
+      if (rates.row(k).empty()) continue;
+      normals_.append(rates.row(k));
+      if (k < objective_.constraints->equalities) normals_.append(rates.row(k), -1);
+    }
   }
 
   const SparseRows& basis() const { return basis_; }
+  bool is_constrained() const { return objective_.constraints != nullptr; }
   // False once a search has run out of rounds or of room.
   bool is_decided() const { return decided_; }
   Index passes() const { return passes_; }
@@ -63,6 +72,8 @@ class Cone {
 
   // A guess, scaled in the same way, if it is in the cone and moves some row by `least` or more.
   std::optional<Vector> verify(const Vector& guess, double least) {
+    if (objective_.constraints && !objective_.constraints->allow(guess, norms_))
+      return std::nullopt;
     const Scan found = scan(guess, -infinity, 0);
     if (!(found.highest >= least) || found.lowest < -negligible_share * found.highest)
       return std::nullopt;
@@ -136,6 +147,7 @@ class Cone {
   SparseRows normals_;
   SparseSum coordinates_;
   SparseSum columns_;
+  Vector norms_;
   std::optional<ConeProjection> projection_;
   std::unordered_set<Index> held_;
   bool holds_all_rows_ = false;

@@ -17,11 +17,11 @@ class Factorizer {
  public:
   Factorizer(Objective& objective, const Control& control)
       : objective_(objective), shape_(objective.shape), control_(control) {
-    // Conjugate gradients make many passes, and a boundary needs many solves.
+    // Conjugate gradients make many passes, and a boundary or constraints need many solves.
     const Problem& problem = objective.problem;
-    provisional_ =
-        shape_.matrix_free || (shape_.crossed_count > 0 && !control.always_qr &&
-                               problem.source.is_in_memory() && !problem.range.has_boundary());
+    provisional_ = shape_.matrix_free || (shape_.crossed_count > 0 && !control.always_qr &&
+                                          problem.source.is_in_memory() &&
+                                          !problem.range.has_boundary() && !objective.constraints);
     adopt(Aliasing(shape_.columns));
   }
 

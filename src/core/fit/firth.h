@@ -1,6 +1,7 @@
 // Mean bias reduction: solves Firth's (1993) adjusted score equations, which have a finite root
 // even under separation. For most links they are the gradient of nothing, so the merit is the
 // step's own size.
+// Any constraints must be equalities, and leave the penalty that of the whole design.
 #ifndef KEENGLM_CORE_FIT_FIRTH_H
 #define KEENGLM_CORE_FIT_FIRTH_H
 
@@ -69,7 +70,8 @@ class BiasReduction {
     Point adjusted = objective_.evaluate(std::move(with_adjustment));
     if (!adjusted.is_valid()) return std::nullopt;
     const SolverPointer adjusted_solver = factorizer_.factorize(adjusted);
-    Step step(adjusted_solver->solve(adjusted.sums.score, {}));
+    Step step = ActiveSet(objective_, factorizer_)
+                    .step(point.beta(), adjusted.sums.score, *adjusted_solver);
     const double penalized = point.sums.deviance - solver->log_determinant();
     return State{std::move(point), std::move(solver), std::move(step), penalized};
   }

@@ -65,17 +65,32 @@ inline void try_second_start(Fitter fitter, Fit (Fitter::*run)(), Fit& fit) {
   }
 }
 
-inline Fit fit_glm(const Problem& problem, const Shape& shape, const Control& control,
-                   const FitOptions& options) {
+inline void check_width(const Shape& shape, const Control& control) {
   const Index dense = control.always_qr
                           ? shape.columns
                           : length(shape.narrow) + (shape.matrix_free ? 0 : shape.crossed_count);
   if (dense > control.most_dense_columns) throw TooWide(std::to_string(dense));
+}
+
+// What a fit would report, for telling beforehand which constraints are estimable.
+inline Aliasing aliasing_without_fit(const Problem& problem, const Shape& shape,
+                                     const Control& control) {
+  check_width(shape, control);
+  const Objective objective(problem, shape);
+  Aliasing aliasing = find_aliasing(objective, control, Judged::all_columns, blank_memory());
+  if (shape.matrix_free) add_component_vectors(objective, aliasing);
+  return aliasing;
+}
+
+inline Fit fit_glm(const Problem& problem, const Shape& shape, const Control& control,
+                   const FitOptions& options) {
+  check_width(shape, control);
   const NullFit null =
       options.with_null ? fit_null_model(problem, options.null_has_intercept) : NullFit{};
   const std::optional<Baseline> baseline =
       shape.intercept || !options.null_has_intercept ? null.baseline : std::nullopt;
-  const Objective objective(problem, shape);
+  Objective objective(problem, shape);
+  objective.constraints = options.constraints;
   Fitter fitter(objective, control, options, baseline);
   Fit fit = fitter.run();
   const bool may_differ = !problem.traits.convex && !options.firth;

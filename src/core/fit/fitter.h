@@ -21,7 +21,8 @@ struct FitOptions {
   bool with_covariance = true;
   bool with_triangle = false;
   bool firth = false;
-  Index most_listed = 0;  // of the separated or boundary rows
+  ConstraintsPointer constraints;  // on the centred coefficients
+  Index most_listed = 0;           // of the separated or boundary rows
 };
 
 struct Fit {
@@ -40,6 +41,8 @@ struct Fit {
   bool separation_decided = true;
   std::optional<Limit> limit;  // present if no finite maximum exists
   Scan boundary;
+  Indices binding;  // the constraints that hold with equality; the covariance ignores them
+  double log_determinant = not_a_number;  // of the information, under bias reduction
 };
 
 class Fitter {
@@ -51,7 +54,7 @@ class Fitter {
         options_(options),
         objective_(objective),
         factorizer_(objective_, control),
-        active_(objective_),
+        active_(objective_, factorizer_),
         finder_(objective_, factorizer_, baseline) {
     if (options.firth) {
       factorizer_.make_exact();
@@ -126,16 +129,27 @@ class Fitter {
     fit.rank_changed = factorizer_.rank_changed();
     fit.method = solver.method;
     if (problem_.traits.least_squares) refine(solver, fit);
+    if (options_.firth) fit.log_determinant = solver.log_determinant();
+    const Vector errors = options_.constraints ? rough_errors(solver, fit) : Vector();
     if (options_.with_covariance) fit.covariance = solver.covariance();
     if (options_.with_triangle && !objective_.sets_rows_aside())
       fit.triangle = solver.upper_triangle();
     outcome = Outcome();
+    objective_.constraints = options_.constraints;
 
     fit.aliasing = design_aliasing();
     fit.aliasing.zero_dependent(fit.beta);
     if (objective_.sets_rows_aside()) take_limit(fit);
     if (problem_.deviance_is_adjusted() && problem_.traits.unitless) check_gamma_zeros(fit);
+    if (options_.constraints) fit.binding = options_.constraints->binding(fit.beta, errors);
     return fit;
+  }
+
+  // Each coefficient's standard error if the others were known; 0 if no row that is left bears on
+  // it.
+  Vector rough_errors(const Solver& solver, const Fit& fit) const {
+    const double spread = std::sqrt(fit.pearson / problem_.survey.rows);
+    return (solver.norms.array() > 0).select(spread / solver.norms.array(), 0);
   }
 
   // Of all the rows. Only a column that is dependent among the rows left can be so among all.
@@ -164,9 +178,9 @@ class Fitter {
         (!cheap && solver.least_eigenvalue > well_conditioned))
       return;
     const Sums exact = objective_.ask(ExactScoreRequest{objective_.rows, fit.beta});
-    const Solution correction = solver.solve(exact.score, {});
-    fit.beta += correction.x;
-    fit.deviance = fit.pearson = std::max(exact.deviance - correction.quadratic, 0.0);
+    const Step correction = active_.step(fit.beta, exact.score, solver);
+    fit.beta += correction.direction;
+    fit.deviance = fit.pearson = std::max(exact.deviance - correction.decrement, 0.0);
   }
 
   // An infinite coefficient is reported as a large one with a huge variance, so that code which

@@ -3,6 +3,7 @@
 #ifndef KEENGLM_CORE_FIT_IRLS_H
 #define KEENGLM_CORE_FIT_IRLS_H
 
+#include <memory>
 #include <utility>
 
 #include "core/fit/level_totals.h"
@@ -96,7 +97,8 @@ class Irls {
 
   bool advance(const Precision& precision, bool settled, bool crawling, Curvature next) {
     Step step = now_.step;
-    if (problem_.traits.log_linear && active_.empty() && objective_.ridge.size() == 0)
+    const bool unbounded = active_.empty() && !objective_.constraints;
+    if (problem_.traits.log_linear && unbounded && objective_.ridge.size() == 0)
       match_level_totals(objective_.shape, now_.point, step.direction);
     auto reached = search_.search(now_.point, *now_.solver, precision.deviance_noise, next, step);
     if (!reached) {
@@ -107,7 +109,7 @@ class Irls {
     }
     const bool unseparated = now_.finite_maximum_known || searched_at_ < infinity;
     if (crawling && unseparated && now_.iterations >= 3 && search_.share() == 1)
-      search_.extend(now_.point, step, precision.deviance_noise, *reached);
+      search_.extend(now_.point, *now_.solver, step, precision.deviance_noise, *reached);
     now_.point = std::move(*reached);
     last_decrement_ = infinity;
     if (settled) return false;
@@ -219,6 +221,9 @@ class Irls {
     search_decided_ = found.decided;
     if (!found.direction) return false;
     append_columns(objective_.rows.recession, *found.direction);
+    if (ConstraintsPointer& constraints = objective_.constraints)
+      constraints =
+          std::make_shared<Constraints>(constraints->left_by(*found.direction, first_norms_));
     factorizer_.notice_fewer_rows();
     active_.forget();
     objective_.reevaluate(now_.point, newton_curvature(problem_.traits));

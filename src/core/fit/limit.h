@@ -63,13 +63,17 @@ inline Vector infinite_coefficients(Cone& cone, const Shape& shape, double noise
     if (affordable && !falls[j]) falls[j] = note(cone.project(gradients.row(j), -1));
     limits[j] =
         affordable && cone.is_decided() ? signed_infinity(rises[j], falls[j]) : not_a_number;
+    // Constraints can hold a coefficient that the rows leave free.
+    if (cone.is_constrained() && affordable && cone.is_decided() && !rises[j] && !falls[j])
+      limits[j] = 0;
   }
   return limits;
 }
 
 // Moves `beta` along the directions until the rows set aside are at their limit to within
 // rounding. Later directions may disturb rows that earlier ones move, so they go first.
-inline Vector push_to_limit(const Objective& set_aside, const Matrix& directions, Vector beta) {
+inline Vector push_to_limit(const Objective& set_aside, const Matrix& directions,
+                            const Vector& norms, Vector beta) {
   // A heavy tail would take eta further than this many times its scale, and swamp the other terms.
   constexpr double farthest = 1e6;
   const Problem& problem = set_aside.problem;
@@ -85,7 +89,11 @@ inline Vector push_to_limit(const Objective& set_aside, const Matrix& directions
   for (Index k = directions.cols() - 1; k >= 0; --k) {
     request.beta = beta;
     request.direction = directions.col(k);
-    beta += std::max(-set_aside.ask(request).lowest, 0.0) * request.direction;
+    // A constraint that was left behind must end up clear of its bound.
+    const ConstraintsPointer& constraints = set_aside.constraints;
+    const double least =
+        constraints ? 2 * constraints->shortfall(beta, request.direction, norms) : 0;
+    beta += std::max(-set_aside.ask(request).lowest, least) * request.direction;
   }
   return beta;
 }
@@ -148,7 +156,7 @@ inline Limit describe_limit(const Objective& objective, const Aliasing& design,
   Cone cone(set_aside, basis, design.norms);
   return {infinite_coefficients(cone, shape, rest.noise, directions.col(0)),
           list_rows(set_aside, {}, infinity, most_listed),
-          push_to_limit(set_aside, directions, beta), cone.basis()};
+          push_to_limit(set_aside, directions, design.norms, beta), cone.basis()};
 }
 
 // Under the log link, a gamma zero's deviance falls linearly with eta and a positive row's rises

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <optional>
+#include <utility>
 
 #include "core/fit/active_set.h"
 #include "core/fit/stopping.h"
@@ -46,15 +47,19 @@ class LineSearch {
   }
 
   // Doubles an accepted step while that helps. Newton's method crawls down an exponential tail.
-  void extend(const Point& from, const Step& step, double noise, Point& reached) {
+  void extend(const Point& from, const Solver& solver, const Step& step, double noise,
+              Point& reached) {
     double best = reached.sums.deviance;
     const double most = std::min(
         64.0, objective_.problem.range.has_pole() ? limit(from, step, infinity) : infinity);
-    while (2 * share_ <= most) {
-      share_ *= 2;
+    const ConstraintsPointer& constraints = objective_.constraints;
+    const double allowed =
+        constraints ? constraints->room(from.beta(), step.direction, solver.norms) : infinity;
+    while (2 * share_ <= most && share_ < allowed) {
+      const double accepted = std::exchange(share_, std::min(2 * share_, allowed));
       const Point trial = along(from, step, Curvature::none);
       if (!trial.is_valid() || !(trial.sums.deviance < best - noise)) {
-        share_ /= 2;
+        share_ = accepted;
         break;
       }
       best = trial.sums.deviance;

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "core/family/family.h"
+#include "core/fit/constraints.h"
 #include "core/pass/source.h"
 
 namespace keenglm {
@@ -175,6 +176,8 @@ class Objective {
   Scope rows;
   bool triangular = false;  // curvatures come as QR factors
   Vector ridge;             // if present, adds sum(ridge * beta^2) to the deviance
+  // Those in force. Separation can leave some of the user's behind, as it does rows.
+  ConstraintsPointer constraints;
 
  private:
   bool has_ridge(const Linearisation& at) const {

@@ -16,6 +16,15 @@ inline Vector reference_indicator(const LevelBlock& factor, Index columns) {
   return indicator;
 }
 
+// The levels in a constraint are left to the general search, which respects it.
+inline Flags constrained_columns(const Objective& objective) {
+  Flags constrained(objective.shape.columns, false);
+  for (Index k = 0; objective.constraints && k < objective.constraints->count(); ++k) {
+    for (const auto entry : objective.constraints->rows.row(k)) constrained[entry.column] = true;
+  }
+  return constrained;
+}
+
 // Sets aside the separated levels. Returns the indicators of the reference levels among them.
 inline std::vector<Vector> peel_levels(Objective& objective) {
   // Each round costs a pass. What a longer chain leaves is found by the general search.
@@ -31,6 +40,7 @@ inline std::vector<Vector> peel_levels(Objective& objective) {
   // With one end, the rows that keep a level from being separated are never set aside.
   const int rounds =
       separable(0) && separable(1) ? most_rounds : static_cast<int>(separable(0) || separable(1));
+  const Flags constrained = constrained_columns(objective);
   std::vector<Vector> references;
   for (int round = 0; round < rounds && !shape.factors.empty(); ++round) {
     const std::vector<int> signs = objective.ask(LevelSignsRequest{objective.rows}).signs;
@@ -38,14 +48,18 @@ inline std::vector<Vector> peel_levels(Objective& objective) {
     Vector direction = Vector::Zero(shape.columns);
     for (const LevelBlock& factor : shape.factors) {
       int reference_signs = 0;
+      bool has_free_reference = shape.intercept && !constrained[0];
       for (const Index column : factor.columns) {
+        const int own_signs = *level_signs++;
         if (column == none) {
-          reference_signs |= *level_signs++;
+          reference_signs |= own_signs;
+        } else if (constrained[column]) {
+          has_free_reference = false;
         } else {
-          direction[column] += way(*level_signs++);
+          direction[column] += way(own_signs);
         }
       }
-      if (!shape.intercept || way(reference_signs) == 0) continue;
+      if (!has_free_reference || way(reference_signs) == 0) continue;
       references.push_back(reference_indicator(factor, shape.columns));
       direction += way(reference_signs) * references.back();
     }

@@ -65,7 +65,7 @@ class StartFinder {
     if (try_response()) return std::move(*best_);
     passed_over_response_ = best_.has_value() && !given;
     if (baseline_) consider(baseline_beta(), 0);
-    if (!baseline_ || !objective_.shape.intercept) try_level();
+    if (!baseline_ || !objective_.shape.intercept || !best_) try_level();
     if (!best_) throw NumericalError("no coefficients give every row a valid mean");
     return std::move(*best_);
   }
@@ -77,10 +77,22 @@ class StartFinder {
     return beta;
   }
 
+  // The coefficients that meet the constraints with the least change in eta.
+  Vector within_constraints(const Vector& beta) {
+    if (!objective_.constraints || objective_.constraints->hold_at(beta)) return beta;
+    if (!metric_) {
+      Point system = objective_.evaluate(objective_.linearise(Around::constant));
+      metric_ = factorizer_.factorize(system);
+    }
+    return beta + ActiveSet(objective_, factorizer_)
+                      .step(beta, Vector::Zero(beta.size()), *metric_)
+                      .direction;
+  }
+
   // Keeps the best valid point. Returns true if this one is good enough to stop looking.
   bool consider(const Vector& beta, int iterations, double tolerated = 1) {
     if (!beta.allFinite()) return false;
-    Point point = objective_.at(beta, curvature_);
+    Point point = objective_.at(within_constraints(beta), curvature_);
     if (!point.is_valid()) return false;
     const double deviance = point.sums.deviance;
     if (!best_ || deviance < best_->point.sums.deviance)
@@ -92,8 +104,10 @@ class StartFinder {
   }
 
   // A start need not be exact, so an iterative solver may stop at two digits.
-  static Vector solve_roughly(const Solver& solver, const Vector& g) {
-    return solver.solve(g, {1e-4}).x;
+  Vector solve_roughly(const Solver& solver, const Vector& g) {
+    return ActiveSet(objective_, factorizer_)
+        .step(Vector::Zero(g.size()), g, solver, {1e-4})
+        .direction;
   }
 
   Start solve_least_squares() {
@@ -109,6 +123,7 @@ class StartFinder {
     Point system = objective_.evaluate(objective_.linearise(Around::response));
     if (!system.sums.score.allFinite() || !std::isfinite(system.sums.weight)) return false;
     const SolverPointer solver = factorizer_.factorize(system);
+    if (objective_.constraints) metric_ = solver;
     return consider(solve_roughly(*solver, system.sums.score), 1);
   }
 
@@ -123,7 +138,7 @@ class StartFinder {
       return;
     }
     const double clearance = problem_.range.distance_to_boundary(problem_.typical.eta);
-    ActiveSet active(objective_);
+    ActiveSet active(objective_, factorizer_);
     for (const double share : {0.3, 1e-2, 1e-4, 1e-7, 1e-10}) {
       active.demand_clearance(share * clearance);
       Step step = active.step(nearest, no_score, *solver);
@@ -149,12 +164,17 @@ class StartFinder {
 
     Objective sample = objective_;
     sample.rows.stride = static_cast<Index>(stride);
-    const std::optional<Outcome> fitted = fit_with_ridge(
-        sample, baseline_beta(), 1, 3e-3 * std::sqrt(static_cast<double>(shape.columns)));
+    const std::optional<Outcome> fitted =
+        fit_with_ridge(sample, within_constraints(baseline_beta()), 1,
+                       3e-3 * std::sqrt(static_cast<double>(shape.columns)));
     if (!fitted) return false;
     Vector beta = fitted->point.beta();
     if (fitted->stop == Stop::converged) beta += fitted->step.direction;
-    if (is_curvature_costly(objective_, *fitted->solver)) improve_cheaply(*fitted, beta);
+    if (objective_.constraints) {
+      metric_ = fitted->solver;
+    } else if (is_curvature_costly(objective_, *fitted->solver)) {
+      improve_cheaply(*fitted, beta);
+    }
     return consider(beta, 0) || consider((beta + baseline_beta()) / 2, 0);
   }
 
@@ -170,7 +190,7 @@ class StartFinder {
     if (!first.is_valid() || !(first.sums.weight > 0)) return std::nullopt;
     rows.ridge = ridge_for(first, strength);
     rows.add_ridge(first);
-    ActiveSet active(rows);
+    ActiveSet active(rows, factorizer);
     return Irls(rows, factorizer, active, loose).minimize(std::move(first));
   }
 
@@ -207,6 +227,7 @@ class StartFinder {
   std::optional<Baseline> baseline_;
   Curvature curvature_;
   std::optional<Start> best_;
+  SolverPointer metric_;  // any curvature, by which a start is moved into the constraints
   bool passed_over_response_ = false;
 };
 

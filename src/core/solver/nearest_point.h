@@ -18,14 +18,22 @@ class NearestPoint {
   // The relative error of a product of unit vectors, after a few hundred operations.
   static constexpr double rounding = 1e-13;
 
-  // Each constraint is normals.col(j)'z >= bounds[j]; the normals have unit length.
-  NearestPoint(const Matrix& normals, const Vector& bounds, Vector target, const Runtime& runtime)
+  // Each constraint is normals.col(j)'z >= bounds[j], with equality in the first `equalities`. The
+  // normals have unit length.
+  NearestPoint(const Matrix& normals, const Vector& bounds, Vector target, const Runtime& runtime,
+               Index equalities = 0)
       : normals_(normals),
         bounds_(bounds),
+        equalities_(equalities),
         point_(std::move(target)),
         basis_(point_.size(), 0),
         ignored_(normals.cols(), false) {
     const double negligible = rounding * point_.norm();
+    for (Index j = 0; j < equalities; ++j) {
+      if (j % 32 == 31) runtime.poll();
+      enforce(j);
+    }
+    if (equalities > 0) return_to_active_set();
     const Index most_rounds = 10 * (normals.cols() + point_.size());
     for (Index round = 1; round <= most_rounds; ++round) {
       if (round % 32 == 0) runtime.poll();
@@ -42,7 +50,12 @@ class NearestPoint {
   }
 
   const Vector& point() const { return point_; }
-  bool rests_on_constraint() const { return !active_.empty(); }
+  // Whether it rests on any constraint from the `first` on.
+  bool rests_on_constraint(Index first) const {
+    return std::any_of(active_.begin(), active_.end(), [&](Index j) { return j >= first; });
+  }
+  // Some constraints that contradict each other by more than rounding, if any do.
+  const Indices& conflict() const { return conflict_; }
 
  private:
   static constexpr double least_relief = 10 * rounding;
@@ -99,13 +112,15 @@ class NearestPoint {
       double amount = independent ? violation(j) / across.squaredNorm() : infinity;
       Index released = -1;
       for (Index k = 0; k < size(); ++k) {
-        if (relief[k] > least_relief && multipliers_[k] < amount * relief[k]) {
+        if (active_[k] >= equalities_ && relief[k] > least_relief &&
+            multipliers_[k] < amount * relief[k]) {
           amount = multipliers_[k] / relief[k];
           released = k;
         }
       }
       // It contradicts the active ones, if only by rounding. Callers check against the data.
       if (!std::isfinite(amount)) {
+        if (conflict_.empty()) note_conflict(j, relief);
         ignored_[j] = true;
         return;
       }
@@ -115,6 +130,21 @@ class NearestPoint {
       if (released < 0) return activate(j, multiplier, along, across);
       release(released);
     }
+  }
+
+  // Normal j is the sum of the active ones times `shares`, so its bound cannot pass that of theirs.
+  void note_conflict(Index j, const Vector& shares) {
+    Indices members{j};
+    double gap = bounds_[j];
+    double terms = std::abs(gap);
+    for (Index k = 0; k < size(); ++k) {
+      if (std::abs(shares[k]) <= least_independent) continue;
+      members.push_back(active_[k]);
+      gap -= shares[k] * bounds_[active_[k]];
+      terms += std::abs(shares[k] * bounds_[active_[k]]);
+    }
+    if ((j < equalities_ ? std::abs(gap) : gap) > least_relief * terms)
+      conflict_ = std::move(members);
   }
 
   void activate(Index j, double multiplier, const Vector& along, const Vector& across) {
@@ -156,6 +186,7 @@ class NearestPoint {
 
   const Matrix& normals_;
   const Vector& bounds_;
+  Index equalities_;
   Vector point_;
   // The active normals are basis_ * triangle_.
   Matrix basis_;
@@ -164,6 +195,7 @@ class NearestPoint {
   std::vector<double> multipliers_;
   Flags ignored_;
   Indices shortlist_;
+  Indices conflict_;
 };
 
 }  // namespace keenglm
