@@ -97,7 +97,7 @@ split_absorbed <- function(core) {
       "exactly. Check that it varies within the levels, or absorb fewer terms."
     )
   }
-  reported <- seq_along(core$coefficients)[-hidden]
+  reported <- seq_along(core$centre)[-hidden]
   aliased <- core$dependent > length(hidden)
   core$absorbed <- list(
     coefficients = core$coefficients[hidden], rank = length(hidden) - sum(!aliased), iteratively = core$solver == "iterative",

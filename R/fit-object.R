@@ -9,8 +9,7 @@
 #                   is `estimated`, and whether the deviance is the `adjusted` one
 #   status, notes   see fit-status.R
 #   options         the full `control`, `coding`, `firth`, `absorb`, and a `dispersion` that the user fixed
-#   constraint      if present: its `kind`, `labels` and `covariance`; after a refit, the `origin` and
-#                   `basis` of the coefficients that are left, and the `restrictions`
+#   constraint      if present: a plan (see constrain-plan.R), and the `covariance` of the solution that it chooses
 #   absorbed        if present, see absorb-fit.R
 #   replay          see predict-replay.R
 #   package         the anchor below
@@ -33,7 +32,7 @@ assemble_fit <- function(core, problem, family, recipe, options, context = list(
                          has_intercept = has_constant(recipe)) {
   response <- problem$response
   rows <- as_row_numbers(core$survey$rows)
-  rank <- length(recipe$names) - length(core$dependent) + absorbed_rank(core)
+  rank <- core_rank(core)
   labels <- names(core$eta)
   totals <- fit_totals(core, problem, family, rank, options$dispersion)
   status <- fit_status(core, recipe$names, totals$adjusted)
@@ -60,6 +59,7 @@ assemble_fit <- function(core, problem, family, recipe, options, context = list(
   if (!is.null(context[["offset"]])) context$offset <- copy_column(context$offset)
   fit$absorbed <- core[["absorbed"]]
   fit <- c(fit, stored_triangle(fit, core$triangle), context)
+  fit$constraint <- core$constraint
   fit$notes <- fit_notes(fit, labels)
   if (core$survey$fractional_rows > 0 && family$family == "binomial") {
     warn(
@@ -107,7 +107,7 @@ fit_totals <- function(core, problem, family, rank, dispersion) {
 #' @noRd
 finish_fit <- function(fit, aliased) {
   class(fit) <- fit_class(fit, TRUE)
-  if (aliased == "minimum_norm") constrain(fit, "minimum_norm") else fit
+  if (aliased == "drop" && is.null(fit$constraint)) fit else with_solution(fit, fit$constraint, aliased)
 }
 
 #' The class of a fit

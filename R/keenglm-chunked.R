@@ -45,7 +45,8 @@
 keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, offset, subset, na.action,
                             start = NULL, etastart, mustart, control = list(...), singular.ok = TRUE,
                             contrasts = NULL, coding = c("contrasts", "full"), aliased = NULL, dispersion = NULL,
-                            firth = FALSE, cluster = NULL, cache = TRUE, progress = interactive(), absorb = NULL) {
+                            firth = FALSE, cluster = NULL, cache = TRUE, progress = interactive(),
+                            constraints = NULL, absorb = NULL) {
   call <- match.call()
   caller <- parent.frame()
   if (missing(formula) || missing(chunks)) abort_input("Give a `formula`, such as y ~ x, and the `chunks`.")
@@ -53,7 +54,7 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
   native <- native_engine(family)
   options <- list(
     control = as_control(control, list(...)), coding = check_choice(coding, "coding", c("contrasts", "full")),
-    firth = check_firth(firth, family, native), dispersion = check_dispersion(dispersion)
+    firth = check_firth(firth, family, native), dispersion = check_dispersion(dispersion), constraints = constraints
   )
   aliased <- check_aliased(aliased, options$coding)
   check_flag(singular.ok, "singular.ok")
@@ -83,6 +84,7 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
   built <- make_recipe(scan$frame, contrasts, options$coding, options$control$max_columns, sum(scan$rows))
   recipe <- built$recipe <- with_absorbed(built$recipe, options$absorb, scan$frame, sum(scan$rows))
   problem <- chunked_problem(job, scan, built, family, native, options$control)
+  problem <- constrained_problem(problem, recipe, attr(scan$frame, "terms"), options)
   core <- run_core(problem, recipe$names, options$control, start, options$firth, wanted = "covariance")
   check_singular(core, recipe$names, singular.ok)
 

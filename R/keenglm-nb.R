@@ -25,7 +25,7 @@
 #' @export
 keenglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, etastart, mustart,
                        control = list(...), method, model = TRUE, x = FALSE, y = TRUE, contrasts = NULL, ...,
-                       init.theta = NULL, link = "log", aliased = NULL, absorb = NULL) {
+                       init.theta = NULL, link = "log", aliased = NULL, constraints = NULL, absorb = NULL) {
   call <- match.call()
   if (!requireNamespace("MASS", quietly = TRUE)) abort_input("keenglm_nb() needs the MASS package. Install it.")
   refused <- intersect(names(call), c("family", "dispersion", "firth"))
@@ -108,7 +108,8 @@ estimate_theta <- function(poisson_fit, link, initial) {
   core <- list(coefficients = fit_coefficients(poisson_fit))
   problem_at <- function(theta) {
     start <- (core[["absorbed"]] %||% poisson_fit[["absorbed"]])$coefficients
-    c(make_problem(problem$design, problem$response, theta_family(theta, link)), list(absorbed_start = start))
+    at_theta <- make_problem(problem$design, problem$response, theta_family(theta, link))
+    c(at_theta, list(absorbed_start = start, constraints = poisson_fit$constraint))
   }
   fit_core <- function(problem, ...) run_core(problem, recipe$names, options$control, core$coefficients, ...)
   estimate <- alternate_theta(poisson_fit, initial, function(theta) {

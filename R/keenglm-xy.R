@@ -20,7 +20,7 @@
 #' @export
 keenglm_xy <- function(x, y, family = gaussian, ..., trials = NULL, weights = NULL, offset = NULL,
                        intercept = TRUE, columns = NULL, aliased = "drop", dispersion = NULL,
-                       control = list(...), start = NULL, firth = FALSE, absorb = NULL) {
+                       control = list(...), start = NULL, firth = FALSE, constraints = NULL, absorb = NULL) {
   if (missing(x) || missing(y)) abort_input("Both `x` and `y` must be given.")
   if (!is.null(absorb)) abort_input("`absorb` needs a formula's variables. Use keenglm(y ~ x, absorb = ), where x is the matrix.")
   family <- as_family(family, parent.frame())
@@ -29,7 +29,7 @@ keenglm_xy <- function(x, y, family = gaussian, ..., trials = NULL, weights = NU
   settings <- runtime_settings(control$threads)
   options <- list(
     control = control, coding = "contrasts", firth = check_firth(firth, family, native),
-    dispersion = check_dispersion(dispersion)
+    dispersion = check_dispersion(dispersion), constraints = constraints
   )
   aliased <- check_aliased(aliased)
   if (!is.null(trials) && !grepl("binomial$", family$family)) abort_input("`trials` needs family = binomial.")
@@ -44,6 +44,7 @@ keenglm_xy <- function(x, y, family = gaussian, ..., trials = NULL, weights = NU
   inputs <- list(y = y, weights = weights, offset = offset, trials = trials)
   response <- matrix_response(inputs, nrow(x), family, native, labels, settings)
   problem <- make_problem(make_design(recipe, list(x), nrow(x)), response, family, native)
+  problem <- constrained_problem(problem, recipe, NULL, options)
   core <- run_core(
     problem, recipe$names, control, start, options$firth,
     wanted = wanted_for_fit(recipe), row_names = labels, settings = settings

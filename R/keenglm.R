@@ -41,12 +41,15 @@
 #' @param dispersion Positive number: fixes the dispersion instead of estimating it.
 #' @param firth Flag: reduce the mean bias by Firth's method? For binomial and Poisson models. The
 #'   estimates are finite even under separation.
+#' @param constraints Constraints on the coefficients, as text such as `"age >= 0"` or
+#'   `"increasing(band)"`, a matrix, or `list(matrix, rhs = , direction = )`. See [constrain()].
 #' @param absorb One-sided formula of factors that are fitted but not reported, however many levels they have, such as
 #'   `~ worker + firm + region:year + shop[price]`. Every variable counts as a factor, whatever its type. Only
 #'   brackets make a slope: `shop[price]` is `shop + shop:price`. The fit then has no intercept among its
 #'   coefficients; see [absorbed_effects()].
 #' @return A fit of class `c("keenglm", "glm", "lm")`, with the components of a `glm` object. A
-#'   minimum-norm or absorbed fit has only the first class, because code for `glm` objects would misread it.
+#'   minimum-norm, constrained or absorbed fit has only the first class, because
+#'   code for `glm` objects would misread it.
 #' @seealso [predict.keenglm()], [constrain()], [separation()], [keenglm_conditions].
 #' @examples
 #' fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)
@@ -56,7 +59,7 @@
 keenglm <- function(formula, family = gaussian, data, weights, subset, na.action, start = NULL, etastart,
                     mustart, offset, control = list(...), model = TRUE, method, x = FALSE, y = TRUE,
                     singular.ok = TRUE, contrasts = NULL, ..., coding = c("contrasts", "full"), aliased = NULL,
-                    dispersion = NULL, firth = FALSE, absorb = NULL) {
+                    dispersion = NULL, firth = FALSE, constraints = NULL, absorb = NULL) {
   call <- match.call()
   caller <- parent.frame()
   method <- if (missing(method)) "keenglm_fit" else method_name(method)
@@ -71,7 +74,7 @@ keenglm <- function(formula, family = gaussian, data, weights, subset, na.action
   settings <- runtime_settings(control$threads)
   options <- list(
     control = control, coding = check_choice(coding, "coding", c("contrasts", "full")),
-    firth = check_firth(firth, family, native), dispersion = check_dispersion(dispersion)
+    firth = check_firth(firth, family, native), dispersion = check_dispersion(dispersion), constraints = constraints
   )
   aliased <- check_aliased(aliased, options$coding)
   data <- if (!missing(data)) as_model_data(data) else if (is.data.frame(formula)) formula
@@ -106,6 +109,7 @@ fit_frame <- function(frame, family, native, contrasts, start, singular_ok, opti
   built <- make_recipe(frame, contrasts, options$coding, options$control$max_columns)
   recipe <- with_absorbed(built$recipe, options$absorb, frame)
   problem <- make_problem(make_design(recipe, built$values, length(labels), frame), response, family, native)
+  problem <- constrained_problem(problem, recipe, attr(frame, "terms"), options)
   core <- run_core(
     problem, recipe$names, options$control, start, options$firth,
     wanted = wanted_for_fit(recipe), row_names = labels, settings = settings

@@ -176,7 +176,6 @@ print_remarks <- function(remarks) {
 #' @param object Fit.
 #' @noRd
 fit_remarks <- function(object) {
-  constraint <- object$constraint
   unname(c(
     absorbed_remarks(object),
     if (any(is_unidentified(object))) {
@@ -185,10 +184,7 @@ fit_remarks <- function(object) {
         " coefficients. Those marked [ne] are not estimable: their values depend on the constraints. See constrain() and estimable()."
       )
     },
-    if (length(constraint$labels) > 0L) paste0("Constraints: ", paste(constraint$labels, collapse = "; "), "."),
-    if (!is.null(constraint$basis)) {
-      paste0("The model was refitted under: ", paste(constraint$restriction_labels, collapse = "; "), ".")
-    },
+    constraint_remarks(object),
     if (object$totals$adjusted) "The gamma response holds zeros, so these are adjusted deviances and there is no AIC.",
     if (isTRUE(object$options$firth)) "The estimates are bias-reduced by Firth's method.",
     if (length(object$notes) > 0L) paste("Warning:", object$notes)

@@ -12,6 +12,7 @@ namespace keenglm {
 
 // bind_fit.cpp
 SEXP fit(SEXP problem, SEXP options, SEXP settings);
+SEXP conflicting_constraints(SEXP constraints, SEXP settings);
 SEXP absorbed_solves(SEXP problem, SEXP coefficients, SEXP new_design, SEXP progress,
                      SEXP settings);
 

@@ -184,6 +184,13 @@ test_that("the methods agree with those of the plain formula", {
       lapply(tables, function(table) unlist(tail(table, 1)[1:3]))
     }
     expect_equal(tests(fit), tests(plain), tolerance = 1e-6)
+    tied <- lapply(list(fit, plain), function(fit) {
+      pins <- sprintf("`%s` = 0", names(which(is.na(coef(fit)))))
+      constrain(fit, c(pins, "kind2 = kind3 + 0.1"), refit = TRUE)
+    })
+    expect_like_plain(tied[[1]], tied[[2]])
+    predicted <- lapply(tied, predict, data[1:3, ], se.fit = TRUE)
+    expect_equal(predicted[[1]], predicted[[2]], tolerance = 1e-6)
     expect_identical(coef(summary(slim(fit))), coef(summary(fit)))
     for (call in alist(as_glm(fit), predict(fit, type = "terms"), dfbeta(fit))) expect_input_error(eval(call), "absorb")
   }

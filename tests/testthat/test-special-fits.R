@@ -71,6 +71,7 @@ test_that("each method gives a result or a classed error on each kind of fit", {
   x <- cbind(x = data$x, z = data$z)
   fits <- suppressWarnings(list(
     aliased = keenglm(count ~ x + twice + g, poisson, data), full = keenglm(count ~ g, poisson, data, coding = "full"),
+    bounded = update(ordinary, constraints = "increasing(g)"),
     restricted = constrain(ordinary, "gb = gc", refit = TRUE), slim = slim(ordinary),
     firth = keenglm(binary ~ x, binomial, data, firth = TRUE), separated = keenglm(x > 0 ~ x + z, binomial, data),
     matrix = keenglm_xy(x, data$count, poisson), method = glm(count ~ x + g, poisson, data, method = keenglm_fit),
@@ -93,7 +94,7 @@ test_that("each method gives a result or a classed error on each kind of fit", {
     }
   }
   expect_null(unlist(refused[c("aliased", "full", "separated", "method", "bare")]))
-  expect_identical(refused$firth, c("anova", "drop1", "confint", "profile"))
+  expect_identical(refused$firth, c("confint", "profile"))
   expect_equal(confint(fits$slim, method = "wald"), confint.default(ordinary))
   expect_equal(drop1(fits$matrix), drop1(keenglm(count ~ x + z, poisson, data)), ignore_attr = "heading")
 })
