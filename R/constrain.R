@@ -47,7 +47,7 @@
 #' constrain(fit, c("first", "tensionM = tensionH"), refit = TRUE)
 #'
 #' # Risk that never falls with age, and the same in one step
-#' risk <- keenglm(cbind(ncases, ncontrols) ~ agegp + alcgp, binomial, esoph)
+#' risk <- keenglm(cbind(ncases, ncontrols) ~ agegp, binomial, esoph)
 #' constrain(risk, "increasing(agegp)", refit = TRUE)
 #' update(risk, constraints = "increasing(agegp)")
 #' @export

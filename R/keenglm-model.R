@@ -146,11 +146,7 @@ typed_null_space <- function(null) {
 template_frame <- function(terms, xlevels, names) {
   expressions <- as.list(attr(terms, "variables"))[-1L]
   labels <- vapply(expressions, function(term) deparse1(term, backtick = !is.symbol(term)), "")
-  is_levels <- function(levels) is.atomic(levels) && length(levels) > 0L && anyDuplicated(as.character(levels)) == 0L
-  named <- is.list(xlevels) && sum(names(xlevels) %in% labels) == length(xlevels)
-  if (!is.null(xlevels) && !(named && all(vapply(xlevels, is_levels, NA)))) {
-    abort_input("`xlevels` must be a list of distinct levels, named by variables of the formula.")
-  }
+  check_xlevels(xlevels, labels)
   examples <- example_values(expressions, xlevels, environment(terms))
   columns <- Map(labels, examples, f = function(name, example) {
     levels <- xlevels[[name]]
@@ -163,6 +159,19 @@ template_frame <- function(terms, xlevels, names) {
     if (is.null(levels)) numeric() else factor(character(), as.character(levels), ordered = is.ordered(levels))
   })
   as_frame(with_names(columns, labels), terms, NULL)
+}
+
+#' Stop unless `xlevels` gives distinct levels for some of a formula's variables
+#'
+#' @inheritParams template_frame
+#' @param labels Character names of the variables.
+#' @noRd
+check_xlevels <- function(xlevels, labels) {
+  is_levels <- function(levels) is.atomic(levels) && length(levels) > 0L && anyDuplicated(as.character(levels)) == 0L
+  named <- is.list(xlevels) && sum(names(xlevels) %in% labels) == length(xlevels)
+  if (!is.null(xlevels) && !(named && all(vapply(xlevels, is_levels, NA)))) {
+    abort_input("`xlevels` must be a list of distinct levels, named by variables of the formula.")
+  }
 }
 
 #' A typed-in model's computed variables on made-up rows, which show their shapes and any dependence

@@ -167,8 +167,7 @@ profile_limit <- function(object, base, j, side, cutoff) {
   if (is.nan(infinite) || infinite * side > 0) {
     return(side * Inf)
   }
-  # On the boundary or a bound, a standard error of 0 does not mean that the coefficient is fixed.
-  if (error == 0 && (if (has_inequalities(object)) all(base$root[j, ] == 0) else !object$boundary)) {
+  if (error == 0 && is_held_fixed(object, base, j)) {
     return(estimate)
   }
   first <- if (infinite != 0 || error == 0) max(abs(estimate) / 2, 1e-3) else cutoff * error
@@ -180,6 +179,14 @@ profile_limit <- function(object, base, j, side, cutoff) {
     return(NA_real_)
   }
   estimate + side * distance
+}
+
+#' Is a coefficient whose standard error is 0 fixed? On the boundary or at a bound it need not be
+#'
+#' @inheritParams coefficient_profile
+#' @noRd
+is_held_fixed <- function(object, base, j) {
+  if (has_inequalities(object)) all(base$root[j, ] == 0) else !object$boundary
 }
 
 #' Where a rising function reaches a level, by secant steps kept within a bracket

@@ -181,6 +181,18 @@ test_that("constraints and the boundary of the link hold together", {
   )
 })
 
+test_that("a start or a perfect fit on the boundary does not stall", {
+  data <- data.frame(band = gl(12, 1, 24), y = rep(c(0, 1, 0, 1, 0, 1), c(3, 9, 4, 1, 1, 6)))
+  fitted_with <- function(...) unname(fitted(suppressWarnings(keenglm(y ~ band, poisson("identity"), data, ...))))
+  expect_equal(fitted_with(constraints = "increasing(band)"), rep(rep(c(0, 0.5, 0.75, 1), c(3, 1, 2, 6)), 2))
+  expect_equal(fitted_with(start = c(0, 0, 0, 0.06, 0.15, 0.15, rep(1, 6))), ave(data$y, data$band))
+  data <- data.frame(band = gl(3, 1, 12), y = c(0, 1, 1))
+  exact <- suppressWarnings(
+    keenglm(y ~ band, binomial("log"), data, contrasts = list(band = "contr.SAS"), constraints = "increasing(band)")
+  )
+  expect_equal(unname(fitted(exact)), data$y)
+})
+
 test_that("refits respect the constraints or refuse", {
   data <- banded_data()
   fit <- keenglm(y ~ band + g + x, poisson, data, constraints = c("increasing(band)", "x >= -0.05"))

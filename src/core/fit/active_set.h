@@ -108,7 +108,11 @@ class ActiveSet {
     for (Index k = 0; k < length(rows_); ++k) {
       const double distance =
           end_of(k).distance(rows_[k].offset + rows_[k].x->row(0).dot(beta.data()));
-      all.bounds[all.count()] = least.required(distance, rows_[k].attracted) - distance;
+      // A start may put a row right on the boundary, where any rounding would take it outside.
+      const double required = distance < least.margin / 100
+                                  ? least.margin
+                                  : least.required(distance, rows_[k].attracted);
+      all.bounds[all.count()] = required - distance;
       all.rows.append(rows_[k].x->row(0), -end_of(k).eta_direction);
     }
     return all;

@@ -102,12 +102,16 @@ struct Constraints {
     constexpr double broken = 1e-4;
     const Vector inside = slack(beta);
     const Vector sizes = beta.cwiseAbs();
+    const Vector floor =
+        Vector::Constant(beta.size(), NearestPoint::rounding * largest_magnitude(beta));
     Indices found;
     for (Index k = 0; k < count(); ++k) {
       const double error = rows.row(k).norm(errors);
       const double rounding = NearestPoint::rounding * rows.row(k).norm(sizes);
       const double outside = k < equalities ? std::abs(inside[k]) : -inside[k];
-      if (error > 0 && outside > broken * (error + rows.row(k).norm(sizes)))
+      // An exact fit has no error, yet any coefficient may take on the rounding of the largest.
+      if (error > 0 &&
+          outside > broken * (error + rows.row(k).norm(sizes)) + rows.row(k).norm(floor))
         throw NumericalError("no coefficients that meet the constraints were found");
       if (k < equalities || inside[k] <= touching * error + rounding) found.push_back(k);
     }
