@@ -15,8 +15,8 @@
 #' @param name,i The component's name, or for `[[` any index.
 #' @param ... For `[[`, `exact`.
 #' @return An object of class `c("glm", "lm")` with the full QR of the weighted model matrix, and
-#'   a call of `glm()` if it has a formula. It has no place for a fixed dispersion or for bias reduction,
-#'   so either gives a warning.
+#'   a call of `glm()` if it has a formula. It has no place for a fixed dispersion, bias reduction, another
+#'   covariance or frequencies, so each gives a warning.
 #' @examples
 #' fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)
 #' class(as_glm(fit))
@@ -26,9 +26,13 @@ as_glm <- function(object) {
   check_has_rows(object, "as_glm()")
   check_unrestricted(object, "as_glm()")
   check_nothing_absorbed(object, "A glm object, or the QR decomposition in one,")
-  if (isTRUE(object$options$firth) || !is.null(object$options$dispersion)) {
+  lost <- c(
+    if (isTRUE(object$options$firth)) "bias reduction", if (!is.null(object$options$dispersion)) "a fixed dispersion",
+    if (!is.null(fit_inference(object))) "a choice of `vcov`", if (!is.null(object[["frequency"]])) "frequencies"
+  )
+  if (length(lost) > 0L) {
     warn(
-      "input", "A glm object does not record bias reduction or a fixed dispersion, so its methods will ignore them. ",
+      "input", "A glm object does not record ", paste(lost, collapse = " or "), ", so its methods may mislead. ",
       "Take tests and intervals from the keenglm fit."
     )
   }
@@ -45,6 +49,9 @@ as_glm <- function(object) {
 #' @noRd
 glm_call <- function(object) {
   call <- object$call
+  if (!is.null(object[["frequency"]])) {
+    call$weights <- if (is.null(call[["weights"]])) call$frequency else bquote(.(call$weights) * .(call$frequency))
+  }
   shared <- c(setdiff(names(formals(stats::glm)), "method"), names(formals(stats::glm.control)))
   call <- call[c(TRUE, names(call)[-1L] %in% shared)]
   call[[1L]] <- quote(glm)

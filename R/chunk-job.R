@@ -11,7 +11,7 @@ new_job <- function(chunks, cluster, progress, start) {
   }
   if (!is.null(cluster)) {
     if (!inherits(cluster, "cluster") || length(cluster) == 0L) {
-      abort_input("`cluster` must be a cluster, as from parallel::makeCluster().")
+      abort_input("`cluster` must be a cluster, as from parallel::makeCluster(). For clustered errors use `vcov`.")
     }
     if (chunks$kind == "function" || isS4(chunks$connection) && !is.function(chunks$connection)) {
       abort_input(

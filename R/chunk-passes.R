@@ -19,7 +19,7 @@ encode_chunk <- function(worker, chunk, columns) {
   }
   response <- prepare_response(response, plan$family, plan$native, name, columns[["(row)"]])
   response <- make_problem(NULL, response, plan$family, plan$native)$response
-  response <- Filter(length, response[c("y", "weights", "offset", "trials", "etastart")])
+  response <- Filter(length, response[c("y", "weights", "offset", "trials", "etastart", "frequency")])
   names(response) <- paste0("(", names(response), ")")
   recoded <- which(plan$recipe$kinds %in% c("categorical", "difftime"))
   design <- frame_design(plan$recipe, frame)
@@ -37,8 +37,8 @@ chunk_problem <- function(worker, chunk, columns, encoded) {
   design <- make_design(plan$recipe, columns[plan$recipe$variables], chunk$rows, columns)
   response <- list(
     y = encoded[["(y)"]], weights = encoded[["(weights)"]], offset = encoded[["(offset)"]],
-    trials = encoded[["(trials)"]], etastart = encoded[["(etastart)"]],
-    first_row = sum(worker$first_row, chunk$first_row)
+    trials = encoded[["(trials)"]], etastart = encoded[["(etastart)"]], frequency = encoded[["(frequency)"]],
+    clusters = chunk_cluster_codes(worker, columns), first_row = sum(worker$first_row, chunk$first_row)
   )
   make_problem(centre_design(design, worker$centre), response, plan$family, plan$native)
 }
@@ -80,11 +80,11 @@ step_align <- function(worker, centre, first_row) {
 #' Call a function on each chunk's problem
 #'
 #' @inheritParams encode_chunk
-#' @param visit Function of a list from [make_problem()].
+#' @param visit Function of a list from [make_problem()] and one from [storable_columns()].
 #' @noRd
 visit_problems <- function(worker, visit) {
   visit_chunks(worker, function(chunk, columns) {
-    use <- function(encoded) visit(chunk_problem(worker, chunk, columns, encoded))
+    use <- function(encoded) visit(chunk_problem(worker, chunk, columns, encoded), columns)
     if (is.null(chunk$encoded)) use(encode_chunk(worker, chunk, columns)) else with_stored_columns(chunk$encoded, use)
   })
 }
@@ -97,7 +97,7 @@ visit_problems <- function(worker, visit) {
 #' @noRd
 step_answer <- function(worker, request) {
   total <- NULL
-  visit_problems(worker, function(problem) {
+  visit_problems(worker, function(problem, columns) {
     answer <- .Call(C_answer, problem, request, worker$settings)
     total <<- if (is.null(total)) answer else .Call(C_merge_answers, request, list(total, answer), worker$settings)
   })
@@ -117,11 +117,11 @@ step_aic <- function(worker, core) {
   by_rows <- uses_aic_of(stats::gaussian())
   known <- by_rows || uses_aic_of(stats::Gamma()) || uses_aic_of(stats::inverse.gaussian())
   parts <- NULL
-  visit_problems(worker, function(problem) {
+  visit_problems(worker, function(problem, columns) {
     response <- problem$response
     means <- family$linkinv(design_product(problem$design, core$coefficients) + (response$offset %||% 0))
     weights <- response$weights %||% rep.int(1, length(means))
-    share <- if (by_rows) sum(weights > 0) / core$survey$rows else sum(weights) / core$survey$weight
+    share <- if (by_rows) count_observations(response) / core$survey$rows else sum(weights) / core$survey$weight
     aic <- function(copies, deviance = copies * share * core$deviance) {
       closure_aic(list(mean = rep(means, copies), deviance = deviance), lapply(response, rep, copies), family)
     }

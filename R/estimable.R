@@ -28,18 +28,16 @@ estimable <- function(object, functions, level = 0.95, ...) {
 #' @rdname estimable
 #' @export
 estimable.default <- function(object, functions, level = 0.95, ..., vcov = NULL) {
-  fit <- as_keenglm(object)
+  check_covariance_arguments(...names())
+  fit <- with_vcov(as_keenglm(object), vcov, object)
   read <- read_functions(functions, fit$recipe$names, "input")
   functions <- read$matrix
   df <- wald_df(fit)
   quantile <- wald_quantile(level, df)
   verdict <- unname(rowSums(null_products(functions, fit) != 0) == 0)
   estimate <- as.vector(functions %*% fit_coefficients(fit)) + read$constant
-  variance <- if (is.null(vcov)) {
-    fit$totals$dispersion * function_variances(solution_covariance(fit$solution), functions)
-  } else {
-    rowSums((functions %*% given_covariance(vcov, fit, object)) * functions)
-  }
+  covariance <- fit_inference(fit)$covariance %||% solution_covariance(fit$solution)
+  variance <- covariance_scale(fit) * function_variances(covariance, functions)
   se <- sqrt(pmax(unname(variance), 0))
   estimate[!verdict] <- NA
   infinite <- solution_infinite(fit)

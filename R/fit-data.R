@@ -120,7 +120,7 @@ finite_size <- function(values) {
 #' @noRd
 has_same_response <- function(object, data) {
   agree <- function(now, then, allowed) isTRUE(all(now == then)) || isTRUE(all(abs(now - then) <= allowed))
-  if (anyNA(.subset(data, c(1L, which(names(data) == "(weights)"))), recursive = TRUE)) {
+  if (anyNA(.subset(data, c(1L, which(names(data) %in% c("(weights)", "(frequency)")))), recursive = TRUE)) {
     return(FALSE)
   }
   response <- read_response(object, data)
@@ -150,13 +150,17 @@ read_response <- function(object, frame) {
 #'
 #' @param object Fit with its rows.
 #' @param replaced Named list: any of `data`, `subset` and `na.action`, in place of those of the fit.
+#' @param extras Named list of further columns, as for [evaluate_frame()].
 #' @noRd
-rebuild_frame <- function(object, replaced = list()) {
+rebuild_frame <- function(object, replaced = list(), extras = list()) {
   terms <- object$terms %||% abort_input("A fit to a matrix has no model frame. Fit with keenglm() to have one.")
   argument <- function(name, fallback) if (name %in% names(replaced)) replaced[[name]] else fallback
   data <- as_model_data(argument("data", object$data))
   own_action <- eval(object$call[["na.action"]], environment(terms)) %||% default_na_action(data)
-  extras <- c(call_extras(object$call), absorbed_extras(object$options$absorb))
+  extras <- c(
+    call_extras(object$call), absorbed_extras(object$options$absorb),
+    cluster_extras(object$options$clusters, data, environment(terms)), extras
+  )
   fitting_frame(
     terms, data, extras, argument("subset", object$call[["subset"]]),
     argument("na.action", own_action), runtime_settings()

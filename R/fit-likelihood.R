@@ -71,9 +71,12 @@ closure_aic <- function(core, response, family) {
     return(NA_real_)
   }
   ones <- rep.int(1, length(core$mean))
-  weights <- response$weights %||% ones
+  weights <- per_observation(response$weights %||% ones, response$frequency)
   trials <- response$trials %||% ones
-  used <- weights > 0
+  used <- if (is.null(response$frequency)) weights > 0 else repeated_rows(response$frequency * (weights > 0))
+  if (is.null(used)) {
+    return(NA_real_)
+  }
   value <- with_input_errors(
     family$aic(response$y[used], trials[used], unname(core$mean)[used], weights[used], core$deviance),
     "The `aic` function of `family` failed"

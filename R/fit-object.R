@@ -5,11 +5,15 @@
 #                   the design's `null_space`, as sparse rows; the columns' `centre` and `norms`; and whether
 #                   the estimate `diverges`
 #   fingerprint     see fit-data.R
-#   totals          `rows` that take part, their `weight`, `pearson`, the `dispersion`, whether that
-#                   is `estimated`, and whether the deviance is the `adjusted` one
+#   totals          `rows` that take part, counted by frequency if they are `repeated`; their `weight`, `pearson`, the
+#                   `dispersion`, whether that is `estimated`, and whether the deviance is the `adjusted` one
+#   frequency       if present, that of each row; see frequency.R
+#   inference       if present, the covariance that the user chose; see covariance-choice.R
 #   status, notes   see fit-status.R
-#   options         the full `control`, `coding`, `firth`, `absorb`, and a `dispersion` that the user fixed
-#   constraint      if present: a plan (see constrain-plan.R), and the `covariance` of the solution that it chooses
+#   options         the full `control`, `coding`, `firth`, `absorb`, a `dispersion` that the user fixed, and any
+#                   formula of `clusters` whose variables are in the model frame
+#   constraint      if present: a plan (see constrain-plan.R), the `covariance` of the solution that it chooses, and
+#                   the `move` that leads there
 #   absorbed        if present, see absorb-fit.R
 #   replay          see predict-replay.R
 #   package         the anchor below
@@ -60,6 +64,10 @@ assemble_fit <- function(core, problem, family, recipe, options, context = list(
   fit$absorbed <- core[["absorbed"]]
   fit <- c(fit, stored_triangle(fit, core$triangle), context)
   fit$constraint <- core$constraint
+  if (!is.null(response$frequency)) {
+    fit$frequency <- copy_column(response$frequency)
+    fit$totals$repeated <- TRUE
+  }
   fit$notes <- fit_notes(fit, labels)
   if (core$survey$fractional_rows > 0 && family$family == "binomial") {
     warn(

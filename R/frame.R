@@ -67,6 +67,9 @@ evaluate_frame <- function(terms, data, extras = list()) {
     if (is.null(replayed)) variables[[k + 1L]] <- replayed_call(columns[[k]], expressions[[k]], env)
   }
   if (length(extras) > 0L) {
+    for (k in which(startsWith(names(extras), cluster_prefix))) {
+      extras[[k]] <- plain_key(extras[[k]], substring(names(extras)[[k]], nchar(cluster_prefix) + 1L))
+    }
     extras <- without_nulls(extras)
     columns <- c(columns, extras)
     labels <- c(labels, sprintf("(%s)", names(extras)))
@@ -138,7 +141,7 @@ row_labels <- function(frame) {
 check_finite <- function(columns, labels, settings) {
   for (k in seq_along(columns)[!.Call(C_finite_columns, columns, settings)]) {
     column <- columns[[k]]
-    name <- sub("^[(](weights|offset|etastart|mustart)[)]$", "\\1", names(columns)[[k]])
+    name <- sub("^[(](?:(weights|offset|etastart|mustart|frequency)|cluster: (.*))[)]$", "\\1\\2", names(columns)[[k]])
     check_rows(is.na(column), name, "is missing", "Drop such rows, as na.action = na.omit does.", labels)
     check_rows(is.infinite(column), name, "is infinite", "Correct or drop such rows.", labels)
   }
@@ -176,7 +179,9 @@ usable_rows <- function(frame, subset, na_action, settings) {
   if (any(suspect) || !identical(frame, whole)) {
     columns <- unclass(frame)
     y <- if (attr(terms, "response") > 0L) columns[[1L]]
-    for (k in offset_positions(frame)) columns[[k]] <- offset_in_use(columns[[k]], columns[["(weights)"]], y)
+    for (k in offset_positions(frame)) {
+      columns[[k]] <- offset_in_use(columns[[k]], columns[["(weights)"]], y, columns[["(frequency)"]])
+    }
     check_finite(columns[setdiff(seq_along(frame), idle_variables(terms))], row_labels(frame), settings)
   }
   attr(attr(frame, "terms"), "dataClasses") <- vapply(unclass(frame), data_class, "")

@@ -22,8 +22,10 @@
 #'
 #' @inheritParams keenglm
 #' @param chunks A source of chunks: see [chunks_files()].
-#' @param weights,offset,subset,etastart,mustart Expressions in each chunk's columns, with the
+#' @param weights,offset,subset,etastart,mustart,frequency Expressions in each chunk's columns, with the
 #'   meanings that they have in [keenglm()]. `subset` must be logical.
+#' @param vcov As for [keenglm()]. A cluster's rows may lie in any chunks, and on any workers. Each
+#'   worker then holds every cluster's label and summed score.
 #' @param start Numeric starting values for the coefficients.
 #' @param cluster A cluster of the parallel package's interface, or `NULL`. Each worker needs
 #'   keenglm, and reads and keeps its own files or queries. Workers on one machine share its cores,
@@ -45,8 +47,8 @@
 keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, offset, subset, na.action,
                             start = NULL, etastart, mustart, control = list(...), singular.ok = TRUE,
                             contrasts = NULL, coding = c("contrasts", "full"), aliased = NULL, dispersion = NULL,
-                            firth = FALSE, cluster = NULL, cache = TRUE, progress = interactive(),
-                            constraints = NULL, absorb = NULL) {
+                            firth = FALSE, cluster = NULL, cache = TRUE, progress = interactive(), vcov = NULL,
+                            frequency = NULL, constraints = NULL, absorb = NULL) {
   call <- match.call()
   caller <- parent.frame()
   if (missing(formula) || missing(chunks)) abort_input("Give a `formula`, such as y ~ x, and the `chunks`.")
@@ -60,8 +62,9 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
   check_flag(singular.ok, "singular.ok")
   if (!is_string(cache)) cache <- check_flag(cache, "cache")
   options$absorb <- read_absorb(absorb, options$firth)
+  choice <- read_covariance_choice(vcov)
   na_action <- if (missing(na.action)) default_na_action(NULL) else na.action
-  model <- chunked_model(formula, call, na_action, caller, options$absorb)
+  model <- chunked_model(formula, call, na_action, choice$clusters, caller, options$absorb)
   job <- new_job(chunks, cluster, progress, start)
   on.exit(close_job(job))
 
@@ -98,11 +101,12 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
   fit$totals$omitted <- scan$omitted
   fit$replay <- list(dependent = character())
   if (is.na(fit$aic) && !startsWith(family$family, "quasi") && (is.null(native) || family$family == "binomial")) {
-    whole <- c(list(coefficients = c(core[["absorbed"]]$coefficients, core$coefficients)), core[c("deviance", "survey")])
+    whole <- core[c("deviance", "survey")]
+    whole$coefficients <- c(core[["absorbed"]]$coefficients, core$coefficients)
     parts <- do.call(cbind, ask_workers(job, "step_aic", whole))
     fit$aic <- sum(parts[1L, ]) + parts[[2L, 1L]] + 2 * fit$rank
   }
-  slim(finish_fit(fit, aliased))
+  slim(add_chunked_inference(finish_fit(fit, aliased), choice, problem, job))
 }
 
 #' As much of a model as is known before any data are read; see chunk-frame.R
@@ -110,16 +114,17 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
 #' @inheritParams keenglm_chunked
 #' @param call Matched call.
 #' @param na_action Function, its name, or `NULL`.
+#' @param clusters Formula of the variables to cluster by, or `NULL`.
 #' @param caller Environment.
 #' @param absorb List from [read_absorb()], or `NULL`.
 #' @noRd
-chunked_model <- function(formula, call, na_action, caller, absorb = NULL) {
+chunked_model <- function(formula, call, na_action, clusters, caller, absorb = NULL) {
   formula <- with_input_errors(stats::as.formula(formula, caller), "`formula` is not a model formula")
   if (length(formula) != 3L) abort_input("The formula has no response. Write it as y ~ x.")
   if (is.character(na_action)) {
     na_action <- with_input_errors(get(na_action, caller, mode = "function"), "`na.action` is not a function")
   }
-  extras <- c(call_extras(call), absorbed_extras(absorb, fitting = TRUE))
+  extras <- c(call_extras(call), absorbed_extras(absorb, fitting = TRUE), cluster_extras(clusters))
   names <- all.vars(as.expression(c(formula[[2L]], formula[[3L]], extras, call[["subset"]])))
   list(
     extras = extras, subset = call[["subset"]], na_action = na_action, names = names, dot = "." %in% names,
@@ -237,7 +242,7 @@ chunked_problem <- function(job, scan, built, family, native, control) {
   ask_workers(job, "step_align", centre, each = lapply(cumsum(scan$rows) - scan$rows, list))
 
   has_start <- is.null(native) || any(c("(etastart)", "(mustart)") %in% names(scan$frame))
-  response <- list(y = numeric(), etastart = if (has_start) numeric())
+  response <- list(y = numeric(), etastart = if (has_start) numeric(), frequency = scan$frame[["(frequency)"]][0L])
   settings <- runtime_settings(control$threads)
   tracer <- make_tracer(control$trace, recipe$names)
   job$passes <- 0L

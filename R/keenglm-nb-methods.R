@@ -34,6 +34,7 @@ anova.keenglm_nb <- function(object, ..., test = "Chisq") {
     return(table)
   }
   check_choice(test, "test", c("Chisq", "LRT"))
+  warn_of_likelihood_test(c(list(object), others), "anova()")
   compare_likelihoods(c(list(object), unname(others)))
 }
 

@@ -25,7 +25,8 @@
 #' @export
 keenglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, etastart, mustart,
                        control = list(...), method, model = TRUE, x = FALSE, y = TRUE, contrasts = NULL, ...,
-                       init.theta = NULL, link = "log", aliased = NULL, constraints = NULL, absorb = NULL) {
+                       init.theta = NULL, link = "log", aliased = NULL, vcov = NULL, frequency = NULL,
+                       constraints = NULL, absorb = NULL) {
   call <- match.call()
   if (!requireNamespace("MASS", quietly = TRUE)) abort_input("keenglm_nb() needs the MASS package. Install it.")
   refused <- intersect(names(call), c("family", "dispersion", "firth"))
@@ -40,7 +41,7 @@ keenglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, 
   aliased <- check_aliased(aliased, poisson_fit$options$coding)
   fit <- estimate_theta(poisson_fit, link, init.theta)
   fit$call <- call
-  keep_components(finish_fit(fit, aliased), model, x, y)
+  keep_components(add_inference(finish_fit(fit, aliased), fit_inference(poisson_fit), fit$model), model, x, y)
 }
 
 #' The link of a count model, as a name or a link object
@@ -70,7 +71,8 @@ fit_poisson_limit <- function(call, link, caller) {
   call$family <- stats::poisson(link)
   call$aliased <- "drop"
   withCallingHandlers(eval(call, caller), keenglm_warning = function(warning) {
-    if (!inherits(warning, "keenglm_warning_input")) invokeRestart("muffleWarning")
+    of_input <- inherits(warning, "keenglm_warning_input") && !inherits(warning, "keenglm_warning_covariance")
+    if (!of_input) invokeRestart("muffleWarning")
   })
 }
 

@@ -53,6 +53,7 @@
 #'   method for `glm` fits in R 4.6 takes the root of the dispersion twice.
 #' * Rao's test in [drop1()] and [add1()] is the score statistic with an offset or no intercept too.
 #' * [anova()] refuses fits to different responses, where `glm()`'s drops them.
+#' * [summary()] and [vcov()] refuse `cluster` and `robust`, which those for `glm()` ignore; see [keenglm_vcov].
 #' * A fixed `dispersion` enters the likelihood, [simulate()] and the studentized residuals.
 #' * [plot()] has a half-normal Q-Q panel, and shades points by density past 5,000 rows.
 #' * `qr`, `R` and `effects` are computed when they are read, and only their triangle is stored; see [as_glm()].

@@ -7,7 +7,8 @@
 #'   observation and no column for the intercept.
 #' @param y The response, in any form that the family takes. With `trials`, a count of successes.
 #' @param trials Numeric vector: each row's number of binomial trials.
-#' @param weights,offset Numeric vectors with a value for each row.
+#' @param weights,offset,frequency Numeric vectors with a value for each row; see [keenglm()].
+#' @param vcov As for [keenglm()]. Variables to cluster by are looked up where their formula was written.
 #' @param intercept Flag: add a constant column?
 #' @param columns Integer, character or logical index of the columns of `x` to use.
 #' @param start Numeric starting values for the coefficients.
@@ -20,7 +21,8 @@
 #' @export
 keenglm_xy <- function(x, y, family = gaussian, ..., trials = NULL, weights = NULL, offset = NULL,
                        intercept = TRUE, columns = NULL, aliased = "drop", dispersion = NULL,
-                       control = list(...), start = NULL, firth = FALSE, constraints = NULL, absorb = NULL) {
+                       control = list(...), start = NULL, firth = FALSE, vcov = NULL, frequency = NULL,
+                       constraints = NULL, absorb = NULL) {
   if (missing(x) || missing(y)) abort_input("Both `x` and `y` must be given.")
   if (!is.null(absorb)) abort_input("`absorb` needs a formula's variables. Use keenglm(y ~ x, absorb = ), where x is the matrix.")
   family <- as_family(family, parent.frame())
@@ -32,6 +34,7 @@ keenglm_xy <- function(x, y, family = gaussian, ..., trials = NULL, weights = NU
     dispersion = check_dispersion(dispersion), constraints = constraints
   )
   aliased <- check_aliased(aliased)
+  choice <- read_covariance_choice(vcov)
   if (!is.null(trials) && !grepl("binomial$", family$family)) abort_input("`trials` needs family = binomial.")
   x <- as_predictor_matrix(x)
   names <- predictor_names(x)
@@ -41,7 +44,7 @@ keenglm_xy <- function(x, y, family = gaussian, ..., trials = NULL, weights = NU
   check_finite_matrix(x, names, columns, settings)
   labels <- rownames(x) %||% row_names_of(y)
   if (is.numeric(trials) && length(trials) == 1L) trials <- rep_len(trials, nrow(x))
-  inputs <- list(y = y, weights = weights, offset = offset, trials = trials)
+  inputs <- list(y = y, weights = weights, offset = offset, trials = trials, frequency = frequency)
   response <- matrix_response(inputs, nrow(x), family, native, labels, settings)
   problem <- make_problem(make_design(recipe, list(x), nrow(x)), response, family, native)
   problem <- constrained_problem(problem, recipe, NULL, options)
@@ -53,7 +56,7 @@ keenglm_xy <- function(x, y, family = gaussian, ..., trials = NULL, weights = NU
     call = match.call(), predictors = x, offset = response$offset, trials = copy_column(response$trials),
     control = control[c("epsilon", "maxit", "trace")]
   )
-  finish_fit(assemble_fit(core, problem, family, recipe, options, context), aliased)
+  add_inference(finish_fit(assemble_fit(core, problem, family, recipe, options, context), aliased), choice, x)
 }
 
 #' A matrix that the core can read: dense, or a valid `dgCMatrix`
@@ -147,7 +150,7 @@ matrix_response <- function(inputs, rows, family, native, labels, settings) {
   inputs <- plain_columns(without_nulls(inputs))
   checked <- inputs
   if (is.double(inputs$offset)) {
-    checked$offset <- offset_in_use(inputs$offset, inputs$weights %||% inputs$trials, inputs$y)
+    checked$offset <- offset_in_use(inputs$offset, inputs$weights %||% inputs$trials, inputs$y, inputs$frequency)
   }
   check_finite(checked, labels, settings)
   prepare_response(inputs, family, native, "y", labels)

@@ -18,6 +18,18 @@
 #' Predictions, tests and constraints use the fit's `coefficients`, even after they are edited. The
 #' other components, and so [fitted()], [residuals()] and [deviance()], stay those of the estimate.
 #'
+#' @section Frequencies:
+#' With `frequency`, the estimates, [nobs()], degrees of freedom, dispersion, likelihood and every
+#' covariance are those of the data with each row repeated. `weights`, in contrast, say how precise
+#' one observation is.
+#'
+#' Results by row stay one for each row given. [weights()], [residuals()] and [hatvalues()] are for
+#' all of a row's observations together, so their sums and sums of squares are those of the repeated
+#' data. [influence()] and what rests on it, [simulate()] and prediction intervals are for one
+#' observation. Terms that summarise the data, such as `scale()` and the knots of `ns()`, see each row once.
+#' A family's own `aic` function needs the rows repeated, so the AIC is `NA` for fractional frequencies
+#' or more than ten million observations.
+#'
 #' @param formula A formula, or a string that holds one.
 #' @param family A family object, a family function, or its name.
 #' @param data A data frame, list or environment with the variables.
@@ -41,6 +53,9 @@
 #' @param dispersion Positive number: fixes the dispersion instead of estimating it.
 #' @param firth Flag: reduce the mean bias by Firth's method? For binomial and Poisson models. The
 #'   estimates are finite even under separation.
+#' @param vcov The covariance for all standard errors: `"expected"` (the default), `"observed"`,
+#'   `"HC0"` to `"HC3"`, or a formula of variables to cluster by, such as `~ firm`. See [keenglm_vcov].
+#' @param frequency How many identical observations each row stands for, looked up like `weights`.
 #' @param constraints Constraints on the coefficients, as text such as `"age >= 0"` or
 #'   `"increasing(band)"`, a matrix, or `list(matrix, rhs = , direction = )`. See [constrain()].
 #' @param absorb One-sided formula of factors that are fitted but not reported, however many levels they have, such as
@@ -59,7 +74,8 @@
 keenglm <- function(formula, family = gaussian, data, weights, subset, na.action, start = NULL, etastart,
                     mustart, offset, control = list(...), model = TRUE, method, x = FALSE, y = TRUE,
                     singular.ok = TRUE, contrasts = NULL, ..., coding = c("contrasts", "full"), aliased = NULL,
-                    dispersion = NULL, firth = FALSE, constraints = NULL, absorb = NULL) {
+                    dispersion = NULL, firth = FALSE, vcov = NULL, frequency = NULL, constraints = NULL,
+                    absorb = NULL) {
   call <- match.call()
   caller <- parent.frame()
   method <- if (missing(method)) "keenglm_fit" else method_name(method)
@@ -77,12 +93,17 @@ keenglm <- function(formula, family = gaussian, data, weights, subset, na.action
     firth = check_firth(firth, family, native), dispersion = check_dispersion(dispersion), constraints = constraints
   )
   aliased <- check_aliased(aliased, options$coding)
+  choice <- read_covariance_choice(vcov)
+  options$clusters <- choice$clusters
   data <- if (!missing(data)) as_model_data(data) else if (is.data.frame(formula)) formula
   options$absorb <- read_absorb(absorb, options$firth)
   terms <- terms_beside(model_terms(formula, data, caller), options$absorb)
   check_bar(terms, data)
   na_action <- if (missing(na.action)) default_na_action(data) else na.action
-  extras <- c(call_extras(call), absorbed_extras(options$absorb, fitting = TRUE))
+  extras <- c(
+    call_extras(call), absorbed_extras(options$absorb, fitting = TRUE),
+    cluster_extras(choice$clusters, data, environment(terms))
+  )
   frame <- fitting_frame(terms, data, extras, call[["subset"]], na_action, settings)
   if (method == "model.frame") {
     return(frame)
@@ -90,7 +111,7 @@ keenglm <- function(formula, family = gaussian, data, weights, subset, na.action
 
   context <- list(call = call, formula = formula, data = data %||% environment(terms), method = method)
   fit <- fit_frame(frame, family, native, contrasts, start, singular.ok, options, context, settings)
-  keep_components(finish_fit(add_replay(fit, data), aliased), model, x, y)
+  keep_components(add_inference(finish_fit(add_replay(fit, data), aliased), choice, frame), model, x, y)
 }
 
 #' Fit a model frame
@@ -129,7 +150,7 @@ fit_frame <- function(frame, family, native, contrasts, start, singular_ok, opti
 #' @param call Matched call.
 #' @noRd
 call_extras <- function(call) {
-  extras <- c("weights", "etastart", "mustart", "offset")
+  extras <- c("weights", "etastart", "mustart", "offset", "frequency")
   as.vector(call, "list")[match(extras, names(call), 0L)]
 }
 

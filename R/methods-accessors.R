@@ -6,11 +6,12 @@
 #' @param object,formula,x A fit from [keenglm()].
 #' @param complete Flag: keep a row and column of `NA` for each aliased coefficient?
 #' @param dispersion Positive number to use instead of the fit's own, or `NULL`.
-#' @param type String: the prior weights, or the working weights at the estimate.
+#' @param type For `weights()`, a string: the prior weights, or the working weights at the estimate. For
+#'   `vcov()`, another covariance than the fit's own: see [keenglm_vcov].
 #' @param data A data frame, or `NULL` for the rows of the fit.
 #' @param ... For `model.frame()`, `data`, `subset` or `na.action` in place of those of the fit.
 #'   Otherwise unused.
-#' @return `vcov()`: the inverse of the expected information at the estimate, times the dispersion.
+#' @return `vcov()`: by default, the inverse of the expected information at the estimate, times the dispersion.
 #'   `logLik()`, `nobs()`: for the rows with a positive weight. `sigma()`: as for a `glm` fit, the root
 #'   of the dispersion from R 4.3, and of the mean deviance before. The others: see their generics.
 #' @examples
@@ -23,12 +24,14 @@ NULL
 
 #' @rdname keenglm_accessors
 #' @export
-vcov.keenglm <- function(object, complete = TRUE, dispersion = NULL, ...) {
+vcov.keenglm <- function(object, complete = TRUE, dispersion = NULL, ..., type = NULL) {
   check_fit(object)
+  check_covariance_arguments(...names(), "type")
   instead <- "Use summary() for the standard errors, and estimable() for those of functions of the coefficients."
   check_dense_size(object, "The covariance matrix", instead)
-  covariance <- covariance_matrix(fit_covariance(object), names = object$recipe$names)
-  scale <- check_dispersion(dispersion) %||% object$totals$dispersion
+  object <- with_vcov(object, type, name = "type")
+  covariance <- covariance_matrix(chosen_covariance(object), names = object$recipe$names)
+  scale <- covariance_scale(object, dispersion)
   if (!isTRUE(scale == 1)) covariance <- covariance * scale
   aliased <- is.na(object$coefficients)
   if (!any(aliased)) {
@@ -141,17 +144,18 @@ fit_y <- function(object) {
 #' The problem that a fit solved, for fitting variations of it
 #'
 #' @param object Fit with its rows.
+#' @param rows Its model frame or matrix, if that is known to be unchanged.
 #' @noRd
-fit_problem <- function(object) {
+fit_problem <- function(object, rows = NULL) {
   check_has_rows(object, "Refitting")
   counted <- isTRUE(attr(object$terms, "dataClasses")[1L] == "nmatrix.2")
   native <- native_engine(object$family)
   response <- list(
-    y = fit_y(object), weights = object$prior.weights, offset = object$offset,
-    trials = if (counted) as.double(rowSums(stats::model.frame(object)[[1L]])) else object[["trials"]],
+    y = fit_y(object), weights = object$prior.weights, offset = object$offset, frequency = object[["frequency"]],
+    trials = if (counted) as.double(rowSums((rows %||% stats::model.frame(object))[[1L]])) else object[["trials"]],
     etastart = if (is.null(native)) object$linear.predictors
   )
-  problem <- make_problem(fit_design(object), response, object$family, native)
+  problem <- make_problem(fit_design(object, rows), response, object$family, native)
   problem$absorbed_start <- object[["absorbed"]]$coefficients
   problem
 }

@@ -2,6 +2,7 @@
 #'
 #' The deletion diagnostics of a `glm` fit, from one step of the fit without each row. They need no
 #' QR, and also work on minimum-norm and constrained fits. Rows with a weight of 0 are left out.
+#' With `frequency`, they are for one of a row's observations. They ignore a robust covariance.
 #'
 #' They follow the running version of R. From R 4.6 they rest on Pearson residuals, and a fixed
 #' dispersion is not estimated again without each row. Before it they rest on deviance residuals.
@@ -25,10 +26,11 @@ influence.keenglm <- function(model, do.coef = TRUE, ...) {
   used <- model$prior.weights > 0
   unpadded <- model
   unpadded$na.action <- NULL
-  hat <- stats::hatvalues(unpadded)
+  frequency <- model[["frequency"]][used] %||% 1
+  hat <- stats::hatvalues(unpadded) / frequency
   hat[hat > 1 - 1e-12] <- 1
-  deviance <- stats::residuals(unpadded, "deviance")[used]
-  pearson <- stats::residuals(unpadded, "pearson")[used]
+  deviance <- stats::residuals(unpadded, "deviance")[used] / sqrt(frequency)
+  pearson <- stats::residuals(unpadded, "pearson")[used] / sqrt(frequency)
   kinds <- if (has_pearson_influence()) {
     # Weighted working residuals are Pearson's, turned round where the link falls.
     working <- ifelse(pearson == 0, 0, abs(pearson) * sign(model$residuals[used]))
@@ -38,7 +40,7 @@ influence.keenglm <- function(model, do.coef = TRUE, ...) {
   }
   residuals <- kinds[[1L]]
   deleted <- ifelse(hat < 1, residuals / (1 - hat), 0)
-  total <- sum(residuals^2)
+  total <- sum(frequency * residuals^2)
   variance <- (total - residuals * deleted) / (model$df.residual - 1)
   variance[!is.finite(variance) | variance < 0] <- NaN
   pad <- function(values, filler) pad_used_rows(values, model, filler)
@@ -82,7 +84,7 @@ coefficient_changes <- function(model, used, deleted) {
   covariance <- fit_covariance(model)
   instead <- "Use influence(do.coef = FALSE), hatvalues() or cooks.distance()."
   check_dense_size(model, "The changes", instead, sum(used), length(reported), .Machine$integer.max)
-  pull <- sqrt(model$weights[used]) * deleted
+  pull <- sqrt(per_observation(model$weights, model[["frequency"]])[used]) * deleted
   changes <- matrix(NaN, sum(used), length(reported))
   dimnames(changes) <- list(names(model$fitted.values)[used], model$recipe$names[reported])
   for (k in which(!is_infinite_coefficient(model)[reported])) {

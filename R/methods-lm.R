@@ -29,15 +29,19 @@ simulate.keenglm <- function(object, nsim = 1, seed = NULL, ...) {
     abort_input("The ", family, " family has no distribution to simulate from. Use a family with a likelihood.")
   }
   dispersion <- object$totals$dispersion
+  repeated <- !is.null(object[["frequency"]])
+  # The family's own function reads binomial counts from the frame, which must be checked first.
+  if (!is.null(object$terms)) object$model <- stats::model.frame(object)
+  object$prior.weights <- per_observation(object$prior.weights, object[["frequency"]])
+  object$weights <- per_observation(object$weights, object[["frequency"]])
   if (family == "gaussian") object$deviance <- dispersion * object$df.residual
-  # The family's own function estimates the shape by maximum likelihood, which zeros rule out.
-  if (family == "Gamma" && (object$totals$adjusted || !object$totals$estimated)) {
+  # The family's own function estimates the shape by maximum likelihood, which zeros and frequencies rule out.
+  if (family == "Gamma" && (object$totals$adjusted || repeated || !object$totals$estimated)) {
     object$family$simulate <- function(object, nsim) {
       shape <- stats::weights(object) / dispersion
       stats::rgamma(nsim * length(shape), shape, shape / stats::fitted(object))
     }
   }
-  if (!is.null(object$terms)) object$model <- stats::model.frame(object)
   class(object) <- union(class(object), c("glm", "lm"))
   with_input_errors(utils::getS3method("simulate", "lm")(object, nsim, seed, ...), "simulate() failed")
 }
@@ -113,6 +117,7 @@ gamma_shape <- function(object, ...) {
   if (object$totals$adjusted) {
     abort_input("A gamma response with zeros has no likelihood for its shape. Use 1 / summary(fit)$dispersion.")
   }
+  check_unrepeated(object, "gamma.shape()", "Use 1 / summary(fit)$dispersion.")
   with_input_errors(MASS::gamma.shape(glm_shell(object), ...), "gamma.shape() failed")
 }
 

@@ -187,6 +187,8 @@ fit_remarks <- function(object) {
     constraint_remarks(object),
     if (object$totals$adjusted) "The gamma response holds zeros, so these are adjusted deviances and there is no AIC.",
     if (isTRUE(object$options$firth)) "The estimates are bias-reduced by Firth's method.",
+    if (isTRUE(object$totals$repeated)) paste("The rows stand for", format_count(object$totals$rows), "observations."),
+    covariance_remarks(object),
     if (length(object$notes) > 0L) paste("Warning:", object$notes)
   ))
 }

@@ -9,6 +9,8 @@
 #'
 #'   `hatvalues()`: the leverages of the rows with a positive weight. They sum to the rank.
 #'
+#'   With `frequency`, residuals and leverages are for all of a row's observations together.
+#'
 #'   `diagnostics()`: a data frame with a row for each observation. For binomial rows the mean and
 #'   its variance function are counts, with the prior weights as trials unless trials were given.
 #'   * `eta`, `fitted`: the linear predictor and the mean.
@@ -120,6 +122,7 @@ row_leverages <- function(object) {
   if (isTRUE(object[["absorbed"]]$iteratively)) {
     abort_input("With several large absorbed factors, each leverage costs a solve. Use predict(se.fit = TRUE) on a few rows.")
   }
+  object$inference <- NULL
   values <- object$weights * predict_design(object, fit_design(object), TRUE, judge = FALSE)$variance
   values[values > 1 - 1e-12] <- 1
   values
@@ -131,7 +134,8 @@ diagnostics <- function(object) {
   check_has_rows(object, "diagnostics()")
   distribution <- distribution_name(object$family)
   mu <- object$fitted.values
-  trials <- if (distribution == "binomial") fit_problem(object)$response$trials %||% object$prior.weights else 1
+  weights <- per_observation(object$prior.weights, object[["frequency"]])
+  trials <- if (distribution == "binomial") fit_problem(object)$response$trials %||% weights else 1
   columns <- list(
     eta = object$linear.predictors, fitted = trials * mu,
     standardization = ifelse(trials > 0, 1, 0) / sqrt((trials + (trials == 0)) * object$family$variance(mu)),

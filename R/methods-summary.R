@@ -11,8 +11,8 @@
 #' @param dispersion Positive number to use instead of the fit's own, or `NULL`.
 #' @param correlation Flag: give the correlations of the coefficients?
 #' @param symbolic.cor Flag: print them as symbols?
-#' @param vcov A covariance matrix of the coefficients to use instead of the model's, or a function
-#'   that makes one from the fit, such as `sandwich::vcovHC`.
+#' @param vcov A covariance to use instead of the fit's own: a name such as `"HC1"`, a formula of variables to
+#'   cluster by, a matrix, or a function that makes one from the fit. See [keenglm_vcov].
 #' @param digits Number of significant digits.
 #' @param signif.stars Flag: mark small p-values with stars?
 #' @param all Flag: print every coefficient? Otherwise a fit with over 500 shows only the first few of each long term.
@@ -23,13 +23,14 @@
 #' @export
 summary.keenglm <- function(object, dispersion = NULL, correlation = FALSE, symbolic.cor = FALSE, ..., vcov = NULL) {
   check_fit(object)
-  scale <- check_dispersion(dispersion) %||% object$totals$dispersion
+  check_covariance_arguments(...names())
+  object <- with_vcov(object, vcov)
+  scale <- covariance_scale(object, dispersion)
   aliased <- is.na(object$coefficients)
-  given <- if (!is.null(vcov)) given_covariance(vcov, object)[!aliased, !aliased, drop = FALSE]
-  variances <- if (is.null(given)) scale * fit_covariance(object)$variances[!aliased] else diag(given)
+  variances <- scale * chosen_covariance(object)$variances[!aliased]
   stored <- check_flag(correlation, "correlation") || length(aliased) <= widest_stored_covariance
-  unscaled <- if (stored) stats::vcov(object, complete = FALSE, dispersion = 1)
-  scaled <- given %||% (if (stored) unscaled * scale)
+  unscaled <- if (stored) expected_matrix(object)
+  spread <- if (stored && !is.null(fit_inference(object))) unscaled_matrix(object) else unscaled
   shared <- c(
     "call", "terms", "family", "deviance", "aic", "contrasts", "df.residual", "null.deviance", "df.null", "iter",
     "na.action"
@@ -37,17 +38,17 @@ summary.keenglm <- function(object, dispersion = NULL, correlation = FALSE, symb
   result <- c(.subset(object, intersect(shared, names(object))), list(
     deviance.resid = if (!is.null(object$fitted.values)) stats::residuals(object, "deviance"),
     coefficients = coefficient_table(object, sqrt(variances), wald_df(object, dispersion)),
-    aliased = aliased, dispersion = scale, df = c(object$rank, object$df.residual, length(aliased)),
-    cov.unscaled = unscaled, cov.scaled = scaled
+    aliased = aliased, dispersion = check_dispersion(dispersion) %||% object$totals$dispersion,
+    df = c(object$rank, object$df.residual, length(aliased)), cov.unscaled = unscaled,
+    cov.scaled = if (stored) spread * scale
   ))
   if (correlation) {
-    spread <- if (is.null(vcov)) unscaled else scaled
     result$correlation <- spread / tcrossprod(sqrt(diag(spread)))
     result$symbolic.cor <- check_flag(symbolic.cor, "symbolic.cor")
   }
   own <- list(
     totals = object$totals, unidentified = is_unidentified(object), term_of = term_of_columns(object),
-    remarks = c(if (!is.null(vcov)) "Standard errors are from the covariance given as `vcov`.", fit_remarks(object))
+    remarks = fit_remarks(object)
   )
   if (!stored) own$covariance_source <- `class<-`(.subset(object, intersect(covariance_parts, names(object))), "keenglm")
   structure(c(result, own), class = c(if (!stored) "summary.keenglm_wide", "summary.keenglm", "summary.glm"))
@@ -57,7 +58,24 @@ summary.keenglm <- function(object, dispersion = NULL, correlation = FALSE, symb
 widest_stored_covariance <- 1000L
 
 # All that vcov() reads of a fit.
-covariance_parts <- c("coefficients", "format_version", "recipe", "solution", "constraint", "totals", "options")
+covariance_parts <- c("coefficients", "format_version", "recipe", "solution", "constraint", "totals", "options", "inference")
+
+#' The chosen covariance of the coefficients that are not aliased, before its [covariance_scale()]
+#'
+#' @param object Fit.
+#' @noRd
+unscaled_matrix <- function(object) {
+  if (!is.null(fit_inference(object))) object$inference$scale <- 1
+  stats::vcov(object, complete = FALSE, dispersion = 1)
+}
+
+#' The inverse of the expected information, for the coefficients that are not aliased
+#'
+#' @inheritParams unscaled_matrix
+#' @noRd
+expected_matrix <- function(object) {
+  stats::vcov(object, complete = FALSE, dispersion = 1, type = if (!is.null(fit_inference(object))) "expected")
+}
 
 #' The summary of a wider fit forms its covariance matrices only when they are read
 #'
@@ -68,9 +86,12 @@ covariance_parts <- c("coefficients", "format_version", "recipe", "solution", "c
 #' @export
 `[[.summary.keenglm_wide` <- function(x, i, ...) {
   name <- if (is.numeric(i)) names(x)[i] else i
-  scale <- if (identical(name, "cov.unscaled")) 1 else if (identical(name, "cov.scaled")) .subset2(x, "dispersion")
-  .subset2(x, i, ...) %||%
-    (if (!is.null(scale)) scale * stats::vcov(.subset2(x, "covariance_source"), complete = FALSE, dispersion = 1))
+  source <- .subset2(x, "covariance_source")
+  .subset2(x, i, ...) %||% if (identical(name, "cov.unscaled")) {
+    expected_matrix(source)
+  } else if (identical(name, "cov.scaled")) {
+    unscaled_matrix(source) * (fit_inference(source)$scale %||% .subset2(x, "dispersion"))
+  }
 }
 
 #' @noRd

@@ -8,10 +8,13 @@
 #' @param conf.level Number.
 #' @param data,newdata Data frames.
 #' @param type.predict,type.residuals Strings.
+#' @param vcov As for [summary.keenglm()].
 #' @param ... Unused.
 #' @noRd
 #' @exportS3Method generics::tidy
-tidy.keenglm <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, ...) {
+tidy.keenglm <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, ..., vcov = NULL) {
+  check_covariance_arguments(...names())
+  x <- with_vcov(x, vcov)
   estimates <- stats::coef(x)
   tests <- summary(x)$coefficients
   tests <- unname(tests[match(seq_along(estimates), which(!is.na(estimates))), , drop = FALSE])

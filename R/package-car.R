@@ -19,6 +19,7 @@ Anova.keenglm <- function(mod, type = "II", test.statistic = "LR", error = mod, 
   if (!check_flag(singular.ok, "singular.ok") && anyNA(mod$coefficients)) {
     abort_input("The model has aliased coefficients. Drop them, or set singular.ok = TRUE.")
   }
+  warn_of_likelihood_test(list(mod), "Anova()")
   changes <- marginal_deviances(mod)
   heading <- c("Analysis of Deviance Table (Type II tests)\n", paste("Response:", response_label(mod)))
   if (test == "F") {

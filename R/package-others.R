@@ -21,6 +21,9 @@
 #' keenglm fit as it treats a `glm` fit with `type = "response"`; use [as_glm()] for its default
 #' intervals on the link scale. Its version 1.0.0 needs R 4.4, for `glm` fits too.
 #'
+#' A fit's own `vcov` reaches every package that calls [vcov()]; see [keenglm_vcov]. With `frequency`, use it
+#' in place of sandwich's functions, all of which but `vcovHC()` take a row for one observation.
+#'
 #' `linearHypothesis()` and `glht()` test whatever they are given. On a minimum-norm fit, check first
 #' with [estimable()] that the hypothesis does not depend on the choice of solution.
 #'
@@ -66,7 +69,11 @@ waldtest.keenglm <- function(object, ...) {
 #' @exportS3Method lmtest::lrtest
 lrtest.keenglm <- function(object, ...) {
   models <- with_common_class(list(object, ...))
-  if (is.null(models)) NextMethod() else do.call(lmtest::lrtest, models, quote = TRUE)
+  if (!is.null(models)) {
+    return(do.call(lmtest::lrtest, models, quote = TRUE))
+  }
+  warn_of_likelihood_test(list(object, ...), "lrtest()")
+  NextMethod()
 }
 
 #' @exportS3Method lmtest::coefci
@@ -89,7 +96,15 @@ recover_data.keenglm <- function(object, data = NULL, ...) {
   frame <- if (is.null(data)) stats::model.frame(object)
   # emmeans reads the data again if the formula transforms them.
   if (is.null(data) && has_calls(attr(terms, "variables"))) fit_data(object)
-  emmeans::recover_data(object$call, terms, object$na.action, data = data, frame = frame, ...)
+  found <- emmeans::recover_data(object$call, terms, object$na.action, data = data, frame = frame, ...)
+  frequency <- object[["frequency"]]
+  if (!is.null(data) || !is.data.frame(found) || nrow(found) != length(frequency)) {
+    return(found)
+  }
+  # The grid's covariates are means over these rows, and its proportional weights are counts of them.
+  rows <- repeated_rows(frequency) %||%
+    abort_input("The frequencies are fractional or too large to repeat. Give emmeans() `data` to average over.")
+  structure(take_rows(`row.names<-`(found, NULL), rows), row.names = .set_row_names(length(rows)))
 }
 
 #' @exportS3Method emmeans::emm_basis
@@ -107,7 +122,7 @@ emm_basis.keenglm <- function(object, trms, xlev, grid, ...) {
     X = x, bhat = unname(object$coefficients),
     nbasis = if (length(null_space) > 0L) qr.Q(qr(null_space, tol = 0)) else matrix(NA),
     V = if (nrow(covariance) == length(known)) covariance[known, known, drop = FALSE] else covariance,
-    dffun = function(k, dfargs) dfargs$df, dfargs = list(df = if (uses_t) object$df.residual else Inf),
+    dffun = function(k, dfargs) dfargs$df, dfargs = list(df = if (uses_t) wald_df(object) else Inf),
     misc = emmeans::.std.link.labels(object$family, list()),
     model.matrix = if (!is.null(triangle)) emmeans::.cmpMM(triangle, assign = object$recipe$assign)
   )

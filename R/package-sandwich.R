@@ -10,6 +10,12 @@
 estfun.keenglm <- function(x, ...) {
   check_has_rows(x, "estfun()")
   check_nothing_absorbed(x, "estfun()", "Use vcov(fit, type = ).")
+  if (any(x[["frequency"]] != 1)) {
+    warn(
+      "input", "The sandwich package takes the observations that a row stands for as one cluster. ",
+      "Use vcov(fit, type = ), which counts the frequencies."
+    )
+  }
   columns <- stats::model.matrix(x)[, !is.na(x$coefficients), drop = FALSE]
   stats::naresid(x$na.action, columns * (row_scores(x) / score_dispersion(x)))
 }
@@ -18,7 +24,7 @@ estfun.keenglm <- function(x, ...) {
 bread.keenglm <- function(x, ...) {
   check_has_rows(x, "bread()")
   check_nothing_absorbed(x, "bread()", "Use vcov(fit, type = ).")
-  covariance <- stats::vcov(x, complete = FALSE, dispersion = 1)
+  covariance <- expected_matrix(x)
   warn_of_cancellation(x, covariance)
   covariance * length(x$fitted.values) * score_dispersion(x)
 }
@@ -33,6 +39,12 @@ vcovHC.keenglm <- function(x, type = "HC3", omega = NULL, sandwich = TRUE, ...) 
   check_has_rows(x, "vcovHC()")
   check_nothing_absorbed(x, "vcovHC()", "Use vcov(fit, type = ).")
   type <- check_choice(type, "type", c("HC3", "const", "HC", "HC0", "HC1", "HC2", "HC4", "HC4m", "HC5"))
+  if (!is.null(x[["frequency"]])) {
+    if (type %in% covariance_types && is.null(omega) && isTRUE(sandwich) && !"bread." %in% ...names()) {
+      return(stats::vcov(x, complete = FALSE, type = type))
+    }
+    check_unrepeated(x, "This form of vcovHC()", "Use HC0 to HC3, with no other argument.")
+  }
   free <- x$df.residual
   omega <- omega %||% switch(type,
     HC1 = function(residuals, ...) residuals^2 * length(residuals) / free,
@@ -58,7 +70,7 @@ vcovHC.keenglm <- function(x, type = "HC3", omega = NULL, sandwich = TRUE, ...) 
 stable_sandwich <- function(object, meat) {
   kept <- !is.na(object$coefficients)
   columns <- stats::model.matrix(object)
-  influence <- columns[, kept, drop = FALSE] %*% stats::vcov(object, complete = FALSE, dispersion = 1)
+  influence <- columns[, kept, drop = FALSE] %*% expected_matrix(object)
   # sandwich takes scores below the machine epsilon for 0, whatever their units, so each is given a length of 1.
   sizes <- sqrt(colSums((influence * row_scores(object))^2))
   sizes[sizes == 0] <- 1

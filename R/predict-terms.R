@@ -32,15 +32,15 @@ predict_terms <- function(object, newdata = NULL, se.fit = FALSE, dispersion = N
   for (k in seq_along(chosen)) {
     columns <- which(assign == chosen[[k]])
     share <- function(design) design_product(restrict_design(design, selection(columns, length(beta))), beta[columns])
-    fit[, k] <- share(rows$design) - if (centred) mean(share(own)) else 0
-    if (se.fit) errors[, k] <- scale * term_errors(object, rows$design, if (centred) own, columns)
+    fit[, k] <- share(rows$design) - if (centred) mean_row(object, share(own)) else 0
+    if (se.fit) errors[, k] <- term_errors(object, rows$design, if (centred) own, columns, dispersion)
   }
   omitted <- if (is.null(newdata)) object$na.action
   finish <- function(values) {
     if (!is.null(rows$unknown)) values[rows$unknown[, chosen]] <- NA
     stats::napredict(omitted, values)
   }
-  fit <- structure(finish(fit), constant = if (centred) mean(design_product(own, beta)) else 0)
+  fit <- structure(finish(fit), constant = if (centred) mean_row(object, design_product(own, beta)) else 0)
   if (se.fit) list(fit = fit, se.fit = finish(errors), residual.scale = scale) else fit
 }
 
@@ -69,19 +69,32 @@ term_rows <- function(object, newdata, na.action) {
   rows
 }
 
-#' The standard errors of one term at a dispersion of 1
+#' The mean over a fit's observations of a vector, or of each column of a matrix
+#'
+#' @param object Fit.
+#' @param values Numeric vector or matrix, with a row for each of the fit's.
+#' @noRd
+mean_row <- function(object, values) {
+  frequency <- object[["frequency"]]
+  colMeans(as.matrix(if (is.null(frequency)) values else values * (frequency / mean(frequency))))
+}
+
+#' The standard errors of one term
 #'
 #' @param object Fit.
 #' @param design Design of the rows to predict.
 #' @param own Design whose column means are subtracted, or `NULL`.
 #' @param columns Integer positions of the term's coefficients.
+#' @inheritParams predict_terms
 #' @noRd
-term_errors <- function(object, design, own, columns) {
+term_errors <- function(object, design, own, columns, dispersion) {
   names <- object$recipe$names
   instead <- "Leave this term out of `terms`, or use type = \"link\"."
-  check_dense_size(object, "A term's columns", instead, max(design$rows, own$rows), length(columns), .Machine$integer.max)
+  count <- max(design$rows, own$rows)
+  check_dense_size(object, "A term's columns", instead, count, length(columns), .Machine$integer.max)
   expand <- function(rows) design_matrix(restrict_design(rows, selection(columns, length(names))), names[columns])
   x <- expand(design)
-  if (!is.null(own)) x <- x - rep(colMeans(expand(own)), each = nrow(x))
-  sqrt(pmax(rowSums((x %*% covariance_matrix(fit_covariance(object), columns)) * x), 0))
+  if (!is.null(own)) x <- x - rep(mean_row(object, expand(own)), each = nrow(x))
+  covariance <- covariance_scale(object, dispersion) * covariance_matrix(chosen_covariance(object), columns)
+  sqrt(pmax(rowSums((x %*% covariance) * x), 0))
 }

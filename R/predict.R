@@ -37,6 +37,7 @@
 #'   default is 1 for new rows, and the fit's own for its rows.
 #' @param offset Numeric offset, one or one for each row. It takes the place of the fit's `offset`
 #'   argument, and is added to any `offset()` terms of the formula.
+#' @inheritParams summary.keenglm
 #' @return A vector, or with an interval a matrix with columns `fit`, `lwr` and `upr`. With
 #'   `se.fit = TRUE`, a list of that `fit`, `se.fit` and `residual.scale`.
 #' @examples
@@ -48,8 +49,10 @@
 predict.keenglm <- function(object, newdata = NULL, type = c("link", "response", "terms"), se.fit = FALSE,
                             dispersion = NULL, terms = NULL, na.action = na.pass, ...,
                             interval = c("none", "confidence", "prediction"), level = 0.95, future = FALSE,
-                            trials = NULL, weights = NULL, offset = NULL) {
+                            trials = NULL, weights = NULL, offset = NULL, vcov = NULL) {
   check_fit(object)
+  check_covariance_arguments(...names())
+  object <- with_vcov(object, vcov)
   request <- prediction_request(object, if (!missing(type)) type, se.fit, dispersion, interval, level, future)
   if (is.null(newdata)) check_has_rows(object, "predict() without `newdata`")
   if (request$type == "terms") {
@@ -65,7 +68,7 @@ predict.keenglm <- function(object, newdata = NULL, type = c("link", "response",
   } else {
     predict_new_rows(object, newdata, inputs, with_variance, na.action)
   }
-  if (with_variance) rows$se <- sqrt(request$dispersion * rows$variance)
+  if (with_variance) rows$se <- sqrt(covariance_scale(object, dispersion) * rows$variance)
   result <- if (request$type == "link") {
     link_prediction(rows, request)
   } else {
@@ -112,14 +115,6 @@ prediction_request <- function(object, type, se.fit, dispersion, interval, level
   )
 }
 
-#' The degrees of freedom of a Wald statistic: `Inf` when the dispersion is known
-#'
-#' @inheritParams predict.keenglm
-#' @noRd
-wald_df <- function(object, dispersion = NULL) {
-  if (!is.null(dispersion) || !object$totals$estimated) Inf else if (object$df.residual > 0) object$df.residual else NaN
-}
-
 #' How many standard errors an interval reaches to each side
 #'
 #' @param level Anything.
@@ -138,9 +133,13 @@ wald_quantile <- function(level, df) {
 predict_design <- function(object, design, with_variance, judge = TRUE) {
   settings <- runtime_settings(object$options$control$threads)
   if (!is.null(design$absorbed)) {
+    if (with_variance && !is.null(fit_inference(object))) {
+      abort_input("This covariance is of the slopes alone, and not of the absorbed effects. Use vcov = \"expected\".")
+    }
     return(predict_absorbed(object, design, with_variance, judge, settings))
   }
   solution <- fit_solution(object)
+  if (with_variance) solution$covariance <- centred_covariance(object)
   run_prediction(centre_design(design, solution$centre), fit_coefficients(object), solution, with_variance, judge, settings)
 }
 
@@ -178,7 +177,9 @@ predict_own_rows <- function(object, inputs, with_variance) {
     replaced <- if (is.null(frame)) object$offset else frame[["(offset)"]]
     eta <- eta - (replaced %||% 0) + rows$offset
   }
-  if (is.null(rows$trials)) rows$weights <- rows$weights %||% object$prior.weights
+  if (is.null(rows$trials) && is.null(rows$weights)) {
+    rows$weights <- per_observation(object$prior.weights, object[["frequency"]])
+  }
   if (with_variance) rows$variance <- predict_design(object, fit_design(object), TRUE, judge = FALSE)$variance
   c(rows, list(eta = eta, labels = names(object$linear.predictors), omitted = omitted))
 }

@@ -2,14 +2,14 @@
 
 #' Prepare the per-row inputs of a fit
 #'
-#' @param response List with a raw `y`, and perhaps `weights`, `offset`, `etastart`, `mustart`
-#'   and `trials`. None holds a missing or infinite value.
+#' @param response List with a raw `y`, and perhaps `weights`, `offset`, `etastart`, `mustart`,
+#'   `trials` and `frequency`. None holds a missing or infinite value.
 #' @param family Family object.
 #' @param native List from [native_engine()], or `NULL`.
 #' @param name String: the response, for messages.
 #' @param labels Character row names, or `NULL`.
 #' @return The list, with a numeric `y` that for binomial data is a proportion. `weights` then
-#'   include the trials. Absent inputs stay `NULL`.
+#'   include the trials and the frequency. Absent inputs stay `NULL`.
 #' @noRd
 prepare_response <- function(response, family, native, name, labels = NULL) {
   rows <- NROW(response$y)
@@ -19,6 +19,7 @@ prepare_response <- function(response, family, native, name, labels = NULL) {
   if (min(response$weights, 0) < 0) {
     check_rows(response$weights < 0, "weights", "is negative", "Use 0 to leave a row out.", labels)
   }
+  if (!is.null(response$frequency)) response <- check_frequency(response, labels)
   if (is.character(response$y)) {
     abort_input("The response `", name, "` is text. Convert it to numbers, or for a binomial model to a factor.")
   }
@@ -34,6 +35,7 @@ prepare_response <- function(response, family, native, name, labels = NULL) {
   } else {
     numeric_response(response, native, family, name, labels)
   }
+  if (!is.null(response$frequency)) response$weights <- (response$weights %||% 1) * as.double(response$frequency)
   if (!is.null(response$mustart) && is.null(response$etastart)) {
     response$etastart <- starting_predictor(response$mustart, family)
   }
@@ -143,22 +145,24 @@ frame_response <- function(frame) {
   if (attr(attr(frame, "terms"), "response") == 0L) abort_input("The formula has no response. Write it as y ~ x.")
   list(
     y = .subset2(frame, 1L), weights = .subset2(frame, "(weights)"), offset = frame_offset(frame),
-    etastart = .subset2(frame, "(etastart)"), mustart = .subset2(frame, "(mustart)")
+    etastart = .subset2(frame, "(etastart)"), mustart = .subset2(frame, "(mustart)"),
+    frequency = .subset2(frame, "(frequency)")
   )
 }
 
 #' An offset as it is checked. An exposure of 0 gives `-Inf`, which does no harm in a row that takes no part
 #'
 #' @param offset,weights Vectors or `NULL`.
-#' @param y The raw response, or `NULL`.
+#' @param y,frequency The raw response and frequencies, or `NULL`.
 #' @noRd
-offset_in_use <- function(offset, weights, y) {
+offset_in_use <- function(offset, weights, y, frequency) {
   infinite <- is.infinite(offset)
   if (!any(infinite)) {
     return(offset)
   }
   rows <- length(offset)
   idle <- if (length(weights) == rows) weights == 0 else FALSE
+  if (length(frequency) == rows) idle <- idle | frequency == 0
   if (is.numeric(y) && identical(dim(y), c(rows, 2L))) idle <- idle | rowSums(y) == 0
   replace(offset, which(infinite & idle), 0)
 }

@@ -1,6 +1,6 @@
 row_components <- c(
   "residuals", "fitted.values", "linear.predictors", "weights", "prior.weights", "y", "x", "model", "data",
-  "offset", "na.action", "predictors", "trials", "fingerprint"
+  "offset", "na.action", "predictors", "trials", "frequency", "fingerprint"
 )
 
 #' Shrink a fit for saving
@@ -32,6 +32,8 @@ slim <- function(object) {
   }
   fit$totals$omitted <- omitted_rows(fit)
   fit[row_components] <- NULL
+  fit$options$clusters <- NULL
+  if (!is.null(fit[["inference"]]$clusters)) environment(fit$inference$clusters) <- globalenv()
   if (identical(fit[["method"]], keenglm_fit)) fit$method <- "keenglm_fit"
   for (part in intersect(c("family", "method"), names(fit))) fit[[part]] <- detach_value(fit[[part]], copies)
   if (!is.null(fit$status$separation)) fit$status$separation$rows <- integer()

@@ -25,8 +25,8 @@ refused.}
 }
 \value{
 An object of class \code{c("glm", "lm")} with the full QR of the weighted model matrix, and
-a call of \code{glm()} if it has a formula. It has no place for a fixed dispersion or for bias reduction,
-so either gives a warning.
+a call of \code{glm()} if it has a formula. It has no place for a fixed dispersion, bias reduction, another
+covariance or frequencies, so each gives a warning.
 }
 \description{
 For code that reaches inside a \code{glm} object or insists on its class. Most code does not need

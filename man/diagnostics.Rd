@@ -33,6 +33,8 @@ The deviance residual of a gamma response of 0 is \code{-Inf}; use Anscombe resi
 
 \code{hatvalues()}: the leverages of the rows with a positive weight. They sum to the rank.
 
+With \code{frequency}, residuals and leverages are for all of a row's observations together.
+
 \code{diagnostics()}: a data frame with a row for each observation. For binomial rows the mean and
 its variance function are counts, with the prior weights as trials unless trials were given.
 \itemize{

@@ -21,8 +21,8 @@ not named count as 0. An equation stands for its left side less its right.}
 
 \item{...}{Passed to methods.}
 
-\item{vcov}{A covariance matrix of the coefficients to use instead of the model's, or a function
-that makes one from the fit, such as \code{sandwich::vcovHC}.}
+\item{vcov}{A covariance to use instead of the fit's own: a name such as \code{"HC1"}, a formula of variables to
+cluster by, a matrix, or a function that makes one from the fit. See \link{keenglm_vcov}.}
 }
 \value{
 A data frame with a row for each function: \code{estimable}, \code{estimate}, \code{std.error},

@@ -63,6 +63,7 @@ As in \link{influence.measures} and \code{\link[=lm.influence]{lm.influence()}}.
 \description{
 The deletion diagnostics of a \code{glm} fit, from one step of the fit without each row. They need no
 QR, and also work on minimum-norm and constrained fits. Rows with a weight of 0 are left out.
+With \code{frequency}, they are for one of a row's observations. They ignore a robust covariance.
 }
 \details{
 They follow the running version of R. From R 4.6 they rest on Pearson residuals, and a fixed

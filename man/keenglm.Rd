@@ -26,7 +26,10 @@ keenglm(
   coding = c("contrasts", "full"),
   aliased = NULL,
   dispersion = NULL,
-  firth = FALSE
+  firth = FALSE,
+  vcov = NULL,
+  frequency = NULL,
+  absorb = NULL
 )
 }
 \arguments{
@@ -70,10 +73,20 @@ or the means. They are never needed, and are passed over if they are not valid.}
 
 \item{firth}{Flag: reduce the mean bias by Firth's method? For binomial and Poisson models. The
 estimates are finite even under separation.}
+
+\item{vcov}{The covariance for all standard errors: \code{"expected"} (the default), \code{"observed"},
+\code{"HC0"} to \code{"HC3"}, or a formula of variables to cluster by, such as \code{~ firm}. See \link{keenglm_vcov}.}
+
+\item{frequency}{How many identical observations each row stands for, looked up like \code{weights}.}
+
+\item{absorb}{One-sided formula of factors that are fitted but not reported, however many levels they have, such as
+\code{~ worker + firm + region:year + shop[price]}. Every variable counts as a factor, whatever its type. Only
+brackets make a slope: \code{shop[price]} is \code{shop + shop:price}. The fit then has no intercept among its
+coefficients; see \code{\link[=absorbed_effects]{absorbed_effects()}}.}
 }
 \value{
 A fit of class \code{c("keenglm", "glm", "lm")}, with the components of a \code{glm} object. A
-minimum-norm fit has only the first class, because code for \code{glm} objects would misread it.
+minimum-norm or absorbed fit has only the first class, because code for \code{glm} objects would misread it.
 }
 \description{
 A replacement for \code{\link[=glm]{glm()}}: the same arguments, the same coefficients and the same methods. It
@@ -95,6 +108,20 @@ methods that need them give an error.
 
 Predictions, tests and constraints use the fit's \code{coefficients}, even after they are edited. The
 other components, and so \code{\link[=fitted]{fitted()}}, \code{\link[=residuals]{residuals()}} and \code{\link[=deviance]{deviance()}}, stay those of the estimate.
+}
+
+\section{Frequencies}{
+
+With \code{frequency}, the estimates, \code{\link[=nobs]{nobs()}}, degrees of freedom, dispersion, likelihood and every
+covariance are those of the data with each row repeated. \code{weights}, in contrast, say how precise
+one observation is.
+
+Results by row stay one for each row given. \code{\link[=weights]{weights()}}, \code{\link[=residuals]{residuals()}} and \code{\link[=hatvalues]{hatvalues()}} are for
+all of a row's observations together, so their sums and sums of squares are those of the repeated
+data. \code{\link[=influence]{influence()}} and what rests on it, \code{\link[=simulate]{simulate()}} and prediction intervals are for one
+observation. Terms that summarise the data, such as \code{scale()} and the knots of \code{ns()}, see each row once.
+A family's own \code{aic} function needs the rows repeated, so the AIC is \code{NA} for fractional frequencies
+or more than ten million observations.
 }
 
 \examples{

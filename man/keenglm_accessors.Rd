@@ -14,7 +14,7 @@
 \alias{model.matrix.keenglm}
 \title{Parts of a fit}
 \usage{
-\method{vcov}{keenglm}(object, complete = TRUE, dispersion = NULL, ...)
+\method{vcov}{keenglm}(object, complete = TRUE, dispersion = NULL, ..., type = NULL)
 
 \method{logLik}{keenglm}(object, ...)
 
@@ -44,12 +44,13 @@
 \item{...}{For \code{model.frame()}, \code{data}, \code{subset} or \code{na.action} in place of those of the fit.
 Otherwise unused.}
 
-\item{type}{String: the prior weights, or the working weights at the estimate.}
+\item{type}{For \code{weights()}, a string: the prior weights, or the working weights at the estimate. For
+\code{vcov()}, another covariance than the fit's own: see \link{keenglm_vcov}.}
 
 \item{data}{A data frame, or \code{NULL} for the rows of the fit.}
 }
 \value{
-\code{vcov()}: the inverse of the expected information at the estimate, times the dispersion.
+\code{vcov()}: by default, the inverse of the expected information at the estimate, times the dispersion.
 \code{logLik()}, \code{nobs()}: for the rows with a positive weight. \code{sigma()}: as for a \code{glm} fit, the root
 of the dispersion from R 4.3, and of the mean deviance before. The others: see their generics.
 }

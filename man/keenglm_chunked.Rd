@@ -25,7 +25,10 @@ keenglm_chunked(
   firth = FALSE,
   cluster = NULL,
   cache = TRUE,
-  progress = interactive()
+  progress = interactive(),
+  vcov = NULL,
+  frequency = NULL,
+  absorb = NULL
 )
 }
 \arguments{
@@ -37,7 +40,7 @@ keenglm_chunked(
 
 \item{...}{Arguments for \code{\link[=keenglm_control]{keenglm_control()}} that \code{control} does not set.}
 
-\item{weights, offset, subset, etastart, mustart}{Expressions in each chunk's columns, with the
+\item{weights, offset, subset, etastart, mustart, frequency}{Expressions in each chunk's columns, with the
 meanings that they have in \code{\link[=keenglm]{keenglm()}}. \code{subset} must be logical.}
 
 \item{na.action}{Function, or its name, that deals with missing values.}
@@ -68,6 +71,14 @@ unless \code{threads} gives the number for each.}
 directory. \code{FALSE} keeps none, and reads the source again for every pass.}
 
 \item{progress}{Flag: show the rows read and the passes made?}
+
+\item{vcov}{As for \code{\link[=keenglm]{keenglm()}}. A cluster's rows may lie in any chunks, and on any workers. Each
+worker then holds every cluster's label and summed score.}
+
+\item{absorb}{One-sided formula of factors that are fitted but not reported, however many levels they have, such as
+\code{~ worker + firm + region:year + shop[price]}. Every variable counts as a factor, whatever its type. Only
+brackets make a slope: \code{shop[price]} is \code{shop + shop:price}. The fit then has no intercept among its
+coefficients; see \code{\link[=absorbed_effects]{absorbed_effects()}}.}
 }
 \value{
 A slim fit: see \code{\link[=slim]{slim()}}. Its \code{passes} is the number of passes over the chunks. Rows in

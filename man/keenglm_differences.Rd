@@ -61,6 +61,7 @@ Under the log link a binomial model often has none, and the result is a warning.
 method for \code{glm} fits in R 4.6 takes the root of the dispersion twice.
 \item Rao's test in \code{\link[=drop1]{drop1()}} and \code{\link[=add1]{add1()}} is the score statistic with an offset or no intercept too.
 \item \code{\link[=anova]{anova()}} refuses fits to different responses, where \code{glm()}'s drops them.
+\item \code{\link[=summary]{summary()}} and \code{\link[=vcov]{vcov()}} refuse \code{cluster} and \code{robust}, which those for \code{glm()} ignore; see \link{keenglm_vcov}.
 \item A fixed \code{dispersion} enters the likelihood, \code{\link[=simulate]{simulate()}} and the studentized residuals.
 \item \code{\link[=plot]{plot()}} has a half-normal Q-Q panel, and shades points by density past 5,000 rows.
 \item \code{qr}, \code{R} and \code{effects} are computed when they are read, and only their triangle is stored; see \code{\link[=as_glm]{as_glm()}}.

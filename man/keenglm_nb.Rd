@@ -28,7 +28,10 @@ keenglm_nb(
   ...,
   init.theta = NULL,
   link = "log",
-  aliased = NULL
+  aliased = NULL,
+  vcov = NULL,
+  frequency = NULL,
+  absorb = NULL
 )
 }
 \arguments{
@@ -67,6 +70,16 @@ or the means. They are never needed, and are passed over if they are not valid.}
 
 \item{aliased}{String. \code{"drop"} reports \code{NA} for aliased columns, the same ones as \code{glm()}.
 \code{"minimum_norm"} reports the solution of least length, and is the default under full coding.}
+
+\item{vcov}{The covariance for all standard errors: \code{"expected"} (the default), \code{"observed"},
+\code{"HC0"} to \code{"HC3"}, or a formula of variables to cluster by, such as \code{~ firm}. See \link{keenglm_vcov}.}
+
+\item{frequency}{How many identical observations each row stands for, looked up like \code{weights}.}
+
+\item{absorb}{One-sided formula of factors that are fitted but not reported, however many levels they have, such as
+\code{~ worker + firm + region:year + shop[price]}. Every variable counts as a factor, whatever its type. Only
+brackets make a slope: \code{shop[price]} is \code{shop + shop:price}. The fit then has no intercept among its
+coefficients; see \code{\link[=absorbed_effects]{absorbed_effects()}}.}
 }
 \value{
 A fit as from \code{\link[=keenglm]{keenglm()}}, with the further classes \code{"keenglm_nb"} and \code{"negbin"}, and

@@ -28,6 +28,9 @@ own null space, and needs \code{data} for a \code{\link[=slim]{slim()}} fit. mar
 keenglm fit as it treats a \code{glm} fit with \code{type = "response"}; use \code{\link[=as_glm]{as_glm()}} for its default
 intervals on the link scale. Its version 1.0.0 needs R 4.4, for \code{glm} fits too.
 
+A fit's own \code{vcov} reaches every package that calls \code{\link[=vcov]{vcov()}}; see \link{keenglm_vcov}. With \code{frequency}, use it
+in place of sandwich's functions, all of which but \code{vcovHC()} take a row for one observation.
+
 \code{linearHypothesis()} and \code{glht()} test whatever they are given. On a minimum-norm fit, check first
 with \code{\link[=estimable]{estimable()}} that the hypothesis does not depend on the choice of solution.
 

@@ -18,7 +18,10 @@ keenglm_xy(
   dispersion = NULL,
   control = list(...),
   start = NULL,
-  firth = FALSE
+  firth = FALSE,
+  vcov = NULL,
+  frequency = NULL,
+  absorb = NULL
 )
 }
 \arguments{
@@ -33,7 +36,7 @@ observation and no column for the intercept.}
 
 \item{trials}{Numeric vector: each row's number of binomial trials.}
 
-\item{weights, offset}{Numeric vectors with a value for each row.}
+\item{weights, offset, frequency}{Numeric vectors with a value for each row; see \code{\link[=keenglm]{keenglm()}}.}
 
 \item{intercept}{Flag: add a constant column?}
 
@@ -50,6 +53,10 @@ observation and no column for the intercept.}
 
 \item{firth}{Flag: reduce the mean bias by Firth's method? For binomial and Poisson models. The
 estimates are finite even under separation.}
+
+\item{vcov}{As for \code{\link[=keenglm]{keenglm()}}. Variables to cluster by are looked up where their formula was written.}
+
+\item{absorb}{Must be \code{NULL}. \code{\link[=keenglm]{keenglm()}} absorbs factors, and its formula can hold a matrix.}
 }
 \value{
 A fit like that of \code{\link[=keenglm]{keenglm()}}, but with no formula. To predict, give a matrix with

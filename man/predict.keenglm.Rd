@@ -18,7 +18,8 @@
   future = FALSE,
   trials = NULL,
   weights = NULL,
-  offset = NULL
+  offset = NULL,
+  vcov = NULL
 )
 }
 \arguments{
@@ -51,6 +52,9 @@ default is 1 for new rows, and the fit's own for its rows.}
 
 \item{offset}{Numeric offset, one or one for each row. It takes the place of the fit's \code{offset}
 argument, and is added to any \code{offset()} terms of the formula.}
+
+\item{vcov}{A covariance to use instead of the fit's own: a name such as \code{"HC1"}, a formula of variables to
+cluster by, a matrix, or a function that makes one from the fit. See \link{keenglm_vcov}.}
 }
 \value{
 A vector, or with an interval a matrix with columns \code{fit}, \code{lwr} and \code{upr}. With

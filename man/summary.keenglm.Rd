@@ -6,7 +6,7 @@
 \alias{summary.keenglm}
 \title{Print and summarise a fit}
 \usage{
-\method{print}{keenglm}(x, digits = max(3L, getOption("digits") - 3L), ...)
+\method{print}{keenglm}(x, digits = max(3L, getOption("digits") - 3L), ..., all = FALSE)
 
 \method{print}{summary.keenglm}(
   x,
@@ -14,7 +14,8 @@
   symbolic.cor = x$symbolic.cor,
   signif.stars = getOption("show.signif.stars"),
   show.residuals = NULL,
-  ...
+  ...,
+  all = FALSE
 )
 
 \method{summary}{keenglm}(
@@ -33,6 +34,8 @@
 
 \item{...}{For printing a summary, arguments for \code{\link[=printCoefmat]{printCoefmat()}}. Otherwise unused.}
 
+\item{all}{Flag: print every coefficient? Otherwise a fit with over 500 shows only the first few of each long term.}
+
 \item{symbolic.cor}{Flag: print them as symbols?}
 
 \item{signif.stars}{Flag: mark small p-values with stars?}
@@ -46,8 +49,8 @@
 
 \item{correlation}{Flag: give the correlations of the coefficients?}
 
-\item{vcov}{A covariance matrix of the coefficients to use instead of the model's, or a function
-that makes one from the fit, such as \code{sandwich::vcovHC}.}
+\item{vcov}{A covariance to use instead of the fit's own: a name such as \code{"HC1"}, a formula of variables to
+cluster by, a matrix, or a function that makes one from the fit. See \link{keenglm_vcov}.}
 }
 \value{
 \code{summary()}: a list with the components of \code{\link[=summary.glm]{summary.glm()}}. \code{print()}: \code{x}, invisibly.

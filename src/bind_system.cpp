@@ -49,6 +49,7 @@ extern "C" attribute_visible void R_init_keenglm(DllInfo* library) {
       entry("deviance_residuals", deviance_residuals),
       entry("predict", predict),
       entry("model_matrix", model_matrix),
+      entry("robust_covariance", robust_covariance),
       entry("design_centre", design_centre),
       entry("finite_columns", finite_columns),
       entry("encode_strings", encode_strings),

@@ -27,6 +27,9 @@ SEXP covariance_variances(SEXP covariance, SEXP functions, SEXP settings);
 SEXP covariance_times(SEXP covariance, SEXP functions);
 SEXP moved_covariance(SEXP covariance, SEXP directions, SEXP constraints, SEXP kept);
 
+// bind_robust.cpp
+SEXP robust_covariance(SEXP problem, SEXP request, SEXP settings);
+
 // bind_design.cpp
 SEXP predict(SEXP design, SEXP predictor, SEXP settings);
 SEXP deviance_residuals(SEXP response, SEXP engine, SEXP settings);

@@ -13,18 +13,31 @@ inline Covariance to_covariance(SEXP covariance) {
   read.core = to_matrix(field(covariance, "core"), read.gain.columns());
   read.root = to_matrix(field(covariance, "root"), read.gain.rows());
   read.sparse_root = to_sparse(field(covariance, "sparse_root"));
+  if (has(covariance, "root_partner"))
+    read.root_partner = to_matrix(field(covariance, "root_partner"), read.size());
+  if (has(covariance, "sparse_partner"))
+    read.sparse_partner = to_sparse(field(covariance, "sparse_partner"));
+  if (has(covariance, "stand_ins")) read.stand_ins = Rf_asInteger(field(covariance, "stand_ins"));
+  const SparseRows& partner = read.sparse_partner ? *read.sparse_partner : read.sparse_root;
+  require(partner.rows() == read.size() && partner.columns() == read.sparse_root.columns() &&
+              (!read.root_partner || read.root_partner->cols() == read.root.cols()) &&
+              read.stand_ins >= 0 && read.stand_ins <= partner.columns(),
+          "a covariance's roots have the wrong size");
   require(read.core.cols() == read.core.rows() && read.sparse_root.rows() == read.size(),
           "a covariance has the wrong size");
   return read;
 }
 
 inline Rcpp::RObject describe(const Covariance& covariance) {
-  return NamedList()
-      .add("gain", covariance.gain)
+  NamedList out;
+  out.add("gain", covariance.gain)
       .add("core", covariance.core)
       .add("root", covariance.root)
-      .add("sparse_root", covariance.sparse_root)
-      .done();
+      .add("sparse_root", covariance.sparse_root);
+  if (covariance.root_partner) out.add("root_partner", *covariance.root_partner);
+  if (covariance.sparse_partner) out.add("sparse_partner", *covariance.sparse_partner);
+  if (covariance.stand_ins > 0) out.add("stand_ins", static_cast<double>(covariance.stand_ins));
+  return out.done();
 }
 
 }  // namespace keenglm

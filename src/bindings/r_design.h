@@ -111,12 +111,19 @@ inline Design to_design(SEXP design) {
 
 inline Response to_response(SEXP response, Index rows) {
   const auto view = [&](const char* name) { return to_view(field(response, name), rows); };
+  std::vector<const int*> clusters;
+  for (R_xlen_t k = 0; k < Rf_xlength(field(response, "clusters")); ++k) {
+    clusters.push_back(to_view(VECTOR_ELT(field(response, "clusters"), k), rows).integer);
+    require(clusters.back() != nullptr, "clusters are not numbered");
+  }
   return {view("y"),
           view("weights"),
           view("offset"),
           view("trials"),
           view("etastart"),
-          has(response, "first_row") ? static_cast<Index>(number(response, "first_row")) : 0};
+          has(response, "first_row") ? static_cast<Index>(number(response, "first_row")) : 0,
+          view("frequency"),
+          std::move(clusters)};
 }
 
 }  // namespace keenglm

@@ -31,7 +31,7 @@ struct FamilyTraits {
 struct ResponseBlock {
   const double* y;
   const double* prior;
-  const double* trials;
+  const double* trials;  // where there are none, the prior weight of one observation
   int count;
 };
 

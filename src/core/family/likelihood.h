@@ -71,8 +71,10 @@ inline void add_likelihood_sums(const NativeModel& model, const ResponseBlock& r
   };
   switch (model.distribution) {
     case Distribution::normal:
-      sums.constant +=
-          add([](double, double prior) { return prior == 0 || prior == 1 ? 0 : std::log(prior); });
+      for (int i = 0; i < rows.count; ++i) {
+        const double weight = rows.trials[i];
+        if (weight != 0 && weight != 1) sums.constant += rows.prior[i] / weight * std::log(weight);
+      }
       return;
     case Distribution::binomial:
       return add_binomial_sums(rows, sums);

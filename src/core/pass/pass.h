@@ -18,7 +18,10 @@ struct Response {
   NumericView offset;
   NumericView trials;
   NumericView starting_eta;
-  Index first_row = 0;  // the number of rows in earlier chunks
+  Index first_row = 0;      // the number of rows in earlier chunks
+  NumericView frequency{};  // how many observations a row stands for; `prior` includes it
+  // For each way of dividing the rows, their clusters from 1. A row that is alone has 0.
+  std::vector<const int*> clusters{};
 };
 
 enum class RowKind : std::uint8_t { settled, diverging, set_aside };

@@ -17,7 +17,8 @@
 namespace keenglm {
 
 struct Survey {
-  double rows = 0;  // with a positive weight, as is all that follows
+  double rows = 0;          // with a positive weight, as is all that follows
+  double observations = 0;  // the rows, each counted by its frequency
   double weight = 0;
   double weighted_response = 0;
   double weighted_magnitude = 0;
@@ -28,9 +29,9 @@ struct Survey {
 
   template <class Self, class Visit>
   static void fields(Self& self, Visit&& visit) {
-    visit(self.rows, self.weight, self.weighted_response, self.weighted_magnitude,
-          self.weighted_offset, self.offset_magnitude, self.zero_weight, self.likelihood.constant,
-          self.likelihood.fractional_rows);
+    visit(self.rows, self.observations, self.weight, self.weighted_response,
+          self.weighted_magnitude, self.weighted_offset, self.offset_magnitude, self.zero_weight,
+          self.likelihood.constant, self.likelihood.fractional_rows);
   }
 
   void merge(const Survey& other) {
@@ -68,7 +69,8 @@ inline void merge_terms(const TermSums& part, TermSums& total) {
 }
 
 struct Sums : TermSums {
-  double clipping = 0;  // see FamilyTraits::clips_zeros
+  double clipping = 0;    // see FamilyTraits::clips_zeros
+  double exact_rows = 0;  // see WorkingRows
   Vector score;
   Information information;
   // As QR factors, the curvature is triangle'triangle - negative_triangle'negative_triangle.
@@ -80,13 +82,14 @@ struct Sums : TermSums {
   template <class Self, class Visit>
   static void fields(Self& self, Visit&& visit) {
     visit(self.deviance, self.pearson, self.weight, self.weighted_eta_squares, self.least_weight,
-          self.least_pearson, self.clipping, self.score, self.information, self.triangle,
-          self.negative_triangle);
+          self.least_pearson, self.clipping, self.exact_rows, self.score, self.information,
+          self.triangle, self.negative_triangle);
   }
 
   void merge(const Sums& other, const Kernels& kernels) {
     merge_terms(other, *this);
     clipping += other.clipping;
+    exact_rows += other.exact_rows;
     score += other.score;
     information.merge(other.information);
     absorb(other.triangle, kernels, triangle);
@@ -121,6 +124,23 @@ struct Pairs {
     if (!other.products) products.reset();
     if (products) products = sum_of(*products, *other.products);
     limit(most);
+  }
+};
+
+// Each cluster's summed score. Its column of `table` holds the products with a request's vectors,
+// and then the entries that the request lists. Its row of `rest` holds the other entries.
+struct ClusterSums {
+  Matrix table;
+  SparseRows rest;
+
+  template <class Self, class Visit>
+  static void fields(Self& self, Visit&& visit) {
+    visit(self.table, self.rest);
+  }
+
+  void merge(const ClusterSums& other) {
+    table += other.table;
+    rest = sum_of(rest, other.rest);
   }
 };
 

@@ -72,6 +72,22 @@ struct PairsRequest : Linearisation {
   }
 };
 
+// The scores, summed over the clusters of one of Response::clusters.
+struct ClusterSumsRequest : Linearisation {
+  using Reply = ClusterSums;
+  Index grouping = 0;
+  Index clusters = 0;
+  Matrix vectors;
+  bool with_columns = false;  // without, only the products with the vectors are wanted
+  Indices tabled;
+
+  template <class Self, class Visit>
+  static void fields(Self& self, Visit&& visit) {
+    Linearisation::fields(self, visit);
+    visit(self.grouping, self.clusters, self.vectors, self.with_columns, self.tabled);
+  }
+};
+
 // The sum of the rows of X, each times its sign of recession or else its prior weight.
 struct RowTotalRequest {
   using Reply = Total;

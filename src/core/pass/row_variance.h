@@ -15,13 +15,16 @@ struct RawCovariance {
   const Covariance& covariance;
   // The root is applied before squaring, which keeps its accuracy. The rest is multiplied out.
   Matrix root;
+  Matrix root_partner;  // empty if there is none
   bool has_rest;
   Matrix with_dense;  // dense columns by raw ones
 
   RawCovariance(const Design& design, const Covariance& covariance)
       : covariance(covariance),
         root(design.columns_to_raw(covariance.root)),
-        has_rest(covariance.gain.nonzeros() + covariance.sparse_root.nonzeros() > 0),
+        root_partner(covariance.root_partner ? design.columns_to_raw(*covariance.root_partner)
+                                             : Matrix()),
+        has_rest(covariance.has_rest()),
         with_dense(has_rest ? design.dense_count() : 0, design.raw_count()) {
     for (Index k = 0; k < with_dense.rows(); ++k)
       with_dense.row(k) = design.map.times(covariance.times_without_root(design.map.row(k)));
@@ -46,11 +49,16 @@ class RowVariance {
   void compute(const RowBlock& block, RowValues& out) {
     out = RowValues();
     if (raw_.has_rest) add_pairs(block, out);
+    const bool has_partner = raw_.root_partner.size() > 0;
     RowValues along;
+    RowValues partner;
     for (Index k = 0; k < raw_.root.cols(); ++k) {
       block.product(raw_.root.col(k).data(), along);
-      block.kernels().multiply_add(along.data(), along.data(), block.range().padded(), out.data());
+      if (has_partner) block.product(raw_.root_partner.col(k).data(), partner);
+      block.kernels().multiply_add(along.data(), (has_partner ? partner : along).data(),
+                                   block.range().padded(), out.data());
     }
+    out.head(block_rows) = out.head(block_rows).max(0);
   }
 
  private:
@@ -73,7 +81,7 @@ class RowVariance {
       add_mixed_pairs(block, b, out);
       for (Index a = 0; a <= b; ++a) add_sparse_pairs(block, b, a, *memo++, out);
     }
-    for (double& value : out) value = std::max(2 * value, 0.0);
+    out.head(block_rows) *= 2;
   }
 
   void add_dense_pairs(const RowBlock& block, RowValues& out) const {

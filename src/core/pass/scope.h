@@ -4,6 +4,7 @@
 #define KEENGLM_CORE_PASS_SCOPE_H
 
 #include <optional>
+#include <vector>
 
 #include "core/solver/covariance.h"
 
@@ -65,7 +66,22 @@ enum class Curvature {
   none,
   observed,
   expected,
-  tempered  // observed, but raised in each row where it is not clearly positive
+  tempered,  // observed, but raised in each row where it is not clearly positive
+  empirical  // the square of the score, as in the meat of a sandwich
+};
+
+// How the squares of the scores are weighted.
+struct Empirical {
+  // With clusters, a row has the share of each of Response::clusters in which it is alone.
+  std::vector<double> shares;
+  // Without, each observation counts, over this power of one minus its leverage under `bread`.
+  int leverage_power = 0;
+  std::optional<Covariance> bread;
+
+  template <class Self, class Visit>
+  static void fields(Self& self, Visit&& visit) {
+    visit(self.shares, self.leverage_power, self.bread);
+  }
 };
 
 // A weighted least-squares problem that approximates the deviance.
@@ -78,10 +94,12 @@ struct Linearisation {
   std::optional<Covariance> firth;
   // Equal stamps promise equal weights, so that a source may keep them.
   Index stamp = none;
+  Empirical empirical{};
 
   template <class Self, class Visit>
   static void fields(Self& self, Visit&& visit) {
-    visit(self.rows, self.around, self.beta, self.curvature, self.firth, self.stamp);
+    visit(self.rows, self.around, self.beta, self.curvature, self.firth, self.stamp,
+          self.empirical);
   }
 };
 

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "core/design/builder.h"
+#include "core/pass/cluster_pass.h"
 #include "core/pass/level_passes.h"
 #include "core/pass/product_passes.h"
 #include "core/pass/residual_pass.h"

@@ -19,8 +19,9 @@ struct RequestKinds {
 using Requests =
     RequestKinds<SurveyRequest, LevelSignsRequest, ComponentsRequest, SumsRequest, ProductsRequest,
                  WideProductRequest, PairsRequest, RowTotalRequest, ExactScoreRequest, MovementScan,
-                 FeasibilityScan, BoundaryScan, StepLimitScan, LimitScan>;
-using AnyReply = std::variant<Survey, LevelSigns, Components, Sums, Products, Total, Pairs, Scan>;
+                 FeasibilityScan, BoundaryScan, StepLimitScan, LimitScan, ClusterSumsRequest>;
+using AnyReply =
+    std::variant<Survey, LevelSigns, Components, Sums, Products, Total, Pairs, Scan, ClusterSums>;
 
 class Source {
  public:

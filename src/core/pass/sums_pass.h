@@ -3,6 +3,7 @@
 #define KEENGLM_CORE_PASS_SUMS_PASS_H
 
 #include <algorithm>
+#include <utility>
 
 #include "core/design/cross_products.h"
 #include "core/pass/requests.h"
@@ -45,6 +46,7 @@ class SumsWorker {
   }
 
   void pour_into(Sums& sums, CrossProducts& products) {
+    sums_.exact_rows = std::exchange(rows_.exact_rows, 0);
     sums.merge(sums_, pass_.kernels());
     sums_ = Sums();
     products_.pour_into(products);

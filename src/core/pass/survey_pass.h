@@ -30,7 +30,9 @@ class SurveyWorker {
     for (int i = 0; has_idle_rows && i < count; ++i) {
       if (prior_[i] == 0) y_[i] = offset_[i] = trials_[i] = 0;
     }
-    survey.rows += static_cast<double>(has_idle_rows ? (prior > 0).count() : count);
+    const auto rows = static_cast<double>(has_idle_rows ? (prior > 0).count() : count);
+    survey.rows += rows;
+    survey.observations += response.frequency.present() ? count_observations(range) : rows;
     survey.weight += prior.sum();
     survey.weighted_response += (prior * y).sum();
     survey.weighted_magnitude += (prior * y.abs()).sum();
@@ -44,6 +46,19 @@ class SurveyWorker {
   Survey survey;
 
  private:
+  // It also leaves the trials those of one observation.
+  double count_observations(RowRange range) {
+    const Response& response = pass_.response;
+    double total = 0;
+    for (int i = 0; i < range.count; ++i) {
+      if (prior_[i] == 0) continue;
+      const double frequency = response.frequency[range.first + i];
+      if (!response.trials.present()) trials_[i] /= frequency;
+      total += frequency;
+    }
+    return total;
+  }
+
   const Pass& pass_;
   bool counts_zeros_;
   RowValues y_;

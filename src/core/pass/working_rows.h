@@ -15,11 +15,12 @@ struct Linearised {
   const Pass& pass;
   const Linearisation& at;
   Vector raw_beta;
-  std::optional<RawCovariance> firth;
+  std::optional<RawCovariance> covariance;  // for leverages
 
   Linearised(const Pass& pass, const Linearisation& at) : pass(pass), at(at) {
     if (!at.beta.isZero(0)) raw_beta = pass.design.to_raw(at.beta);
-    if (at.firth) firth.emplace(pass.design, *at.firth);
+    if (at.firth) covariance.emplace(pass.design, *at.firth);
+    if (at.empirical.bread) covariance.emplace(pass.design, *at.empirical.bread);
     if (at.around != Around::constant)
       prepare_family(pass, wants_observed(), [&](RowState& state) { predict(state); });
   }
@@ -40,7 +41,7 @@ class WorkingRows {
         shared_(shared),
         range_(shared.pass.range),
         typical_(shared.at.rows.typical) {
-    if (shared.firth) variance_.emplace(shared.pass.design, *shared.firth);
+    if (shared.covariance) variance_.emplace(shared.pass.design, *shared.covariance);
   }
 
   // Returns false if no row of the block is in scope. `summarise` sees the family's own terms.
@@ -63,12 +64,14 @@ class WorkingRows {
           state.terms.score[i] += weight[i] * (state.eta[i] - state.offset[i]);
       }
     }
-    if (variance_) adjust_for_bias();
+    if (shared_.at.firth) adjust_for_bias();
+    if (shared_.at.curvature == Curvature::empirical) square_scores();
     return true;
   }
 
   RowState state;  // the scores are among its terms
   double* weight = nullptr;
+  double exact_rows = 0;  // counts those whose empirical weight is lost to a leverage of 1
 
  private:
   // Multiples of the typical weight. Between these, a curvature is neither singular nor so large
@@ -128,6 +131,44 @@ class WorkingRows {
       const double leverage = std::min(variance[i] * state.terms.expected[i], 1.0);
       state.terms.score[i] += leverage * state.terms.bend[i] / 2;
       if (has_trials) weight[i] *= 1 + leverage / state.prior[i];
+    }
+  }
+
+  // The squares take the place of the observed curvature, which is not wanted with them.
+  void square_scores() {
+    const Response& response = shared_.pass.response;
+    const std::vector<double>& shares = shared_.at.empirical.shares;
+    const RowRange range = state.x.range();
+    RowValues factors;
+    for (Index k = 0; k < length(shares); ++k) {
+      const int* codes = response.clusters.at(k) + range.first;
+      for (int i = 0; i < range.count; ++i) factors[i] += codes[i] == 0 ? shares[k] : 0;
+    }
+    if (shares.empty()) weigh_observations(factors);
+    weight = state.terms.observed;
+    for (int i = 0; i < range.count; ++i) weight[i] = factors[i] * square(state.terms.score[i]);
+    std::fill(weight + range.count, weight + range.padded(), 0.0);
+  }
+
+  // The f observations of a row each have 1 / f of its score, and of its leverage.
+  void weigh_observations(RowValues& factors) {
+    // A leverage from a cross-product may keep only half of its digits.
+    constexpr double least_remainder = 1e-8;
+    RowValues frequency;
+    shared_.pass.response.frequency.load(shared_.pass.kernels(), state.x.range(), 1,
+                                         frequency.data());
+    for (int i = 0; i < state.count(); ++i) factors[i] = state.prior[i] > 0 ? 1 / frequency[i] : 0;
+    if (!variance_) return;
+    RowValues variance;
+    variance_->compute(state.x, variance);
+    for (int i = 0; i < state.count(); ++i) {
+      const double remainder = 1 - variance[i] * state.terms.expected[i] * factors[i];
+      if (remainder < least_remainder) {
+        factors[i] = 0;
+        ++exact_rows;
+      } else {
+        factors[i] /= shared_.at.empirical.leverage_power == 1 ? remainder : square(remainder);
+      }
     }
   }
 

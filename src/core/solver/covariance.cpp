@@ -21,6 +21,41 @@ Vector combine(const Matrix& rows, SparseRow f) {
   return sum;
 }
 
+// Calls visit(left, right, share) for each product left right' in a root's term.
+template <class Root, class Visit>
+void for_each_product(const Root& root, const std::optional<Root>& partner, Visit&& visit) {
+  if (!partner) return visit(root, root, 1.0);
+  visit(root, *partner, 0.5);
+  visit(*partner, root, 0.5);
+}
+
+// It is quick where the two list their columns alike.
+double dot(SparseRow left, SparseRow right) {
+  double sum = 0;
+  for (Index k = 0; k < left.size(); ++k) {
+    const bool aligned = k < right.size() && right[k].column == left[k].column;
+    sum += left[k].value * (aligned ? right[k].value : right.at(left[k].column));
+  }
+  return sum;
+}
+
+// What cancels to within a few units of rounding is exactly 0.
+constexpr double cancelled = 1e-14;
+
+Matrix map_columns(const SparseRows& functions, const Matrix& columns) {
+  Matrix mapped(functions.rows(), columns.cols());
+  for (Index k = 0; k < columns.cols(); ++k) {
+    for (Index i = 0; i < functions.rows(); ++i) {
+      double terms = 0;
+      for (const auto entry : functions.row(i))
+        terms += std::abs(entry.value * columns(entry.column, k));
+      const double sum = functions.row(i).dot(columns.col(k).data());
+      mapped(i, k) = std::abs(sum) <= cancelled * terms ? 0 : sum;
+    }
+  }
+  return mapped;
+}
+
 }  // namespace
 
 Vector Covariance::times_without_root(SparseRow f) const {
@@ -29,11 +64,19 @@ Vector Covariance::times_without_root(SparseRow f) const {
   for (Index k = 0; k < along.size(); ++k) {
     if (along[k] != 0) mapped += along[k] * core.col(k);
   }
-  return gain.times(mapped) + sparse_root.times(combine(sparse_root, f));
+  Vector sum = gain.times(mapped);
+  for_each_product(sparse_root, sparse_partner, [&](auto& left, auto& right, double share) {
+    sum += share * left.times(combine(right, f));
+  });
+  return sum;
 }
 
 Vector Covariance::times(SparseRow f) const {
-  return times_without_root(f) + root * combine(root, f);
+  Vector sum = times_without_root(f);
+  for_each_product(root, root_partner, [&](auto& left, auto& right, double share) {
+    sum += left * Vector(share * combine(right, f));
+  });
+  return sum;
 }
 
 double Covariance::between_without_root(SparseRow f, SparseRow g) const {
@@ -43,8 +86,9 @@ double Covariance::between_without_root(SparseRow f, SparseRow g) const {
       double entry = 0;
       for (const auto along : gain.row(left.column))
         entry += along.value * gain.row(right.column).dot(core.col(along.column).data());
-      for (const auto along : sparse_root.row(left.column))
-        entry += along.value * sparse_root.row(right.column).at(along.column);
+      for_each_product(sparse_root, sparse_partner, [&](auto& one, auto& other, double share) {
+        entry += share * dot(one.row(left.column), other.row(right.column));
+      });
       sum += left.value * right.value * entry;
     }
   }
@@ -53,10 +97,10 @@ double Covariance::between_without_root(SparseRow f, SparseRow g) const {
 
 Vector Covariance::variances(const Runtime& runtime) const {
   Vector values = quadratic_forms(gain, core, runtime);
-  if (root.cols() > 0) values += root.rowwise().squaredNorm();
-  for (Index j = 0; j < size(); ++j) {
-    for (const auto entry : sparse_root.row(j)) values[j] += square(entry.value);
-  }
+  if (root.cols() > 0)
+    values += root.cwiseProduct(root_partner ? *root_partner : root).rowwise().sum();
+  const SparseRows& partner = sparse_partner ? *sparse_partner : sparse_root;
+  for (Index j = 0; j < size(); ++j) values[j] += dot(sparse_root.row(j), partner.row(j));
   return values.cwiseMax(0);
 }
 
@@ -73,31 +117,26 @@ void Covariance::write(const Runtime& runtime, Eigen::Ref<Matrix> out) const {
     add_product(1, dense_gain, core, Tiles::all, runtime, mapped);
     add_product(1, mapped, dense_gain, Tiles::lower, runtime, out);
   }
-  add_product(1, root, root, Tiles::lower, runtime, out);
-  const SparseRows directions = sparse_root.transposed();
-  for (Index k = 0; k < directions.rows(); ++k) {
-    for (const auto entry : directions.row(k))
-      directions.row(k).add_to(out.col(entry.column).data(), entry.value);
-  }
+  for_each_product(root, root_partner, [&](auto& left, auto& right, double share) {
+    add_product(share, left, right, Tiles::lower, runtime, out);
+  });
+  for_each_product(sparse_root, sparse_partner, [&](auto& left, auto& right, double share) {
+    const SparseRows directions = left.transposed();
+    for (Index j = 0; j < size(); ++j) {
+      if (right.row(j).size() > 1) runtime.poll();
+      for (const auto entry : right.row(j))
+        directions.row(entry.column).add_to(out.col(j).data(), share * entry.value);
+    }
+  });
   copy_lower_to_upper(runtime, out);
 }
 
 void Covariance::map(const SparseRows& functions) {
-  // What cancels to within a few units of rounding is exactly 0.
-  constexpr double cancelled = 1e-14;
   gain = product(functions, gain, cancelled);
+  root = map_columns(functions, root);
   sparse_root = product(functions, sparse_root, cancelled);
-  Matrix mapped(functions.rows(), root.cols());
-  for (Index k = 0; k < root.cols(); ++k) {
-    for (Index i = 0; i < functions.rows(); ++i) {
-      double terms = 0;
-      for (const auto entry : functions.row(i))
-        terms += std::abs(entry.value * root(entry.column, k));
-      const double sum = functions.row(i).dot(root.col(k).data());
-      mapped(i, k) = std::abs(sum) <= cancelled * terms ? 0 : sum;
-    }
-  }
-  root = std::move(mapped);
+  if (root_partner) root_partner = map_columns(functions, *root_partner);
+  if (sparse_partner) sparse_partner = product(functions, *sparse_partner, cancelled);
 }
 
 // With N for the directions and M = VC, the result is V - NM' - MN' + N(C'M)N'.

@@ -1,0 +1,200 @@
+# From a formula of clusters to their `keys`, a vector for each variable, and from those to the codes that the
+# core reads.
+
+#' The terms of a formula of clusters, once it is checked
+#'
+#' @param clusters Formula.
+#' @param name String: the argument.
+#' @noRd
+cluster_terms <- function(clusters, name = "vcov") {
+  terms <- if (length(clusters) == 2L) quietly(stats::terms(clusters, keep.order = TRUE))
+  counted <- length(attr(terms, "term.labels")) %in% 1:3
+  if (!counted || length(c(idle_variables(terms), attr(terms, "offset"))) > 0L) {
+    abort_input("`", name, "` must be a one-sided formula of one to three terms to cluster by, such as ~ firm + year.")
+  }
+  terms
+}
+
+#' The expressions of a formula of clusters, named as text
+#'
+#' @inheritParams cluster_terms
+#' @noRd
+cluster_variables <- function(clusters) {
+  variables <- as.list(attr(cluster_terms(clusters), "variables"))[-1L]
+  with_names(variables, vapply(variables, deparse1, ""))
+}
+
+cluster_prefix <- "cluster: "
+
+#' The names of the clusters' columns in a model frame
+#'
+#' @inheritParams cluster_terms
+#' @noRd
+cluster_columns <- function(clusters) {
+  paste0("(", cluster_prefix, names(cluster_variables(clusters)), ")")
+}
+
+#' The clusters' variables as `extras` for [evaluate_frame()]
+#'
+#' @param clusters Formula, or `NULL`.
+#' @param data Data frame, list, environment or `NULL`.
+#' @param env Environment of the model's formula.
+#' @noRd
+cluster_extras <- function(clusters, data = NULL, env = environment(clusters)) {
+  if (is.null(clusters)) {
+    return(NULL)
+  }
+  variables <- cluster_variables(clusters)
+  own <- environment(clusters) %||% env
+  # What the place of the clusters' formula can supply comes before what that of the model's can.
+  if (!identical(own, env)) {
+    sources <- if (is.list(data)) plain_sources(data, variables) else if (!identical(data, env)) data
+    variables <- lapply(variables, function(code) {
+      value <- quietly(eval(code, sources %||% own, own))
+      if (is.null(value) || is.function(value)) code else value
+    })
+  }
+  with_names(variables, paste0(cluster_prefix, names(variables)))
+}
+
+#' Check a variable of clusters. Identifiers that a double cannot hold stay distinct, as text
+#'
+#' @param key Anything.
+#' @param name String, for messages.
+#' @noRd
+plain_key <- function(key, name) {
+  if (is.null(key) || NCOL(key) != 1L) abort_input("`", name, "` must be a vector with a cluster for each row.")
+  if (inherits(key, "integer64") && requireNamespace("bit64", quietly = TRUE)) key <- as.character(key)
+  plain_column(key, name)
+}
+
+#' The `keys` of a fit's clusters, and its `rows`: the model frame or matrix, if that is now known to be unchanged
+#'
+#' @inheritParams add_inference
+#' @inheritParams cluster_terms
+#' @noRd
+cluster_keys <- function(object, clusters, rows) {
+  variables <- cluster_variables(clusters)
+  held <- names(rows %||% object[["model"]])
+  columns <- ifelse(cluster_columns(clusters) %in% held, cluster_columns(clusters), names(variables))
+  # A name in the frame means the same here only if it came from the data, or from this very formula.
+  same <- identical(clusters, object$options$clusters) || all(all.vars(clusters) %in% names(object[["data"]]))
+  if (is.null(object$terms)) {
+    keys <- evaluate_keys(variables, NULL, environment(clusters), length(object$fitted.values))
+  } else if (same && all(columns %in% held)) {
+    rows <- rows %||% stats::model.frame(object)
+    keys <- .subset(rows, columns)
+  } else {
+    env <- environment(object$terms)
+    keys <- evaluate_keys(with_names(cluster_extras(clusters, object$data, env), names(variables)), object$data, env)
+    count <- source_rows(unclass(object))
+    if (is.na(count)) count <- length(keys[[1L]])
+    check_key_lengths(keys, count)
+    rows <- unchanged_rows(object, rebuild_frame(object, extras = list(position = seq_len(count))))
+    if (nrow(rows) < count || !is.null(object$call[["subset"]])) keys <- lapply(keys, `[`, rows[["(position)"]])
+  }
+  remedy <- "Correct it, or fit with keenglm(vcov = ), where `na.action` deals with such rows."
+  for (k in which(vapply(keys, anyNA, NA))) {
+    check_rows(is.na(keys[[k]]), names(variables)[[k]], "is missing", remedy, names(object$fitted.values))
+  }
+  list(keys = keys, rows = rows)
+}
+
+#' Evaluate the clusters' variables outside a model frame
+#'
+#' @param variables Named list of expressions.
+#' @inheritParams cluster_extras
+#' @param count Number of values that each must have, or `NULL`.
+#' @noRd
+evaluate_keys <- function(variables, data, env, count = NULL) {
+  if (is.list(data)) data <- plain_sources(data, variables)
+  keys <- with_input_errors(lapply(variables, eval, data, env %||% globalenv()), "The clusters cannot be evaluated")
+  keys <- Map(plain_key, keys, names(keys))
+  if (!is.null(count)) check_key_lengths(keys, count)
+  keys
+}
+
+#' Stop unless there is a key for each row
+#'
+#' @param keys Named list of vectors.
+#' @param count Number of rows.
+#' @noRd
+check_key_lengths <- function(keys, count) {
+  for (name in names(keys)[lengths(keys) != count]) {
+    abort_input("`", name, "` has ", length(keys[[name]]), " values but there are ", count, " rows. Give one each.")
+  }
+}
+
+#' Positive integers that are equal where some values are. The largest is at most a few times their number
+#'
+#' @param values Vector with no missing value.
+#' @noRd
+number_keys <- function(values) {
+  if (is.character(values)) values <- unsorted_factor(values)
+  values <- as.vector(unclass(values))
+  ends <- as.double(c(min(values), max(values)))
+  # Hashing is several times slower than subtracting.
+  if (max(abs(ends)) < .Machine$integer.max && diff(ends) < min(4 * length(values), 1e9)) {
+    whole <- as.integer(values)
+    if (!is.double(values) || all(whole == values)) {
+      return(if (ends[[1L]] == 1) whole else whole - as.integer(ends[[1L]] - 1))
+    }
+  }
+  match(values, values)
+}
+
+#' The same for the combinations of some numberings
+#'
+#' @param numberings List of vectors from [number_keys()].
+#' @noRd
+number_combinations <- function(numberings) {
+  Reduce(x = numberings, function(left, right) {
+    width <- as.double(max(right))
+    if (width * max(left) < 2^53) {
+      return(number_keys((left - 1) * width + right))
+    }
+    number_keys(paste(left, right))
+  })
+}
+
+#' Divide rows by each term of a formula of clusters, and by each intersection of terms
+#'
+#' @param keys List with a vector for each variable.
+#' @inheritParams cluster_terms
+#' @param sizes Vector: how many rows that take part each element stands for; `NULL` means 1.
+#' @return A list: the `counts` of clusters in each term; the number of `rows`; for each division, its `codes` as the
+#'   core reads them; and its entry in `groupings`, with the counts of `single` and `shared` clusters and its `share`.
+#' @noRd
+group_rows <- function(keys, clusters, sizes = NULL) {
+  membership <- attr(cluster_terms(clusters), "factors") > 0L
+  numberings <- lapply(unname(keys), number_keys)
+  terms <- seq_len(ncol(membership))
+  subsets <- do.call(c, lapply(terms, function(size) utils::combn(length(terms), size, simplify = FALSE)))
+  divisions <- lapply(subsets, function(subset) {
+    divide_rows(number_combinations(numberings[rowSums(membership[, subset, drop = FALSE]) > 0]), sizes)
+  })
+  counts <- numbers_of(divisions, "single") + numbers_of(divisions, "shared")
+  for (label in colnames(membership)[counts[terms] < 2]) {
+    abort_input("`", label, "` has only one cluster, so it gives no covariance. Cluster by a variable that varies.")
+  }
+  shares <- (-1)^(lengths(subsets) + 1) * counts / (counts - 1)
+  list(
+    counts = with_names(counts[terms], colnames(membership)), codes = lapply(divisions, `[[`, "codes"),
+    rows = if (is.null(sizes)) length(keys[[1L]]) else sum(sizes),
+    groupings = Map(function(division, share) c(division[c("single", "shared")], share = share), divisions, shares)
+  )
+}
+
+#' One division of rows: the counts of `single` and `shared` clusters, and `codes` that are 0 but for the shared
+#'
+#' @param numbering Vector from [number_keys()].
+#' @inheritParams group_rows
+#' @noRd
+divide_rows <- function(numbering, sizes) {
+  # Only whether a cluster has no row, one or more matters.
+  counted <- if (is.null(sizes)) numbering else c(numbering[sizes > 0], numbering[sizes > 1])
+  rows <- tabulate(counted, max(numbering))
+  shared <- rows > 1L
+  codes <- if (all(shared)) numbering else (cumsum(shared) * shared)[numbering]
+  list(single = sum(rows == 1L), shared = sum(shared), codes = codes)
+}

@@ -1,0 +1,133 @@
+// Asks a fit's rows for the meat of a robust covariance.
+//
+// Rows that are independent, or alone in their cluster, give a cross-product like any curvature's.
+// Larger clusters give their summed scores, which add over chunks before they are squared.
+#ifndef KEENGLM_CORE_FIT_ROBUST_H
+#define KEENGLM_CORE_FIT_ROBUST_H
+
+#include <algorithm>
+#include <optional>
+#include <vector>
+
+#include "core/pass/source.h"
+#include "core/solver/sandwich.h"
+
+namespace keenglm {
+
+// One way of dividing the rows into clusters; see Response::clusters.
+struct Grouping {
+  Index clusters;  // of more than one row
+  bool has_single_rows;
+  double share;  // of its meat in the whole
+};
+
+// X'WX in full. `pairs` is as System::pairs gives it.
+inline SparseRows as_sparse_matrix(const Shape& shape, const Information& information,
+                                   const std::optional<SparseRows>& pairs) {
+  // Each product is listed once, and so a square by half, in a row for each column in turn.
+  SparseRows listed(shape.columns);
+  Indices row_of(shape.columns);
+  const auto add = [&](Index column, double value) {
+    if (column != none) listed.add(column, value);
+  };
+  for (Index k = 0; k < length(shape.narrow); ++k) {
+    for (Index j = 0; j < length(shape.narrow); ++j)
+      add(shape.narrow[j], information.narrow(j, k) / 2);
+    row_of[shape.narrow[k]] = listed.rows();
+    listed.end_row();
+  }
+  for (Index k = 0; k < length(shape.wide); ++k) {
+    if (shape.wide[k] == none) continue;
+    add(shape.wide[k], information.wide_diagonal[k] / 2);
+    for (Index j = 0; j < length(shape.narrow); ++j) add(shape.narrow[j], information.border(k, j));
+    if (pairs) {
+      for (const auto entry : pairs->row(k)) add(shape.wide[entry.column], entry.value);
+    }
+    if (k >= shape.crossed_count) {
+      const Index slot = (k - shape.crossed_count) / shape.levels();
+      const Index level = (k - shape.crossed_count) % shape.levels();
+      for (Index a = 0; a < slot; ++a) {
+        add(shape.wide[shape.crossed_count + a * shape.levels() + level],
+            information.within(level, Information::pair_position(a, slot)));
+      }
+    }
+    row_of[shape.wide[k]] = listed.rows();
+    listed.end_row();
+  }
+  const SparseRows half = listed.pick(row_of);
+  return sum_of(half, half.transposed());
+}
+
+class MeatCollector {
+ public:
+  // `at` is the estimate, and `rows` the number that the source holds.
+  MeatCollector(Source& source, const Shape& shape, const Linearisation& at, double rows,
+                Sandwich& sandwich)
+      : source_(source), shape_(shape), at_(at), rows_(rows), sandwich_(sandwich) {}
+
+  // Each row is independent. Returns the number of rows that are left out for a leverage of 1.
+  double add_rows(int leverage_power) {
+    Empirical empirical;
+    empirical.leverage_power = leverage_power;
+    if (leverage_power > 0) empirical.bread = sandwich_.bread();
+    return add_squares(empirical);
+  }
+
+  void add_clusters(const std::vector<Grouping>& groupings) {
+    Empirical empirical;
+    bool has_single_rows = false;
+    for (Index k = 0; k < length(groupings); ++k) {
+      empirical.shares.push_back(groupings[k].share);
+      has_single_rows = has_single_rows || groupings[k].has_single_rows;
+      if (groupings[k].clusters > 0) add_sums(k, groupings[k]);
+    }
+    if (has_single_rows) add_squares(empirical);
+  }
+
+ private:
+  double add_squares(const Empirical& empirical) {
+    const Covariance& bread = sandwich_.bread();
+    Linearisation at = at_;
+    at.curvature = Curvature::empirical;
+    at.empirical = empirical;
+    at.stamp = 0;
+    double left_out = 0;
+    if (bread.has_rest() || empirical.leverage_power > 0) {
+      const Sums sums = source_.ask(SumsRequest{at});
+      std::optional<SparseRows> pairs;
+      if (shape_.crossed_count > 0) pairs = source_.ask(PairsRequest{at}).products;
+      sandwich_.add_meat(as_sparse_matrix(shape_, sums.information, pairs));
+      left_out = sums.exact_rows;
+    }
+    if (bread.root.cols() > 0) {
+      const Products products = source_.ask(ProductsRequest{at, bread.root});
+      sandwich_.add_root_products(products.with_columns, products.gram);
+    }
+    return left_out;
+  }
+
+  void add_sums(Index k, const Grouping& grouping) {
+    const Covariance& bread = sandwich_.bread();
+    const Indices tabled = bread.has_rest() ? tabled_columns(grouping.clusters) : Indices();
+    const ClusterSums sums = source_.ask(
+        ClusterSumsRequest{at_, k, grouping.clusters, bread.root, bread.has_rest(), tabled});
+    sandwich_.add_clusters(grouping.share, sums.table, tabled, sums.rest);
+  }
+
+  // A table is quickest, but may not outgrow both 64 MB and the design's own nonzeros.
+  Indices tabled_columns(Index clusters) const {
+    const double most = std::max(8e6, rows_ * shape_.row_nonzeros) / static_cast<double>(clusters);
+    if (static_cast<double>(shape_.columns) <= most) return sequence(0, shape_.columns);
+    return static_cast<double>(shape_.narrow.size()) <= most ? shape_.narrow : Indices();
+  }
+
+  Source& source_;
+  const Shape& shape_;
+  const Linearisation& at_;
+  double rows_;
+  Sandwich& sandwich_;
+};
+
+}  // namespace keenglm
+
+#endif

@@ -1,0 +1,147 @@
+// The scores, summed over the rows of each cluster.
+#ifndef KEENGLM_CORE_PASS_CLUSTER_PASS_H
+#define KEENGLM_CORE_PASS_CLUSTER_PASS_H
+
+#include <array>
+#include <numeric>
+#include <utility>
+#include <vector>
+
+#include "core/pass/requests.h"
+#include "core/pass/working_rows.h"
+
+namespace keenglm {
+
+// One row's part of a sum that has no place in the table.
+struct ClusterEntry {
+  int cluster;
+  int column;
+  double value;
+};
+
+// A request for clusters' sums, prepared for the threads of a pass.
+struct ClusterLayout {
+  const ClusterSumsRequest& request;
+  const int* codes;
+  Matrix raw_vectors;
+  Indices places;  // each column's row of the table, or `none`
+
+  ClusterLayout(const Pass& pass, const ClusterSumsRequest& request)
+      : request(request),
+        codes(pass.response.clusters.at(request.grouping)),
+        raw_vectors(pass.design.columns_to_raw(request.vectors)),
+        places(pass.design.shape.columns, none) {
+    for (Index k = 0; k < length(request.tabled); ++k)
+      places[request.tabled[k]] = raw_vectors.cols() + k;
+  }
+
+  Index height() const { return raw_vectors.cols() + length(request.tabled); }
+};
+
+class ClusterWorker {
+ public:
+  ClusterWorker(const Linearised& shared, const ClusterLayout& layout)
+      : design_(shared.pass.design), layout_(layout), rows_(shared) {}
+
+  void add(RowRange range) {
+    if (!rows_.load(range, true, [] {})) return;
+    if (table_.cols() == 0) table_ = zero_matrix(layout_.height(), layout_.request.clusters);
+    for (int i = 0; i < range.count; ++i) {
+      const int code = layout_.codes[range.first + i];
+      const bool counted = code > 0 && code <= layout_.request.clusters;
+      clusters_[i] = counted ? code - 1 : 0;
+      scores_[i] = counted ? rows_.state.terms.score[i] : 0;
+      sums_[i] = table_.data() + clusters_[i] * table_.rows();
+    }
+    RowValues along;
+    for (Index k = 0; k < layout_.raw_vectors.cols(); ++k) {
+      rows_.state.x.product(layout_.raw_vectors.col(k).data(), along);
+      for (int i = 0; i < range.count; ++i) sums_[i][k] += scores_[i] * along[i];
+    }
+    if (layout_.request.with_columns) add_columns(rows_.state.x);
+  }
+
+  void pour_into(Matrix& table, std::vector<ClusterEntry>& entries) {
+    if (table.cols() == 0) {
+      table.swap(table_);
+    } else if (table_.cols() > 0) {
+      table += table_;
+      table_.setZero();
+    }
+    entries.insert(entries.end(), entries_.begin(), entries_.end());
+    entries_.clear();
+  }
+
+ private:
+  void add_columns(const RowBlock& x) {
+    const int count = x.range().count;
+    for (Index k = 0; k < design_.dense_count(); ++k) {
+      const double* values = x.dense(k);
+      for (const auto entry : design_.map.row(k)) {
+        for (int i = 0; i < count; ++i) add_entry(i, entry.column, entry.value * values[i]);
+      }
+    }
+    for (Index b = 0; b < length(design_.blocks); ++b) {
+      const Index first = design_.block_starts[b];
+      x.entries(b).for_each(count, [&](int i, int j, double z) {
+        for (const auto entry : design_.map.row(first + j))
+          add_entry(i, entry.column, entry.value * z);
+      });
+    }
+  }
+
+  void add_entry(int i, Index column, double x) {
+    const Index place = layout_.places[column];
+    if (place != none) {
+      sums_[i][place] += scores_[i] * x;
+    } else if (scores_[i] != 0) {
+      entries_.push_back({clusters_[i], static_cast<int>(column), scores_[i] * x});
+    }
+  }
+
+  RowValues scores_;
+  const Design& design_;
+  const ClusterLayout& layout_;
+  WorkingRows rows_;
+  std::array<int, block_rows> clusters_{};
+  std::array<double*, block_rows> sums_{};
+  Matrix table_;
+  std::vector<ClusterEntry> entries_;
+};
+
+// By a counting sort.
+inline SparseRows sum_by_cluster(const std::vector<ClusterEntry>& entries, Index clusters,
+                                 Index columns) {
+  Indices next(clusters + 1);
+  for (const ClusterEntry& entry : entries) ++next[entry.cluster + 1];
+  std::partial_sum(next.begin(), next.end(), next.begin());
+  std::vector<ClusterEntry> sorted(entries.size());
+  for (const ClusterEntry& entry : entries) sorted[next[entry.cluster]++] = entry;
+  SparseRows sums(columns);
+  SparseSum sum(columns);
+  for (Index cluster = 0, k = 0; cluster < clusters; ++cluster) {
+    for (; k < next[cluster]; ++k) sum.add(sorted[k].column, sorted[k].value);
+    sum.end_row(sums);
+  }
+  return sums;
+}
+
+inline ClusterSums run(const Pass& pass, const ClusterSumsRequest& request) {
+  const Shape& shape = pass.design.shape;
+  const Linearised shared(pass, request);
+  const ClusterLayout layout(pass, request);
+  const double row_cost = static_cast<double>(2 + request.vectors.cols()) * shape.score_cost;
+  ClusterSums sums;
+  std::vector<ClusterEntry> entries;
+  sweep_rows(
+      pass.runtime, pass.plan(row_cost, layout.height() * request.clusters),
+      [&] { return ClusterWorker(shared, layout); },
+      [&](ClusterWorker& worker) { worker.pour_into(sums.table, entries); });
+  if (sums.table.cols() == 0) sums.table.setZero(layout.height(), request.clusters);
+  sums.rest = sum_by_cluster(entries, request.clusters, shape.columns);
+  return sums;
+}
+
+}  // namespace keenglm
+
+#endif
