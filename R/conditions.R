@@ -19,6 +19,7 @@
 #' | `keenglm_warning_not_estimable` | A prediction is not estimable, and is `NA`. |
 #' | `keenglm_warning_prediction` | A prediction is outside the link's range, and is `NA`. |
 #' | `keenglm_warning_input` | The input is usable, but probably not what was meant. |
+#' | `keenglm_warning_covariance` | An input warning that a robust covariance is doubtful, repaired or not used. |
 #'
 #' @examples
 #' fit <- function(...) keenglm(gear > 3 ~ am, binomial, mtcars, ...)

@@ -73,7 +73,7 @@ constrain.default <- function(object, constraints, rhs = 0, refit = FALSE, ..., 
   if (!refit) abort_changed_fit(plan, object)
   restrict <- function(object) refit_restricted(object, plan)
   object <- if (inherits(object, "keenglm_nb")) refit_with_theta(object, restrict) else restrict(object)
-  with_solution(object, plan)
+  renew_inference(with_solution(object, plan))
 }
 
 #' Signal that constraints need a refit that was not asked for
@@ -172,12 +172,30 @@ move_solution <- function(object, directions, constraints, rhs, kind, labels) {
   if (isTRUE(object$solution$diverges)) {
     object$status$separation$infinite[] <- moved_infinite(infinite, project, fixed)
   }
-  constraint[c("kind", "labels", "covariance")] <- list(kind, labels, covariance)
+  move <- list(directions = directions, constraints = constraints, fixed = fixed)
+  constraint[c("kind", "labels", "covariance", "move")] <- list(kind, labels, covariance, move)
   object$constraint <- constraint
   object$coefficients <- with_names(coefficients, names)
   object[intersect(qr_components, names(object))] <- list(NULL)
   class(object) <- fit_class(object, FALSE)
   object
+}
+
+#' A covariance of a fit's solution, as that of its reported coefficients
+#'
+#' @param covariance Covariance.
+#' @param object Fit.
+#' @noRd
+reported_covariance <- function(covariance, object) {
+  if (is.null(object$constraint$covariance)) {
+    return(covariance)
+  }
+  move <- object$constraint$move %||% abort_input("An earlier release saved this fit. Use constrain() on it again.")
+  project <- function(values) {
+    for (pass in 1:2) values <- values - move$directions %*% (move$constraints %*% values)
+    values
+  }
+  moved_covariance(covariance, move$directions, move$constraints, project, move$fixed)
 }
 
 #' The covariance of a solution that has moved

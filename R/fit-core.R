@@ -25,7 +25,7 @@ make_problem <- function(design, response, family, native = native_engine(family
 #' @param firth Flag: reduce the bias?
 #' @param null_has_intercept Flag, or `NA` to skip the null model.
 #' @param wanted Character vector: which of "rows", "covariance" and "triangle" to compute.
-#'   "aliasing" asks for the null space alone, with no fit.
+#'   "aliasing" asks for the null space alone, with no fit, and "observed" for that information's covariance.
 #' @param row_names Character names for the per-row results, or `NULL`.
 #' @param settings List from [runtime_settings()].
 #' @return The core's list; src/bind_fit.cpp names its fields.
@@ -44,7 +44,7 @@ run_core <- function(problem, names, control, start = NULL, firth = FALSE,
     has_etastart = !is.null(problem$response$etastart), null_has_intercept = null_has_intercept,
     with_null = !is.na(null_has_intercept), most_listed = if (in_memory) problem$design$rows else 1e4,
     with_rows = any(wanted == "rows"), with_covariance = any(wanted == "covariance"),
-    with_triangle = any(wanted == "triangle"), row_names = row_names,
+    with_triangle = any(wanted == "triangle"), observed = any(wanted == "observed"), row_names = row_names,
     only_aliasing = any(wanted == "aliasing"),
     constraints = if (!is.null(problem$constraints)) core_constraints(problem$constraints),
     most_dense_columns = min(dense_limit(control$max_columns), 1e9)

@@ -37,7 +37,7 @@ fit_status <- function(core, names, adjusted) {
 #' @param rows Numeric vector or `NULL`.
 #' @noRd
 as_row_numbers <- function(rows) {
-  if (all(rows < 2^31)) as.integer(rows) else rows
+  if (all(rows < 2^31) && (length(rows) == 0L || all(rows == trunc(rows)))) as.integer(rows) else rows
 }
 
 #' The messages for a fit, named by the kind of warning

@@ -27,6 +27,7 @@ anova.keenglm <- function(object, ..., dispersion = NULL, test = NULL) {
     abort_input("anova() compares fits from keenglm() or glm(). Give only those, and name `test` and `dispersion`.")
   }
   table <- if (length(fits) == 1L) sequential_table(object, test) else comparison_table(fits, test)
+  warn_of_likelihood_test(fits, "anova()")
   largest <- fits[[which.min(numbers_of(fits, "df.residual"))]]
   heading <- c(attr(table, "heading"), unique(unlist(lapply(fits, deviance_remark))))
   test <- test %||% default_deviance_test(largest, dispersion)
@@ -98,7 +99,7 @@ comparison_table <- function(fits, test) {
 check_comparable <- function(fits) {
   for (fit in fits) if (inherits(fit, "keenglm") && !is_bias_reduced(fit)) check_maximum_likelihood(fit, "anova()")
   rows <- numbers_of(fits, "df.residual") + numbers_of(fits, "rank")
-  if (any(rows != rows[[1L]])) {
+  if (any(abs(rows - rows[[1L]]) > 1e-12 * rows)) {
     abort_input(
       "The models were not all fitted to the same size of dataset: they have ", enumerate(rows),
       " rows. Remove rows with missing values first."

@@ -10,13 +10,15 @@
 #' @param parm,which Character or numeric index of the coefficients. The default is all.
 #' @param level Number between 0 and 1.
 #' @param method String. `"wald"` gives the estimate plus and minus a normal quantile times the
-#'   standard error. Slim fits and fits with `firth = TRUE` have only that.
+#'   standard error. Slim fits and fits with `firth = TRUE` have only that. It is the default for
+#'   any `vcov` but the expected information, and then has the quantile of [summary()]'s tests.
 #' @param alpha Number: the profile covers the interval of level `1 - alpha`.
 #' @param maxsteps Whole number: each side has fewer steps than this.
 #' @param del Number: the step in standard errors, or `NULL` for a fifth of the range.
 #' @param trace Flag: name each coefficient as it is profiled?
 #' @param test String: the statistic whose root is profiled, the likelihood ratio or Rao's score.
 #' @param ... Unused.
+#' @inheritParams summary.keenglm
 #' @return `confint()`: a matrix with a row for each coefficient, or a vector for a single profile.
 #'   `profile()`: an object of class `"profile.glm"`, as for a `glm` fit, with `NULL` for each
 #'   coefficient that is aliased, fixed or infinite.
@@ -27,8 +29,11 @@
 #' profile(fit, "wt")$wt
 #' @export
 confint.keenglm <- function(object, parm, level = 0.95, method = c("profile", "wald"), trace = FALSE,
-                            test = c("LRT", "Rao"), ...) {
+                            test = c("LRT", "Rao"), ..., vcov = NULL) {
   check_fit(object)
+  check_covariance_arguments(...names())
+  object <- with_vcov(object, vcov)
+  if (missing(method) && missing(test) && !is.null(fit_inference(object))) method <- "wald"
   names <- object$recipe$names %||% names(object$coefficients)
   chosen <- pick_positions(if (!missing(parm)) parm, names, "parm")
   tail <- (1 - check_number(level, "level", 0, 1, open = TRUE)) / 2
@@ -37,9 +42,7 @@ confint.keenglm <- function(object, parm, level = 0.95, method = c("profile", "w
   limits <- matrix(NA_real_, length(chosen), 2L, dimnames = list(names[chosen], percents))
   if (check_choice(method, "method", c("profile", "wald")) == "wald") {
     if (!missing(test)) abort_input("`test` chooses what is profiled. Leave it out, or use method = \"profile\".")
-    errors <- sqrt(fit_covariance(object)$variances * object$totals$dispersion)
-    limits[] <- object$coefficients[chosen] + outer(errors[chosen], c(-cutoff, cutoff))
-    limits[which(is_infinite_coefficient(object)[chosen]), ] <- NA
+    limits[] <- wald_limits(object, level)[chosen, ]
     return(limits)
   }
   base <- profile_base(object, test, trace)
@@ -61,6 +64,7 @@ profile_base <- function(object, test, trace) {
   check_maximum_likelihood(object, "Profiling", remedy)
   if (!object$converged) abort_input("Profiling needs a fit that has converged. Fit again with a larger `maxit`.")
   base <- refit_base(object, "Profiling")
+  warn_of_likelihood_test(list(object), "Profiling")
   base$test <- check_choice(test, "test", c("LRT", "Rao"))
   base$trace <- check_flag(trace, "trace")
   if (base$test == "Rao" && object$boundary) {

@@ -128,7 +128,7 @@ widen_base <- function(base, object, labels) {
   base$covariance <- NULL
   base[c("names", "assign")] <- recipe[c("names", "assign")]
   base$keys <- c("", term_keys(wider$terms))[recipe$assign + 1L]
-  base$rows <- if (is.null(response$weights)) rows else sum(response$weights > 0)
+  base$rows <- count_observations(response)
   base
 }
 
@@ -141,6 +141,7 @@ widen_base <- function(base, object, labels) {
 #' @inheritParams drop1.keenglm
 #' @noRd
 single_term_table <- function(object, fits, labels, adding, scale, test, k) {
+  warn_of_likelihood_test(list(object), if (adding) "add1()" else "drop1()")
   scale <- check_number(scale %||% 0, "scale", 0)
   dispersion <- if (scale > 0) scale else object$totals$dispersion
   rows <- fits[[1L]]$rows

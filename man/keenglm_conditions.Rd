@@ -24,6 +24,7 @@ those about convergence, the boundary, separation, rank and saturation.
    \code{keenglm_warning_not_estimable} \tab A prediction is not estimable, and is \code{NA}. \cr
    \code{keenglm_warning_prediction} \tab A prediction is outside the link's range, and is \code{NA}. \cr
    \code{keenglm_warning_input} \tab The input is usable, but probably not what was meant. \cr
+   \code{keenglm_warning_covariance} \tab An input warning that a robust covariance is doubtful, repaired or not used. \cr
 }
 }
 \examples{

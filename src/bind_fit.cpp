@@ -53,6 +53,7 @@ FitOptions to_fit_options(SEXP options, const Shape& shape) {
   if (has(options, "constraints"))
     read.constraints = to_centred_constraints(field(options, "constraints"), shape);
   read.with_covariance = flag(options, "with_covariance");
+  read.observed = flag(options, "observed");
   read.with_triangle = flag(options, "with_triangle");
   read.most_listed = static_cast<Index>(number(options, "most_listed"));
   return read;
@@ -60,7 +61,7 @@ FitOptions to_fit_options(SEXP options, const Shape& shape) {
 
 Rcpp::RObject describe(const Survey& survey) {
   return NamedList()
-      .add("rows", survey.rows)
+      .add("rows", survey.observations)
       .add("weight", survey.weight)
       .add("likelihood_constant", survey.likelihood.constant)
       .add("zero_weight", survey.zero_weight)

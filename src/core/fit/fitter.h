@@ -19,6 +19,7 @@ struct FitOptions {
   bool null_has_intercept = true;
   bool with_null = true;  // without it, the null deviance is not computed
   bool with_covariance = true;
+  bool observed = false;  // the covariance is from the observed information
   bool with_triangle = false;
   bool firth = false;
   ConstraintsPointer constraints;  // on the centred coefficients
@@ -114,10 +115,7 @@ class Fitter {
         (fit.boundary.count == 0 || objective_.at(stepped, Curvature::none).is_valid())) {
       fit.beta = stepped;
     }
-    if (outcome.point.curvature() != Curvature::expected && !problem_.traits.least_squares) {
-      objective_.reevaluate(outcome.point, Curvature::expected);
-      outcome.solver = factorizer_.factorize(outcome.point);
-    }
+    use_reported_curvature(outcome);
     const Solver& solver = *outcome.solver;
     // A singular system cannot show that the score is zero.
     if (solver.is_singular(control_.rank_tolerance) && factorizer_.rank_changed() &&
@@ -150,6 +148,16 @@ class Fitter {
   Vector rough_errors(const Solver& solver, const Fit& fit) const {
     const double spread = std::sqrt(fit.pearson / problem_.survey.rows);
     return (solver.norms.array() > 0).select(spread / solver.norms.array(), 0);
+  }
+
+  void use_reported_curvature(Outcome& outcome) {
+    const bool observed = options_.observed && !problem_.traits.canonical;
+    const Curvature wanted = observed ? Curvature::observed : Curvature::expected;
+    if (outcome.point.curvature() == wanted || problem_.traits.least_squares) return;
+    objective_.reevaluate(outcome.point, wanted);
+    outcome.solver = factorizer_.factorize(outcome.point);
+    if (outcome.point.curvature() != wanted)
+      throw NumericalError("the observed information is not positive definite");
   }
 
   // Of all the rows. Only a column that is dependent among the rows left can be so among all.
@@ -203,6 +211,7 @@ class Fitter {
       for (Index k = 0; k < divergent.rows(); ++k)
         spread.append(divergent.row(k), huge_error * problem_.eta_scale() / typical);
       fit.covariance->sparse_root = side_by_side(fit.covariance->sparse_root, spread.transposed());
+      fit.covariance->stand_ins = spread.rows();
     }
     if (!problem_.traits.outruns_range) return;
     const Sums at_limit = set_aside.at(fit.beta, Curvature::none).sums;
