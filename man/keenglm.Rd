@@ -29,6 +29,7 @@ keenglm(
   firth = FALSE,
   vcov = NULL,
   frequency = NULL,
+  constraints = NULL,
   absorb = NULL
 )
 }
@@ -79,6 +80,9 @@ estimates are finite even under separation.}
 
 \item{frequency}{How many identical observations each row stands for, looked up like \code{weights}.}
 
+\item{constraints}{Constraints on the coefficients, as text such as \code{"age >= 0"} or
+\code{"increasing(band)"}, a matrix, or \code{list(matrix, rhs = , direction = )}. See \code{\link[=constrain]{constrain()}}.}
+
 \item{absorb}{One-sided formula of factors that are fitted but not reported, however many levels they have, such as
 \code{~ worker + firm + region:year + shop[price]}. Every variable counts as a factor, whatever its type. Only
 brackets make a slope: \code{shop[price]} is \code{shop + shop:price}. The fit then has no intercept among its
@@ -86,7 +90,8 @@ coefficients; see \code{\link[=absorbed_effects]{absorbed_effects()}}.}
 }
 \value{
 A fit of class \code{c("keenglm", "glm", "lm")}, with the components of a \code{glm} object. A
-minimum-norm or absorbed fit has only the first class, because code for \code{glm} objects would misread it.
+minimum-norm, constrained or absorbed fit has only the first class, because
+code for \code{glm} objects would misread it.
 }
 \description{
 A replacement for \code{\link[=glm]{glm()}}: the same arguments, the same coefficients and the same methods. It

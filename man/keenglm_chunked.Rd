@@ -28,6 +28,7 @@ keenglm_chunked(
   progress = interactive(),
   vcov = NULL,
   frequency = NULL,
+  constraints = NULL,
   absorb = NULL
 )
 }
@@ -74,6 +75,9 @@ directory. \code{FALSE} keeps none, and reads the source again for every pass.}
 
 \item{vcov}{As for \code{\link[=keenglm]{keenglm()}}. A cluster's rows may lie in any chunks, and on any workers. Each
 worker then holds every cluster's label and summed score.}
+
+\item{constraints}{Constraints on the coefficients, as text such as \code{"age >= 0"} or
+\code{"increasing(band)"}, a matrix, or \code{list(matrix, rhs = , direction = )}. See \code{\link[=constrain]{constrain()}}.}
 
 \item{absorb}{One-sided formula of factors that are fitted but not reported, however many levels they have, such as
 \code{~ worker + firm + region:year + shop[price]}. Every variable counts as a factor, whatever its type. Only

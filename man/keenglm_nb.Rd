@@ -31,6 +31,7 @@ keenglm_nb(
   aliased = NULL,
   vcov = NULL,
   frequency = NULL,
+  constraints = NULL,
   absorb = NULL
 )
 }
@@ -75,6 +76,9 @@ or the means. They are never needed, and are passed over if they are not valid.}
 \code{"HC0"} to \code{"HC3"}, or a formula of variables to cluster by, such as \code{~ firm}. See \link{keenglm_vcov}.}
 
 \item{frequency}{How many identical observations each row stands for, looked up like \code{weights}.}
+
+\item{constraints}{Constraints on the coefficients, as text such as \code{"age >= 0"} or
+\code{"increasing(band)"}, a matrix, or \code{list(matrix, rhs = , direction = )}. See \code{\link[=constrain]{constrain()}}.}
 
 \item{absorb}{One-sided formula of factors that are fitted but not reported, however many levels they have, such as
 \code{~ worker + firm + region:year + shop[price]}. Every variable counts as a factor, whatever its type. Only

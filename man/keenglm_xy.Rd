@@ -21,6 +21,7 @@ keenglm_xy(
   firth = FALSE,
   vcov = NULL,
   frequency = NULL,
+  constraints = NULL,
   absorb = NULL
 )
 }
@@ -55,6 +56,9 @@ observation and no column for the intercept.}
 estimates are finite even under separation.}
 
 \item{vcov}{As for \code{\link[=keenglm]{keenglm()}}. Variables to cluster by are looked up where their formula was written.}
+
+\item{constraints}{Constraints on the coefficients, as text such as \code{"age >= 0"} or
+\code{"increasing(band)"}, a matrix, or \code{list(matrix, rhs = , direction = )}. See \code{\link[=constrain]{constrain()}}.}
 
 \item{absorb}{Must be \code{NULL}. \code{\link[=keenglm]{keenglm()}} absorbs factors, and its formula can hold a matrix.}
 }
