@@ -7,11 +7,14 @@ NEED := Rscript tools/install-packages.R
 INSTALLED := .build/lib/keenglm/DESCRIPTION
 CPP_FILES := $(shell find src tools bench -name '*.h' -o -name '*.cpp')
 CORE_TEST := tools/core-threads.cpp $(wildcard src/core/*/*.cpp src/kernels_*.cpp)
-UNITS := $(wildcard src/bind_*.cpp) $(CORE_TEST)
+KERNELS := $(wildcard src/kernels_*.cpp)
+# Most of a check's time goes to Eigen's and Rcpp's headers, so the files that use them are checked as one.
+JOINED := $(filter-out $(KERNELS),$(wildcard src/bind_*.cpp) $(CORE_TEST))
+UNITS := .build/joined.cpp $(KERNELS)
 HEADERS := c(R.home("include"), file.path(find.package(c("Rcpp", "RcppEigen")), "include"))
 # R is asked once, at the first use, since the packages may not be installed before then.
 INCLUDES = $(eval INCLUDES := $(shell R_LIBS="$(R_LIBS)" Rscript -e 'cat($(HEADERS))'))$(INCLUDES)
-CPP_FLAGS = -std=c++17 -Isrc -DNDEBUG -DEIGEN_DONT_PARALLELIZE -DRCPP_USE_UNWIND_PROTECT $(INCLUDES:%=-isystem %)
+CPP_FLAGS = -std=c++17 -Isrc -I. -DNDEBUG -DEIGEN_DONT_PARALLELIZE -DRCPP_USE_UNWIND_PROTECT $(INCLUDES:%=-isystem %)
 STRICT := -Wall -Wextra -Wpedantic -Werror
 CCACHE := $(shell command -v ccache)
 ARM_OBJECTS := $(patsubst %.cpp,.build/aarch64/%.o,$(CORE_TEST))
@@ -46,14 +49,18 @@ lint-r: $(INSTALLED)
 	@$(NEED) lintr
 	Rscript tools/lint.R
 
-tidy/%: $(INSTALLED)
+.build/joined.cpp: $(JOINED)
+	@mkdir -p .build
+	@printf '#include "%s"  // NOLINT(bugprone-suspicious-include)\n' bindings/r_values.h $(patsubst src/%,%,$^) >$@
+
+tidy/%: $(INSTALLED) .build/joined.cpp
 	@echo clang-tidy $*
 	@sh tools/tidy.sh $* $(CPP_FLAGS)
 
 # Warnings are errors, under GCC and Clang, and for Windows. There only the kernels are optimised, which saves minutes.
 compile: $(UNITS:%=compile/%)
 
-compile/%: $(INSTALLED)
+compile/%: $(INSTALLED) .build/joined.cpp
 	@echo compile $*
 	@mkdir -p .build/windows/$(*D)
 	@$(CCACHE) g++ $(STRICT) -fsyntax-only $(CPP_FLAGS) $*

@@ -23,7 +23,9 @@
 #' * A null model that cannot be fitted gives a null deviance of `NA`, not an error.
 #' * Under some links the deviance has several minima, as for the inverse Gaussian with the identity
 #'   link. The fit is then a verified local one. If keenglm passes over `glm()`'s start for a better
-#'   one, it tries both. It tries only one when `start` is used, or when a large fit starts from a sample.
+#'   one, it tries both. It tries only one when `start` is used.
+#' * No step crosses the pole of `gaussian("inverse")`, so each row stays on the side on which it starts. Starts on
+#'   the responses' own sides and on that of their mean are both tried.
 #' * With `firth = TRUE` the null deviance is that of the maximum likelihood null model. On small or
 #'   separated data its equations may have several roots, and now and then brglm2 finds another.
 #'   Under the log link a binomial model often has none, and the result is a warning.
@@ -34,8 +36,8 @@
 #' * Fractional Poisson counts give an infinite AIC without a warning for each row.
 #' * A factor response with one level in use keeps its levels, so all successes stay successes.
 #' * `integer64` columns count as their numbers, and declared missing values from haven as `NA`.
-#' * Suspect levels, such as numbers stored as text, give a warning. A design wider than
-#'   `max_columns` is refused.
+#' * Suspect levels, such as numbers stored as text, give a warning. A design that is too wide is
+#'   refused, as is a predictor too small to square; see `max_columns` in [keenglm_control()].
 #' * `xlevels` and `contrasts` leave out variables that the formula names only to remove.
 #'
 #' @section Prediction:
@@ -46,7 +48,8 @@
 #' * An infinite value, or a variable with the wrong number of rows, is an error.
 #'
 #' @section Methods:
-#' * Printed output marks what is not estimable and repeats the fit's warnings.
+#' * Printed output marks what is not estimable, repeats the fit's warnings, and shortens a list of over 500 coefficients.
+#' * With over 10,000 coefficients, [vcov()], `qr` and other square matrices are refused for their size.
 #' * [confint()] solves for its limits instead of interpolating, and they may be infinite.
 #' * [confint()] and [profile()] take `test = "Rao"` on every version of R.
 #' * Where a family fixes a dispersion other than 1, [dfbetas()] divides by the standard errors. The
@@ -60,7 +63,7 @@
 #' * A fit and its summary have components of their own, after those of `glm()`.
 #' * Data that have changed since the fit give an error in the methods that need them; see [keenglm()].
 #' * An infinite coefficient has no standard error, in `lmtest::coeftest()` too.
-#' * A minimum-norm or constrained fit is not a `glm` object. Functions that are not generic and read
+#' * A minimum-norm, constrained or absorbed fit is not a `glm` object. Functions that are not generic and read
 #'   the QR, such as [dffits()], need [as_glm()] of it. [update()] drops constraints.
 #' @name keenglm_differences
 NULL

@@ -85,6 +85,9 @@ constexpr int product_workspace(int rows, int columns, int depth) {
   return (round_up(rows, most_strip_rows) + round_up(columns, row_multiple)) * depth;
 }
 
+// A panel holds this many numbers in each of its rows. A few thousand rows fit the second cache.
+constexpr int panel_width = 32;
+
 struct Kernels {
   const char* name;
   int width;
@@ -129,6 +132,9 @@ struct Kernels {
   // `packed` has room for product_workspace() numbers.
   void (*add_tile)(Strided a, Strided b, int rows, int columns, int depth, double scale,
                    double* out, long out_stride, double* packed);
+  // out += scale * the sum of values[k] * panel[rows[k], ]
+  void (*add_panel_rows)(const double* panel, const int* rows, const double* values, long count,
+                         double scale, double* out);
   // Updates the square upper triangle R so that R'R grows by X'X. Overwrites X.
   void (*absorb_rows)(double* x, int columns, int rows, double* triangle);
 };

@@ -1,4 +1,5 @@
-// A tile of a matrix product, from packed strips (Goto and van de Geijn, 2008).
+// Matrix products: a dense tile from packed strips (Goto and van de Geijn, 2008), and a sparse row
+// times a dense panel.
 
 // The sums of one strip of each operand fill three quarters of the registers.
 inline constexpr int strip_packs = 3;
@@ -80,5 +81,21 @@ inline void add_tile(Strided a, Strided b, int rows, int columns, int depth, dou
         for (long r = 0; r < height; ++r) corner[c * out_stride + r] += edge[c][r];
       }
     }
+  }
+}
+
+inline void add_panel_rows(const double* panel, const int* rows, const double* values, long count,
+                           double scale, double* out) {
+  constexpr int packs = width == 8 ? 4 : 8;
+  for (long first = 0; first < panel_width; first += static_cast<long>(packs) * width) {
+    Pack sums[packs] = {};
+    for (long k = 0; k < count; ++k) {
+      const double* row = panel + static_cast<long>(rows[k]) * panel_width + first;
+      KEENGLM_UNROLL
+      for (long i = 0; i < packs; ++i) sums[i] += values[k] * load(row + i * width);
+    }
+    KEENGLM_UNROLL
+    for (long i = 0; i < packs; ++i)
+      store(out + first + i * width, load(out + first + i * width) + scale * sums[i]);
   }
 }

@@ -38,6 +38,12 @@ class SparseRow {
   bool empty() const { return size_ == 0; }
   SparseEntry operator[](Index k) const { return {columns_[k], values_[k]}; }
 
+  const int* columns() const { return columns_; }
+  const double* values() const { return values_; }
+  SparseRow part(Index first, Index last) const {
+    return {columns_ + first, values_ + first, last - first};
+  }
+
   double at(Index column) const {
     for (const auto entry : *this) {
       if (entry.column == column) return entry.value;
@@ -149,6 +155,9 @@ class SparseRows {
 
   SparseRows pick(const Indices& chosen) const {
     SparseRows picked(columns_);
+    Index count = 0;
+    for (const Index i : chosen) count += row(i).size();
+    picked.reserve(count);
     for (const Index i : chosen) picked.append(row(i));
     return picked;
   }
@@ -171,6 +180,7 @@ class SparseRows {
     return result;
   }
 
+  // Each row of the result is in order of its columns.
   SparseRows transposed() const {
     Indices starts(columns_ + 1);
     for (const int column : indices_) ++starts[column + 1];

@@ -38,6 +38,8 @@ Index length(const Container& items) {
   return static_cast<Index>(items.size());
 }
 
+inline Index count_parts(Index size, Index part) { return (size + part - 1) / part; }
+
 inline double square(double x) { return x * x; }
 
 inline double largest_magnitude(const Vector& x) {

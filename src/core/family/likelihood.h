@@ -19,18 +19,33 @@ inline double log_gamma(double x) {
 }
 
 // log(y^y exp(-y) / y!): the Poisson log-likelihood of y at its own value.
-inline double saturated_poisson(double y) {
-  const auto exact = [](double count) {
-    return count == 0 ? 0 : count * std::log(count) - count - log_gamma(count + 1);
-  };
-  static const auto small_counts = [&] {
-    std::array<double, 256> table{};
-    for (Index k = 0; k < length(table); ++k) table[k] = exact(static_cast<double>(k));
-    return table;
-  }();
-  const bool tabled = y >= 0 && y < 256 && y == static_cast<int>(y);
-  return tabled ? small_counts[static_cast<int>(y)] : exact(y);
-}
+class SaturatedPoisson {
+ public:
+  static const SaturatedPoisson& table() {
+    static const SaturatedPoisson made;
+    return made;
+  }
+
+  double operator()(double y) const {
+    const bool tabled = y >= 0 && y < small_counts && y == static_cast<int>(y);
+    return tabled ? values_[static_cast<int>(y)] : exact(y);
+  }
+
+ private:
+  static constexpr int small_counts = 256;
+
+  SaturatedPoisson() {
+    for (int count = 1; count < small_counts; ++count) values_[count] = exact(count);
+  }
+
+  static double exact(double count) {
+    return count * std::log(count) - count - log_gamma(count + 1);
+  }
+
+  std::array<double, small_counts> values_{};
+};
+
+inline double saturated_poisson(double y) { return SaturatedPoisson::table()(y); }
 
 inline double saturated_binomial(double successes, double trials) {
   return saturated_poisson(successes) + saturated_poisson(trials - successes) -
@@ -79,7 +94,9 @@ inline void add_likelihood_sums(const NativeModel& model, const ResponseBlock& r
     case Distribution::binomial:
       return add_binomial_sums(rows, sums);
     case Distribution::poisson:
-      sums.constant += add([](double y, double prior) { return prior * saturated_poisson(y); });
+      sums.constant += add([&saturated = SaturatedPoisson::table()](double y, double prior) {
+        return prior * saturated(y);
+      });
       sums.fractional_rows +=
           add([](double y, double) { return std::abs(y - nearest_whole(y)) > 1e-7 ? 1.0 : 0.0; });
       return;

@@ -1,4 +1,4 @@
-// A correction to Newton's step for log-linear models with a large factor. If a level's responses
+// A correction to Newton's step for log-linear models with large factors. If a level's responses
 // exceed its means by the share m, the step moves its eta by m on average, where log(1 + m) would
 // match their totals, as in iterative proportional fitting (Deming and Stephan, 1940). The two
 // agree near the maximum, but among thousands of levels some start far from it.
@@ -11,30 +11,33 @@
 
 namespace keenglm {
 
+inline double total_correction(double score, double weight) {
+  // A level whose responses are all 0 would go to minus infinity.
+  constexpr double least_excess = -0.99;
+  const double excess = weight > 0 ? std::max(score / weight, least_excess) : 0;
+  return std::log1p(excess) - excess;
+}
+
 inline void match_level_totals(const Shape& shape, const Point& point, Vector& direction) {
-  const auto factor =
-      std::find_if(shape.factors.begin(), shape.factors.end(),
-                   [&](const LevelBlock& block) { return block.wide == shape.crossed_count; });
   const Sums& sums = point.sums;
-  if (factor == shape.factors.end() || sums.information.wide_diagonal.size() == 0) return;
-  const auto correction = [](double score, double weight) {
-    // A level whose responses are all 0 would go to minus infinity.
-    constexpr double least_excess = -0.99;
-    const double excess = weight > 0 ? std::max(score / weight, least_excess) : 0;
-    return std::log1p(excess) - excess;
-  };
-  const Vector scores = gather(sums.score, factor->columns);
-  const auto weights = sums.information.wide_diagonal.segment(factor->wide, scores.size());
-  // The levels with no coefficient move with the intercept, which the others then make up for.
-  double reference_weight = 0;
-  for (Index k = 0; k < scores.size(); ++k)
-    reference_weight += factor->columns[k] == none ? weights[k] : 0;
-  const double shift =
-      shape.intercept ? correction(sums.score[0] - scores.sum(), reference_weight) : 0;
-  direction[0] += shift;
-  for (Index k = 0; k < scores.size(); ++k) {
-    if (factor->columns[k] != none)
-      direction[factor->columns[k]] += correction(scores[k], weights[k]) - shift;
+  if (sums.information.wide_diagonal.size() == 0 || !shape.intercept) return;
+  // What all the rows share is corrected once, and not again for each factor.
+  const double overall = total_correction(sums.score[0], sums.weight);
+  direction[0] += overall;
+  for (const LevelBlock& factor : shape.factors) {
+    if (factor.wide == none) continue;
+    const Vector scores = gather(sums.score, factor.columns);
+    const auto weights = sums.information.wide_diagonal.segment(factor.wide, scores.size());
+    // The levels with no coefficient move with the intercept, which the others then make up for.
+    double reference_weight = 0;
+    for (Index k = 0; k < scores.size(); ++k)
+      reference_weight += factor.columns[k] == none ? weights[k] : 0;
+    const double reference = total_correction(sums.score[0] - scores.sum(), reference_weight);
+    direction[0] += reference - overall;
+    for (Index k = 0; k < scores.size(); ++k) {
+      if (weights[k] > 0 && factor.columns[k] != none)
+        direction[factor.columns[k]] += total_correction(scores[k], weights[k]) - reference;
+    }
   }
 }
 

@@ -13,8 +13,6 @@ constexpr Index tile_side = 216;
 constexpr double least_packed_work = 2e3;
 constexpr double least_threaded_work = 1e6;
 
-Index count_parts(Index size, Index part) { return (size + part - 1) / part; }
-
 // For each strip of rows and stretch of columns, whether it holds anything but zeros.
 class Occupancy {
  public:
@@ -60,33 +58,6 @@ void by_halves(Index first, Index last, Index few, Finish& finish,
 
 // A small matrix is best done column by column, and a large one down to a strip of the kernel.
 Index few_columns(Index size) { return size <= 64 ? size : most_strip_rows; }
-
-// A sparse row's pairs of entries cost about this many times as much as a dense row's.
-bool is_better_dense(SparseRow row, Index columns) {
-  constexpr Index sparse_cost = 40;
-  return row.size() > most_strip_rows && sparse_cost * row.size() * row.size() > columns * columns;
-}
-
-// Calls visit(chosen rows) for batches of the rows that are better treated as dense.
-template <class Visit>
-void for_each_dense_batch(const SparseRows& rows, Visit&& visit) {
-  Indices batch;
-  for (Index i = 0; i < rows.rows(); ++i) {
-    if (is_better_dense(rows.row(i), rows.columns())) batch.push_back(i);
-    if (length(batch) == 2 * tile_side || (i + 1 == rows.rows() && !batch.empty())) {
-      visit(batch);
-      batch.clear();
-    }
-  }
-}
-
-template <class Work>
-void for_each_index(const Runtime& runtime, Index count, Work&& work) {
-  constexpr Index part_size = 256;
-  for_each_part(runtime, count_parts(count, part_size), [&](Index part) {
-    for (Index i = part * part_size; i < std::min(count, (part + 1) * part_size); ++i) work(i);
-  });
-}
 
 }  // namespace
 
@@ -144,57 +115,6 @@ void copy_lower_to_upper(const Runtime& runtime, Eigen::Ref<Matrix> square_matri
       }
     }
   });
-}
-
-void subtract_gram(const SparseRows& rows, const Runtime& runtime, Eigen::Ref<Matrix> out) {
-  Matrix slab;
-  for_each_dense_batch(rows, [&](const Indices& batch) {
-    slab.setZero(rows.columns(), length(batch));
-    for (Index k = 0; k < length(batch); ++k) rows.row(batch[k]).add_to(slab.col(k).data());
-    add_product(-1, slab, slab, Tiles::lower, runtime, out);
-  });
-  SparseRows light(rows.columns());
-  for (Index i = 0; i < rows.rows(); ++i) {
-    if (!is_better_dense(rows.row(i), rows.columns())) light.append(rows.row(i));
-  }
-  const SparseRows by_column = light.transposed();
-  for_each_index(runtime, rows.columns(), [&](Index j) {
-    for (const auto entry : by_column.row(j))
-      light.row(entry.column).add_to(out.col(j).data(), -entry.value);
-  });
-}
-
-Vector quadratic_forms(const SparseRows& rows, const Matrix& symmetric, const Runtime& runtime) {
-  const Index size = rows.columns();
-  Vector forms = Vector::Zero(rows.rows());
-  // With the diagonal halved, the lower triangle gives half of each form.
-  Matrix half;
-  Matrix slab;
-  Matrix mapped;
-  for_each_dense_batch(rows, [&](const Indices& batch) {
-    if (half.size() == 0) {
-      half = zero_matrix(size, size);
-      half.triangularView<Eigen::Lower>() = symmetric;
-      half.diagonal() /= 2;
-    }
-    slab.setZero(length(batch), size);
-    mapped.setZero(length(batch), size);
-    for (Index k = 0; k < length(batch); ++k) {
-      for (const auto entry : rows.row(batch[k])) slab(k, entry.column) = entry.value;
-    }
-    add_product(2, slab, half, Tiles::all, runtime, mapped);
-    Vector sums = Vector::Zero(length(batch));
-    for (Index j = 0; j < size; ++j) sums += slab.col(j).cwiseProduct(mapped.col(j));
-    scatter(sums, batch, forms);
-  });
-  for_each_index(runtime, rows.rows(), [&](Index i) {
-    const SparseRow row = rows.row(i);
-    if (is_better_dense(row, size)) return;
-    double sum = 0;
-    for (const auto entry : row) sum += entry.value * row.dot(symmetric.col(entry.column).data());
-    forms[i] = sum;
-  });
-  return forms;
 }
 
 Triangle::Triangle(Matrix h, const Vector& floor, const Runtime& runtime) : lower_(std::move(h)) {

@@ -4,7 +4,6 @@
 #define KEENGLM_CORE_SOLVER_DENSE_H
 
 #include "core/base/runtime.h"
-#include "core/base/sparse.h"
 
 namespace keenglm {
 
@@ -36,12 +35,6 @@ void add_product(double scale, const Operand& a, const Operand& b, Tiles tiles,
                  const Runtime& runtime, Eigen::Ref<Matrix> out);
 
 void copy_lower_to_upper(const Runtime& runtime, Eigen::Ref<Matrix> square_matrix);
-
-// The lower triangle of `out` loses rows'rows.
-void subtract_gram(const SparseRows& rows, const Runtime& runtime, Eigen::Ref<Matrix> out);
-
-// x'Ax for each row x, where A is symmetric.
-Vector quadratic_forms(const SparseRows& rows, const Matrix& symmetric, const Runtime& runtime);
 
 // The L of H = LL'. A column that is left out has a 0 on the diagonal, and solves to 0.
 class Triangle {

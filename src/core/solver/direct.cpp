@@ -4,6 +4,7 @@
 
 #include "core/base/memory.h"
 #include "core/solver/elimination.h"
+#include "core/solver/sparse_products.h"
 
 namespace keenglm {
 namespace {
