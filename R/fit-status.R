@@ -66,7 +66,7 @@ fit_notes <- function(fit, labels) {
       )
     },
     saturated = if (fit$df.residual <= 0) {
-      "The model is saturated: with 0 residual degrees of freedom it cannot be tested. Use fewer terms or more rows."
+      "The model is saturated: with 0 residual degrees of freedom it fits every row, and has no test of fit."
     }
   )
 }
@@ -146,8 +146,8 @@ raise_notes <- function(notes) {
 #' @return A list.
 #' * `separated`: `TRUE`, `FALSE`, or `NA` if that could not be decided.
 #' * `rows`: integer positions in the model frame of the separated rows.
-#' * `infinite`: for each coefficient 0 if it is finite, `Inf` or `-Inf`, or `NaN` if it is
-#'   unbounded with no determined sign. The search for signs stops after 500 passes over the data,
+#' * `infinite`: a flag for each coefficient, and no estimate. It is 0 for a finite one, `Inf` or `-Inf`, or `NaN`
+#'   for one that is unbounded with no determined sign. The search for signs stops after 500 passes over the data,
 #'   which takes hundreds of infinite coefficients, and the rest are then `NaN` too.
 #' @examples
 #' data <- data.frame(y = c(0, 1, 0, 1, 1, 1), group = rep(c("a", "b"), c(4, 2)))

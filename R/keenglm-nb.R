@@ -22,6 +22,7 @@
 #' fit <- keenglm_nb(breaks ~ wool + tension, warpbreaks)
 #' summary(fit)
 #' anova(update(fit, . ~ . - wool), fit)
+#' @order 1
 #' @export
 keenglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, etastart, mustart,
                        control = list(...), method, model = TRUE, x = FALSE, y = TRUE, contrasts = NULL, ...,

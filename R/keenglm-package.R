@@ -1,4 +1,19 @@
-#' @keywords internal
+#' @description
+#' Change `glm` to [keenglm()]. The arguments, the estimates and the methods are the same. The fit comes sooner,
+#' is checked to be a maximum, and says so when none exists.
+#'
+#' | To | See |
+#' | --- | --- |
+#' | Fit from a formula or a matrix | [keenglm()], [keenglm_xy()], [keenglm_nb()] |
+#' | Get robust or clustered errors | [keenglm_vcov] |
+#' | Constrain the coefficients | [constrain()], [estimable()] |
+#' | Fit factors with very many levels | `absorb` in [keenglm()], [absorbed_effects()] |
+#' | Fit a lasso, ridge or elastic net | [keenglm_path()] |
+#' | Fit data larger than memory | [keenglm_chunked()], [chunks_csv()] |
+#' | Understand a warning | [keenglm_conditions], [separation()] |
+#' | Use a fit elsewhere | [keenglm_packages], [keenglm_differences] |
+#' @examples
+#' summary(keenglm(am ~ wt + hp, binomial, mtcars))
 #' @useDynLib keenglm, .registration = TRUE, .fixes = "C_"
 #' @aliases NULL keenglm-package
 #' @importFrom Rcpp evalCpp

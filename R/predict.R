@@ -9,7 +9,8 @@
 #' the fit, so a row predicts the same alone as in a batch. A term that depends on other rows in
 #' another way, as `rank(x)` and `ave(x, g)` do, is computed afresh from `newdata`.
 #'
-#' Confidence intervals are built on the link scale and then transformed. Prediction intervals are
+#' Confidence intervals are built on the link scale and then transformed. Prediction intervals, and the
+#' `fit` beside them, are always on the scale of the response. They are
 #' quantiles of a distribution that allows for the error in the fitted mean:
 #' * normal: Student's t, exact under the identity link;
 #' * binomial: the binomial, averaged over a normal error in the linear predictor;
