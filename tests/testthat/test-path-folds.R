@@ -1,0 +1,76 @@
+data <- chunk_data(300)
+data$fold <- rep_len(c("u", "v", "w"), 300)
+# One fold holds all of a level.
+data$g[data$fold == "v"][1:6] <- "rare"
+formula <- y ~ x + z + g + offset(log(exposure))
+lambda <- c(0.3, 0.05, 0.01, 0.001)
+
+test_that("each fold's path is the one that the other rows give", {
+  x <- columns_of(~ x + z + g, data)
+  for (group in c(FALSE, TRUE)) {
+    path <- keenglm_path(formula, poisson, data, w, lambda = lambda, folds = fold, group = group)
+    expected <- refitted_cv(data$fold, data$w, function(out) {
+      rest <- keenglm_path(
+        x[!out, ], data$y[!out], poisson, data$w[!out], log(data$exposure[!out]),
+        lambda = lambda, group = if (group) c(1, 2, 3, 3, 3, 3) else FALSE
+      )
+      means <- predict(rest, x[out, ], type = "response", offset = log(data$exposure[out]))
+      apply(means, 2, function(mu) sum(poisson()$dev.resids(data$y[out], mu, data$w[out])))
+    })
+    expect_equal(as.list(path$cv), c(list(lambda = lambda), expected), tolerance = 1e-6)
+  }
+})
+
+test_that("large and wide data cross-validate as glmnet does", {
+  skip_if_not_installed("glmnet")
+  large <- mixed_data(20000)
+  wide <- wide_data(90, 200)
+  for (case in list(list(x = columns_of(~ a + b + f + flag, large), event = large$event), wide)) {
+    folds <- rep_len(1:3, nrow(case$x))
+    lambda <- 0.1 * 0.9^(0:14)
+    reference <- glmnet::cv.glmnet(
+      case$x, case$event,
+      family = "binomial", lambda = lambda, foldid = folds, thresh = 1e-13
+    )
+    path <- keenglm_path(case$x, case$event, binomial, lambda = lambda, folds = folds)
+    expect_equal(path$cv$deviance, unname(reference$cvm), tolerance = 1e-4)
+    expect_equal(path$cv$std.error, unname(reference$cvsd), tolerance = 1e-2)
+    expect_equal(path$lambda[chosen_penalties(path$cv)], c(reference$lambda.min, reference$lambda.1se))
+  }
+})
+
+test_that("a number of folds deals the rows out at random, and evenly", {
+  model <- mpg ~ wt + hp
+  passed_on <- function(...) keenglm_path(model, data = mtcars, lambda = c(1, 0), ...)
+  folded <- function(seed, folds) withr::with_seed(seed, passed_on(folds = folds))$cv
+  expect_identical(folded(1, 4), folded(1, 4))
+  expect_false(identical(folded(1, 4), folded(2, 4)))
+  fit <- lm(mpg ~ wt + hp, mtcars)
+  expect_equal(folded(1, 32)$deviance[[2]], mean((residuals(fit) / (1 - hatvalues(fit)))^2))
+})
+
+test_that("chunks give the path and the folds that the data give in memory", {
+  parts <- c("lambda", "coefficients", "deviance", "cv", "nobs")
+  in_memory <- keenglm_path(formula, poisson, data, w, nlambda = 5, folds = fold)
+  chunked <- keenglm_path(formula, poisson, listed_chunks(in_pieces(data)), w, nlambda = 5, folds = fold)
+  expect_equal(unclass(chunked)[parts], unclass(in_memory)[parts], tolerance = 1e-6)
+  expect_equal(predict(chunked, data, "min"), predict(in_memory, data, "min"), tolerance = 1e-6)
+
+  wide <- with(wide_data(30, 40), data.frame(x, y, g = gl(3, 10)))
+  dealt <- function(data, ...) {
+    withr::with_seed(1, unclass(keenglm_path(y ~ ., gaussian, data, lambda = c(0.5, 0.3), folds = 4, ...))[parts])
+  }
+  expect_equal(dealt(listed_chunks(in_pieces(wide)), cache = FALSE), dealt(wide), tolerance = 1e-6)
+  files <- chunks_files(local_chunk_files(in_pieces(wide)))
+  expect_equal(dealt(files, cluster = local_cluster()), dealt(wide), tolerance = 1e-6)
+})
+
+test_that("folds that cannot be used are refused", {
+  path <- function(folds) keenglm_path(formula, poisson, transform(data, w = w * (fold != "v")), w, folds = folds)
+  expect_input_error(path(data$fold), "Fold v has no usable rows")
+  expect_input_error(path(301), "no usable rows")
+  expect_input_error(path(1), "`folds`")
+  expect_input_error(path(rep(1, 300)), "one fold")
+  expect_input_error(path(c(NA, 2:300)), "missing in row 1")
+  expect_input_error(path(1:7), "folds")
+})
