@@ -40,6 +40,7 @@ chunk_problem <- function(worker, chunk, columns, encoded) {
     trials = encoded[["(trials)"]], etastart = encoded[["(etastart)"]], frequency = encoded[["(frequency)"]],
     clusters = chunk_cluster_codes(worker, columns), first_row = sum(worker$first_row, chunk$first_row)
   )
+  if (!is.null(worker$folds)) response$fold <- match(fold_labels(columns), worker$folds)
   make_problem(centre_design(design, worker$centre), response, plan$family, plan$native)
 }
 

@@ -68,22 +68,8 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
   job <- new_job(chunks, cluster, progress, start)
   on.exit(close_job(job))
 
-  machines <- unlist(ask_workers(job, "step_open", cache = cache, each = lapply(job$shares, list)))
-  job$neighbours <- lapply(machines, function(machine) list(sum(machines == machine)))
-  model$reads_text <- isTRUE(chunks$reads_text)
-  scan <- tryCatch(
-    {
-      settled <- settle_model(job, model, formula, caller)
-      scan_chunks(job, settled, options$control)
-    },
-    keenglm_error_unsurveyed = function(error) {
-      surveyed <- survey_source(job, model, formula, caller, options$control$max_columns)
-      settled <- settle_model(job, surveyed, formula, caller)
-      scan_chunks(job, settled, options$control)
-    }
-  )
+  scan <- scan_source(job, chunks, cache, model, formula, caller, options$control)
   model <- scan$model
-  report_fixed_terms(model)
   built <- make_recipe(scan$frame, contrasts, options$coding, options$control$max_columns, sum(scan$rows))
   recipe <- built$recipe <- with_absorbed(built$recipe, options$absorb, scan$frame, sum(scan$rows))
   problem <- chunked_problem(job, scan, built, family, native, options$control)
@@ -130,6 +116,31 @@ chunked_model <- function(formula, call, na_action, clusters, caller, absorb = N
     extras = extras, subset = call[["subset"]], na_action = na_action, names = names, dot = "." %in% names,
     absorb = absorb
   )
+}
+
+#' Open a source on a job's workers, and read it
+#'
+#' @inheritParams keenglm_chunked
+#' @inheritParams settle_model
+#' @return The list from [scan_chunks()].
+#' @noRd
+scan_source <- function(job, chunks, cache, model, formula, caller, control) {
+  machines <- unlist(ask_workers(job, "step_open", cache = cache, each = lapply(job$shares, list)))
+  job$neighbours <- lapply(machines, function(machine) list(sum(machines == machine)))
+  model$reads_text <- isTRUE(chunks$reads_text)
+  scan <- tryCatch(
+    {
+      settled <- settle_model(job, model, formula, caller)
+      scan_chunks(job, settled, control)
+    },
+    keenglm_error_unsurveyed = function(error) {
+      surveyed <- survey_source(job, model, formula, caller, control$max_columns)
+      settled <- settle_model(job, surveyed, formula, caller)
+      scan_chunks(job, settled, control)
+    }
+  )
+  report_fixed_terms(scan$model)
+  scan
 }
 
 #' Complete a model from the first usable chunk

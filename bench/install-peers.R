@@ -2,6 +2,7 @@
 source("tools/install-packages.R")
 
 needed <- c("fastglm", "parglm", "fixest", "speedglm", "biglm", "MatrixModels", "statmod", "nycflights13", "withr")
+needed <- c(needed, "glmnet")
 wanted <- missing_packages(needed)
 
 # fastglm does not build against the Rcpp and RcppEigen of Debian 12.

@@ -48,6 +48,7 @@ extern "C" attribute_visible void R_init_keenglm(DllInfo* library) {
       entry("moved_covariance", moved_covariance),
       entry("deviance_residuals", deviance_residuals),
       entry("predict", predict),
+      entry("penalised_path", penalised_path),
       entry("model_matrix", model_matrix),
       entry("robust_covariance", robust_covariance),
       entry("design_centre", design_centre),

@@ -16,6 +16,9 @@ SEXP conflicting_constraints(SEXP constraints, SEXP settings);
 SEXP absorbed_solves(SEXP problem, SEXP coefficients, SEXP new_design, SEXP progress,
                      SEXP settings);
 
+// bind_path.cpp
+SEXP penalised_path(SEXP problem, SEXP options, SEXP settings);
+
 // bind_chunks.cpp
 SEXP answer(SEXP problem, SEXP request, SEXP settings);
 SEXP merge_answers(SEXP request, SEXP answers, SEXP settings);

@@ -123,7 +123,8 @@ inline Response to_response(SEXP response, Index rows) {
           view("etastart"),
           has(response, "first_row") ? static_cast<Index>(number(response, "first_row")) : 0,
           view("frequency"),
-          std::move(clusters)};
+          std::move(clusters),
+          view("fold")};
 }
 
 }  // namespace keenglm

@@ -37,6 +37,17 @@ valid_calls <- list(
     chunks = listed_chunks(list(mtcars)), cluster = NULL, cache = FALSE, progress = FALSE, dispersion = 1
   )),
   absorbed_effects = list(object = keenglm(carb ~ wt, poisson, mtcars, absorb = ~cyl)),
+  keenglm_path = c(by_formula, row_arguments[-3], list(
+    subset = TRUE, na.action = na.omit, alpha = 1, lambda = NULL, nlambda = 3, penalty = NULL, group = FALSE,
+    standardize = TRUE, folds = 2, coding = "contrasts", contrasts = NULL, cluster = NULL, progress = FALSE
+  )),
+  keenglm_path.default = c(row_arguments[-3], list(
+    x = x, y = mtcars$am, family = binomial(), nlambda = 3, penalty = NULL, group = FALSE, folds = 2, intercept = TRUE
+  )),
+  predict.keenglm_path = list(
+    object = keenglm_path(carb ~ wt, poisson, mtcars, nlambda = 3), newdata = mtcars, lambda = NULL, type = "response",
+    offset = 0, na.action = na.pass
+  ),
   keenglm_control = keenglm_control(), keenglm_info = list(), power_link = list(a = 2),
   keenglm_model = list(
     formula = ~ wt + g, family = poisson(), coefficients = 1:3, vcov = diag(3), dispersion = 1,

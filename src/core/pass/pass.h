@@ -22,6 +22,7 @@ struct Response {
   NumericView frequency{};  // how many observations a row stands for; `prior` includes it
   // For each way of dividing the rows, their clusters from 1. A row that is alone has 0.
   std::vector<const int*> clusters{};
+  NumericView fold{};  // counted from 1
 };
 
 enum class RowKind : std::uint8_t { settled, diverging, set_aside };
