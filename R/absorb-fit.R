@@ -21,7 +21,7 @@ with_absorbed <- function(recipe, groups, frame, rows = nrow(frame)) {
   slopes <- unique(unlist(lapply(groups, function(group) names(group$slopes)), use.names = FALSE))
   levels <- lapply(.subset(frame, factors), levels)
   for (label in names(groups)[lengths(levels) >= rows]) {
-    abort_input("`", label, "` has a level for every row, so absorbing it leaves nothing to fit. Drop it from `absorb`.")
+    abort_input("`", label, "` has a level for every row, so it leaves nothing to fit. Drop it from `absorb`.")
   }
   count <- length(groups) + length(slopes)
   terms <- lapply(seq_along(groups), function(k) {
@@ -66,10 +66,11 @@ absorbed_design <- function(absorbed, frame, rows) {
   values <- .subset(frame, absorbed$variables)
   factors <- absorbed$kinds == "categorical"
   values[factors] <- Map(absorbed_codes, values[factors], absorbed$levels)
-  values[!factors] <- Map(values[!factors], absorbed$shifts, names(absorbed$shifts), f = function(column, shift, label) {
+  shifted <- function(column, shift, label) {
     typical_slope_value(column, label)
     as.double(column) - shift
-  })
+  }
+  values[!factors] <- Map(shifted, values[!factors], absorbed$shifts, names(absorbed$shifts))
   make_design(absorbed, values, rows)[c("variables", "terms")]
 }
 
@@ -100,7 +101,8 @@ split_absorbed <- function(core) {
   reported <- seq_along(core$centre)[-hidden]
   aliased <- core$dependent > length(hidden)
   core$absorbed <- list(
-    coefficients = core$coefficients[hidden], rank = length(hidden) - sum(!aliased), iteratively = core$solver == "iterative",
+    coefficients = core$coefficients[hidden], rank = length(hidden) - sum(!aliased),
+    iteratively = core$solver == "iterative",
     covariance = core$covariance, null_space = core$null_space, centre = core$centre
   )
   if (!is.null(core$covariance)) {
@@ -164,7 +166,8 @@ absorbed_remarks <- function(object) {
     # The bias is about 1.5 over the trials in a level, and so 3% here.
     if (distribution_name(object$family) == "binomial" && per_level < 50) {
       paste0(
-        "With about ", format(per_level, digits = 2L), " trials for each absorbed level, binomial slopes are biased away ",
+        "With about ", format(per_level, digits = 2L), " trials for each absorbed level, ",
+        "binomial slopes are biased away ",
         "from 0: the incidental parameter problem. At 10 trials the bias is around 15%."
       )
     }
@@ -194,7 +197,10 @@ absorbed_effects <- function(object) {
   values <- absorbed_coefficients(object)
   effects <- list()
   used <- 1L
-  take <- function(levels) with_names(values[(used <<- used + length(levels)) - length(levels) + seq_along(levels)], levels)
+  take <- function(levels) {
+    used <<- used + length(levels)
+    with_names(values[used - length(levels) + seq_along(levels)], levels)
+  }
   for (k in seq_along(object$options$absorb)) {
     label <- names(object$options$absorb)[[k]]
     effects[[label]] <- take(absorbed$levels[[k]]) + if (k == 1L) values[[1L]] else 0

@@ -17,7 +17,8 @@ predict_absorbed <- function(object, design, with_variance, judge, settings) {
     if (with_variance) result$variance <- result$variance + solved$variance
     if (unsure && !is.null(solved)) {
       absorbed$null_space <- solved$null_space
-      result$estimable <- result$estimable & run_prediction(design, coefficients, absorbed, FALSE, TRUE, settings)$estimable
+      result$estimable <- result$estimable &
+        run_prediction(design, coefficients, absorbed, FALSE, TRUE, settings)$estimable
     }
   }
   if (judge) {
@@ -36,7 +37,8 @@ solve_absorbed <- function(object, design, coefficients, with_variance, settings
   if (is.null(object$fitted.values)) {
     if (with_variance) check_has_rows(object, "A standard error that includes several large absorbed factors")
     warn(
-      "input", "Without its rows, this fit can check that new rows' levels are connected only for pairs of absorbed terms, ",
+      "input", "Without its rows, this fit can check that new rows' levels are connected ",
+      "only for pairs of absorbed terms, ",
       "so a prediction may not be estimable. Use the fit before slim() to be sure."
     )
     return(NULL)

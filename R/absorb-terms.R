@@ -30,7 +30,8 @@ read_absorb <- function(absorb, firth = FALSE) {
     same <- vapply(groups, function(group) setequal(names(group$variables), names(by_label(variables))), NA)
     label <- c(names(groups)[same], paste(names(by_label(variables)), collapse = ":"))[[1L]]
     groups[[label]] <- list(
-      variables = groups[[label]]$variables %||% by_label(variables), slopes = by_label(c(groups[[label]]$slopes, slopes))
+      variables = groups[[label]]$variables %||% by_label(variables),
+      slopes = by_label(c(groups[[label]]$slopes, slopes))
     )
   }
   if (length(groups) == 0L) abort_input(usage, ".")

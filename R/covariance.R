@@ -29,7 +29,8 @@ solution_covariance <- function(solution) {
 dense_covariance <- function(matrix, root = NULL, variances = diag(matrix)) {
   count <- length(variances)
   list(
-    gain = unit_rows(if (length(matrix) > 0L) seq_len(count) else integer(count), nrow(matrix)), core = unname(matrix + 0),
+    gain = unit_rows(if (length(matrix) > 0L) seq_len(count) else integer(count), nrow(matrix)),
+    core = unname(matrix + 0),
     root = root %||% matrix(0, count, 0L), sparse_root = unit_rows(integer(count), 0L), variances = unname(variances)
   )
 }
@@ -89,7 +90,8 @@ function_variances <- function(covariance, functions) {
 centred_root <- function(covariance) {
   varying <- diag(covariance$core) > 0
   through_core <- if (any(varying)) {
-    crossprod(rows_as_columns(covariance$gain)[varying, , drop = FALSE], matrix_root(covariance$core[varying, varying, drop = FALSE]))
+    gain <- rows_as_columns(covariance$gain)[varying, , drop = FALSE]
+    crossprod(gain, matrix_root(covariance$core[varying, varying, drop = FALSE]))
   }
   cbind(through_core, covariance$root, t(rows_as_columns(covariance$sparse_root)))
 }

@@ -28,7 +28,8 @@ make_recipe <- function(frame, contrasts = NULL, coding = "contrasts", max_colum
   kinds <- vapply(values, column_kind, "", USE.NAMES = FALSE)
   recipe <- list(intercept = attr(terms, "intercept") == 1L, variables = names(values), kinds = kinds)
   if (all(kinds == "numeric") && length(contrasts) == 0L) {
-    check_width(rep.int(1, ncol(membership)), attr(terms, "term.labels"), recipe$intercept, max_columns %||% default_dense_columns)
+    limit <- max_columns %||% default_dense_columns
+    check_width(rep.int(1, ncol(membership)), attr(terms, "term.labels"), recipe$intercept, limit)
     return(list(recipe = add_numeric_terms(recipe, membership, terms), values = values))
   }
   for (k in which(kinds == "categorical")) {

@@ -24,7 +24,9 @@ closure_engine <- function(family, response) {
   # core minimises a gamma's adjusted deviance instead, and clips what it reports.
   clips_zeros <- identical(family$varfun, "mu^2")
   minimised <- family
-  if (clips_zeros) minimised$dev.resids <- function(y, mu, wt) ifelse(y == 0, 2 * wt * log(mu), family$dev.resids(y, mu, wt))
+  if (clips_zeros) {
+    minimised$dev.resids <- function(y, mu, wt) ifelse(y == 0, 2 * wt * log(mu), family$dev.resids(y, mu, wt))
+  }
   ends <- mean_range(family, length(y), link)
   unitless <- !is.finite(link(0)) && !isTRUE(link(Inf) == 0)
   list(

@@ -2,8 +2,8 @@
 # table, which may be changed by reference; and without its model frame it evaluates them again. So they are
 # compared with the fit's `fingerprint` whenever they are read.
 #
-# A fingerprint is a list of probes: `coefficients`, any `absorbed` ones, and the `eta` that the data gave for them, offset
-# included. The first probe is the fit itself, and so costs no pass over the data.
+# A fingerprint is a list of probes: `coefficients`, any `absorbed` ones, and the `eta` that the data gave for them,
+# offset included. The first probe is the fit itself, and so costs no pass over the data.
 
 #' A vector or matrix that shares no memory with the user's, or `NULL`
 #'

@@ -125,7 +125,8 @@ finish_fit <- function(fit, aliased) {
 #' @noRd
 fit_class <- function(fit, like_glm) {
   has_theta <- !is.null(.subset2(fit, "theta"))
-  c(if (has_theta) "keenglm_nb", "keenglm", if (like_glm && is.null(.subset2(fit, "absorbed"))) c(if (has_theta) "negbin", "glm", "lm"))
+  like_glm <- like_glm && is.null(.subset2(fit, "absorbed"))
+  c(if (has_theta) "keenglm_nb", "keenglm", if (like_glm) c(if (has_theta) "negbin", "glm", "lm"))
 }
 
 #' Stop if a fit has aliased columns but the user forbade them

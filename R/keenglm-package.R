@@ -63,7 +63,7 @@
 #' * An infinite value, or a variable with the wrong number of rows, is an error.
 #'
 #' @section Methods:
-#' * Printed output marks what is not estimable, repeats the fit's warnings, and shortens a list of over 500 coefficients.
+#' * Printed output marks what is not estimable, repeats the fit's warnings, and shortens a very long table.
 #' * With over 10,000 coefficients, [vcov()], `qr` and other square matrices are refused for their size.
 #' * [confint()] solves for its limits instead of interpolating, and they may be infinite.
 #' * [confint()] and [profile()] take `test = "Rao"` on every version of R.

@@ -24,7 +24,7 @@ keenglm_xy <- function(x, y, family = gaussian, ..., trials = NULL, weights = NU
                        control = list(...), start = NULL, firth = FALSE, vcov = NULL, frequency = NULL,
                        constraints = NULL, absorb = NULL) {
   if (missing(x) || missing(y)) abort_input("Both `x` and `y` must be given.")
-  if (!is.null(absorb)) abort_input("`absorb` needs a formula's variables. Use keenglm(y ~ x, absorb = ), where x is the matrix.")
+  if (!is.null(absorb)) abort_input("`absorb` needs a formula. Use keenglm(y ~ x, absorb = ), where x is the matrix.")
   family <- as_family(family, parent.frame())
   native <- native_engine(family)
   control <- as_control(control, list(...))

@@ -61,7 +61,8 @@ print.summary.keenglm <- function(x, digits = max(3L, getOption("digits") - 3L),
 term_of_columns <- function(object) {
   assign <- object$recipe$assign
   labels <- attr(object$terms, "term.labels")
-  structure(1L + pmin(as.integer(assign), max(length(labels), 1L)), levels = c("(Intercept)", labels %||% "x"), class = "factor")
+  codes <- 1L + pmin(as.integer(assign), max(length(labels), 1L))
+  structure(codes, levels = c("(Intercept)", labels %||% "x"), class = "factor")
 }
 
 #' Which coefficients are printed?
@@ -181,7 +182,8 @@ fit_remarks <- function(object) {
     if (any(is_unidentified(object))) {
       paste0(
         "The model has rank ", object$rank - absorbed_rank(object), " with ", length(object$coefficients),
-        " coefficients. Those marked [ne] are not estimable: their values depend on the constraints. See constrain() and estimable()."
+        " coefficients. Those marked [ne] are not estimable: their values depend on the constraints. ",
+        "See constrain() and estimable()."
       )
     },
     constraint_remarks(object),

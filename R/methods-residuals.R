@@ -120,7 +120,7 @@ hatvalues.keenglm <- function(model, ...) {
 #' @noRd
 row_leverages <- function(object) {
   if (isTRUE(object[["absorbed"]]$iteratively)) {
-    abort_input("With several large absorbed factors, each leverage costs a solve. Use predict(se.fit = TRUE) on a few rows.")
+    abort_input("With several large absorbed factors, each leverage costs a solve. Use predict(se.fit = TRUE).")
   }
   object$inference <- NULL
   values <- object$weights * predict_design(object, fit_design(object), TRUE, judge = FALSE)$variance

@@ -50,7 +50,9 @@ summary.keenglm <- function(object, dispersion = NULL, correlation = FALSE, symb
     totals = object$totals, unidentified = is_unidentified(object), term_of = term_of_columns(object),
     remarks = fit_remarks(object)
   )
-  if (!stored) own$covariance_source <- `class<-`(.subset(object, intersect(covariance_parts, names(object))), "keenglm")
+  if (!stored) {
+    own$covariance_source <- structure(.subset(object, intersect(covariance_parts, names(object))), class = "keenglm")
+  }
   structure(c(result, own), class = c(if (!stored) "summary.keenglm_wide", "summary.keenglm", "summary.glm"))
 }
 
@@ -58,7 +60,9 @@ summary.keenglm <- function(object, dispersion = NULL, correlation = FALSE, symb
 widest_stored_covariance <- 1000L
 
 # All that vcov() reads of a fit.
-covariance_parts <- c("coefficients", "format_version", "recipe", "solution", "constraint", "totals", "options", "inference")
+covariance_parts <- c(
+  "coefficients", "format_version", "recipe", "solution", "constraint", "totals", "options", "inference"
+)
 
 #' The chosen covariance of the coefficients that are not aliased, before its [covariance_scale()]
 #'

@@ -141,7 +141,8 @@ predict_design <- function(object, design, with_variance, judge = TRUE) {
   }
   solution <- fit_solution(object)
   if (with_variance) solution$covariance <- centred_covariance(object)
-  run_prediction(centre_design(design, solution$centre), fit_coefficients(object), solution, with_variance, judge, settings)
+  design <- centre_design(design, solution$centre)
+  run_prediction(design, fit_coefficients(object), solution, with_variance, judge, settings)
 }
 
 #' The work of [predict_design()]

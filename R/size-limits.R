@@ -53,7 +53,8 @@ check_dense_size <- function(object, what, instead, rows = length(object$coeffic
 #' @noRd
 abort_too_wide <- function(columns, cause = NULL) {
   abort_input(
-    "The fit needs a dense matrix for ", format_count(columns), " columns, which would take ", describe_memory(columns^2),
+    "The fit needs a dense matrix for ", format_count(columns), " columns, which would take ",
+    describe_memory(columns^2),
     " of memory. Only the largest factor is spared this, and only under treatment contrasts. ", cause,
     "Use such contrasts, `absorb` the other large factors, or raise `max_columns`."
   )
@@ -99,7 +100,8 @@ check_design_size <- function(membership, values, contrasts, terms, max_columns,
   check_width(by_term(log(sizes) * (membership > 0L)), labels, FALSE, max(rows, 1e7))
   dense <- widths * (colSums(membership * is_factor) == 0 | colSums(membership == 1L & !selects) > 0)
   if (sum(dense) > dense_limit(max_columns)) {
-    abort_too_wide(sum(dense), paste0("The term `", labels[[which.max(dense)]], "` has ", format_count(max(dense)), ". "))
+    widest <- paste0("The term `", labels[[which.max(dense)]], "` has ", format_count(max(dense)), ". ")
+    abort_too_wide(sum(dense), widest)
   }
 }
 

@@ -21,7 +21,8 @@ as_sparse_rows <- function(matrix) {
 #' @noRd
 unit_rows <- function(columns, width) {
   filled <- columns > 0L
-  list(counts = as.integer(filled), columns = as.integer(columns[filled]), values = rep.int(1, sum(filled)), width = width)
+  values <- rep.int(1, sum(filled))
+  list(counts = as.integer(filled), columns = as.integer(columns[filled]), values = values, width = width)
 }
 
 #' The row of each entry

@@ -1,8 +1,9 @@
 # Installs the benchmarks' peers and data. One that does not install is named, and then left out.
 source("tools/install-packages.R")
 
-needed <- c("fastglm", "parglm", "fixest", "speedglm", "biglm", "MatrixModels", "statmod", "nycflights13", "withr")
-needed <- c(needed, "glmnet")
+needed <- c(
+  "fastglm", "parglm", "fixest", "glmnet", "speedglm", "biglm", "MatrixModels", "statmod", "nycflights13", "withr"
+)
 wanted <- missing_packages(needed)
 
 # fastglm does not build against the Rcpp and RcppEigen of Debian 12.

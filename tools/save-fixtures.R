@@ -19,7 +19,12 @@ fits <- list(
   negative_binomial = keenglm_nb(formula, warpbreaks),
   replayed = keenglm(mpg ~ poly(wt, 2) + I(hp - mean(hp)), Gamma("log"), mtcars, offset = qsec / 100, solver = "qr"),
   separated = suppressWarnings(keenglm(gear > 3 ~ am, binomial, mtcars)),
-  firth = keenglm(gear > 3 ~ am, binomial, mtcars, firth = TRUE)
+  firth = keenglm(gear > 3 ~ am, binomial, mtcars, firth = TRUE),
+  absorbed = keenglm(breaks ~ wool, poisson, warpbreaks, absorb = ~tension),
+  clustered = keenglm(uptake ~ conc, Gamma("log"), as.data.frame(CO2), vcov = ~Plant),
+  repeated = keenglm(Admit ~ Gender, binomial, as.data.frame(UCBAdmissions), frequency = Freq, vcov = "HC1"),
+  monotone = keenglm(formula, poisson, warpbreaks, constraints = "increasing(tension)"),
+  path = keenglm_path(formula, poisson, warpbreaks, nlambda = 5, folds = rep(1:3, 18))
 )
 file <- sprintf("tests/testthat/fixtures/format-%d.rds", plain$format_version)
 if (file.exists(file)) stop(file, " exists. A released format's fixtures are never rewritten.")

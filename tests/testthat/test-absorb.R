@@ -7,9 +7,11 @@ expect_like_plain <- function(fit, plain, exact_rank = TRUE, tolerance = 1e-6) {
   expect_true(fit$converged)
   expect_identical(is.na(coef(fit)), is.na(coef(plain)[slopes]))
   expect_equal(coef(fit)[known], coef(plain)[known], tolerance = tolerance)
-  expect_equal(vcov(fit, dispersion = 1)[known, known], vcov(plain, dispersion = 1)[known, known], tolerance = tolerance)
+  unscaled <- function(model) vcov(model, dispersion = 1)[known, known]
+  expect_equal(unscaled(fit), unscaled(plain), tolerance = tolerance)
   expect_equal(fitted(fit), fitted(plain), tolerance = tolerance)
-  expect_equal(fit[c("deviance", "null.deviance", "df.null")], plain[c("deviance", "null.deviance", "df.null")], tolerance = tolerance)
+  totals <- c("deviance", "null.deviance", "df.null")
+  expect_equal(fit[totals], plain[totals], tolerance = tolerance)
   if (exact_rank) expect_equal(fit[c("rank", "df.residual", "aic")], plain[c("rank", "df.residual", "aic")])
   if (!exact_rank) expect_gte(fit$rank, plain$rank)
   if (inherits(plain, "keenglm")) {
@@ -65,7 +67,8 @@ test_that("large panels agree with the plain formula, for each kind of family", 
     list("size", Gamma("log")), list("size", Gamma()), list("size", gaussian("log")), list("size", quasi("log", "mu"))
   )
   for (case in cases) {
-    fit <- suppressWarnings(keenglm(reformulate(c("x", "tenure"), case[[1]]), case[[2]], data, w, absorb = ~ worker + firm))
+    slopes <- reformulate(c("x", "tenure"), case[[1]])
+    fit <- suppressWarnings(keenglm(slopes, case[[2]], data, w, absorb = ~ worker + firm))
     formula <- reformulate(c("factor(worker)", "factor(firm)", "x", "tenure"), case[[1]])
     expect_identical(fit$status$solver, "iterative")
     expect_like_plain(fit, suppressWarnings(keenglm(formula, case[[2]], data, w)))
@@ -95,7 +98,8 @@ test_that("a thin ring, and communities with few movers, converge", {
   data$worker <- rep(1:3000, each = 4)
   community <- data$worker %% 150L
   mover <- seq_len(12000) %% 40L == 0L
-  for (firm in list(rep_len(1:601, 12000), 4L * ((community + mover * (data$worker %/% 150L %% 2L)) %% 150L) + sample(4, 12000, TRUE))) {
+  destination <- (community + mover * (data$worker %/% 150L %% 2L)) %% 150L
+  for (firm in list(rep_len(1:601, 12000), 4L * destination + sample(4, 12000, TRUE))) {
     data$firm <- firm
     fit <- expect_silent(keenglm(count ~ x, poisson, data, absorb = ~ worker + firm))
     expect_like_plain(fit, keenglm(count ~ factor(worker) + factor(firm) + x, poisson, data))
@@ -105,7 +109,7 @@ test_that("a thin ring, and communities with few movers, converge", {
 
 test_that("the separated rows of the published files are found, alone and among large factors", {
   padding <- random_panel(5000, 900, 320, 3)
-  padding <- data.frame(y = padding$size, id1 = 1e3 + padding$worker, id2 = 1e3 + padding$firm, id3 = 1e3, separated = 0)
+  padding <- with(padding, data.frame(y = size, id1 = 1e3 + worker, id2 = 1e3 + firm, id3 = 1e3, separated = 0))
   for (number in 1:18) {
     data <- read.csv(reference_file("separation", sprintf("%02d.csv", number)))
     ids <- grep("^id", names(data), value = TRUE)
@@ -114,7 +118,8 @@ test_that("the separated rows of the published files are found, alone and among 
     padding[slopes] <- 0
     for (rows in list(data, rbind(data, padding[names(data)]))) {
       fit <- suppressWarnings(keenglm(reformulate(c("1", slopes), "y"), quasipoisson, rows, absorb = reformulate(ids)))
-      expect_identical(separation(fit)[1:2], list(separated = any(data$separated == 1), rows = which(data$separated == 1)))
+      marked <- data$separated == 1
+      expect_identical(separation(fit)[1:2], list(separated = any(marked), rows = which(marked)))
     }
   }
 })
@@ -214,7 +219,10 @@ test_that("chunks and workers give the fit in memory, with messages that do not 
   }
   longest <- function(copies) {
     sizes <- integer()
-    suppressMessages(trace("step_answer", exit = function() sizes <<- c(sizes, length(returnValue())), print = FALSE, where = keenglm))
+    suppressMessages(trace(
+      "step_answer",
+      exit = function() sizes <<- c(sizes, length(returnValue())), print = FALSE, where = keenglm
+    ))
     on.exit(suppressMessages(untrace("step_answer", where = keenglm)))
     more <- transform(data[rep(1:6000, copies), ], firm = sample(firm))
     keenglm_chunked(size ~ x, gaussian, listed_chunks(list(more)), absorb = ~ worker + firm)
@@ -227,7 +235,8 @@ test_that("the trade data give fixest's gravity model", {
   skip_if_not_installed("fixest")
   trade <- get(data("trade", package = "fixest", envir = environment()))
   fit <- keenglm(Euros ~ log(dist_km), quasipoisson, trade, absorb = ~ Origin:Year:Product + Destination:Year:Product)
-  theirs <- fixest::fepois(Euros ~ log(dist_km) | Origin^Year^Product + Destination^Year^Product, trade, notes = FALSE, nthreads = 1)
+  gravity <- Euros ~ log(dist_km) | Origin^Year^Product + Destination^Year^Product
+  theirs <- fixest::fepois(gravity, trade, notes = FALSE, nthreads = 1)
   expect_equal(coef(fit), coef(theirs), tolerance = 1e-6)
 })
 

@@ -102,7 +102,8 @@ test_that("a nearly aliased column among many is judged by its singular value", 
   for (size in c(1e-6, 1e-9)) {
     x[, 40] <- x[, 1] - x[, 2] + size * noise
     values <- svd(scale(x, FALSE))$d
-    fit_at <- function(share) keenglm_xy(x, rnorm(300), intercept = FALSE, rank_tol = share * values[[80]] / values[[1]])
+    least <- values[[80]] / values[[1]]
+    fit_at <- function(share) keenglm_xy(x, rnorm(300), intercept = FALSE, rank_tol = share * least)
     expect_identical(fit_at(0.8)$rank, 80L)
     expect_identical(unname(which(is.na(coef(fit_at(1.25))))), 40L)
   }
@@ -118,7 +119,8 @@ test_that("separated levels are found by counting, with their signs, also when t
     finite <- c("x", paste0("year", 2:6))
     expect_equal(coef(summary(fit))[finite, ], coef(summary(limit))[finite, ])
     expect_equal(deviance(fit), deviance(limit))
-    signs <- if (empty[[1]] == 1) c(-Inf, ifelse(2:400 %in% empty, NaN, Inf)) else c(0, ifelse(2:400 %in% empty, -Inf, 0))
+    zeros <- 2:400 %in% empty
+    signs <- if (empty[[1]] == 1) c(-Inf, ifelse(zeros, NaN, Inf)) else c(0, ifelse(zeros, -Inf, 0))
     expect_identical(unname(separation(fit)$infinite[c(1, 3:401)]), signs)
   }
 })

@@ -10,7 +10,7 @@ test_that("saved fits of every kind print and predict", {
   reference <- reference_glm(breaks ~ wool + tension, poisson, warpbreaks)
   expected <- predict(reference, warpbreaks, se.fit = TRUE)
   for (fits in formats) {
-    for (fit in fits) expect_output(print(summary(fit)), "Coefficients")
+    for (fit in fits[names(fits) != "path"]) expect_output(print(summary(fit)), "Coefficients")
     for (fit in fits[seq_len(match("published", names(fits)))]) {
       expect_equal(predict(fit, warpbreaks, se.fit = TRUE), expected, tolerance = 1e-6)
     }
@@ -35,6 +35,20 @@ test_that("saved fits refit, take constraints and keep their findings", {
     counts <- fits$negative_binomial
     density <- dnbinom(warpbreaks$breaks, counts$theta, mu = fitted(counts), log = TRUE)
     expect_equal(AIC(counts), 10 - 2 * sum(density))
+  }
+})
+
+test_that("saved fits keep their absorbed effects, covariances, constraints and paths", {
+  reference <- reference_glm(breaks ~ wool + tension, poisson, warpbreaks)
+  for (fits in formats[-1]) {
+    expect_equal(
+      predict(fits$absorbed, warpbreaks, se.fit = TRUE), predict(reference, warpbreaks, se.fit = TRUE),
+      tolerance = 1e-6
+    )
+    expect_output(print(summary(fits$clustered)), "clustered by Plant")
+    expect_equal(nobs(fits$repeated), sum(UCBAdmissions))
+    expect_equal(deviance(fits$monotone), deviance(glm(breaks ~ wool, poisson, warpbreaks)))
+    expect_equal(drop(predict(fits$path, warpbreaks, min(fits$path$lambda))), predict(reference), tolerance = 1e-4)
   }
 })
 
