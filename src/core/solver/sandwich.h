@@ -10,6 +10,7 @@
 #include "core/base/memory.h"
 #include "core/solver/covariance.h"
 #include "core/solver/dense.h"
+#include "core/solver/sparse_products.h"
 
 namespace keenglm {
 
