@@ -160,7 +160,7 @@ path_from_frame <- function(formula, data, na_action, spec, caller) {
 #' @noRd
 path_from_chunks <- function(formula, chunks, na_action, cluster, cache, spec, caller) {
   if (!is_string(cache)) cache <- check_flag(cache, "cache")
-  model <- chunked_model(formula, spec$call, na_action, caller)
+  model <- chunked_model(formula, spec$call, na_action, NULL, caller)
   code <- spec$call[["folds"]]
   # Anything but a number or NULL is an expression in each chunk's columns.
   constant <- quietly(list(eval(code, caller)))
