@@ -12,9 +12,10 @@
 // clang-format on
 
 constexpr Kernels make_kernels(const char* name) {
-  return {name,       width,      exp_rows,         log_rows,     row_terms,
-          sum_terms,  all_finite, load_real,        load_integer, extend_cells,
-          look_up,    multiply,   multiply_add,     add_product,  add_transposed_product,
-          add_gram,   pack_rows,  add_rows_by_code, add_tile,     add_panel_rows,
-          absorb_rows};
+  return {name,           width,        exp_rows,         log_rows,
+          row_terms,      sum_terms,    all_finite,       dot,
+          load_real,      load_integer, extend_cells,     look_up,
+          multiply,       multiply_add, add_product,      add_transposed_product,
+          add_gram,       pack_rows,    add_rows_by_code, add_tile,
+          add_panel_rows, absorb_rows};
 }

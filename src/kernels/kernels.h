@@ -102,6 +102,7 @@ struct Kernels {
                         int rows);
 
   bool (*all_finite)(const double* x, long count);
+  double (*dot)(const double* a, const double* b, long count);
   // out = x - centre. Meanwhile as many values at `ahead` are prefetched.
   void (*load_real)(const double* x, double centre, int count, double* out, const double* ahead);
   void (*load_integer)(const int* x, double centre, int count, double* out);

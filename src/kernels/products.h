@@ -14,6 +14,20 @@ inline bool all_finite(const double* x, long count) {
   return sum == 0;
 }
 
+inline double dot(const double* a, const double* b, long count) {
+  // Several running sums, so that additions need not wait for each other.
+  Pack sums[4] = {};
+  long i = 0;
+  for (; i + 4L * width <= count; i += 4L * width) {
+#pragma GCC unroll 4
+    for (long k = 0; k < 4; ++k) sums[k] += load(a + i + k * width) * load(b + i + k * width);
+  }
+  for (; i + width <= count; i += width) sums[0] += load(a + i) * load(b + i);
+  double sum = total(sums[0] + sums[1] + (sums[2] + sums[3]));
+  for (; i < count; ++i) sum += a[i] * b[i];
+  return sum;
+}
+
 inline void load_real(const double* x, double centre, int count, double* out, const double* ahead) {
   int i = 0;
   for (; i + width <= count; i += width) {

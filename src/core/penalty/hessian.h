@@ -35,7 +35,8 @@ class Hessian {
   double product(Index j, const Vector& image) const {
     if (!is_root_) return image[j];
     const Column& column = columns_[j];
-    return column.is_dense() ? dot(column.values.data(), image) : column.sparse().dot(image.data());
+    if (!column.is_dense()) return column.sparse().dot(image.data());
+    return kernels_->dot(column.values.data(), image.data(), image.size());
   }
 
   // The block of H for some columns, times a vector. `image` becomes that vector's.
@@ -45,24 +46,12 @@ class Hessian {
       if (change[k] != 0) add(columns[k], change[k], image);
     }
     Vector products(length(columns));
-    for (Index k = 0; k < length(columns); ++k) products[k] = product(columns[k], image);
+    // Backwards, since the last columns are still in the cache.
+    for (Index k = length(columns) - 1; k >= 0; --k) products[k] = product(columns[k], image);
     return products;
   }
 
  private:
-  // With more running sums than Eigen keeps, so that additions need not wait for each other.
-  static double dot(const double* values, const Vector& image) {
-    constexpr Index width = 16;
-    using Strip = Eigen::Array<double, width, 1>;
-    Strip sums = Strip::Zero();
-    Index i = 0;
-    for (; i + width <= image.size(); i += width)
-      sums += Eigen::Map<const Strip>(values + i) * image.segment<width>(i).array();
-    double sum = sums.sum();
-    for (; i < image.size(); ++i) sum += values[i] * image[i];
-    return sum;
-  }
-
   void take_root(Root& root) {
     image_size_ = root.rows;
     columns_ = std::move(root.columns);
