@@ -12,7 +12,8 @@
   method = c("profile", "wald"),
   trace = FALSE,
   test = c("LRT", "Rao"),
-  ...
+  ...,
+  vcov = NULL
 )
 
 \method{profile}{keenglm}(
@@ -34,13 +35,17 @@
 \item{level}{Number between 0 and 1.}
 
 \item{method}{String. \code{"wald"} gives the estimate plus and minus a normal quantile times the
-standard error. Slim fits and fits with \code{firth = TRUE} have only that.}
+standard error. Slim fits and fits with \code{firth = TRUE} have only that. It is the default for
+any \code{vcov} but the expected information, and then has the quantile of \code{\link[=summary]{summary()}}'s tests.}
 
 \item{trace}{Flag: name each coefficient as it is profiled?}
 
 \item{test}{String: the statistic whose root is profiled, the likelihood ratio or Rao's score.}
 
 \item{...}{Unused.}
+
+\item{vcov}{A covariance to use instead of the fit's own: a name such as \code{"HC1"}, a formula of variables to
+cluster by, a matrix, or a function that makes one from the fit. See \link{keenglm_vcov}.}
 
 \item{alpha}{Number: the profile covers the interval of level \code{1 - alpha}.}
 

@@ -5,10 +5,23 @@
 \alias{keenglm-package}
 \title{keenglm: Fast, Careful Generalized Linear Models}
 \description{
-A replacement for glm() that fits the same models from the same formulas, without building the model matrix. It finds its own starting values, verifies convergence, decides whether the data are separated, and handles rank-deficient designs through minimum-norm solutions, constraints and estimable functions. Data larger than memory are fitted in chunks, on one machine or a cluster.
+Change \code{glm} to \code{\link[=keenglm]{keenglm()}}. The arguments, the estimates and the methods are the same. The fit comes sooner,
+is checked to be a maximum, and says so when none exists.\tabular{ll}{
+   To \tab See \cr
+   Fit from a formula or a matrix \tab \code{\link[=keenglm]{keenglm()}}, \code{\link[=keenglm_xy]{keenglm_xy()}}, \code{\link[=keenglm_nb]{keenglm_nb()}} \cr
+   Get robust or clustered errors \tab \link{keenglm_vcov} \cr
+   Constrain the coefficients \tab \code{\link[=constrain]{constrain()}}, \code{\link[=estimable]{estimable()}} \cr
+   Fit factors with very many levels \tab \code{absorb} in \code{\link[=keenglm]{keenglm()}}, \code{\link[=absorbed_effects]{absorbed_effects()}} \cr
+   Fit a lasso, ridge or elastic net \tab \code{\link[=keenglm_path]{keenglm_path()}} \cr
+   Fit data larger than memory \tab \code{\link[=keenglm_chunked]{keenglm_chunked()}}, \code{\link[=chunks_csv]{chunks_csv()}} \cr
+   Understand a warning \tab \link{keenglm_conditions}, \code{\link[=separation]{separation()}} \cr
+   Use a fit elsewhere \tab \link{keenglm_packages}, \link{keenglm_differences} \cr
+}
+}
+\examples{
+summary(keenglm(am ~ wt + hp, binomial, mtcars))
 }
 \author{
 \strong{Maintainer}: Keenglm maintainers \email{maintainers@users.noreply.keenglm.example}
 
 }
-\keyword{internal}

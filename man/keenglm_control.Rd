@@ -11,7 +11,7 @@ keenglm_control(
   rank_tol = 1e-11,
   threads = NULL,
   solver = c("auto", "qr"),
-  max_columns = 10000
+  max_columns = NULL
 )
 }
 \arguments{
@@ -34,9 +34,11 @@ or else the cores that this process may use. Small jobs use one thread, and so b
 forked children. Results are identical to the bit for any number of threads.}
 
 \item{solver}{String. \code{"auto"} uses Cholesky where a condition estimate shows that to be safe, and
-otherwise QR. \code{"qr"} always uses QR.}
+otherwise QR, or in a wide design its like for the few columns at fault. \code{"qr"} always uses QR.}
 
-\item{max_columns}{Whole number. A wider design is refused before it is built.}
+\item{max_columns}{Whole number: a wider design is refused before it is built. With \code{NULL}, only what must be
+dense is limited, to 10,000 columns: that is all but the largest factor. Beyond that, a design is refused
+only if it has a column for nearly every row, as with an ID.}
 }
 \value{
 A list of the arguments. \code{\link[=keenglm]{keenglm()}} also accepts a list from \code{\link[=glm.control]{glm.control()}}.

@@ -19,7 +19,9 @@ counts in full in the deviance, where \code{glm()} clamps its fitted value.
 \item A null model that cannot be fitted gives a null deviance of \code{NA}, not an error.
 \item Under some links the deviance has several minima, as for the inverse Gaussian with the identity
 link. The fit is then a verified local one. If keenglm passes over \code{glm()}'s start for a better
-one, it tries both. It tries only one when \code{start} is used, or when a large fit starts from a sample.
+one, it tries both. It tries only one when \code{start} is used.
+\item No step crosses the pole of \code{gaussian("inverse")}, so each row stays on the side on which it starts. Starts on
+the responses' own sides and on that of their mean are both tried.
 \item With \code{firth = TRUE} the null deviance is that of the maximum likelihood null model. On small or
 separated data its equations may have several roots, and now and then brglm2 finds another.
 Under the log link a binomial model often has none, and the result is a warning.
@@ -34,8 +36,8 @@ Under the log link a binomial model often has none, and the result is a warning.
 \item Fractional Poisson counts give an infinite AIC without a warning for each row.
 \item A factor response with one level in use keeps its levels, so all successes stay successes.
 \item \code{integer64} columns count as their numbers, and declared missing values from haven as \code{NA}.
-\item Suspect levels, such as numbers stored as text, give a warning. A design wider than
-\code{max_columns} is refused.
+\item Suspect levels, such as numbers stored as text, give a warning. A design that is too wide is
+refused, as is a predictor too small to square; see \code{max_columns} in \code{\link[=keenglm_control]{keenglm_control()}}.
 \item \code{xlevels} and \code{contrasts} leave out variables that the formula names only to remove.
 }
 }
@@ -54,7 +56,8 @@ Under the log link a binomial model often has none, and the result is a warning.
 \section{Methods}{
 
 \itemize{
-\item Printed output marks what is not estimable and repeats the fit's warnings.
+\item Printed output marks what is not estimable, repeats the fit's warnings, and shortens a very long table.
+\item With over 10,000 coefficients, \code{\link[=vcov]{vcov()}}, \code{qr} and other square matrices are refused for their size.
 \item \code{\link[=confint]{confint()}} solves for its limits instead of interpolating, and they may be infinite.
 \item \code{\link[=confint]{confint()}} and \code{\link[=profile]{profile()}} take \code{test = "Rao"} on every version of R.
 \item Where a family fixes a dispersion other than 1, \code{\link[=dfbetas]{dfbetas()}} divides by the standard errors. The
@@ -68,7 +71,7 @@ method for \code{glm} fits in R 4.6 takes the root of the dispersion twice.
 \item A fit and its summary have components of their own, after those of \code{glm()}.
 \item Data that have changed since the fit give an error in the methods that need them; see \code{\link[=keenglm]{keenglm()}}.
 \item An infinite coefficient has no standard error, in \code{lmtest::coeftest()} too.
-\item A minimum-norm or constrained fit is not a \code{glm} object. Functions that are not generic and read
+\item A minimum-norm, constrained or absorbed fit is not a \code{glm} object. Functions that are not generic and read
 the QR, such as \code{\link[=dffits]{dffits()}}, need \code{\link[=as_glm]{as_glm()}} of it. \code{\link[=update]{update()}} drops constraints.
 }
 }

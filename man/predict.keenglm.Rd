@@ -71,7 +71,8 @@ Terms such as \code{poly()}, \code{ns()}, \code{scale()} and \code{I(x - mean(x)
 the fit, so a row predicts the same alone as in a batch. A term that depends on other rows in
 another way, as \code{rank(x)} and \code{ave(x, g)} do, is computed afresh from \code{newdata}.
 
-Confidence intervals are built on the link scale and then transformed. Prediction intervals are
+Confidence intervals are built on the link scale and then transformed. Prediction intervals, and the
+\code{fit} beside them, are always on the scale of the response. They are
 quantiles of a distribution that allows for the error in the fitted mean:
 \itemize{
 \item normal: Student's t, exact under the identity link;

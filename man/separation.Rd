@@ -14,8 +14,8 @@ A list.
 \itemize{
 \item \code{separated}: \code{TRUE}, \code{FALSE}, or \code{NA} if that could not be decided.
 \item \code{rows}: integer positions in the model frame of the separated rows.
-\item \code{infinite}: for each coefficient 0 if it is finite, \code{Inf} or \code{-Inf}, or \code{NaN} if it is
-unbounded with no determined sign. The search for signs stops after 500 passes over the data,
+\item \code{infinite}: a flag for each coefficient, and no estimate. It is 0 for a finite one, \code{Inf} or \code{-Inf}, or \code{NaN}
+for one that is unbounded with no determined sign. The search for signs stops after 500 passes over the data,
 which takes hundreds of infinite coefficients, and the rest are then \code{NaN} too.
 }
 }
