@@ -112,10 +112,7 @@ with_vcov <- function(object, vcov, original = object, name = "vcov") {
     return(object)
   }
   choice <- read_covariance_choice(vcov, name)
-  own <- fit_inference(object)
-  # While the rows are at hand, a formula is read again: its variables may differ from those of the fit.
-  settled <- is.null(choice$clusters) || is.null(object$fitted.values)
-  if (settled && identical(choice$type, own$type) && identical(choice$clusters[[2L]], own$clusters[[2L]])) {
+  if (has_covariance(object, choice)) {
     return(object)
   }
   object$inference <- NULL
@@ -123,6 +120,18 @@ with_vcov <- function(object, vcov, original = object, name = "vcov") {
     abort_input("Another covariance needs the rows, which this model does not hold. Give `vcov` when fitting.")
   }
   add_inference(object, choice)
+}
+
+#' Does a fit hold this choice of covariance already?
+#'
+#' @param object Fit.
+#' @param choice List from [read_covariance_choice()], or `NULL`.
+#' @noRd
+has_covariance <- function(object, choice) {
+  own <- fit_inference(object)
+  # While the rows are at hand, a formula is read again: its variables may differ from those of the fit.
+  settled <- is.null(choice$clusters) || is.null(object$fitted.values)
+  settled && identical(choice$type, own$type) && identical(choice$clusters[[2L]], own$clusters[[2L]])
 }
 
 #' The `inference` field of a fit, or `NULL`

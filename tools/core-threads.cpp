@@ -52,10 +52,10 @@ struct Data {
 };
 
 struct Case {
-  const char* name;
+  const char* name = "";
   NativeModel model;
-  bool always_qr;
-  bool firth;
+  bool always_qr = false;
+  bool firth = false;
   int levels = few_levels;
   bool absorbed = false;
 };

@@ -19,7 +19,7 @@ inline double dot(const double* a, const double* b, long count) {
   Pack sums[4] = {};
   long i = 0;
   for (; i + 4L * width <= count; i += 4L * width) {
-#pragma GCC unroll 4
+    KEENGLM_UNROLL
     for (long k = 0; k < 4; ++k) sums[k] += load(a + i + k * width) * load(b + i + k * width);
   }
   for (; i + width <= count; i += width) sums[0] += load(a + i) * load(b + i);

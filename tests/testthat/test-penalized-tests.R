@@ -10,7 +10,7 @@ least_penalized <- function(x, y, family, kept) {
 sparse_events <- function() {
   set.seed(4)
   data <- data.frame(x = rnorm(45), g = gl(3, 15))
-  transform(data, y = rbinom(45, 1, plogis(x)) * (g != 3))
+  cbind(data, y = rbinom(45, 1, plogis(data$x)) * (data$g != 3))
 }
 
 test_that("drop1() and anova() give penalised likelihood ratios", {

@@ -38,7 +38,7 @@ Index length(const Container& items) {
   return static_cast<Index>(items.size());
 }
 
-inline Index count_parts(Index size, Index part) { return (size + part - 1) / part; }
+inline Index count_parts(Index total, Index each) { return (total + each - 1) / each; }
 
 inline double square(double x) { return x * x; }
 

@@ -8,6 +8,27 @@
 
 namespace keenglm {
 
+// For each component of a factor's graph with the eliminated one, the shift between the two.
+inline void add_shifts(const Shape& shape, const LevelBlock& factor, DisjointSets& graph,
+                       Aliasing& added) {
+  const auto eliminated = [&](Index level) { return shape.wide[shape.crossed_count + level]; };
+  const Index own = length(factor.columns);
+  SparseRows membership(own + shape.levels());
+  for (Index vertex = 0; vertex < membership.columns(); ++vertex)
+    membership.append_unit(graph.find(vertex));
+  const SparseRows members = membership.transposed();
+  for (Index first = 0; first < own; ++first) {
+    if (members.row(first).size() < 2) continue;
+    for (const auto entry : members.row(first)) {
+      const bool is_own = entry.column < own;
+      added.null_space.add(is_own ? factor.columns[entry.column] : eliminated(entry.column - own),
+                           is_own ? 1 : -1);
+    }
+    added.null_space.end_row();
+    added.dependent.push_back(factor.columns[first]);
+  }
+}
+
 // Within a connected component, a constant can move from one factor's levels to another's. For two
 // factors these are all the null vectors (Abowd, Creecy and Kramarz, 2002); for more they give an
 // upper bound on the rank. Each component's first level is its dependent one.
@@ -27,22 +48,7 @@ inline void add_component_vectors(const Objective& objective, Aliasing& aliasing
   auto graph = components.graphs.begin();
   for (const LevelBlock& factor : shape.factors) {
     if (!factor.absorbed || factor.wide >= shape.crossed_count) continue;
-    const Index own = length(factor.columns);
-    SparseRows membership(own + shape.levels());
-    for (Index vertex = 0; vertex < membership.columns(); ++vertex)
-      membership.append_unit(graph->find(vertex));
-    const SparseRows members = membership.transposed();
-    for (Index first = 0; first < own; ++first) {
-      if (members.row(first).size() < 2) continue;
-      for (const auto entry : members.row(first)) {
-        const bool is_own = entry.column < own;
-        added.null_space.add(is_own ? factor.columns[entry.column] : eliminated(entry.column - own),
-                             is_own ? 1 : -1);
-      }
-      added.null_space.end_row();
-      added.dependent.push_back(factor.columns[first]);
-    }
-    ++graph;
+    add_shifts(shape, factor, *graph++, added);
   }
 
   const Aliasing components_alone = added;

@@ -53,7 +53,7 @@ inline NullFit fit_null_model(const Problem& problem, bool has_intercept) {
 
 // A deviance that is not convex may have several minima. So another start's fit replaces `fit` if
 // it is better by more than the two could differ at one minimum.
-inline void try_second_start(Fitter fitter, Fit (Fitter::*run)(), Fit& fit) {
+inline void try_second_start(Fitter&& fitter, Fit (Fitter::*run)(), Fit& fit) {
   constexpr double clear_share = 1e-6;
   try {
     Fit other = (fitter.*run)();

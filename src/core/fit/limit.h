@@ -23,6 +23,30 @@ inline double signed_infinity(bool rises, bool falls) {
   return rises ? infinity : -infinity;
 }
 
+// The ways that each coefficient has gone along some directions of recession.
+struct SeenSigns {
+  const Shape& shape;
+  const Vector& sizes;  // the most that a unit direction can move each coefficient
+  Flags rises = Flags(shape.columns, false);
+  Flags falls = Flags(shape.columns, false);
+
+  // Returns whether there was a direction.
+  bool note(const SparseRows& direction) {
+    if (direction.nonzeros() == 0) return false;
+    const SparseRows user = shape.to_user(direction, 0);
+    const auto share = [&](SparseEntry entry) {
+      return sizes[entry.column] > 0 ? entry.value / sizes[entry.column] : 0;
+    };
+    double largest = 0;
+    for (const auto entry : user.row(0)) largest = std::max(largest, std::abs(share(entry)));
+    for (const auto entry : user.row(0)) {
+      if (std::abs(share(entry)) > Cone::telling_share * largest)
+        (entry.value > 0 ? rises : falls)[entry.column] = true;
+    }
+    return true;
+  }
+};
+
 // For each reported coefficient: 0 if it is finite, Inf or -Inf if it goes that way along every
 // direction of recession, and otherwise NaN. `inside` is one such direction.
 inline Vector infinite_coefficients(Cone& cone, const Shape& shape, double noise,
@@ -37,35 +61,20 @@ inline Vector infinite_coefficients(Cone& cone, const Shape& shape, double noise
   for (Index j = 0; j < shape.columns; ++j) sizes[j] = gradients.row(j).norm(ones);
   if (sizes.tail(shape.columns - shape.absorbed).isZero(0)) return limits;
 
-  Flags rises(shape.columns, false);
-  Flags falls(shape.columns, false);
-  const auto note = [&](const SparseRows& direction) {
-    if (direction.nonzeros() == 0) return false;
-    const SparseRows user = shape.to_user(direction, 0);
-    const auto share = [&](SparseEntry entry) {
-      return sizes[entry.column] > 0 ? entry.value / sizes[entry.column] : 0;
-    };
-    double largest = 0;
-    for (const auto entry : user.row(0)) largest = std::max(largest, std::abs(share(entry)));
-    for (const auto entry : user.row(0)) {
-      if (std::abs(share(entry)) > Cone::telling_share * largest)
-        (entry.value > 0 ? rises : falls)[entry.column] = true;
-    }
-    return true;
-  };
-  note(SparseRows::from_columns(inside));
+  SeenSigns seen{shape, sizes};
+  seen.note(SparseRows::from_columns(inside));
   cone.seed(inside);
   for (Index j = shape.absorbed; j < shape.columns; ++j) {
     if (sizes[j] == 0) continue;
-    const bool affordable =
-        cone.is_decided() && cone.passes() < most_passes && cone.effort() < most_effort;
-    if (affordable && !rises[j]) rises[j] = note(cone.project(gradients.row(j), 1));
-    if (affordable && !falls[j]) falls[j] = note(cone.project(gradients.row(j), -1));
-    limits[j] =
-        affordable && cone.is_decided() ? signed_infinity(rises[j], falls[j]) : not_a_number;
+    limits[j] = not_a_number;
+    if (!cone.is_decided() || cone.passes() >= most_passes || cone.effort() >= most_effort)
+      continue;
+    if (!seen.rises[j]) seen.rises[j] = seen.note(cone.project(gradients.row(j), 1));
+    if (!seen.falls[j]) seen.falls[j] = seen.note(cone.project(gradients.row(j), -1));
+    if (!cone.is_decided()) continue;
     // Constraints can hold a coefficient that the rows leave free.
-    if (cone.is_constrained() && affordable && cone.is_decided() && !rises[j] && !falls[j])
-      limits[j] = 0;
+    const bool is_held = cone.is_constrained() && !seen.rises[j] && !seen.falls[j];
+    limits[j] = is_held ? 0 : signed_infinity(seen.rises[j], seen.falls[j]);
   }
   return limits;
 }

@@ -50,8 +50,8 @@ class LineSearch {
   void extend(const Point& from, const Solver& solver, const Step& step, double noise,
               Point& reached) {
     double best = reached.sums.deviance;
-    const double most = std::min(
-        64.0, objective_.problem.range.has_pole() ? limit(from, step, infinity) : infinity);
+    double most = 64;
+    if (objective_.problem.range.has_pole()) most = std::min(most, limit(from, step, infinity));
     const ConstraintsPointer& constraints = objective_.constraints;
     const double allowed =
         constraints ? constraints->room(from.beta(), step.direction, solver.norms) : infinity;

@@ -25,18 +25,20 @@ inline Flags constrained_columns(const Objective& objective) {
   return constrained;
 }
 
+// How a level with these signs recedes; 0 if it does not.
+inline double recession_of(int signs) {
+  // Above 1, which is the movement that sets a row aside.
+  constexpr double movement = 2;
+  return signs == LevelSigns::up ? movement : signs == LevelSigns::down ? -movement : 0;
+}
+
 // Sets aside the separated levels. Returns the indicators of the reference levels among them.
 inline std::vector<Vector> peel_levels(Objective& objective) {
   // Each round costs a pass. What a longer chain leaves is found by the general search.
   constexpr int most_rounds = 50;
-  // Above 1, which is the movement that sets a row aside.
-  constexpr double movement = 2;
   const Shape& shape = objective.shape;
   const Range& range = objective.problem.range;
   const auto separable = [&](int end) { return std::isfinite(range.separable_response(end)); };
-  const auto way = [&](int signs) {
-    return signs == LevelSigns::up ? movement : signs == LevelSigns::down ? -movement : 0;
-  };
   // With one end, the rows that keep a level from being separated are never set aside.
   const int rounds =
       separable(0) && separable(1) ? most_rounds : static_cast<int>(separable(0) || separable(1));
@@ -56,12 +58,12 @@ inline std::vector<Vector> peel_levels(Objective& objective) {
         } else if (constrained[column]) {
           has_free_reference = false;
         } else {
-          direction[column] += way(own_signs);
+          direction[column] += recession_of(own_signs);
         }
       }
-      if (!has_free_reference || way(reference_signs) == 0) continue;
+      if (!has_free_reference || recession_of(reference_signs) == 0) continue;
       references.push_back(reference_indicator(factor, shape.columns));
-      direction += way(reference_signs) * references.back();
+      direction += recession_of(reference_signs) * references.back();
     }
     if (direction.isZero(0)) break;
     append_columns(objective.rows.recession, direction);

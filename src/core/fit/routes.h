@@ -71,8 +71,8 @@ inline Vector uncentred_norms(const Shape& shape, const Information& information
 
 // Unit columns have no singular value above the root of the most nonzeros in a row.
 inline double singular_value_bound(const Shape& shape) {
-  return std::sqrt(
-      std::min(static_cast<double>(shape.columns), length(shape.narrow) + shape.row_nonzeros));
+  return std::sqrt(std::min(static_cast<double>(shape.columns),
+                            static_cast<double>(length(shape.narrow)) + shape.row_nonzeros));
 }
 
 // A solver's least eigenvalue is an estimate, so a singular value this near the rank tolerance is

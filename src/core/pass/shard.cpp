@@ -16,10 +16,10 @@
 
 namespace keenglm {
 
-Shard::Shard(Design design, const Response& response, Family& family, const Runtime& runtime)
+Shard::Shard(Design design, Response response, Family& family, const Runtime& runtime)
     : design_(std::move(design)),
       null_design_(intercept_design(design_.rows)),
-      response_(response),
+      response_(std::move(response)),
       family_(family),
       range_(family),
       runtime_(runtime) {}

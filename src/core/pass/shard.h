@@ -18,7 +18,7 @@ struct RowOutputs {
 
 class Shard final : public Source {
  public:
-  Shard(Design design, const Response& response, Family& family, const Runtime& runtime);
+  Shard(Design design, Response response, Family& family, const Runtime& runtime);
 
   const Design& design() const { return design_; }
   const Shape& shape() const { return design_.shape; }

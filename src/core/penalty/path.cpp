@@ -101,7 +101,7 @@ class PathFitter {
     }
   }
 
-  void restart(const Descent& descent, Track& track, const Vector& beta) const {
+  static void restart(const Descent& descent, Track& track, const Vector& beta) {
     track.base.beta = beta;
     descent.restart({&track});
     if (!track.base.is_valid())
@@ -373,7 +373,7 @@ class PathFitter {
     for (Index k = first; k < length(tasks); k += stride) {
       const double deviance = tasks[k].point.held_out;
       if (tasks[k].converged)
-        path_.held_out(tasks[k].track->fold, point) = std::isnan(deviance) ? infinity : deviance;
+        path_.held_out(tasks[k].track->fold, point) = std::fmin(deviance, infinity);
     }
   }
 

@@ -44,8 +44,8 @@ class Occupancy {
 // Splits the columns in halves until they are few, so that nearly all the work is in products
 // (Gustavson, 1997). `update(first, middle, last)` takes the first half's effect off the second.
 template <class Finish, class Update>
-void by_halves(Index first, Index last, Index few, Finish& finish,
-               Update& update) {  // NOLINT(misc-no-recursion)
+// NOLINTNEXTLINE(misc-no-recursion)
+void by_halves(Index first, Index last, Index few, Finish& finish, Update& update) {
   if (last - first <= few) {
     for (Index j = first; j < last; ++j) finish(first, j);
     return;

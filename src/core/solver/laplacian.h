@@ -71,7 +71,8 @@ class LaplacianFactor {
   // Returns each vertex's turn.
   Indices choose_order() {
     Vector degrees(length(edges_));
-    for (Index a = 0; a < length(edges_); ++a) degrees[a] = length(edges_[a]) + random_();
+    for (Index a = 0; a < length(edges_); ++a)
+      degrees[a] = static_cast<double>(length(edges_[a])) + random_();
     for (const Edges& own : edges_) {
       for (const auto& edge : own) ++degrees[edge.first];
     }
