@@ -53,7 +53,7 @@ class WireWriter {
   template <class... Kinds>
   void write(const std::variant<Kinds...>& value) {
     write(value.index());
-    std::visit([this](const auto& held) { write(held); }, value);
+    std::visit([this](const auto& held) { this->write(held); }, value);
   }
 };
 
