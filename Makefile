@@ -57,7 +57,8 @@ tidy/%: $(INSTALLED) .build/joined.cpp
 	@echo clang-tidy $*
 	@sh tools/tidy.sh $* $(CPP_FLAGS)
 
-# Warnings are errors, under GCC and Clang, and for Windows. There only the kernels are optimised, which saves minutes.
+# Warnings are errors, under GCC and Clang, and for Windows. There only the kernels are assembled: the rest, as one
+# file, would outgrow an object.
 compile: $(UNITS:%=compile/%)
 
 compile/%: $(INSTALLED) .build/joined.cpp
@@ -66,7 +67,7 @@ compile/%: $(INSTALLED) .build/joined.cpp
 	@$(CCACHE) g++ $(STRICT) -fsyntax-only $(CPP_FLAGS) $*
 	@$(CCACHE) clang++ $(STRICT) -fsyntax-only $(CPP_FLAGS) $*
 	@$(CCACHE) x86_64-w64-mingw32-g++-posix $(STRICT) $(CPP_FLAGS) -std=gnu++17 \
-	  $(if $(findstring kernels,$*),-O2,-Xassembler -mbig-obj) -c $* -o .build/windows/$*.o
+	  $(if $(findstring kernels,$*),-O2 -c -o .build/windows/$*.o,-fsyntax-only) $*
 
 # The core's own test, on an emulated processor.
 aarch64: $(ARM_OBJECTS)
