@@ -1,15 +1,15 @@
 # Plain formulas beside the fastest peer: the fit and its table of coefficients.
 source("bench/timing.R")
 
-with_table <- function(fit, table = coef(summary(fit))) {
-  force(table)
+with_table <- function(fit, tabulate = function(fit) coef(summary(fit))) {
+  tabulate(fit)
   fit$deviance
 }
 jobs <- list(
   keenglm = function(work) with_table(keenglm(work$formula, work$family, work$data)),
   fastglm = function(work) with_table(fit_fastglm(work)),
   parglm = function(work) with_table(fit_parglm(work)),
-  fixest = function(work) with_table(fit <- fit_fixest(work), fixest::coeftable(fit, vcov = "iid"))
+  fixest = function(work) with_table(fit_fixest(work), function(fit) fixest::coeftable(fit, vcov = "iid"))
 )
 lead_on <- function(workloads) {
   vapply(names(workloads), function(name) {

@@ -34,7 +34,7 @@ report("geometric mean against the fastest peer", exp(mean(log(lead))), 10)
 draw_chart <- function(file) {
   png(file, width = 1400, height = 560, res = 150)
   on.exit(dev.off())
-  par(mar = c(4, 9, 2.5, 1), las = 1, bty = "n")
+  par(mar = c(4, 11, 2.5, 1), las = 1, bty = "n")
   height <- rev(seq_len(nrow(seconds)))
   colours <- c("#D55E00", "#000000", "#0072B2", "#009E73", "#CC79A7", "#56B4E9")
   shapes <- c(19, 4, 0, 2, 5, 1)

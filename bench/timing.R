@@ -64,7 +64,10 @@ contenders <- list(
 # The contenders that are installed and can fit a workload. Trying them on a few rows also loads them.
 jobs_for <- function(work, peers = work$peers %||% names(among)[-1L], among = contenders) {
   trial <- work
-  trial$data <- droplevels(work$data[seq(1, nrow(work$data), length.out = min(5000, nrow(work$data))), ])
+  # Some adjacent rows too, since fixest drops a level that has only one.
+  count <- nrow(work$data)
+  rows <- union(seq_len(min(2000, count)), round(seq(1, count, length.out = min(5000, count))))
+  trial$data <- droplevels(work$data[rows, ])
   able <- Filter(x = peers, function(peer) {
     outcome <- try(seconds_for(function() among[[peer]](trial)), silent = TRUE)
     if (inherits(outcome, "try-error")) message("Left out: ", peer, ": ", conditionMessage(attr(outcome, "condition")))
