@@ -32,8 +32,9 @@ is_in_plot <- function(labels) {
 #'
 #' @param labels Data frame from [plot_labels()], or `NULL`.
 #' @param size Number: the size of the text.
+#' @param rightward Flag: keep them to the right of their points, which end curves?
 #' @noRd
-draw_labels <- function(labels, size) {
+draw_labels <- function(labels, size, rightward = FALSE) {
   if (is.null(labels) || size == 0 || !any(is_in_plot(labels))) {
     return(invisible())
   }
@@ -43,7 +44,9 @@ draw_labels <- function(labels, size) {
   line <- graphics::strheight("M", "inches", size)
   halves <- cbind(graphics::strwidth(labels$text, "inches", size), graphics::strheight(labels$text, "inches", size))
   halves <- halves / 2 + line / 5
-  centres <- place_labels(points, halves, labels$side, inches(0:1, 0:1, "npc"), line / 2)
+  frame <- inches(0:1, 0:1, "npc")
+  if (rightward) frame[1L, 1L] <- max(frame[1L, 1L], min(points[, 1L]) + line / 2)
+  centres <- place_labels(points, halves, labels$side, frame, line / 2)
   user <- function(places) {
     list(x = graphics::grconvertX(places[, 1L], "inches"), y = graphics::grconvertY(places[, 2L], "inches"))
   }

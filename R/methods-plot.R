@@ -125,7 +125,7 @@ diagnostic_panels <- list(
     list(
       x = rows$hat, y = rows$standard, extremity = rows$cook, smooth = smooth, hook = if (smooth) "panel" else "raw",
       caption = "Residuals vs Leverage", xlab = "Leverage", ylab = "Std. Pearson residuals",
-      from_zero = TRUE, guides = function() draw_cook_contours(style)
+      from_zero = TRUE, guides = function() draw_cook_contours(rows, style)
     )
   },
   function(rows, style) {
@@ -238,36 +238,52 @@ draw_guide <- function(...) {
 
 #' Draw curves of equal Cook's distance over residuals against leverages
 #'
+#' @param rows List from [plotted_rows()].
 #' @inheritParams draw_panel
 #' @return The [plot_labels()] of those that show.
 #' @noRd
-draw_cook_contours <- function(style) {
+draw_cook_contours <- function(rows, style) {
   draw_guide(h = 0)
   corner <- plot_corner()
   right <- min(corner$x, 1)
   hat <- seq(right / 200, right, length.out = 200L)
+  contour <- function(level) sqrt(level * style$rank * (1 - hat) / hat)
   labels <- do.call(rbind, lapply(style$levels, function(level) {
-    size <- sqrt(level * style$rank * (1 - hat) / hat)
+    size <- contour(level)
     graphics::matlines(hat, cbind(size, -size), lty = style$cook_line, col = style$cook_colour)
     # The curves meet at a leverage of 1, so they are labelled short of it.
     at <- max(which(hat <= 0.85), 1L)
     plot_labels(hat[[at]], c(-1, 1) * size[[at]], format(level), c(1L, 3L), style$cook_colour)
   }))
-  if (!is.null(labels) && any(is_in_plot(labels))) draw_key("bottomleft", "Cook's distance", style)
+  if (!is.null(labels) && any(is_in_plot(labels))) {
+    sizes <- unlist(lapply(style$levels, contour))
+    draw_key("Cook's distance", rbind(cbind(rows$hat, rows$standard), cbind(hat, c(sizes, -sizes))), style)
+  }
   labels
 }
 
-#' Say what a panel's dashed lines stand for
+#' Say what a panel's dashed lines stand for, where that covers least
 #'
-#' @param corner,meaning Strings.
+#' @param meaning String.
+#' @param drawn Matrix: the x and y of the panel's points, and of points along its lines.
 #' @inheritParams draw_panel
 #' @noRd
-draw_key <- function(corner, meaning, style) {
+draw_key <- function(meaning, drawn, style) {
+  if (is.null(style$cook_legend)) {
+    return(invisible())
+  }
   key <- list(
-    x = corner, legend = meaning, lty = style$cook_line, col = style$cook_colour, text.col = style$cook_colour,
+    legend = meaning, lty = style$cook_line, col = style$cook_colour, text.col = style$cook_colour,
     bty = "n", cex = style$size, inset = c(0, 0.05)
   )
-  if (!is.null(style$cook_legend)) do.call(graphics::legend, utils::modifyList(key, style$cook_legend))
+  places <- c("topleft", "bottomleft", "bottomright", "topright", "left", "right", "top", "bottom")
+  covered <- vapply(places, function(place) {
+    box <- do.call(graphics::legend, c(place, key, plot = FALSE))$rect
+    across <- (drawn[, 1L] - box$left) / box$w
+    down <- (box$top - drawn[, 2L]) / box$h
+    sum(abs(across - 0.5) < 0.6 & abs(down - 0.5) < 0.5, na.rm = TRUE)
+  }, 0)
+  do.call(graphics::legend, utils::modifyList(c(x = places[[which.min(covered)]], key), style$cook_legend))
 }
 
 #' Draw lines of equal standardized residual over Cook's distances against leverages
@@ -282,6 +298,8 @@ draw_residual_rays <- function(rows, style) {
   for (slope in slopes) graphics::abline(0, slope, untf = TRUE, lty = style$cook_line, col = style$cook_colour)
   corner <- plot_corner()
   x <- pmin(corner$x, corner$y / slopes)
-  draw_key("topleft", "|Std. residual|", style)
+  along <- outer(x, seq(0, 1, length.out = 100L))
+  drawn <- rbind(cbind(rows$hat / (1 - rows$hat), rows$cook), cbind(c(along), c(along * slopes)))
+  draw_key("|Std. residual|", drawn, style)
   plot_labels(x, x * slopes, sizes, ifelse(x < corner$x, 4L, 3L), style$cook_colour)
 }

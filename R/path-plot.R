@@ -36,7 +36,8 @@ start_path_panel <- function(lambda, values, label, marks, room, ...) {
     graphics::abline(v = mark, lty = "dotted", col = "gray40")
     # The two may be close, so each name leans away from the other.
     names <- names(marks)[marks == mark]
-    graphics::mtext(toString(names), at = mark, adj = if (names[[1L]] == "min") 0 else 1, cex = 0.8)
+    lean <- if (names[[1L]] == "min") 0 else 1
+    graphics::mtext(toString(names), at = mark, adj = lean, cex = 0.8 * graphics::par("cex"))
   }
 }
 
@@ -55,7 +56,7 @@ draw_paths <- function(lambda, values, terms, marks, ...) {
   size <- 0.8
   share <- min(max(graphics::strwidth(paste0(names, "MM"), "inches", size)) / graphics::par("pin")[[1L]], 0.4)
   start_path_panel(lambda, c(0, range(values)), "Standardised coefficient", marks, share / (1 - share), ...)
-  graphics::abline(h = 0, col = "gray70")
+  graphics::lines(range(lambda), c(0, 0), col = "gray70")
   if (length(drawn) == 0L) {
     return(invisible())
   }
@@ -66,7 +67,7 @@ draw_paths <- function(lambda, values, terms, marks, ...) {
   )
   labels <- plot_labels(min(lambda), last[leaders], names, 4L, "black")
   labels$colour <- colours[leaders]
-  draw_labels(labels, size)
+  draw_labels(labels, size, rightward = TRUE)
 }
 
 #' Draw the held-out deviance, with a standard error to each side
