@@ -143,7 +143,7 @@ raise_notes <- function(notes) {
 #' [summary()], `lmtest::coeftest()` and `broom::tidy()` show `NA` for its standard error and test.
 #'
 #' @param object A fit from [keenglm()].
-#' @return A list.
+#' @return A list, which prints in words.
 #' * `separated`: `TRUE`, `FALSE`, or `NA` if that could not be decided.
 #' * `rows`: integer positions in the model frame of the separated rows.
 #' * `infinite`: a flag for each coefficient, and no estimate. It is 0 for a finite one, `Inf` or `-Inf`, or `NaN`
@@ -156,5 +156,22 @@ raise_notes <- function(notes) {
 #' @export
 separation <- function(object) {
   check_fit(object)
-  object$status$separation %||% abort_input("This model was not fitted to data, so it has no separation to report.")
+  found <- object$status$separation %||%
+    abort_input("This model was not fitted to data, so it has no separation to report.")
+  structure(found, class = c("keenglm_separation", "list"))
+}
+
+#' @export
+print.keenglm_separation <- function(x, ...) {
+  if (!isTRUE(x$separated)) {
+    writeLines(if (is.na(x$separated)) "Separation could not be decided." else "The data are not separated.")
+    return(invisible(x))
+  }
+  writeLines(paste0("The data are separated", if (length(x$rows) > 0L) paste(" in", describe_rows(x$rows)), "."))
+  kinds <- list("Tending to +Inf" = Inf, "Tending to -Inf" = -Inf, "Unbounded, with no known sign" = NaN, Finite = 0)
+  for (kind in names(kinds)) {
+    members <- names(x$infinite)[x$infinite %in% kinds[[kind]]]
+    if (length(members) > 0L) writeLines(paste0(kind, ": ", enumerate(members)))
+  }
+  invisible(x)
 }

@@ -79,6 +79,8 @@
 #' * Data that have changed since the fit give an error in the methods that need them; see [keenglm()].
 #' * An infinite coefficient has no standard error, in `lmtest::coeftest()` too.
 #' * A minimum-norm, constrained or absorbed fit is not a `glm` object. Functions that are not generic and read
-#'   the QR, such as [dffits()], need [as_glm()] of it. [update()] drops constraints.
+#'   the QR, such as [dffits()], need [as_glm()] of it.
+#' * [update()] keeps `constraints` that were given to [keenglm()]. It drops those from [constrain()], or is refused
+#'   if they restrict the model.
 #' @name keenglm_differences
 NULL

@@ -72,7 +72,9 @@ method for \code{glm} fits in R 4.6 takes the root of the dispersion twice.
 \item Data that have changed since the fit give an error in the methods that need them; see \code{\link[=keenglm]{keenglm()}}.
 \item An infinite coefficient has no standard error, in \code{lmtest::coeftest()} too.
 \item A minimum-norm, constrained or absorbed fit is not a \code{glm} object. Functions that are not generic and read
-the QR, such as \code{\link[=dffits]{dffits()}}, need \code{\link[=as_glm]{as_glm()}} of it. \code{\link[=update]{update()}} drops constraints.
+the QR, such as \code{\link[=dffits]{dffits()}}, need \code{\link[=as_glm]{as_glm()}} of it.
+\item \code{\link[=update]{update()}} keeps \code{constraints} that were given to \code{\link[=keenglm]{keenglm()}}. It drops those from \code{\link[=constrain]{constrain()}}, or is refused
+if they restrict the model.
 }
 }
 

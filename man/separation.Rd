@@ -10,7 +10,7 @@ separation(object)
 \item{object}{A fit from \code{\link[=keenglm]{keenglm()}}.}
 }
 \value{
-A list.
+A list, which prints in words.
 \itemize{
 \item \code{separated}: \code{TRUE}, \code{FALSE}, or \code{NA} if that could not be decided.
 \item \code{rows}: integer positions in the model frame of the separated rows.

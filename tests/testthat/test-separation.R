@@ -52,6 +52,19 @@ test_that("the other estimates are the limits, for every family that can separat
   }
 })
 
+test_that("separation() prints words, and no number that could pass for an estimate", {
+  shown <- function(fit) capture.output(separation(fit))
+  expect_identical(
+    shown(separated_fit(y ~ x, binomial, data.frame(x = c(-1, 0, 0, 0, 1), y = c(0, 0, 1, 1, 1)))),
+    c("The data are separated in rows 1, 5.", "Tending to +Inf: x", "Finite: (Intercept)")
+  )
+  expect_identical(
+    shown(separated_fit(y ~ x, binomial, data.frame(x = c(-2, -1, 1, 2), y = c(1, 1, 0, 0))))[-1],
+    c("Tending to -Inf: x", "Unbounded, with no known sign: (Intercept)")
+  )
+  expect_identical(shown(keenglm(am ~ wt, binomial, mtcars)), "The data are not separated.")
+})
+
 test_that("each infinite coefficient has its sign, or NaN when it has none", {
   infinite <- function(formula, ...) unname(separation(separated_fit(formula, binomial, data.frame(...)))$infinite)
   expect_identical(infinite(y ~ x, x = 1:6, y = c(0, 0, 0, 1, 1, 1)), c(-Inf, Inf))
