@@ -18,9 +18,12 @@ CPP_FLAGS = -std=c++17 -Isrc -I. -DNDEBUG -DEIGEN_DONT_PARALLELIZE -DRCPP_USE_UN
 STRICT := -Wall -Wextra -Wpedantic -Werror
 CCACHE := $(shell command -v ccache)
 ARM_OBJECTS := $(patsubst %.cpp,.build/aarch64/%.o,$(CORE_TEST))
+REPORTING := broom broom.helpers DHARMa duckdb gtsummary lmtest modelsummary parsnip performance poissonreg sandwich \
+  texreg workflows
 BENCHMARKS := peers everyday absorbing penalised variety scaling profile
 
-.PHONY: demo test examples document lint lint-r compile aarch64 check sanitize coverage bench bench-more clean
+.PHONY: demo test reporting examples document guides site lint lint-r compile aarch64 check sanitize coverage
+.PHONY: bench bench-more clean
 
 demo: $(INSTALLED)
 	@Rscript tools/demo.R
@@ -28,6 +31,13 @@ demo: $(INSTALLED)
 test: $(INSTALLED)
 	@$(NEED) testthat withr
 	@Rscript tools/run-tests.R
+
+# These packages bring newer versions of many others, so they have a library of their own.
+reporting: WITH_OWN_LIBRARY = R_LIBS="$(BUILD)/reporting:$$R_LIBS"
+reporting: $(INSTALLED)
+	@mkdir -p "$(BUILD)/reporting"
+	@$(WITH_OWN_LIBRARY) $(NEED) testthat withr $(REPORTING)
+	@$(WITH_OWN_LIBRARY) Rscript tools/run-tests.R . tests/reporting
 
 $(INSTALLED): DESCRIPTION NAMESPACE src/Makevars $(wildcard R/*.R man/*.Rd) $(filter src/%,$(CPP_FILES))
 	@mkdir -p .build/lib
@@ -41,6 +51,14 @@ examples: $(INSTALLED)
 document: $(INSTALLED)
 	@$(NEED) roxygen2
 	Rscript -e 'roxygen2::roxygenise(load_code = "installed")'
+
+guides: $(INSTALLED)
+	@$(NEED) knitr rmarkdown data.table DBI RSQLite
+	Rscript tools/render-guides.R
+
+site: $(INSTALLED)
+	@$(NEED) pkgdown
+	Rscript tools/build-site.R
 
 lint: $(UNITS:%=tidy/%) lint-r
 	clang-format --dry-run --Werror $(CPP_FILES)

@@ -1,21 +1,55 @@
 #' Fits in other packages
 #'
-#' These packages take a keenglm fit where they take a `glm` fit. None is needed to use keenglm.
+#' These functions are tested against the same model from `glm()`, or against sandwich. None of the packages is needed
+#' to use keenglm. A minimum-norm, constrained or absorbed fit is not a `glm` object, so those have columns of their
+#' own. A blank is untested.
 #'
-#' | Package | Functions | On minimum-norm and constrained fits |
-#' | --- | --- | --- |
-#' | sandwich | `vcovHC()`, `vcovCL()`, `estfun()`, `bread()` | Yes |
-#' | lmtest | `coeftest()`, `coefci()`, `lrtest()`, `waldtest()` | The first three |
-#' | car | `Anova()`, `vif()`, `linearHypothesis()`, `outlierTest()` | Type II `Anova()`, and the last two |
-#' | multcomp | `glht()` | Yes |
-#' | broom | `tidy()`, `glance()`, `augment()` | Yes |
-#' | emmeans | `emmeans()`, `ref_grid()` | Yes |
-#' | insight, parameters, ggeffects | `get_predicted()`, `model_parameters()`, `ggpredict()` | No |
-#' | margins | `margins()` | No |
-#' | stargazer | `stargazer()` of [as_glm()] | Through [as_glm()] |
-#' | ggplot2 | `geom_smooth(method = keenglm)` | No |
-#' | marginaleffects | `predictions()`, `slopes()`, `comparisons()` | Through [as_glm()] |
+#' | Package | Functions | Minimum-norm and constrained | Absorbed |
+#' | --- | --- | --- | --- |
+#' | sandwich | `vcovHC()`, `vcovCL()`, `estfun()`, `bread()` | `vcovHC()` | Refused; use `vcov` |
+#' | lmtest | `coeftest()`, `coefci()`, `lrtest()`, `waldtest()` | `coeftest()` | The first three |
+#' | car | `Anova()`, `linearHypothesis()`, `outlierTest()`, `vif()` | Type II, `outlierTest()` | The first two |
+#' | multcomp | `glht()` | Yes | Yes |
+#' | broom | `tidy()`, `glance()`, `augment()` | `tidy()` | Yes |
+#' | emmeans | `emmeans()` | Yes | Refused |
+#' | insight, parameters | `get_predicted()`, `model_parameters()`, `ci()` | Yes | Yes |
+#' | modelsummary | `modelsummary()` | Yes, with no F row | Yes, with no F row |
+#' | gtsummary | `tbl_regression()` | Yes | Yes |
+#' | texreg | `screenreg()`, `texreg()` | `screenreg()` | `screenreg()` |
+#' | performance | `model_performance()`, `r2()`, `check_overdispersion()`, `check_zeroinflation()` | Yes | Yes |
+#' | performance | `r2_coxsnell()`, `r2_kullback()`, `r2_mcfadden()`, `r2_nagelkerke()` | Yes | Yes |
+#' | performance | `check_collinearity()` | Refused | Refused |
+#' | DHARMa | `simulateResiduals()` | Without `refit` | Without `refit` |
+#' | parsnip, workflows | The engine `"keenglm"` | | parsnip |
+#' | marginaleffects | `predictions()`, `avg_slopes()`, `avg_comparisons()` | Refused | Refused |
+#' | ggeffects, margins | `ggpredict()`, `margins()` | | |
+#' | ggplot2 | `geom_smooth(method = keenglm)` | | |
 #'
+#' The rows from insight to DHARMa are tested on [keenglm_nb()] fits too. parameters, modelsummary, gtsummary and texreg
+#' are tested to show a clustered fit's own errors and tests.
+#'
+#' @section When a plain glm object is needed:
+#' Some code looks only at an object's first class. stargazer needs [as_glm()], and so does marginaleffects for a
+#' minimum-norm or constrained fit. DHARMa warns that it does not know the class, but its residuals are right.
+#' Where code must call `glm()` itself, give it `method = keenglm_fit`; that is tested with sandwich, car, broom,
+#' emmeans, `step()` and `MASS::stepAIC()`.
+#'
+#' @section Tables and measures of fit:
+#' Limits are profiled where [confint()] profiles them, and are otherwise Wald's. modelsummary names a fit's covariance
+#' and absorbed terms at the foot of its table. Its `vcov = "iid"` changes only that label, and leaves a robust fit's
+#' errors as they are; give it the matrix `vcov(fit, type = "expected")`.
+#'
+#' With `absorb`, an R-squared includes what the absorbed terms explain. As for a `glm` fit, performance has none but
+#' `r2_kullback()` for binomial counts. performance and DHARMa take each row for one observation, so do not give them
+#' a fit with `frequency`; `model_performance()`, `r2()`, `check_overdispersion()` and `simulateResiduals()` refuse one.
+#' DHARMa's `refit = TRUE` is refused for a clustered fit too.
+#'
+#' @section tidymodels:
+#' Once keenglm is loaded, `set_engine("keenglm")` works for `logistic_reg()`, `poisson_reg()` and `linear_reg()`.
+#' It has the predictions and case weights of the engine `"glm"`. Further arguments go to [keenglm()], as in
+#' `set_engine("keenglm", vcov = ~firm)`. A `penalty` is refused; see [keenglm_path()].
+#'
+#' @section Tests, means and robust errors:
 #' `car::Anova()` refits with keenglm's solver. emmeans marks what is not estimable from the fit's
 #' own null space, and needs `data` for a [slim()] fit. marginaleffects treats a
 #' keenglm fit as it treats a `glm` fit with `type = "response"`; use [as_glm()] for its default
@@ -126,16 +160,6 @@ emm_basis.keenglm <- function(object, trms, xlev, grid, ...) {
     misc = emmeans::.std.link.labels(object$family, list()),
     model.matrix = if (!is.null(triangle)) emmeans::.cmpMM(triangle, assign = object$recipe$assign)
   )
-}
-
-#' Methods for insight, on which parameters and ggeffects rest. It knows a glm fit only by its first class
-#'
-#' @param x Fit.
-#' @param ... Unused.
-#' @noRd
-#' @exportS3Method insight::find_statistic
-find_statistic.keenglm <- function(x, ...) {
-  if (is.infinite(wald_df(x))) "z-statistic" else "t-statistic"
 }
 
 # nolint end

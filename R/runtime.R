@@ -5,7 +5,7 @@ instruction_sets <- c("avx512", "avx2", "baseline")
 # What is worked out once in each R session.
 session <- new.env(parent = emptyenv())
 
-#' Record what the session starts with
+#' Record what the session starts with, and offer the parsnip engine
 #'
 #' @param libname,pkgname Strings that R supplies.
 #' @noRd
@@ -14,6 +14,7 @@ session <- new.env(parent = emptyenv())
   session$loaded_in_fork <- isNamespaceLoaded("parallel") && is_fork()
   session$cores <- min(.Call(C_usable_cores), container_cores())
   session$default_control <- keenglm_control()
+  offer_parsnip_engine()
 }
 
 #' Is this process a fork that has run no program of its own? Only Linux says; elsewhere `FALSE`

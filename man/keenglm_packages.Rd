@@ -4,24 +4,65 @@
 \alias{keenglm_packages}
 \title{Fits in other packages}
 \description{
-These packages take a keenglm fit where they take a \code{glm} fit. None is needed to use keenglm.
+These functions are tested against the same model from \code{glm()}, or against sandwich. None of the packages is needed
+to use keenglm. A minimum-norm, constrained or absorbed fit is not a \code{glm} object, so those have columns of their
+own. A blank is untested.
 }
 \details{
-\tabular{lll}{
-   Package \tab Functions \tab On minimum-norm and constrained fits \cr
-   sandwich \tab \code{vcovHC()}, \code{vcovCL()}, \code{estfun()}, \code{bread()} \tab Yes \cr
-   lmtest \tab \code{coeftest()}, \code{coefci()}, \code{lrtest()}, \code{waldtest()} \tab The first three \cr
-   car \tab \code{Anova()}, \code{vif()}, \code{linearHypothesis()}, \code{outlierTest()} \tab Type II \code{Anova()}, and the last two \cr
-   multcomp \tab \code{glht()} \tab Yes \cr
-   broom \tab \code{tidy()}, \code{glance()}, \code{augment()} \tab Yes \cr
-   emmeans \tab \code{emmeans()}, \code{ref_grid()} \tab Yes \cr
-   insight, parameters, ggeffects \tab \code{get_predicted()}, \code{model_parameters()}, \code{ggpredict()} \tab No \cr
-   margins \tab \code{margins()} \tab No \cr
-   stargazer \tab \code{stargazer()} of \code{\link[=as_glm]{as_glm()}} \tab Through \code{\link[=as_glm]{as_glm()}} \cr
-   ggplot2 \tab \code{geom_smooth(method = keenglm)} \tab No \cr
-   marginaleffects \tab \code{predictions()}, \code{slopes()}, \code{comparisons()} \tab Through \code{\link[=as_glm]{as_glm()}} \cr
+\tabular{llll}{
+   Package \tab Functions \tab Minimum-norm and constrained \tab Absorbed \cr
+   sandwich \tab \code{vcovHC()}, \code{vcovCL()}, \code{estfun()}, \code{bread()} \tab \code{vcovHC()} \tab Refused; use \code{vcov} \cr
+   lmtest \tab \code{coeftest()}, \code{coefci()}, \code{lrtest()}, \code{waldtest()} \tab \code{coeftest()} \tab The first three \cr
+   car \tab \code{Anova()}, \code{linearHypothesis()}, \code{outlierTest()}, \code{vif()} \tab Type II, \code{outlierTest()} \tab The first two \cr
+   multcomp \tab \code{glht()} \tab Yes \tab Yes \cr
+   broom \tab \code{tidy()}, \code{glance()}, \code{augment()} \tab \code{tidy()} \tab Yes \cr
+   emmeans \tab \code{emmeans()} \tab Yes \tab Refused \cr
+   insight, parameters \tab \code{get_predicted()}, \code{model_parameters()}, \code{ci()} \tab Yes \tab Yes \cr
+   modelsummary \tab \code{modelsummary()} \tab Yes, with no F row \tab Yes, with no F row \cr
+   gtsummary \tab \code{tbl_regression()} \tab Yes \tab Yes \cr
+   texreg \tab \code{screenreg()}, \code{texreg()} \tab \code{screenreg()} \tab \code{screenreg()} \cr
+   performance \tab \code{model_performance()}, \code{r2()}, \code{check_overdispersion()}, \code{check_zeroinflation()} \tab Yes \tab Yes \cr
+   performance \tab \code{r2_coxsnell()}, \code{r2_kullback()}, \code{r2_mcfadden()}, \code{r2_nagelkerke()} \tab Yes \tab Yes \cr
+   performance \tab \code{check_collinearity()} \tab Refused \tab Refused \cr
+   DHARMa \tab \code{simulateResiduals()} \tab Without \code{refit} \tab Without \code{refit} \cr
+   parsnip, workflows \tab The engine \code{"keenglm"} \tab  \tab parsnip \cr
+   marginaleffects \tab \code{predictions()}, \code{avg_slopes()}, \code{avg_comparisons()} \tab Refused \tab Refused \cr
+   ggeffects, margins \tab \code{ggpredict()}, \code{margins()} \tab  \tab  \cr
+   ggplot2 \tab \code{geom_smooth(method = keenglm)} \tab  \tab  \cr
 }
 
+
+The rows from insight to DHARMa are tested on \code{\link[=keenglm_nb]{keenglm_nb()}} fits too. parameters, modelsummary, gtsummary and texreg
+are tested to show a clustered fit's own errors and tests.
+}
+\section{When a plain glm object is needed}{
+
+Some code looks only at an object's first class. stargazer needs \code{\link[=as_glm]{as_glm()}}, and so does marginaleffects for a
+minimum-norm or constrained fit. DHARMa warns that it does not know the class, but its residuals are right.
+Where code must call \code{glm()} itself, give it \code{method = keenglm_fit}; that is tested with sandwich, car, broom,
+emmeans, \code{step()} and \code{MASS::stepAIC()}.
+}
+
+\section{Tables and measures of fit}{
+
+Limits are profiled where \code{\link[=confint]{confint()}} profiles them, and are otherwise Wald's. modelsummary names a fit's covariance
+and absorbed terms at the foot of its table. Its \code{vcov = "iid"} changes only that label, and leaves a robust fit's
+errors as they are; give it the matrix \code{vcov(fit, type = "expected")}.
+
+With \code{absorb}, an R-squared includes what the absorbed terms explain. As for a \code{glm} fit, performance has none but
+\code{r2_kullback()} for binomial counts. performance and DHARMa take each row for one observation, so do not give them
+a fit with \code{frequency}; \code{model_performance()}, \code{r2()}, \code{check_overdispersion()} and \code{simulateResiduals()} refuse one.
+DHARMa's \code{refit = TRUE} is refused for a clustered fit too.
+}
+
+\section{tidymodels}{
+
+Once keenglm is loaded, \code{set_engine("keenglm")} works for \code{logistic_reg()}, \code{poisson_reg()} and \code{linear_reg()}.
+It has the predictions and case weights of the engine \code{"glm"}. Further arguments go to \code{\link[=keenglm]{keenglm()}}, as in
+\code{set_engine("keenglm", vcov = ~firm)}. A \code{penalty} is refused; see \code{\link[=keenglm_path]{keenglm_path()}}.
+}
+
+\section{Tests, means and robust errors}{
 
 \code{car::Anova()} refits with keenglm's solver. emmeans marks what is not estimable from the fit's
 own null space, and needs \code{data} for a \code{\link[=slim]{slim()}} fit. marginaleffects treats a
@@ -44,6 +85,7 @@ by constraints.
 functions that call \code{bread()} lose digits to a column that is far from 0 beside its spread, such as a
 timestamp. They then give a warning; centre the column.
 }
+
 \examples{
 \dontshow{if (requireNamespace("sandwich", quietly = TRUE) && requireNamespace("lmtest", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)

@@ -201,6 +201,22 @@ test_that("other packages test only what a minimum-norm fit can estimate", {
   expect_equal(car::outlierTest(fit), car::outlierTest(reference), tolerance = 1e-6)
 })
 
+test_that("other packages test the slopes of an absorbed fit, or refuse it", {
+  for (package in c("lmtest", "multcomp", "car", "broom", "emmeans", "sandwich")) skip_if_not_installed(package)
+  fit <- keenglm(count ~ x + g, poisson, package_data, absorb = ~h)
+  reference <- reference_glm(count ~ x + g + h, poisson, package_data)
+  tests <- function(m) {
+    list(
+      lmtest::coeftest(m)["x", ], lmtest::coefci(m)["x", ], lmtest::lrtest(m, update(m, . ~ . - x))$Chisq,
+      car::Anova(m)["g", 1], car::linearHypothesis(m, "gb = gc")$Chisq, row_of_x(broom::tidy(m), 2:5), broom::glance(m),
+      broom::augment(m)$.cooksd, summary(multcomp::glht(m, "gb - gc = 0"))$test$tstat
+    )
+  }
+  expect_equal(tests(fit), tests(reference), tolerance = 1e-6)
+  expect_input_error(emmeans::emmeans(fit, "g"), "absorbed")
+  expect_input_error(sandwich::vcovHC(fit), "absorb")
+})
+
 test_that("waldtest() finds data that are local to its caller", {
   skip_if_not_installed("lmtest")
   test_with <- function(fitter, rows = package_data) lmtest::waldtest(fitter(normal ~ g + x, gaussian, rows), "g")$F
