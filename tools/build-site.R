@@ -1,7 +1,7 @@
 # Builds the pkgdown site into .build/site/, from the installed package.
 source <- ".build/site-source"
 unlink(c(source, ".build/site"), recursive = TRUE)
-dir.create(source)
+dir.create(source, recursive = TRUE)
 # pkgdown renders only the Markdown pages at the top of a package, so it is given a copy that has them there.
 parts <- c("DESCRIPTION", "NAMESPACE", "_pkgdown.yml", "man", "vignettes", "README.md", Sys.glob("docs/*.md"))
 stopifnot(file.copy(parts, source, recursive = TRUE))
