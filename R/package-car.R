@@ -44,12 +44,13 @@ outlierTest.keenglm <- function(model, ...) {
 
 # nolint end
 
-#' Stop if a fit's coefficients are tied together, so that their covariance is singular
+#' Stop if a fit's coefficients are tied together, so that their covariance is singular, or some are absorbed
 #'
 #' @param object Fit.
 #' @param action String: what needs free coefficients.
 #' @noRd
 check_plain_coefficients <- function(object, action) {
+  check_nothing_absorbed(object, action)
   if (!inherits(object, "glm")) {
     abort_input(action, " is not defined for minimum-norm or constrained coefficients. Use a fit with contrasts.")
   }

@@ -1,32 +1,46 @@
 #' Fits in other packages
 #'
 #' These functions are tested against the same model from `glm()`, or against sandwich. None of the packages is needed
-#' to use keenglm. A minimum-norm, constrained or absorbed fit is not a `glm` object, so those have columns of their
-#' own. A blank is untested.
+#' to use keenglm. Constrained fits, minimum-norm ones among them, and absorbed fits are not `glm` objects, so they have
+#' columns of their own. A blank is untested.
 #'
-#' | Package | Functions | Minimum-norm and constrained | Absorbed |
+#' | Package | Functions | Constrained | Absorbed |
 #' | --- | --- | --- | --- |
-#' | sandwich | `vcovHC()`, `vcovCL()`, `estfun()`, `bread()` | `vcovHC()` | Refused; use `vcov` |
-#' | lmtest | `coeftest()`, `coefci()`, `lrtest()`, `waldtest()` | `coeftest()` | The first three |
-#' | car | `Anova()`, `linearHypothesis()`, `outlierTest()`, `vif()` | Type II, `outlierTest()` | The first two |
+#' | sandwich | `vcovHC()` | Yes | Refused |
+#' | | `vcovCL()`, `estfun()`, `bread()` | | Refused |
+#' | lmtest | `coeftest()` | Yes | Yes |
+#' | | `coefci()`, `lrtest()` | | Yes |
+#' | | `waldtest()` | Refused | Refused |
+#' | car | `Anova()` | Type II | Type II |
+#' | | `linearHypothesis()` | | Yes |
+#' | | `outlierTest()` | Yes | Refused |
+#' | | `vif()` | Refused | Refused |
 #' | multcomp | `glht()` | Yes | Yes |
-#' | broom | `tidy()`, `glance()`, `augment()` | `tidy()` | Yes |
+#' | broom | `tidy()` | Yes | Yes |
+#' | | `glance()`, `augment()` | | Yes |
 #' | emmeans | `emmeans()` | Yes | Refused |
-#' | insight, parameters | `get_predicted()`, `model_parameters()`, `ci()` | Yes | Yes |
-#' | modelsummary | `modelsummary()` | Yes, with no F row | Yes, with no F row |
+#' | insight | `get_predicted()` | Yes | Yes |
+#' | parameters | `model_parameters()`, `ci()` | Yes | Yes |
+#' | modelsummary | `modelsummary()` | No F row | No F row |
 #' | gtsummary | `tbl_regression()` | Yes | Yes |
-#' | texreg | `screenreg()`, `texreg()` | `screenreg()` | `screenreg()` |
-#' | performance | `model_performance()`, `r2()`, `check_overdispersion()`, `check_zeroinflation()` | Yes | Yes |
-#' | performance | `r2_coxsnell()`, `r2_kullback()`, `r2_mcfadden()`, `r2_nagelkerke()` | Yes | Yes |
-#' | performance | `check_collinearity()` | Refused | Refused |
-#' | DHARMa | `simulateResiduals()` | Without `refit` | Without `refit` |
-#' | parsnip, workflows | The engine `"keenglm"` | | parsnip |
-#' | marginaleffects | `predictions()`, `avg_slopes()`, `avg_comparisons()` | Refused | Refused |
-#' | ggeffects, margins | `ggpredict()`, `margins()` | | |
+#' | texreg | `screenreg()` | Yes | Yes |
+#' | performance | `model_performance()`, `r2()` | Yes | Yes |
+#' | | `r2_coxsnell()`, `r2_nagelkerke()` | Yes | Yes |
+#' | | `r2_kullback()`, `r2_mcfadden()` | Yes | Yes |
+#' | | `check_overdispersion()` | Yes | Yes |
+#' | | `check_zeroinflation()` | Yes | Yes |
+#' | | `check_collinearity()` | Refused | Refused |
+#' | DHARMa | `simulateResiduals()` | No `refit` | No `refit` |
+#' | parsnip | `fit()`, `predict()` | | Yes |
+#' | workflows | `fit()`, `predict()` | | |
+#' | marginaleffects | `predictions()`, `avg_slopes()` | Refused | Refused |
+#' | | `avg_comparisons()` | Refused | Refused |
+#' | ggeffects | `ggpredict()` | | |
+#' | margins | `margins()` | | |
 #' | ggplot2 | `geom_smooth(method = keenglm)` | | |
 #'
-#' The rows from insight to DHARMa are tested on [keenglm_nb()] fits too. parameters, modelsummary, gtsummary and texreg
-#' are tested to show a clustered fit's own errors and tests.
+#' The rows from insight to DHARMa are tested on [keenglm_nb()] fits too, but for `check_collinearity()`.
+#' parameters, modelsummary, gtsummary and texreg are tested to show a clustered fit's own errors and tests.
 #'
 #' @section When a plain glm object is needed:
 #' Some code looks only at an object's first class. stargazer needs [as_glm()], and so does marginaleffects for a

@@ -72,14 +72,12 @@ check_zeroinflation.keenglm <- function(x, ...) {
 #' @exportS3Method performance::check_heteroscedasticity
 check_heteroscedasticity.keenglm <- function(x, ...) {
   check_rows_are_observations(x, "check_heteroscedasticity()")
-  check_nothing_absorbed(x, "check_heteroscedasticity()")
   check_plain_coefficients(x, "check_heteroscedasticity()")
   NextMethod()
 }
 
 #' @exportS3Method performance::check_collinearity
 check_collinearity.keenglm <- function(x, ...) {
-  check_nothing_absorbed(x, "check_collinearity()")
   check_plain_coefficients(x, "check_collinearity()")
   NextMethod()
 }

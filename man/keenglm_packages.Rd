@@ -5,35 +5,49 @@
 \title{Fits in other packages}
 \description{
 These functions are tested against the same model from \code{glm()}, or against sandwich. None of the packages is needed
-to use keenglm. A minimum-norm, constrained or absorbed fit is not a \code{glm} object, so those have columns of their
-own. A blank is untested.
+to use keenglm. Constrained fits, minimum-norm ones among them, and absorbed fits are not \code{glm} objects, so they have
+columns of their own. A blank is untested.
 }
 \details{
 \tabular{llll}{
-   Package \tab Functions \tab Minimum-norm and constrained \tab Absorbed \cr
-   sandwich \tab \code{vcovHC()}, \code{vcovCL()}, \code{estfun()}, \code{bread()} \tab \code{vcovHC()} \tab Refused; use \code{vcov} \cr
-   lmtest \tab \code{coeftest()}, \code{coefci()}, \code{lrtest()}, \code{waldtest()} \tab \code{coeftest()} \tab The first three \cr
-   car \tab \code{Anova()}, \code{linearHypothesis()}, \code{outlierTest()}, \code{vif()} \tab Type II, \code{outlierTest()} \tab The first two \cr
+   Package \tab Functions \tab Constrained \tab Absorbed \cr
+   sandwich \tab \code{vcovHC()} \tab Yes \tab Refused \cr
+    \tab \code{vcovCL()}, \code{estfun()}, \code{bread()} \tab  \tab Refused \cr
+   lmtest \tab \code{coeftest()} \tab Yes \tab Yes \cr
+    \tab \code{coefci()}, \code{lrtest()} \tab  \tab Yes \cr
+    \tab \code{waldtest()} \tab Refused \tab Refused \cr
+   car \tab \code{Anova()} \tab Type II \tab Type II \cr
+    \tab \code{linearHypothesis()} \tab  \tab Yes \cr
+    \tab \code{outlierTest()} \tab Yes \tab Refused \cr
+    \tab \code{vif()} \tab Refused \tab Refused \cr
    multcomp \tab \code{glht()} \tab Yes \tab Yes \cr
-   broom \tab \code{tidy()}, \code{glance()}, \code{augment()} \tab \code{tidy()} \tab Yes \cr
+   broom \tab \code{tidy()} \tab Yes \tab Yes \cr
+    \tab \code{glance()}, \code{augment()} \tab  \tab Yes \cr
    emmeans \tab \code{emmeans()} \tab Yes \tab Refused \cr
-   insight, parameters \tab \code{get_predicted()}, \code{model_parameters()}, \code{ci()} \tab Yes \tab Yes \cr
-   modelsummary \tab \code{modelsummary()} \tab Yes, with no F row \tab Yes, with no F row \cr
+   insight \tab \code{get_predicted()} \tab Yes \tab Yes \cr
+   parameters \tab \code{model_parameters()}, \code{ci()} \tab Yes \tab Yes \cr
+   modelsummary \tab \code{modelsummary()} \tab No F row \tab No F row \cr
    gtsummary \tab \code{tbl_regression()} \tab Yes \tab Yes \cr
-   texreg \tab \code{screenreg()}, \code{texreg()} \tab \code{screenreg()} \tab \code{screenreg()} \cr
-   performance \tab \code{model_performance()}, \code{r2()}, \code{check_overdispersion()}, \code{check_zeroinflation()} \tab Yes \tab Yes \cr
-   performance \tab \code{r2_coxsnell()}, \code{r2_kullback()}, \code{r2_mcfadden()}, \code{r2_nagelkerke()} \tab Yes \tab Yes \cr
-   performance \tab \code{check_collinearity()} \tab Refused \tab Refused \cr
-   DHARMa \tab \code{simulateResiduals()} \tab Without \code{refit} \tab Without \code{refit} \cr
-   parsnip, workflows \tab The engine \code{"keenglm"} \tab  \tab parsnip \cr
-   marginaleffects \tab \code{predictions()}, \code{avg_slopes()}, \code{avg_comparisons()} \tab Refused \tab Refused \cr
-   ggeffects, margins \tab \code{ggpredict()}, \code{margins()} \tab  \tab  \cr
+   texreg \tab \code{screenreg()} \tab Yes \tab Yes \cr
+   performance \tab \code{model_performance()}, \code{r2()} \tab Yes \tab Yes \cr
+    \tab \code{r2_coxsnell()}, \code{r2_nagelkerke()} \tab Yes \tab Yes \cr
+    \tab \code{r2_kullback()}, \code{r2_mcfadden()} \tab Yes \tab Yes \cr
+    \tab \code{check_overdispersion()} \tab Yes \tab Yes \cr
+    \tab \code{check_zeroinflation()} \tab Yes \tab Yes \cr
+    \tab \code{check_collinearity()} \tab Refused \tab Refused \cr
+   DHARMa \tab \code{simulateResiduals()} \tab No \code{refit} \tab No \code{refit} \cr
+   parsnip \tab \code{fit()}, \code{predict()} \tab  \tab Yes \cr
+   workflows \tab \code{fit()}, \code{predict()} \tab  \tab  \cr
+   marginaleffects \tab \code{predictions()}, \code{avg_slopes()} \tab Refused \tab Refused \cr
+    \tab \code{avg_comparisons()} \tab Refused \tab Refused \cr
+   ggeffects \tab \code{ggpredict()} \tab  \tab  \cr
+   margins \tab \code{margins()} \tab  \tab  \cr
    ggplot2 \tab \code{geom_smooth(method = keenglm)} \tab  \tab  \cr
 }
 
 
-The rows from insight to DHARMa are tested on \code{\link[=keenglm_nb]{keenglm_nb()}} fits too. parameters, modelsummary, gtsummary and texreg
-are tested to show a clustered fit's own errors and tests.
+The rows from insight to DHARMa are tested on \code{\link[=keenglm_nb]{keenglm_nb()}} fits too, but for \code{check_collinearity()}.
+parameters, modelsummary, gtsummary and texreg are tested to show a clustered fit's own errors and tests.
 }
 \section{When a plain glm object is needed}{
 

@@ -214,7 +214,8 @@ test_that("other packages test the slopes of an absorbed fit, or refuse it", {
   }
   expect_equal(tests(fit), tests(reference), tolerance = 1e-6)
   expect_input_error(emmeans::emmeans(fit, "g"), "absorbed")
-  expect_input_error(sandwich::vcovHC(fit), "absorb")
+  refused <- list(sandwich::vcovHC, sandwich::vcovCL, lmtest::waldtest, car::vif, car::outlierTest)
+  for (method in refused) expect_input_error(method(fit), "`absorb`")
 })
 
 test_that("waldtest() finds data that are local to its caller", {
