@@ -43,6 +43,9 @@ class MeteredSource final : public Source {
   }
 
   bool is_in_memory() const override { return source_.is_in_memory(); }
+  LevelRowsPointer rows_by_level(const Linearisation& at) override {
+    return source_.rows_by_level(at);
+  }
 
   template <class Work>
   double time(Work&& work) {

@@ -180,6 +180,28 @@ void sweep_rows(const Runtime& runtime, const RowPlan& plan, MakeWorker&& make_w
   });
 }
 
+// Sums `size` numbers. `make_adder` returns a function of a range and of the sums.
+template <class MakeAdder>
+Vector sum_over_blocks(const Runtime& runtime, const RowPlan& plan, Index size,
+                       MakeAdder&& make_adder) {
+  struct Worker {
+    decltype(make_adder()) adder;
+    Vector sums;
+    void add(RowRange range) { adder(range, sums); }
+  };
+  Vector total = Vector::Zero(size);
+  sweep_rows(
+      runtime, plan,
+      [&] {
+        return Worker{make_adder(), Vector::Zero(size)};
+      },
+      [&](Worker& worker) {
+        total += worker.sums;
+        worker.sums.setZero();
+      });
+  return total;
+}
+
 // For sweeps that write each row's result in place. `make_visitor` returns a function of a range.
 template <class MakeVisitor>
 void for_each_block(const Runtime& runtime, const RowPlan& plan, MakeVisitor&& make_visitor) {

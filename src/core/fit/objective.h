@@ -139,7 +139,7 @@ class Objective {
   }
 
   System system(const Point& point) const {
-    System made{shape, point.sums.information, problem.runtime, {}, {}};
+    System made{shape, point.sums.information, problem.runtime, {}, {}, {}};
     if (shape.crossed_count == 0) return made;
     // For absorbed factors no message may outgrow the levels. A graph with more edges than this for
     // each level is nearly always well connected, and then needs no preconditioner.
@@ -154,6 +154,9 @@ class Objective {
       request->vector = vector;
       request->onto = onto;
       return source.ask(*request).values;
+    };
+    made.rows_by_level = [&source = problem.source, request] {
+      return source.rows_by_level(*request);
     };
     return made;
   }

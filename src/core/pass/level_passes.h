@@ -87,6 +87,44 @@ inline Components run(const Pass& pass, const ComponentsRequest& /*request*/) {
   return components;
 }
 
+// A counting sort of the rows by their eliminated level. Every wide block is an indicator.
+inline LevelLayout lay_out_by_level(const Pass& pass) {
+  const Design& design = pass.design;
+  const Index partners = design.first_eliminated - design.first_crossed;
+  LevelLayout layout{partners,
+                     std::vector<int>(design.shape.levels() + 1),
+                     {},
+                     std::vector<int>(design.rows * partners),
+                     std::vector<int>(design.rows)};
+  RowBlock block(design, pass.kernels());
+  const std::atomic<bool> never_cancelled{false};
+  Checkpoint checkpoint(&pass.runtime.poll, never_cancelled);
+  visit_in_order(pass, checkpoint, [&](RowRange range) {
+    block.load_sparse(range, design.first_eliminated)
+        .for_each(range.count, [&](int, int level, double) { ++layout.starts[level + 1]; });
+  });
+  std::partial_sum(layout.starts.begin(), layout.starts.end(), layout.starts.begin());
+  layout.ends.assign(layout.starts.begin(), layout.starts.end() - 1);
+  visit_in_order(pass, checkpoint, [&](RowRange range) {
+    for (Index b = design.first_crossed; b <= design.first_eliminated; ++b)
+      block.load_sparse(range, b);
+    for (int i = 0; i < range.count; ++i) {
+      const int level = block.entries(design.first_eliminated).columns[i];
+      int& end = layout.ends[level];
+      int* columns = &layout.columns[end * partners];
+      bool is_new = end == layout.starts[level];
+      for (Index k = 0; k < partners; ++k) {
+        const Index b = design.first_crossed + k;
+        columns[k] = static_cast<int>(design.wide_start(b)) + block.entries(b).columns[i];
+        is_new = is_new || columns[k] != columns[k - partners];
+      }
+      end += static_cast<int>(is_new);
+      layout.entry_of_row[range.first + i] = end - 1;
+    }
+  });
+  return layout;
+}
+
 // A counting sort of the rows by one wide block's level, which lists their crossed levels.
 class PairSorter {
  public:

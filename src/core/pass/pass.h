@@ -3,11 +3,13 @@
 #define KEENGLM_CORE_PASS_PASS_H
 
 #include <cstdint>
+#include <memory>
 #include <vector>
 
 #include "core/design/design.h"
 #include "core/family/family.h"
 #include "core/pass/scope.h"
+#include "core/solver/level_rows.h"
 
 namespace keenglm {
 
@@ -20,7 +22,7 @@ struct Response {
   NumericView starting_eta;
   Index first_row = 0;      // the number of rows in earlier chunks
   NumericView frequency{};  // how many observations a row stands for; `prior` includes it
-  // For each way of dividing the rows, their clusters from 1. A row that is alone has 0.
+  // For each way of dividing the rows, their clusters from 1. A row that is alone may have 0.
   std::vector<const int*> clusters{};
   NumericView fold{};  // counted from 1
 };
@@ -33,6 +35,7 @@ struct RowMemo {
   Scope classified_for;
   Vector weights;
   Index weights_stamp = none;
+  std::shared_ptr<const LevelLayout> layout;
 };
 
 struct Pass {

@@ -9,37 +9,21 @@
 
 namespace keenglm {
 
-// Sums `size` numbers over the rows. `make_adder` returns a function of a range and of the sums.
 template <class MakeAdder>
 Vector sum_over_rows(const Pass& pass, double row_cost, Index size, MakeAdder&& make_adder) {
-  struct Worker {
-    decltype(make_adder()) adder;
-    Vector sums;
-    void add(RowRange range) { adder(range, sums.data()); }
-  };
-  Vector total = Vector::Zero(size);
-  sweep_rows(
-      pass.runtime, pass.plan(row_cost, size),
-      [&] {
-        return Worker{make_adder(), Vector::Zero(size)};
-      },
-      [&](Worker& worker) {
-        total += worker.sums;
-        worker.sums.setZero();
-      });
-  return total;
+  return sum_over_blocks(pass.runtime, pass.plan(row_cost, size), size, make_adder);
 }
 
 inline Total run(const Pass& pass, const RowTotalRequest& request) {
   const Vector raw =
       sum_over_rows(pass, pass.design.shape.score_cost, pass.design.raw_count(), [&] {
-        return [&, state = RowState(pass)](RowRange range, double* sums) mutable {
+        return [&, state = RowState(pass)](RowRange range, Vector& sums) mutable {
           if (!state.load(range)) return;
           RowValues multiplier = state.prior;
           for (int i = 0; request.by_sign && i < range.count; ++i) {
             if (multiplier[i] > 0) multiplier[i] = state.recession_sign(i);
           }
-          state.x.add_transposed_product(multiplier.data(), sums);
+          state.x.add_transposed_product(multiplier.data(), sums.data());
         };
       });
   return {pass.design.map.transposed_times(raw)};
@@ -55,7 +39,7 @@ inline Products run(const Pass& pass, const ProductsRequest& request) {
   const Vector sums =
       sum_over_rows(pass, count * design.shape.score_cost, raw.size() + side * side, [&] {
         return [&, block = RowBlock(design, pass.kernels()), mapped = ColumnBlock(count)](
-                   RowRange range, double* out) mutable {
+                   RowRange range, Vector& out) mutable {
           block.load(range);
           mapped.view(range.padded()).setZero();
           RowValues weighted;
@@ -63,10 +47,10 @@ inline Products run(const Pass& pass, const ProductsRequest& request) {
             block.add_product(raw.col(k).data(), mapped.column(k));
             pass.kernels().multiply(mapped.column(k), weights + range.first, range.padded(),
                                     weighted.data());
-            block.add_transposed_product(weighted.data(), out + k * raw.rows());
+            block.add_transposed_product(weighted.data(), &out[k * raw.rows()]);
           }
           pass.kernels().add_gram(mapped.column(0), count, weights + range.first, range.padded(),
-                                  out + raw.size(), nullptr, 0);
+                                  out.data() + raw.size(), nullptr, 0);
         };
       });
   Products products{Matrix(design.shape.columns, count), Matrix(count, count)};
@@ -92,7 +76,7 @@ inline Total run(const Pass& pass, const WideProductRequest& request) {
   const Index origin = design.wide_start(first);
   return {
       sum_over_rows(pass, 2.0 * static_cast<double>(blocks), design.wide_start(last) - origin, [&] {
-        return [&, block = RowBlock(design, pass.kernels())](RowRange range, double* sums) mutable {
+        return [&, block = RowBlock(design, pass.kernels())](RowRange range, Vector& sums) mutable {
           RowValues values;
           for (Index b = design.first_crossed; b < blocks; ++b) {
             const Entries& entries = block.load_sparse(range, b);
@@ -104,7 +88,7 @@ inline Total run(const Pass& pass, const WideProductRequest& request) {
                                   values.data());
           for (Index b = first; b < last; ++b)
             block.entries(b).add_transposed_product(values.data(), range.count,
-                                                    sums + design.wide_start(b) - origin);
+                                                    &sums[design.wide_start(b) - origin]);
         };
       })};
 }

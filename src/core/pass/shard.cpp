@@ -29,6 +29,16 @@ AnyReply Shard::answer(Requests::Pointer request) {
       [&](const auto* asked) { return AnyReply(run(start_pass(asked->rows), *asked)); }, request);
 }
 
+LevelRowsPointer Shard::rows_by_level(const Linearisation& at) {
+  const auto is_indicator = [](const auto& block) { return block->is_indicator(); };
+  if (!std::all_of(design_.blocks.begin() + design_.first_crossed, design_.blocks.end(),
+                   is_indicator))
+    return nullptr;
+  const Pass pass = start_pass(at.rows);
+  if (!memo_.layout) memo_.layout = std::make_shared<LevelLayout>(lay_out_by_level(pass));
+  return std::make_shared<LevelRows>(memo_.layout, working_weights(pass, at));
+}
+
 void Shard::write_rows(const Vector& beta, const RowOutputs& out) {
   memo_ = RowMemo();
   const Scope all_rows;

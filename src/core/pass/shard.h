@@ -25,6 +25,7 @@ class Shard final : public Source {
 
   AnyReply answer(Requests::Pointer request) override;
   bool is_in_memory() const override { return true; }
+  LevelRowsPointer rows_by_level(const Linearisation& at) override;
   void write_rows(const Vector& beta, const RowOutputs& out);
 
  private:

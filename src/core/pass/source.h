@@ -39,6 +39,8 @@ class Source {
   virtual AnyReply answer(Requests::Pointer request) = 0;
   // False if each request costs a round of messages, or of reading files.
   virtual bool is_in_memory() const = 0;
+  // Null unless the rows are in memory, and the large factors have no slopes.
+  virtual LevelRowsPointer rows_by_level(const Linearisation& /*at*/) { return nullptr; }
 };
 
 // Replies from different rows merge into the reply for all of them.

@@ -39,6 +39,9 @@ class Elimination {
     return whitener.transposed_times(whitener.times(g));
   }
 
+  // D^-1 itself, at depth 1.
+  const Vector& inverse_diagonal() const { return inverse_diagonal_; }
+
   // The eliminated columns' products with the narrow ones, whitened.
   Matrix whitened_border(const Information& information) const {
     Matrix border(whitener.rows(), information.border.cols());

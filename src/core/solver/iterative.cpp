@@ -23,6 +23,7 @@ class IterativeSolver final : public Solver {
         runtime_(system.runtime),
         pairs_(system.pairs),
         wide_product_(system.wide_product),
+        rows_by_level_(system.rows_by_level),
         memory_(std::move(memory)),
         crossed_(shape_.crossed_count),
         elimination_(system, held, least_share),
@@ -59,11 +60,10 @@ class IterativeSolver final : public Solver {
 
   Solution solve(const Vector& g, const Accuracy& accuracy) const override {
     const Vector wide = gather(g, shape_.wide);
-    State state{
-        Vector::Zero(diagonal_.size()), elimination_.solve(wide.tail(wide.size() - crossed_)), {}};
-    state.residual.resize(diagonal_.size());
+    State state{Vector::Zero(diagonal_.size()), wide.tail(wide.size() - crossed_),
+                Vector(diagonal_.size())};
     state.residual << wide.head(crossed_), gather(g, shape_.narrow);
-    state.residual -= multiply(state.rest, state.eliminated);
+    state.residual -= eliminate(state.rest, state.eliminated);
     const double whole = state.eliminated.dot(wide.tail(state.eliminated.size())) +
                          state.residual.dot(precondition(state.residual));
     const double forced = accuracy.forcing_scale > 0 ? whole / accuracy.forcing_scale : 1;
@@ -122,24 +122,54 @@ class IterativeSolver final : public Solver {
     Vector residual;
   };
 
-  // The eliminated coefficients' answer to a change in the others.
-  Vector follow(const Vector& rest) const {
-    Vector product = wide_product_(rest.head(crossed_), Onto::eliminated);
-    if (border_.size() > 0)
-      product.noalias() += border_.bottomRows(product.size()) * rest.tail(border_.cols());
-    return -elimination_.solve(product);
+  // Turns the eliminated columns' `scores` into their best coefficients, given the `rest`. Returns
+  // the rows of H for the rest, times both.
+  Vector eliminate(const Vector& rest, Vector& scores) const {
+    if (rows_by_level_) level_rows_ = std::exchange(rows_by_level_, nullptr)();
+    Vector product =
+        level_rows_ ? eliminate_by_level(rest, scores) : eliminate_by_passes(rest, scores);
+    if (border_.size() == 0) return product;
+    const auto narrow = rest.tail(border_.cols());
+    product.head(crossed_).noalias() += border_.topRows(crossed_) * narrow;
+    product.tail(narrow.size()) +=
+        border_.topRows(crossed_).transpose() * rest.head(crossed_) + narrow_ * narrow;
+    return product;
   }
 
-  // The rows of H for the crossed and narrow columns, times a vector.
-  Vector multiply(const Vector& rest, const Vector& eliminated) const {
-    Vector wide(length(shape_.wide));
-    wide << rest.head(crossed_), eliminated;
+  // Calls solve() between the narrow columns' two parts in eliminating some of the columns.
+  template <class Solve>
+  void within_border(Index first, Index count, const Vector& rest, Vector& scores, Vector& product,
+                     Solve&& solve) const {
+    if (border_.size() == 0) return solve();
+    const auto border = border_.middleRows(crossed_ + first, count);
+    scores.segment(first, count).noalias() -= border * rest.tail(border.cols());
+    solve();
+    product.tail(border.cols()) += border.transpose() * scores.segment(first, count);
+  }
+
+  Vector eliminate_by_passes(const Vector& rest, Vector& scores) const {
     Vector product = Vector::Zero(rest.size());
+    if (!rest.isZero(0)) scores -= wide_product_(rest.head(crossed_), Onto::eliminated);
+    within_border(0, scores.size(), rest, scores, product,
+                  [&] { scores = elimination_.solve(scores); });
+    Vector wide(length(shape_.wide));
+    wide << rest.head(crossed_), scores;
     product.head(crossed_) = wide_product_(wide, Onto::crossed);
-    if (border_.size() == 0) return product;
-    product.head(crossed_).noalias() += border_.topRows(crossed_) * rest.tail(border_.cols());
-    product.tail(border_.cols()) = border_.transpose() * wide + narrow_ * rest.tail(border_.cols());
     return product;
+  }
+
+  // Levels take the place of rows in the sweep.
+  Vector eliminate_by_level(const Vector& rest, Vector& scores) const {
+    const RowPlan plan(scores.size(), least_part_rows(level_rows_->level_cost(), rest.size()));
+    return sum_over_blocks(runtime_, plan, rest.size(), [&] {
+      return [&](RowRange levels, Vector& product) {
+        within_border(levels.first, levels.count, rest, scores, product, [&] {
+          level_rows_->eliminate(levels.first, levels.first + levels.count,
+                                 elimination_.inverse_diagonal().data(), rest.data(), scores.data(),
+                                 product.data());
+        });
+      };
+    });
   }
 
   Vector precondition(const Vector& residual) const {
@@ -159,11 +189,12 @@ class IterativeSolver final : public Solver {
   bool run(State& state, double target, int steps) const {
     Vector direction = precondition(state.residual);
     double size = state.residual.dot(direction);
+    Vector following(state.eliminated.size());
     for (int step = 0; size > target; ++step) {
       if (step == steps) return false;
       runtime_.poll();
-      const Vector following = follow(direction);
-      const Vector product = multiply(direction, following);
+      following.setZero();
+      const Vector product = eliminate(direction, following);
       const double curvature = direction.dot(product);
       if (!(curvature > null_share * direction.cwiseAbs2().dot(diagonal_))) break;
       state.rest += size / curvature * direction;
@@ -187,6 +218,9 @@ class IterativeSolver final : public Solver {
   const Runtime& runtime_;
   decltype(System::pairs) pairs_;
   decltype(System::wide_product) wide_product_;
+  // Asked at most once, when first needed.
+  mutable decltype(System::rows_by_level) rows_by_level_;
+  mutable LevelRowsPointer level_rows_;
   PreconditionerMemory memory_;
   mutable bool renewed_ = false;
   Index crossed_;

@@ -1,5 +1,6 @@
 // Conjugate gradients (Hestenes and Stiefel, 1952) on the Schur complement that eliminating the
-// largest factor leaves, without forming it. Each step costs two light passes over the rows.
+// largest factor leaves, without forming it. Each step costs one light pass over rows in
+// memory (level_rows.h), and two over any others.
 #ifndef KEENGLM_CORE_SOLVER_ITERATIVE_H
 #define KEENGLM_CORE_SOLVER_ITERATIVE_H
 

@@ -13,6 +13,7 @@
 
 #include "core/design/information.h"
 #include "core/solver/covariance.h"
+#include "core/solver/level_rows.h"
 
 namespace keenglm {
 
@@ -103,6 +104,8 @@ struct System {
   // Those rows of H's wide part that `Onto` names, times a vector over the wide columns, or
   // over the crossed ones alone.
   std::function<Vector(const Vector&, Onto)> wide_product;
+  // A quicker way to those products, or null; see Source::rows_by_level().
+  std::function<LevelRowsPointer()> rows_by_level;
 };
 
 }  // namespace keenglm
