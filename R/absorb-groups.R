@@ -49,15 +49,10 @@ as_levels <- function(values, name, warn) {
 #' @param values Vector.
 #' @noRd
 number_values <- function(values) {
-  ends <- suppressWarnings(as.double(range(values, na.rm = TRUE)))
-  # Counting is several times as quick as hashing, while the table is not much longer than the data.
-  if (is.integer(values) && isTRUE(diff(ends) >= 0 & diff(ends) < min(4 * length(values), 1e9))) {
-    places <- values - as.integer(ends[[1L]]) + 1L
-    seen <- tabulate(places, diff(ends) + 1) > 0L
-    return(list(distinct = which(seen) - 1L + as.integer(ends[[1L]]), codes = cumsum(seen)[places]))
+  .Call(C_encode_whole_numbers, values) %||% {
+    distinct <- sort(unique(values))
+    list(distinct = distinct, codes = match(values, distinct))
   }
-  distinct <- sort(unique(values))
-  list(distinct = distinct, codes = match(values, distinct))
 }
 
 #' Numbers as distinct labels, the same for an integer and its double

@@ -125,22 +125,13 @@ check_key_lengths <- function(keys, count) {
   }
 }
 
-#' Positive integers that are equal where some values are. The largest is at most a few times their number
+#' Positive integers that are equal where some values are. The largest is at most their number, or that of the levels
 #'
 #' @param values Vector with no missing value.
 #' @noRd
 number_keys <- function(values) {
   if (is.character(values)) values <- unsorted_factor(values)
-  values <- as.vector(unclass(values))
-  ends <- as.double(c(min(values), max(values)))
-  # Hashing is several times slower than subtracting.
-  if (max(abs(ends)) < .Machine$integer.max && diff(ends) < min(4 * length(values), 1e9)) {
-    whole <- as.integer(values)
-    if (!is.double(values) || all(whole == values)) {
-      return(if (ends[[1L]] == 1) whole else whole - as.integer(ends[[1L]] - 1))
-    }
-  }
-  match(values, values)
+  if (is.factor(values)) as.integer(values) else number_values(as.vector(unclass(values)))$codes
 }
 
 #' The same for the combinations of some numberings
@@ -149,11 +140,10 @@ number_keys <- function(values) {
 #' @noRd
 number_combinations <- function(numberings) {
   Reduce(x = numberings, function(left, right) {
-    width <- as.double(max(right))
-    if (width * max(left) < 2^53) {
-      return(number_keys((left - 1) * width + right))
-    }
-    number_keys(paste(left, right))
+    width <- max(right)
+    cells <- as.double(width) * max(left)
+    if (cells > .Machine$integer.max) width <- as.double(width)
+    number_keys(if (cells < 2^53) (left - 1L) * width + right else paste(left, right))
   })
 }
 
@@ -163,7 +153,7 @@ number_combinations <- function(numberings) {
 #' @inheritParams cluster_terms
 #' @param sizes Vector: how many rows that take part each element stands for; `NULL` means 1.
 #' @return A list: the `counts` of clusters in each term; the number of `rows`; for each division, its `codes` as the
-#'   core reads them; and its entry in `groupings`, with the counts of `single` and `shared` clusters and its `share`.
+#'   core reads them; and its entry in `groupings`, with the counts of `single` and `summed` clusters and its `share`.
 #' @noRd
 group_rows <- function(keys, clusters, sizes = NULL) {
   membership <- attr(cluster_terms(clusters), "factors") > 0L
@@ -173,7 +163,7 @@ group_rows <- function(keys, clusters, sizes = NULL) {
   divisions <- lapply(subsets, function(subset) {
     divide_rows(number_combinations(numberings[rowSums(membership[, subset, drop = FALSE]) > 0]), sizes)
   })
-  counts <- numbers_of(divisions, "single") + numbers_of(divisions, "shared")
+  counts <- numbers_of(divisions, "single") + numbers_of(divisions, "summed")
   for (label in colnames(membership)[counts[terms] < 2]) {
     abort_input("`", label, "` has only one cluster, so it gives no covariance. Cluster by a variable that varies.")
   }
@@ -181,11 +171,13 @@ group_rows <- function(keys, clusters, sizes = NULL) {
   list(
     counts = with_names(counts[terms], colnames(membership)), codes = lapply(divisions, `[[`, "codes"),
     rows = if (is.null(sizes)) length(keys[[1L]]) else sum(sizes),
-    groupings = Map(function(division, share) c(division[c("single", "shared")], share = share), divisions, shares)
+    groupings = Map(function(division, share) c(division[c("single", "summed")], share = share), divisions, shares)
   )
 }
 
-#' One division of rows: the counts of `single` and `shared` clusters, and `codes` that are 0 but for the shared
+#' One division of rows: the counts of `single` and `summed` clusters, and `codes` that are 0 but for the summed
+#'
+#' Clusters of one row need no sums, but a pass of their own. That pays only if they are the majority.
 #'
 #' @param numbering Vector from [number_keys()].
 #' @inheritParams group_rows
@@ -194,7 +186,9 @@ divide_rows <- function(numbering, sizes) {
   # Only whether a cluster has no row, one or more matters.
   counted <- if (is.null(sizes)) numbering else c(numbering[sizes > 0], numbering[sizes > 1])
   rows <- tabulate(counted, max(numbering))
+  used <- rows > 0L
   shared <- rows > 1L
-  codes <- if (all(shared)) numbering else (cumsum(shared) * shared)[numbering]
-  list(single = sum(rows == 1L), shared = sum(shared), codes = codes)
+  summed <- if (2 * sum(shared) < sum(used)) shared else used
+  codes <- if (all(summed)) numbering else (cumsum(summed) * summed)[numbering]
+  list(single = sum(used) - sum(summed), summed = sum(summed), codes = codes)
 }

@@ -3,6 +3,7 @@
 #include "bindings/r_design.h"
 #include "bindings/r_family.h"
 #include "bindings/string_codes.h"
+#include "bindings/whole_codes.h"
 #include "core/pass/predict.h"
 // After Rcpp, which must be the first to include R's headers.
 #include "bindings/entry_points.h"
@@ -39,6 +40,16 @@ struct Stretch {
            std::numeric_limits<int>::min();
   }
 };
+
+template <class Number>
+Rcpp::RObject to_whole_codes(SEXP values, const Number* numbers, Number* (*writable)(SEXP)) {
+  WholeCodes<Number> table(numbers, Rf_xlength(values));
+  if (!table.find_distinct()) return R_NilValue;
+  const Rcpp::RObject codes = allocate(INTSXP, Rf_xlength(values));
+  const Rcpp::RObject distinct = allocate(TYPEOF(values), table.distinct_count());
+  table.write(INTEGER(codes), writable(distinct));
+  return NamedList().add("distinct", distinct).add("codes", codes).done();
+}
 
 }  // namespace
 
@@ -143,6 +154,15 @@ SEXP encode_strings(SEXP strings, SEXP to_factor) {
     for (Index i = 0; i < count; ++i) out[i] = final_codes[out[i]];
     Rf_copyMostAttrib(factor, codes);
     return codes;
+  });
+}
+
+// The `distinct` values and their `codes`; NULL unless they are whole numbers that lie close.
+SEXP encode_whole_numbers(SEXP values) {
+  return guarded([&] {
+    if (TYPEOF(values) == REALSXP) return to_whole_codes(values, REAL_RO(values), REAL);
+    if (TYPEOF(values) == INTSXP) return to_whole_codes(values, INTEGER_RO(values), INTEGER);
+    return Rcpp::RObject();
   });
 }
 

@@ -13,7 +13,7 @@ std::vector<Grouping> to_groupings(SEXP groupings) {
   std::vector<Grouping> read;
   for (R_xlen_t k = 0; k < Rf_xlength(groupings); ++k) {
     SEXP grouping = VECTOR_ELT(groupings, k);
-    read.push_back({static_cast<Index>(number(grouping, "shared")), number(grouping, "single") > 0,
+    read.push_back({static_cast<Index>(number(grouping, "summed")), number(grouping, "single") > 0,
                     number(grouping, "share")});
   }
   return read;

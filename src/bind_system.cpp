@@ -54,6 +54,7 @@ extern "C" attribute_visible void R_init_keenglm(DllInfo* library) {
       entry("design_centre", design_centre),
       entry("finite_columns", finite_columns),
       entry("encode_strings", encode_strings),
+      entry("encode_whole_numbers", encode_whole_numbers),
       entry("instruction_set", instruction_set),
       entry("elementary", elementary),
       entry("write_columns", write_columns),

@@ -40,6 +40,7 @@ SEXP model_matrix(SEXP design, SEXP settings);
 SEXP design_centre(SEXP design);
 SEXP finite_columns(SEXP columns, SEXP settings);
 SEXP encode_strings(SEXP strings, SEXP to_factor);
+SEXP encode_whole_numbers(SEXP values);
 SEXP instruction_set(SEXP settings);
 SEXP elementary(SEXP x, SEXP settings);
 

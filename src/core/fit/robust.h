@@ -16,7 +16,7 @@ namespace keenglm {
 
 // One way of dividing the rows into clusters; see Response::clusters.
 struct Grouping {
-  Index clusters;  // of more than one row
+  Index clusters;  // those that are summed; the others have one row each
   bool has_single_rows;
   double share;  // of its meat in the whole
 };

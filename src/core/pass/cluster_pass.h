@@ -21,10 +21,18 @@ struct ClusterEntry {
 
 // A request for clusters' sums, prepared for the threads of a pass.
 struct ClusterLayout {
+  // Most raw columns add to one row of the table, or with a value of 0 to none.
+  struct Direct {
+    Index place = 0;
+    double value = 0;
+  };
+
   const ClusterSumsRequest& request;
   const int* codes;
   Matrix raw_vectors;
   Indices places;  // each column's row of the table, or `none`
+  std::vector<Direct> direct;
+  Indices indirect_before{0};  // for each raw column, how many earlier ones are not direct
 
   ClusterLayout(const Pass& pass, const ClusterSumsRequest& request)
       : request(request),
@@ -33,6 +41,13 @@ struct ClusterLayout {
         places(pass.design.shape.columns, none) {
     for (Index k = 0; k < length(request.tabled); ++k)
       places[request.tabled[k]] = raw_vectors.cols() + k;
+    for (Index raw = 0; request.with_columns && raw < pass.design.raw_count(); ++raw) {
+      const SparseRow row = pass.design.map.row(raw);
+      const bool is_one = row.size() == 1 && places[row[0].column] != none;
+      direct.push_back(is_one ? Direct{places[row[0].column], row[0].value} : Direct{});
+      const bool is_direct = is_one || (row.empty() && height() > 0);
+      indirect_before.push_back(indirect_before.back() + (is_direct ? 0 : 1));
+    }
   }
 
   Index height() const { return raw_vectors.cols() + length(request.tabled); }
@@ -77,17 +92,26 @@ class ClusterWorker {
     const int count = x.range().count;
     for (Index k = 0; k < design_.dense_count(); ++k) {
       const double* values = x.dense(k);
-      for (const auto entry : design_.map.row(k)) {
-        for (int i = 0; i < count; ++i) add_entry(i, entry.column, entry.value * values[i]);
-      }
+      add_raw(k, 1, [&](auto&& add) { for_each_row(count, [&](int i) { add(i, 0, values[i]); }); });
     }
     for (Index b = 0; b < length(design_.blocks); ++b) {
-      const Index first = design_.block_starts[b];
-      x.entries(b).for_each(count, [&](int i, int j, double z) {
-        for (const auto entry : design_.map.row(first + j))
-          add_entry(i, entry.column, entry.value * z);
+      add_raw(design_.block_starts[b], design_.blocks[b]->columns(),
+              [&](auto&& add) { x.entries(b).for_each(count, add); });
+    }
+  }
+
+  // `visit` is given a function of a row, one of these raw columns, and its value.
+  template <class Visit>
+  void add_raw(Index first, Index count, Visit&& visit) {
+    if (layout_.indirect_before[first] == layout_.indirect_before[first + count]) {
+      return visit([this, direct = &layout_.direct[first]](int i, int j, double z) {
+        sums_[i][direct[j].place] += scores_[i] * direct[j].value * z;
       });
     }
+    visit([&](int i, int j, double z) {
+      for (const auto entry : design_.map.row(first + j))
+        add_entry(i, entry.column, entry.value * z);
+    });
   }
 
   void add_entry(int i, Index column, double x) {
