@@ -1,7 +1,8 @@
 # Cuts a text file into blocks of whole records. An open `file` is an environment: a function that gives
 # `more` bytes, those that are `pending`, the number of `lines` before them, and the path of the last `block`.
+# One that `is_plain`, neither compressed nor in another encoding, is read without R once the header is found.
 
-# Enough for a title and a header, and for finding the end of a record.
+# Enough for a title and a header.
 lookahead_bytes <- 65536L
 
 # No record is this long unless a quote was left open.
@@ -24,10 +25,11 @@ open_records <- function(path, encoding, quote) {
   if (begins(0xff, 0xfe) || begins(0xfe, 0xff)) encoding <- "UTF-16"
   file <- list2env(list(path = path, quote = quote, lines = 0, delivered = 0, ended = FALSE), parent = emptyenv())
   if (is.null(encoding) || toupper(encoding) %in% c("UTF-8", "UTF8", "UTF-8-BOM")) {
-    compressed <- !identical(start, readBin(path, raw(), 4L))
-    file$connection <- if (compressed) gzfile(path, "rb") else file(path, "rb")
+    file$is_plain <- identical(start, readBin(path, raw(), 4L))
+    file$connection <- if (file$is_plain) file(path, "rb") else gzfile(path, "rb")
     file$more <- function(count) readBin(file$connection, raw(), count)
   } else {
+    file$is_plain <- FALSE
     file$connection <- gzfile(path, "rt", encoding = encoding)
     file$more <- function(count) {
       lines <- readLines(file$connection, count %/% 64 + 1, warn = FALSE)
@@ -106,21 +108,9 @@ line_ends <- function(file, bytes) {
 #' @param places Integer positions in `bytes`, which start a record.
 #' @inheritParams line_ends
 #' @param sep String.
-#' @return The positions. If a quote is still open at the end, the attribute `open` is its position.
 #' @noRd
 unquoted <- function(file, places, bytes, sep) {
-  if (!nzchar(file$quote) || length(grepRaw("\"", bytes, fixed = TRUE)) == 0L) {
-    return(places)
-  }
-  # A quote opens a field only at its start, so the inches in 5" pipe are plain text.
-  quoted <- sprintf("(?<![^\\r\\n\\x%02x]) *+\"(?:[^\"]++|\"\")*+\"?", utf8ToInt(sep))
-  starts <- gregexpr(quoted, rawToChar(c(bytes, charToRaw(" "))), perl = TRUE, useBytes = TRUE)[[1L]]
-  limits <- c(rbind(starts, starts + attr(starts, "match.length")))
-  if (starts[[1L]] < 0L) {
-    return(places)
-  }
-  open <- if (limits[[length(limits)]] > length(bytes) + 1L) starts[[length(starts)]]
-  structure(places[findInterval(places, limits) %% 2L == 0L], open = open)
+  places[.Call(C_are_unquoted, places, bytes, list(sep = sep, quote = file$quote))]
 }
 
 #' The first pending records, among which the header must be
@@ -145,59 +135,30 @@ first_records <- function(file, sep) {
 #' @noRd
 write_block <- function(file, header, sep, rows) {
   file$line_bytes <- file$line_bytes %||% (length(file$pending) / max(length(line_ends(file, file$pending)), 1))
-  # R's strings, in which quotes are looked for, end at 2 GB.
+  # A block with a fault is searched with grepRaw(), which ends at 2 GB.
   size <- min(max(ceiling(rows * file$line_bytes), 1), 2^30)
-  # A large block is written as it was read, since taking a part of it would cost as much as parsing it.
-  if (size > length(file$pending)) {
-    body <- list(file$pending, read_bytes(file, size - length(file$pending)))
-    rest <- raw()
-  } else {
-    body <- list(file$pending[seq_len(size)])
-    rest <- file$pending[-seq_len(size)]
-  }
-  end <- record_end(file, body, rest, sep)
-  pieces <- c(body, list(file$pending[seq_len(end)]))
-  file$first_line <- file$lines + 1
-  file$lines <- file$lines + sum(lengths(lapply(body, line_ends, file = file)))
-  drop_bytes(file, end)
   header <- charToRaw(sub("\n", file$eol, header, fixed = TRUE))
-  block <- file(file$block, "wb")
-  tryCatch(for (piece in c(list(header), pieces)) writeBin(piece, block), finally = close(block))
-  if (!isTRUE(file.size(file$block) == length(header) + sum(lengths(pieces)))) {
-    stop("Its temporary file cannot be written. Free some space in tempdir().")
-  }
-  sum(lengths(pieces)) > 0
-}
-
-#' Read on until the record in which a block stops has ended
-#'
-#' @inheritParams unquoted
-#' @param body List of raw vectors: the block so far.
-#' @param rest Raw vector: the bytes after it. They become pending, with any more that are read.
-#' @return The number of pending bytes that belong to the block.
-#' @noRd
-record_end <- function(file, body, rest, sep) {
-  has_quote <- function(bytes) length(grepRaw("\"", bytes, fixed = TRUE)) > 0L
-  # Without quotes, only the block's last byte bears on what follows.
-  quoted <- any(vapply(body, has_quote, NA))
-  before <- if (quoted) unlist(body) else utils::tail(unlist(lapply(body, function(bytes) bytes[length(bytes)])), 1L)
-  repeat {
-    ends <- unquoted(file, length(before) + line_ends(file, rest), c(before, rest), sep)
-    if (length(ends) > 0L || file$ended || length(rest) > longest_record) break
-    rest <- c(rest, read_bytes(file, max(lookahead_bytes, length(rest))))
-  }
-  file$pending <- rest
-  if (length(ends) > 0L) {
-    return(ends[[1L]] - length(before))
-  }
-  if (!is.null(attr(ends, "open"))) {
-    bytes <- c(unlist(body), rest)
-    opened <- attr(ends, "open") + sum(lengths(body)) - length(before)
-    line <- file$lines + 1 + sum(line_ends(file, bytes) < opened)
+  more <- if (!file$is_plain) function(count) read_bytes(file, count)
+  block <- .Call(
+    C_write_records, list(pending = file$pending, more = more, path = file$path, offset = file$delivered),
+    list(path = file$block, header = header, least = size, most = size + longest_record),
+    list(sep = sep, quote = file$quote, eol = file$eol)
+  )
+  if (!block$was_read) abort_input("It cannot be read in full. Check the file.")
+  if (!block$was_written) stop("Its temporary file cannot be written. Free some space in tempdir().")
+  if (!is.null(block$open_quote)) {
+    before <- readBin(file$block, raw(), length(header) + block$open_quote)
+    line <- file$lines + length(line_ends(file, before))
     abort_input("Line ", format_count(line), " opens a quote that is never closed. Correct it, or give quote = \"\".")
   }
-  if (!file$ended) abort_input("A line after line ", format_count(file$lines), " never ends. Check the file.")
-  length(rest)
+  file$first_line <- file$lines + 1
+  file$lines <- file$lines + block$lines
+  if (block$size >= size + longest_record) {
+    abort_input("A line after line ", format_count(file$lines), " never ends. Check the file.")
+  }
+  file$pending <- block$pending
+  file$delivered <- file$delivered + block$bytes_read
+  block$size > 0
 }
 
 #' The records of the last block
@@ -209,7 +170,7 @@ record_end <- function(file, body, rest, sep) {
 block_records <- function(file, sep) {
   bytes <- c(readBin(file$block, raw(), file.size(file$block)), charToRaw(file$eol))
   lines <- line_ends(file, bytes)
-  ends <- as.vector(unquoted(file, lines, bytes, sep))
+  ends <- unquoted(file, lines, bytes, sep)
   count_in_each <- function(places) tabulate(findInterval(places, ends) + 1L, length(ends))
   fields <- count_in_each(unquoted(file, grepRaw(sep, bytes, fixed = TRUE, all = TRUE), bytes, sep)) + 1L
   filled <- fields > 1L | count_in_each(which(bytes > charToRaw(" "))) > 0L

@@ -61,6 +61,8 @@ extern "C" attribute_visible void R_init_keenglm(DllInfo* library) {
       entry("map_file", map_file),
       entry("unmap_file", unmap_file),
       entry("mapped_column", mapped_column),
+      entry("are_unquoted", are_unquoted),
+      entry("write_records", write_records),
       entry("copy_column", copy_column),
       entry("usable_cores", usable_cores),
       {nullptr, nullptr, 0}};

@@ -51,6 +51,10 @@ SEXP unmap_file(SEXP mapping);
 SEXP mapped_column(SEXP mapping, SEXP type, SEXP place, SEXP attributes);
 void register_mapped_columns(DllInfo* library);
 
+// bind_records.cpp
+SEXP are_unquoted(SEXP places, SEXP bytes, SEXP marks);
+SEXP write_records(SEXP source, SEXP block, SEXP marks);
+
 // bind_copy.cpp
 SEXP copy_column(SEXP column);
 

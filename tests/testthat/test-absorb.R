@@ -93,6 +93,36 @@ test_that("three factors, nesting and slopes agree too, with a rank that is mark
   expect_equal(coef(summary(cubic))["x", 1:2], coef(summary(tame))["x", 1:2], tolerance = 1e-6)
 })
 
+test_that("workers who seldom move agree with the plain formula, under two to four factors and in any order", {
+  data <- random_panel(6000, 900, 320, 2)
+  stays <- runif(6000) < 0.7
+  data$firm[stays] <- data$firm[match(data$worker, data$worker)][stays]
+  data$shift <- data$worker %% 2 + (runif(6000) < 0.1)
+  for (count in 2:4) {
+    factors <- c("worker", "firm", "shift", "year")[seq_len(count)]
+    rows <- if (count == 3) data[order(data$worker), ] else data
+    fit <- keenglm(size ~ x, Gamma("log"), rows, w, absorb = reformulate(factors))
+    plain <- keenglm(reformulate(c(sprintf("factor(%s)", factors), "x"), "size"), Gamma("log"), rows, w)
+    expect_identical(fit$status$solver, "iterative")
+    expect_equal(coef(fit), coef(plain)["x"], tolerance = 1e-8)
+    expect_equal(fitted(fit), fitted(plain), tolerance = 1e-7)
+  }
+})
+
+test_that("numbers of any spacing and size are numbered in their order", {
+  set.seed(1)
+  whole <- sample(-200:200, 300, TRUE)
+  cases <- list(
+    whole, whole + 0, c(NA, whole), c(whole, NaN, NA), whole * 1000L, whole / 4, whole + 2^52, whole * 2 + 2^53,
+    c(whole, Inf), whole + (.Machine$integer.max - 200L), c(-1L, 1L) * .Machine$integer.max, c(63L, 64L, 0L, 127L),
+    whole > 0, c(NA_integer_, NA), numeric(), 7
+  )
+  for (values in cases) {
+    distinct <- sort(unique(values))
+    expect_identical(number_values(values), list(distinct = distinct, codes = match(values, distinct)))
+  }
+})
+
 test_that("a thin ring, and communities with few movers, converge", {
   data <- level_data(12000, c(g = 2))
   data$worker <- rep(1:3000, each = 4)

@@ -45,6 +45,18 @@ test_that("a file longer than the first read is cut between its records", {
   expect_same_totals(fit_csv(path, 9000), reference_glm(y ~ x + g, poisson, long))
 })
 
+test_that("quotes are followed wherever a read or a block ends", {
+  set.seed(1)
+  long <- data[rep(1:120, 100), ]
+  long$note <- replicate(nrow(long), paste(sample(c("\"", "\n", ",", " ", "ab"), 40, TRUE), collapse = ""))
+  expected <- reference_glm(y ~ x + g, poisson, long)
+  for (open in c(file, gzfile)) {
+    path <- withr::local_tempfile()
+    write.csv(long, open(path))
+    for (rows in c(777, 1e5)) expect_same_totals(fit_csv(path, rows), expected)
+  }
+})
+
 test_that("a column's first rows do not decide its type", {
   data$x[1:60] <- round(data$x[1:60])
   formula <- y ~ I(x^2) + g
