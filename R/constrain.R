@@ -59,6 +59,7 @@ constrain <- function(object, constraints, rhs = 0, refit = FALSE, ...) {
 #' @rdname constrain
 #' @export
 constrain.default <- function(object, constraints, rhs = 0, refit = FALSE, ..., direction = NULL) {
+  check_covariance_arguments(..., .name = NULL)
   object <- as_keenglm(object)
   refit <- check_flag(refit, "refit")
   if (is_string(constraints) && constraints %in% c("minimum_norm", "drop") && identical(rhs, 0) && is.null(direction)) {

@@ -82,14 +82,23 @@ read_covariance_choice <- function(vcov, name = "vcov") {
 
 #' Stop at the arguments by which other packages ask for robust errors
 #'
-#' @param given Character vector or `NULL`: the names of further arguments.
-#' @param name String: the argument to use instead.
+#' @param ... A method's further arguments. Only `type` is evaluated.
+#' @param .name String: the argument to use instead, or `NULL` if the method has none.
 #' @noRd
-check_covariance_arguments <- function(given, name = "vcov") {
-  misplaced <- intersect(given, c("cluster", "robust", "vcov"))
+check_covariance_arguments <- function(..., .name = "vcov") {
+  misplaced <- intersect(...names(), c("cluster", "robust", "vcov"))
+  # Other packages pass a `type` of their own along, so only one that vcov() would take is a mistake.
+  type <- if ("type" %in% ...names()) ...elt(match("type", ...names()))
+  if (inherits(type, "formula") || is_string(type) && type %in% covariance_types) misplaced <- c(misplaced, "type")
+  if (length(misplaced) > 0L && is.null(.name)) {
+    abort_input(
+      "There is no argument `", misplaced[[1L]], "` here. For robust or clustered errors, give `vcov` to summary(), ",
+      "confint(), estimable() or the function that fits; see ?keenglm_vcov."
+    )
+  }
   if (length(misplaced) > 0L) {
     abort_input(
-      "There is no argument `", misplaced[[1L]], "`. Use ", name, " = ~ firm for clustered errors, or ", name,
+      "There is no argument `", misplaced[[1L]], "`. Use ", .name, " = ~ firm for clustered errors, or ", .name,
       " = \"HC1\" for robust ones; see ?keenglm_vcov."
     )
   }

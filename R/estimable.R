@@ -28,7 +28,7 @@ estimable <- function(object, functions, level = 0.95, ...) {
 #' @rdname estimable
 #' @export
 estimable.default <- function(object, functions, level = 0.95, ..., vcov = NULL) {
-  check_covariance_arguments(...names())
+  check_covariance_arguments(...)
   fit <- with_vcov(as_keenglm(object), vcov, object)
   read <- read_functions(functions, fit$recipe$names, "input")
   functions <- read$matrix

@@ -26,6 +26,7 @@ print.summary.keenglm_nb <- function(x, digits = max(3L, getOption("digits") - 3
 #' @param test String: the test, as for [anova.glm()]. Several models take only the likelihood-ratio test.
 #' @export
 anova.keenglm_nb <- function(object, ..., test = "Chisq") {
+  check_covariance_arguments(..., .name = NULL)
   others <- list(...)
   others <- others[vapply(others, is.list, NA)]
   if (length(others) == 0L) {

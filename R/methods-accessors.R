@@ -26,7 +26,7 @@ NULL
 #' @export
 vcov.keenglm <- function(object, complete = TRUE, dispersion = NULL, ..., type = NULL) {
   check_fit(object)
-  check_covariance_arguments(...names(), "type")
+  check_covariance_arguments(..., .name = "type")
   instead <- "Use summary() for the standard errors, and estimable() for those of functions of the coefficients."
   check_dense_size(object, "The covariance matrix", instead)
   object <- with_vcov(object, type, name = "type")

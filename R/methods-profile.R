@@ -31,7 +31,7 @@
 confint.keenglm <- function(object, parm, level = 0.95, method = c("profile", "wald"), trace = FALSE,
                             test = c("LRT", "Rao"), ..., vcov = NULL) {
   check_fit(object)
-  check_covariance_arguments(...names())
+  check_covariance_arguments(...)
   object <- with_vcov(object, vcov)
   if (missing(method) && missing(test) && !is.null(fit_inference(object))) method <- "wald"
   names <- object$recipe$names %||% names(object$coefficients)
@@ -230,6 +230,7 @@ find_crossing <- function(height, level, distance) {
 #' @export
 profile.keenglm <- function(fitted, which = NULL, alpha = 0.01, maxsteps = 10, del = NULL, trace = FALSE,
                             test = c("LRT", "Rao"), ...) {
+  check_covariance_arguments(..., .name = NULL)
   base <- profile_base(fitted, test, trace)
   chosen <- pick_positions(which, base$names, "which")
   alpha <- check_number(alpha, "alpha", 0, 1, open = TRUE)

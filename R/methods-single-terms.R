@@ -25,6 +25,7 @@
 #' step(fit, ~ .^2, trace = 0)$anova
 #' @export
 drop1.keenglm <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT", "Chisq", "F"), k = 2, ...) {
+  check_covariance_arguments(..., .name = NULL)
   test <- check_choice(test, "test", c("none", "Rao", "LRT", "Chisq", "F"))
   base <- test_base(object, "drop1()", test)
   labels <- term_labels(object)
@@ -65,6 +66,7 @@ scope_terms <- function(object, scope) {
 #' @rdname drop1.keenglm
 #' @export
 add1.keenglm <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT", "Chisq", "F"), k = 2, ...) {
+  check_covariance_arguments(..., .name = NULL)
   test <- check_choice(test, "test", c("none", "Rao", "LRT", "Chisq", "F"))
   base <- refit_base(object, "add1()")
   check_unrestricted(object, "add1()")
@@ -185,6 +187,7 @@ single_term_heading <- function(object, adding, scale) {
 #' @rdname drop1.keenglm
 #' @exportS3Method MASS::dropterm
 dropterm.keenglm <- function(object, scope, scale = 0, test = c("none", "Chisq", "F"), k = 2, sorted = FALSE, ...) {
+  check_covariance_arguments(..., .name = NULL)
   test <- check_choice(test, "test", c("none", "Chisq", "F"))
   as_mass_table(stats::drop1(object, if (!missing(scope)) scope, scale = scale, test = test, k = k), sorted)
 }
@@ -192,6 +195,7 @@ dropterm.keenglm <- function(object, scope, scale = 0, test = c("none", "Chisq",
 #' @rdname drop1.keenglm
 #' @exportS3Method MASS::addterm
 addterm.keenglm <- function(object, scope, scale = 0, test = c("none", "Chisq", "F"), k = 2, sorted = FALSE, ...) {
+  check_covariance_arguments(..., .name = NULL)
   test <- check_choice(test, "test", c("none", "Chisq", "F"))
   if (missing(scope)) scope <- character()
   as_mass_table(stats::add1(object, scope, scale = scale, test = test, k = k), sorted)

@@ -23,7 +23,7 @@
 #' @export
 summary.keenglm <- function(object, dispersion = NULL, correlation = FALSE, symbolic.cor = FALSE, ..., vcov = NULL) {
   check_fit(object)
-  check_covariance_arguments(...names())
+  check_covariance_arguments(...)
   object <- with_vcov(object, vcov)
   scale <- covariance_scale(object, dispersion)
   aliased <- is.na(object$coefficients)

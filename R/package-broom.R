@@ -13,7 +13,7 @@
 #' @noRd
 #' @exportS3Method generics::tidy
 tidy.keenglm <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, ..., vcov = NULL) {
-  check_covariance_arguments(...names())
+  check_covariance_arguments(...)
   x <- with_vcov(x, vcov)
   estimates <- stats::coef(x)
   tests <- summary(x)$coefficients
@@ -41,6 +41,7 @@ glance.keenglm <- function(x, ...) {
 #' @exportS3Method generics::augment
 augment.keenglm <- function(x, data = stats::model.frame(x), newdata = NULL, type.predict = "link",
                             type.residuals = "deviance", se_fit = FALSE, ...) {
+  check_covariance_arguments(..., .name = NULL)
   scale <- check_choice(type.predict, "type.predict", c("link", "response", "terms"))
   kind <- check_choice(type.residuals, "type.residuals", c("deviance", "pearson"))
   table <- with_input_errors(as.data.frame(newdata %||% data), "The data are not a data frame")

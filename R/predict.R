@@ -52,7 +52,7 @@ predict.keenglm <- function(object, newdata = NULL, type = c("link", "response",
                             interval = c("none", "confidence", "prediction"), level = 0.95, future = FALSE,
                             trials = NULL, weights = NULL, offset = NULL, vcov = NULL) {
   check_fit(object)
-  check_covariance_arguments(...names())
+  check_covariance_arguments(...)
   object <- with_vcov(object, vcov)
   request <- prediction_request(object, if (!missing(type)) type, se.fit, dispersion, interval, level, future)
   if (is.null(newdata)) check_has_rows(object, "predict() without `newdata`")

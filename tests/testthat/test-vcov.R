@@ -234,6 +234,14 @@ test_that("bad choices are refused, and doubtful ones get a warning that the fit
   expect_input_error(summary(fit, cluster = ~firm), "vcov = ~ firm")
   expect_input_error(summary(fit, robust = TRUE), "vcov = \"HC1\"")
   expect_input_error(vcov(fit, cluster = ~firm), "type = ~ firm")
+  expect_input_error(summary(fit, type = "HC1"), "vcov = \"HC1\"")
+  expect_input_error(confint(fit, type = ~firm), "vcov = ~ firm")
+  expect_equal(coef(summary(fit, type = "response")), coef(summary(fit)))
+  calls <- expression(
+    drop1(fit, vcov = ~firm), add1(fit, ~ . + year, vcov = "HC1"), profile(fit, cluster = ~firm),
+    constrain(fit, "x = 0", refit = TRUE, vcov = ~firm)
+  )
+  for (call in calls) expect_input_error(eval(call), "give `vcov` to summary")
   expect_warning(few <- update(fit, vcov = ~f), "only 3 clusters of `f`", class = "keenglm_warning_input")
   expect_output(print(few), "Warning: There are only 3")
   robust <- update(fit, vcov = "HC1")
