@@ -14,6 +14,7 @@ namespace keenglm {
 // `row_multiple`; its `count` is any number.
 constexpr int block_rows = 256;
 constexpr int row_multiple = 8;
+constexpr int half_line = row_multiple / 2;
 // The distance between a block's columns. The gap keeps them in different cache sets.
 constexpr int column_stride = block_rows + row_multiple;
 // Products are formed in tiles of columns, so a block is allocated with this many spare ones.
@@ -126,7 +127,8 @@ struct Kernels {
   // Row i of `out`, `lanes` long, becomes weight[i] * X[i, ] followed by last[i] and zeros.
   void (*pack_rows)(const double* x, int columns, const double* weight, const double* last,
                     int rows, int lanes, double* out);
-  // table[codes[i], ] += packed[i, ] * scale[i]; a null `scale` is 1.
+  // table[codes[i], ] += packed[i, ] * scale[i]; a null `scale` is 1. A table's rows are at least
+  // `lanes` apart, or else a `half_line`.
   void (*add_rows_by_code)(const double* packed, int lanes, const int* codes, const double* scale,
                            int count, double* table, long table_stride);
   // out += scale * A B', for a tile of `rows` by `columns` and at most `product_depth` terms.

@@ -217,15 +217,31 @@ inline void pack_rows(const double* x, int columns, const double* weight, const 
 }
 
 KEENGLM_INLINE void add_row(const double* row, int lanes, double factor, double* sums) {
+  KEENGLM_UNROLL
   for (int k = 0; k < lanes; k += width) store(sums + k, load(sums + k) + factor * load(row + k));
 }
 
-inline void add_rows_by_code(const double* packed, int lanes, const int* codes, const double* scale,
+// One or two slopes beside a large factor need no more, and a smaller table is much quicker.
+KEENGLM_INLINE void add_half_line(const double* row, double factor, double* sums) {
+  using Half = double __attribute__((vector_size(half_line * sizeof(double))));
+  Half added;
+  Half sum;
+  __builtin_memcpy(&added, row, sizeof added);
+  __builtin_memcpy(&sum, sums, sizeof sum);
+  sum += factor * added;
+  __builtin_memcpy(sums, &sum, sizeof sum);
+}
+
+template <bool is_half>
+KEENGLM_INLINE void add_rows(const double* packed, int lanes, const int* codes, const double* scale,
                              int count, double* table, long table_stride) {
   if (count < block_rows || scale != nullptr || lanes != row_multiple) {
-    for (long i = 0; i < count; ++i)
-      add_row(packed + i * lanes, lanes, scale != nullptr ? scale[i] : 1,
-              table + codes[i] * table_stride);
+    for (long i = 0; i < count; ++i) {
+      const double factor = scale != nullptr ? scale[i] : 1;
+      double* sums = table + codes[i] * table_stride;
+      is_half ? add_half_line(packed + i * lanes, factor, sums)
+              : add_row(packed + i * lanes, lanes, factor, sums);
+    }
     return;
   }
   // A large table lies beyond the second cache, so its rows are asked for well ahead.
@@ -233,8 +249,17 @@ inline void add_rows_by_code(const double* packed, int lanes, const int* codes, 
   for (long first = 0; first < interleaved_gap; ++first) {
     KEENGLM_UNROLL
     for (long i = first; i < first + block_rows; i += interleaved_gap) {
-      __builtin_prefetch(table + codes[(i + lead) % block_rows] * table_stride, 1);
-      add_row(packed + i * row_multiple, row_multiple, 1, table + codes[i] * table_stride);
+      __builtin_prefetch(table + codes[(i + lead) & (block_rows - 1)] * table_stride, 1);
+      double* sums = table + codes[i] * table_stride;
+      is_half ? add_half_line(packed + i * row_multiple, 1, sums)
+              : add_row(packed + i * row_multiple, row_multiple, 1, sums);
     }
   }
+}
+
+inline void add_rows_by_code(const double* packed, int lanes, const int* codes, const double* scale,
+                             int count, double* table, long table_stride) {
+  table_stride == half_line
+      ? add_rows<true>(packed, lanes, codes, scale, count, table, half_line)
+      : add_rows<false>(packed, lanes, codes, scale, count, table, table_stride);
 }

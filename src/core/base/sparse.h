@@ -117,7 +117,8 @@ class SparseRows {
     return {indices_.data() + starts_[i], values_.data() + starts_[i], starts_[i + 1] - starts_[i]};
   }
 
-  void reserve(Index nonzeros) {
+  void reserve(Index nonzeros, Index rows = 0) {
+    starts_.reserve(rows + 1);
     indices_.reserve(nonzeros);
     values_.reserve(nonzeros);
   }

@@ -3,6 +3,7 @@
 #ifndef KEENGLM_CORE_DESIGN_CROSS_PRODUCTS_H
 #define KEENGLM_CORE_DESIGN_CROSS_PRODUCTS_H
 
+#include <utility>
 #include <vector>
 
 #include "core/design/information.h"
@@ -23,7 +24,8 @@ class CrossProducts {
     gram_start_ = design.raw_count();
     Index size = gram_start_ + (with_information ? Index{side_} * side_ : 0);
     for (Index b = 0; with_information && b < length(design.blocks); ++b) {
-      const Index stride = whole_lines(place_of_own(b) + own_products(b));
+      const Index used = place_of_own(b) + own_products(b);
+      const Index stride = used <= half_line ? half_line : whole_lines(used);
       tables_.push_back({whole_lines(size), stride});
       size = tables_.back().start + stride * design.blocks[b]->columns();
     }
@@ -33,8 +35,9 @@ class CrossProducts {
 
   Index size() const { return sums_.values().size(); }
 
-  // Moves this one's sums into `total`.
+  // Moves this one's sums into `total`, which gets sums in no other way.
   void pour_into(CrossProducts& total) {
+    if (std::exchange(total.is_blank_, false)) return std::swap(sums_, total.sums_);
     total.sums_.values() += sums_.values();
     sums_.values().setZero();
   }
@@ -226,6 +229,7 @@ class CrossProducts {
   int side_;
   int lanes_;
   bool with_information_;
+  bool is_blank_ = true;  // nothing has been poured in
   Index gram_start_ = 0;
   std::vector<Table> tables_;
   Buffer sums_;

@@ -23,7 +23,7 @@ class Elimination {
   Elimination(const System& system, const Flags& held, double least_share)
       : whitener(system.shape.eliminated_count()), dependences(system.shape.columns) {
     const Shape& shape = system.shape;
-    whitener.reserve(shape.eliminated_count());
+    whitener.reserve(shape.eliminated_count(), shape.eliminated_count());
     if (shape.depth == 1) {
       invert_diagonal(system, held);
       return;
