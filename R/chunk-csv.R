@@ -13,8 +13,10 @@
 #' line breaks within quotes, and gzip, bzip2 and xz compression need no argument.
 #'
 #' A column has the type that suits all its rows, not only the first. Nothing doubtful is guessed: a
-#' row with the wrong number of fields, a quote that is never closed, a stray word among numbers, and
-#' numbers such as `1,234` that can be read in two ways each give an error that names the line.
+#' row with the wrong number of fields, a quote that is never closed, a stray word among numbers, an
+#' identifier with more digits than a number holds, and numbers such as `1,234` that can be read in two
+#' ways each give an error that names the line. Where a piece has too few numbers for a word to stand out,
+#' the column is text, as it is for [read.csv()]. A spreadsheet's `#N/A` or `#DIV/0!` among numbers is missing.
 #' A row of totals cannot be told from data, so remove it or leave it out with `subset`.
 #'
 #' On a cluster each worker takes whole files, so one file is read by one worker.
@@ -192,7 +194,21 @@ parse_block <- function(file, layout, source, classes = layout$classes) {
     }
     abort_input("The lines from ", format_count(file$first_line), " on cannot be read. ", doubts[1L])
   }
+  if (nzchar(source$quote)) for (k in which(vapply(data, is.character, NA))) data[[k]] <- undouble_quotes(data[[k]])
   with_names(data, names(layout$columns))
+}
+
+#' Text with one quote for each pair by which a file escapes it, which fread() leaves as a pair
+#'
+#' @param text Character vector.
+#' @noRd
+undouble_quotes <- function(text) {
+  is_doubled <- function(cells) any(grepl("\"\"", cells, fixed = TRUE, useBytes = TRUE))
+  # A later version may do this itself.
+  if (!is_doubled(unique(text)) || !is_doubled(data.table::fread(text = "a,b\n\"c\"\"d\",1\n")$a)) {
+    return(text)
+  }
+  `Encoding<-`(gsub("\"\"", "\"", text, fixed = TRUE, useBytes = TRUE), "UTF-8")
 }
 
 #' The block that was last written, as a chunk
@@ -202,21 +218,46 @@ parse_block <- function(file, layout, source, classes = layout$classes) {
 read_block <- function(file, layout, source) {
   data <- parse_block(file, layout, source)
   guessed <- setdiff(names(data), names(layout$classes)[layout$classes == "character"])
+  as_text <- function() parse_block(file, layout, source, with_names(rep.int("character", length(data)), names(data)))
   fault <- function(name, row, ...) {
     line <- block_records(file, layout$sep)$line[row]
-    abort_input("Line ", format_count(line), " has \"", data[[name]][[row]], "\" for `", name, "`, ", ...)
+    abort_input("Line ", format_count(line), " has \"", as_text()[[name]][[row]], "\" for `", name, "`, ", ...)
   }
   if (is.null(layout$dec) && layout$sep != "," && any(vapply(data[guessed], is.double, NA))) {
-    parsed <- data
-    data <- parse_block(file, layout, source, with_names(rep.int("character", length(data)), names(data)))
-    layout$dec <- decimal_mark(data[guessed], layout$sep, fault)
-    data <- if (identical(layout$dec, ",")) parse_block(file, layout, source) else parsed
+    layout$dec <- decimal_mark(as_text()[guessed], layout$sep, fault)
+    if (identical(layout$dec, ",")) data <- parse_block(file, layout, source)
   }
   for (name in guessed[vapply(data[guessed], is.character, NA)]) {
     data[[name]] <- text_column(data[name], layout, source, fault)
   }
+  huge <- Filter(passes_exact_range, data[setdiff(names(data), names(layout$classes))])
+  if (length(huge) > 0L) check_digits(as_text()[names(huge)], fault)
   if (anyNA(data[[1L]])) data <- data[Reduce(`|`, lapply(data, Negate(is.na))), , drop = FALSE]
   data
+}
+
+#' Does a column have doubles so large that neighbouring whole numbers are the same?
+#'
+#' @param column Vector.
+#' @noRd
+passes_exact_range <- function(column) {
+  is.double(column) && !is.object(column) && max(column, -min(column, 0, na.rm = TRUE), na.rm = TRUE) >= 2^53
+}
+
+#' Stop at a whole number that lost digits, as distinct identifiers would then be merged
+#'
+#' @inheritParams decimal_mark
+#' @noRd
+check_digits <- function(columns, fault) {
+  for (name in names(columns)) {
+    long <- grep("^[-+]?0*[1-9][0-9]{14,}[1-9]0*$", columns[[name]], useBytes = TRUE)
+    for (row in long[abs(as.double(columns[[name]][long])) >= 2^53]) {
+      fault(
+        name, row, "which has more digits than a number holds. Give colClasses = c(", name, " = \"character\"), ",
+        "and write as.numeric() in the formula if the column holds quantities and not identifiers."
+      )
+    }
+  }
 }
 
 #' The decimal mark that some columns show, or `NULL` if they have no fractions

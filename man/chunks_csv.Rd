@@ -54,8 +54,10 @@ written, and a column with no name is left out. Empty rows, a byte-order mark, a
 line breaks within quotes, and gzip, bzip2 and xz compression need no argument.
 
 A column has the type that suits all its rows, not only the first. Nothing doubtful is guessed: a
-row with the wrong number of fields, a quote that is never closed, a stray word among numbers, and
-numbers such as \verb{1,234} that can be read in two ways each give an error that names the line.
+row with the wrong number of fields, a quote that is never closed, a stray word among numbers, an
+identifier with more digits than a number holds, and numbers such as \verb{1,234} that can be read in two
+ways each give an error that names the line. Where a piece has too few numbers for a word to stand out,
+the column is text, as it is for \code{\link[=read.csv]{read.csv()}}. A spreadsheet's \verb{#N/A} or \verb{#DIV/0!} among numbers is missing.
 A row of totals cannot be told from data, so remove it or leave it out with \code{subset}.
 
 On a cluster each worker takes whole files, so one file is read by one worker.

@@ -57,6 +57,29 @@ test_that("quotes are followed wherever a read or a block ends", {
   }
 })
 
+test_that("a quote within a field is read as it was written", {
+  data$g <- c("5\" pipe", "\"\"", "say \"a\"", "plain")[factor(data$g)]
+  path <- withr::local_tempfile()
+  write.csv(data, path)
+  expected <- reference_glm(y ~ x + g, poisson, read.csv(path))
+  for (classes in list(NULL, c(g = "character"))) {
+    expect_equal(predict(fit_csv(path, colClasses = classes), data), predict(expected, data))
+  }
+  literal <- fit_csv(csv_file(sub("d$", "d\"\"", clean)), quote = "")
+  expect_true("gd\"\"" %in% names(coef(literal)))
+})
+
+test_that("identifiers too long for a number are not merged", {
+  ids <- paste0(c("1", "1", "2", "2"), "894410000000000000000", 1:4)[factor(data$g)]
+  path <- csv_file(c("y,x,g", paste(data$y, data$x, ids, sep = ",")))
+  formula <- y ~ x + factor(g)
+  expect_chunk_error(fit_csv(path, formula = formula), paste0("Line 2 has \"", ids[[1]], "\".*more digits"))
+  expect_equal(unname(coef(fit_csv(path, colClasses = c(g = "character"), formula = formula))), unname(coef(reference)))
+  expect_length(coef(fit_csv(path, colClasses = c(g = "character"), formula = y ~ x + as.numeric(g))), 3)
+  round <- csv_file(c("y,x", paste0(data$y, ",", seq_len(120), strrep("0", 20))))
+  expect_equal(deviance(fit_csv(round, formula = y ~ x)), deviance(reference_glm(data$y ~ seq_len(120), poisson)))
+})
+
 test_that("a column's first rows do not decide its type", {
   data$x[1:60] <- round(data$x[1:60])
   formula <- y ~ I(x^2) + g
