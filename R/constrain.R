@@ -72,6 +72,7 @@ constrain.default <- function(object, constraints, rhs = 0, refit = FALSE, ..., 
     return(with_solution(object, plan))
   }
   if (!refit) abort_changed_fit(plan, object)
+  check_same_clusters(object)
   restrict <- function(object) refit_restricted(object, plan)
   object <- if (inherits(object, "keenglm_nb")) refit_with_theta(object, restrict) else restrict(object)
   renew_inference(with_solution(object, plan))

@@ -159,6 +159,21 @@ renew_inference <- function(object) {
   add_inference(object, fit_inference(object))
 }
 
+#' Stop if a fit's clusters, which are read again for a refit, no longer give its covariance
+#'
+#' @inheritParams fit_inference
+#' @noRd
+check_same_clusters <- function(object) {
+  own <- fit_inference(object)
+  if (is.null(own$clusters) || is.null(object$fitted.values)) {
+    return(invisible())
+  }
+  again <- fit_inference(suppressWarnings(renew_inference(object)))$covariance$variances
+  if (any(abs(again - own$covariance$variances) > 1e-6 * again + 1e-12 * finite_size(again), na.rm = TRUE)) {
+    abort_input("The clusters in `", deparse1(own$clusters), "` have changed since the fit. Fit again.")
+  }
+}
+
 #' The chosen covariance of a fit's reported coefficients, before its [covariance_scale()]
 #'
 #' @inheritParams fit_inference

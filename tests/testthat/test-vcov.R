@@ -320,3 +320,16 @@ test_that("a cluster's rows may lie in several chunks and on several workers", {
   compare(~ firm + year + state, cluster = local_cluster())
   expect_input_error(keenglm_chunked(size ~ x, Gamma, chunks_files(paths), cluster = ~firm), "use `vcov`")
 })
+
+test_that("a refit does not take up clusters that have changed since the fit", {
+  key <- data$firm
+  fits <- list(
+    keenglm(size ~ x, quasipoisson, data, vcov = ~key, model = FALSE),
+    keenglm_xy(cbind(x = data$x), data$size, quasipoisson, vcov = ~key)
+  )
+  skip_if_not_installed("sandwich")
+  expected <- sandwich::vcovCL(reference_glm(size ~ offset(x), quasipoisson, data), key)[[1]]
+  for (fit in fits) expect_equal(vcov(constrain(fit, "x = 1", refit = TRUE))[[1]], expected, tolerance = 1e-6)
+  key <- rev(key)
+  for (fit in fits) expect_input_error(constrain(fit, "x = 1", refit = TRUE), "have changed since the fit")
+})
