@@ -46,8 +46,19 @@ term_variables <- function(formula) {
   terms <- stats::terms(stats::as.formula(formula), keep.order = TRUE)
   if (!is.null(attr(terms, "offset"))) stop("it cannot hold an offset")
   variables <- as.list(attr(terms, "variables"))[-1L]
+  if (any(vapply(variables, joins_slopes, NA))) stop("write shop[x, z] for two slopes, and I() around arithmetic")
   if (any(vapply(variables, is_slope_alone, NA))) stop("[[ ]] does not make a slope here; use single brackets")
   lapply(seq_along(attr(terms, "term.labels")), function(term) variables[attr(terms, "factors")[, term] > 0L])
+}
+
+#' Is it of the form `shop[x + z]`, which reads as two slopes but would be evaluated as a sum?
+#'
+#' @param code Expression.
+#' @noRd
+joins_slopes <- function(code) {
+  is_call_to <- function(code, heads) is.call(code) && deparse1(code[[1L]]) %in% heads
+  joins <- function(slope) is_call_to(slope, c("+", "*", ":")) && all(vapply(as.list(slope), is.language, NA))
+  is_call_to(code, "[") && any(vapply(as.list(code)[-(1:2)], joins, NA))
 }
 
 #' Is it of the form `shop[[price]]`, which in fixest is a slope without the level's own effect?
@@ -76,9 +87,18 @@ absorbed_extras <- function(groups, fitting = FALSE) {
   if (is.null(groups)) {
     return(NULL)
   }
-  slopes <- by_label(unlist(lapply(unname(groups), `[[`, "slopes"), use.names = FALSE) %||% list())
+  slopes <- do.call(c, lapply(unname(groups), `[[`, "slopes"))
+  slopes <- slopes[!duplicated(names(slopes))]
   factors <- lapply(groups, function(group) as.call(c(group_factor, group$variables, .warn = fitting)))
   c(with_names(factors, sprintf("absorbed %s", names(factors))), with_names(slopes, sprintf("slope %s", names(slopes))))
+}
+
+#' The variables and slopes of groups that are computed, as a list of calls named by their labels
+#'
+#' @inheritParams absorbed_extras
+#' @noRd
+absorbed_calls <- function(groups) {
+  Filter(is.call, do.call(c, lapply(unname(groups), function(group) c(group$variables, group$slopes))))
 }
 
 #' The names of those columns in the frame
@@ -108,20 +128,23 @@ terms_beside <- function(terms, groups) {
   if (is.null(groups)) {
     return(terms)
   }
+  # An absorbed variable counts as a factor, so it holds factor() of itself as well. A slope does not.
   absorbed <- unlist(recursive = FALSE, lapply(groups, function(group) {
-    c(list(names(group$variables)), lapply(names(group$slopes), c, names(group$variables)))
+    lapply(c(list(NULL), names(group$slopes)), function(slope) list(factors = names(group$variables), slope = slope))
   }))
   membership <- attr(terms, "factors")
-  variables <- sub("^(as[.])?factor[(](.*)[)]$", "\\2", rownames(membership))
+  variables <- rownames(membership)
+  bare <- sub("^(as[.])?factor[(](.*)[)]$", "\\2", variables)
+  holds <- function(other, members) all(bare[members] %in% other$factors | variables[members] %in% other$slope)
+  equals <- function(other, members) holds(other, members) && setequal(unlist(other), bare[members])
   for (term in seq_along(attr(terms, "term.labels"))) {
     members <- which(membership[, term] > 0L)
-    if (any(vapply(absorbed, setequal, NA, variables[members]))) {
+    if (any(vapply(absorbed, equals, NA, members))) {
       abort_input("`", colnames(membership)[[term]], "` is both in the formula and absorbed. Drop it from one of them.")
     }
     # A factor has contrasts in a term if the model holds the term without it.
     for (k in members) {
-      margin <- variables[setdiff(members, k)]
-      if (any(vapply(absorbed, function(other) all(margin %in% other), NA))) membership[k, term] <- 1L
+      if (any(vapply(absorbed, holds, NA, setdiff(members, k)))) membership[k, term] <- 1L
     }
   }
   attr(terms, "factors") <- membership

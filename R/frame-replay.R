@@ -18,18 +18,9 @@ replayed_terms <- function(frame, data, offset) {
   if (is.list(data)) data <- plain_sources(data, list(variables, offset))
   dependent <- NULL
   replay <- function(code, name) {
-    values <- .subset2(frame, name)
-    if (!is.call(code) || NROW(values) == 0L) {
-      return(code)
-    }
-    trial <- new_trial(code, data, environment(terms), NROW(values))
-    for (candidate in unique(list(freeze(code, trial), code))) {
-      if (is_rowwise(candidate, trial, values)) {
-        return(candidate)
-      }
-    }
-    dependent <<- c(dependent, name)
-    code
+    replayed <- rowwise_form(code, .subset2(frame, name), data, environment(terms))
+    if (is.null(replayed) && !is.null(code)) dependent <<- c(dependent, name)
+    replayed %||% code
   }
   unobserved({
     predictors <- setdiff(seq_along(variables)[-1L], 1L + c(attr(terms, "response"), idle_variables(terms)))
@@ -40,6 +31,19 @@ replayed_terms <- function(frame, data, offset) {
   attr(terms, "predoffset") <- if (!identical(frozen, offset)) frozen
   attr(terms, "dependent") <- dependent
   terms
+}
+
+#' Code with its summaries fixed, so that a row's value depends on no other row; `NULL` if that cannot be done
+#'
+#' @inheritParams attempt
+#' @param values What the code gave in `data`.
+#' @noRd
+rowwise_form <- function(code, values, data, env) {
+  if (!is.call(code) || NROW(values) == 0L) {
+    return(code)
+  }
+  trial <- new_trial(code, data, env, NROW(values))
+  Find(function(candidate) is_rowwise(candidate, trial, values), unique(list(freeze(code, trial), code)))
 }
 
 #' The calls whose value in a row depends on other rows
@@ -66,8 +70,11 @@ dependent_calls <- function(calls, data, env, values = vector("list", length(cal
 #' @noRd
 refuse_dependent <- function(calls, consequence) {
   if (length(calls) > 0L) {
+    code <- calls[[1L]]
+    # The call that makes an absorbed factor holds its function, and names its variables.
+    label <- if (is.function(code[[1L]])) paste(setdiff(names(code), c("", ".warn")), collapse = ":")
     abort_input(
-      "`", deparse1(calls[[1L]]), "` depends on other rows, ", consequence,
+      "`", label %||% deparse1(code), "` depends on other rows, ", consequence,
       ". Write its constants into the formula, or compute it in the data."
     )
   }

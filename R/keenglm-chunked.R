@@ -67,6 +67,7 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
   model <- chunked_model(formula, call, na_action, choice$clusters, caller, options$absorb)
   job <- new_job(chunks, cluster, progress, start)
   on.exit(close_job(job))
+  job$scopes <- list(formulas = list(absorb = absorb, vcov = choice$clusters), call = call)
 
   scan <- scan_source(job, chunks, cache, model, formula, caller, options$control)
   model <- scan$model
@@ -168,6 +169,7 @@ settle_model <- function(job, model, formula, caller) {
 #' @noRd
 with_terms <- function(job, model, formula, caller) {
   terms <- terms_beside(model_terms(formula, model$columns, caller), model$absorb)
+  terms <- with_scopes(terms, job$scopes$formulas, names(model$columns), job$scopes$call)
   job$environment <- environment(terms)
   if (!is.null(job$cluster)) {
     code <- list(attr(terms, "variables"), attr(terms, "predvars"), model$extras, model$subset)

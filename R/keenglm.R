@@ -60,7 +60,8 @@
 #'   `"increasing(band)"`, a matrix, or `list(matrix, rhs = , direction = )`. See [constrain()].
 #' @param absorb One-sided formula of factors that are fitted but not reported, however many levels they have, such as
 #'   `~ worker + firm + region:year + shop[price]`. Every variable counts as a factor, whatever its type. Only
-#'   brackets make a slope: `shop[price]` is `shop + shop:price`. The fit then has no intercept among its
+#'   brackets make a slope: `shop[price]` is `shop + shop:price`, and `shop[price, size]` has two. Variables
+#'   are looked up in the data, and then where this formula was written. The fit then has no intercept among its
 #'   coefficients; see [absorbed_effects()].
 #' @return A fit of class `c("keenglm", "glm", "lm")`, with the components of a `glm` object. A
 #'   minimum-norm, constrained or absorbed fit has only the first class, because
@@ -98,6 +99,7 @@ keenglm <- function(formula, family = gaussian, data, weights, subset, na.action
   data <- if (!missing(data)) as_model_data(data) else if (is.data.frame(formula)) formula
   options$absorb <- read_absorb(absorb, options$firth)
   terms <- terms_beside(model_terms(formula, data, caller), options$absorb)
+  if (!is.null(absorb)) terms <- with_scopes(terms, list(absorb = absorb), names(data), call)
   check_bar(terms, data)
   na_action <- if (missing(na.action)) default_na_action(data) else na.action
   extras <- c(

@@ -11,20 +11,46 @@ add_replay <- function(fit, data) {
   variables <- attr(fit$terms, "predvars")
   offset <- fit$call[["offset"]]
   # Most formulas call no function at all.
-  if (is.null(offset) && !has_calls(variables)) {
+  if (is.null(offset) && !has_calls(variables) && length(absorbed_calls(fit$options$absorb)) == 0L) {
     return(fit)
   }
+  absorbed <- replayed_groups(fit$options$absorb, data, environment(fit$terms))
+  fit$options$absorb <- absorbed$groups
   offset <- attr(fit$terms, "predoffset") %||% offset
   rows <- source_rows(fit)
   is_small <- function(value) !is_bulky(value, rows)
-  globals <- formula_bindings(list(variables[-2L], offset), names(data), environment(fit$terms), emptyenv(), is_small)
+  code <- list(variables[-2L], offset, absorbed_calls(absorbed$groups))
+  globals <- formula_bindings(code, names(data), environment(fit$terms), emptyenv(), is_small)
   fit$replay <- list(
     offset = if (is.language(offset)) offset, globals = without_nulls(as.list(globals, sorted = TRUE)),
-    dependent = as.character(attr(fit$terms, "dependent"))
+    dependent = as.character(c(attr(fit$terms, "dependent"), absorbed$dependent))
   )
   attr(fit$terms, "predoffset") <- attr(fit$terms, "dependent") <- NULL
   attr(fit$model, "terms") <- fit$terms
   fit
+}
+
+#' Absorbed `groups` with their summaries fixed, and the names of their variables that are still `dependent`
+#'
+#' @inheritParams absorbed_extras
+#' @inheritParams add_replay
+#' @param env Environment of the formula.
+#' @noRd
+replayed_groups <- function(groups, data, env) {
+  calls <- absorbed_calls(groups)
+  if (is.list(data)) data <- plain_sources(data, calls)
+  replayed <- unobserved(lapply(calls, function(code) {
+    values <- attempt(code, data, env)
+    rowwise_form(replayed_call(values, code, env), values, data, env)
+  }))
+  fixed <- without_nulls(replayed)
+  fix <- function(part) {
+    known <- intersect(names(part), names(fixed))
+    replace(part, known, fixed[known])
+  }
+  list(
+    groups = if (!is.null(groups)) lapply(groups, lapply, fix), dependent = setdiff(names(replayed), names(fixed))
+  )
 }
 
 #' Warn of the terms that cannot be replayed on new data; a typed-in model refuses them

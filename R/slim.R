@@ -27,7 +27,8 @@ slim <- function(object) {
   if (!is.null(fit[["call"]])) fit$call <- slim_call(fit$call)
   # With neither rows nor data, nothing tells a variable from a constant, and nothing is left to drop.
   if (!is.null(fit[["terms"]]) && !is.null(fit[["fitted.values"]] %||% fit[["data"]])) {
-    fit$terms <- slim_terms(fit$terms, fit$call[["offset"]], fit[["data"]], source_rows(fit), copies)
+    extras <- list(fit$call[["offset"]], absorbed_calls(fit$options$absorb))
+    fit$terms <- slim_terms(fit$terms, extras, fit[["data"]], source_rows(fit), copies)
     fit$formula <- stats::formula(fit$terms)
   }
   fit$totals$omitted <- omitted_rows(fit)
@@ -86,12 +87,12 @@ slim_call <- function(call) {
 #' Terms whose environment holds only what prediction needs
 #'
 #' @param terms Terms object.
-#' @param offset The call's `offset` expression, or `NULL`.
+#' @param extras What else prediction evaluates, such as the call's `offset`: an expression, a list of them, or `NULL`.
 #' @param data The fit's data: a data frame, a list, an environment or `NULL`.
 #' @param rows Number from [source_rows()].
 #' @inheritParams detach_value
 #' @noRd
-slim_terms <- function(terms, offset, data, rows, copies) {
+slim_terms <- function(terms, extras, data, rows, copies) {
   env <- if (is.environment(data)) data else environment(terms) %||% globalenv()
   columns <- if (is.list(data)) names(data)
   replayed <- attr(terms, "predvars") %||% attr(terms, "variables")
@@ -102,7 +103,7 @@ slim_terms <- function(terms, offset, data, rows, copies) {
   replayed <- fold_constants(replayed, env, c(columns, variables), rows)
   # A variable that is dropped becomes NULL, so that a global one of that name cannot stand in for it.
   kept <- formula_bindings(
-    list(replayed, offset), columns, env, topenv(env), function(value) !holds_rows(value, rows), copies
+    list(replayed, extras), columns, env, topenv(env), function(value) !holds_rows(value, rows), copies
   )
   slimmed <- bare_code(terms)
   attributes(slimmed) <- attributes(terms)
