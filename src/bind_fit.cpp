@@ -124,11 +124,9 @@ void add_rows(LocalRows& rows, const Vector& beta, SEXP names, bool weighted, Na
 
 SEXP fit(SEXP problem, SEXP options, SEXP settings) {
   return guarded([&] {
-    LocalRows rows(problem, settings);
-    std::optional<CallbackSource> chunks;
-    if (has(problem, "ask")) chunks.emplace(field(problem, "ask"));
+    AnyRows rows(problem, settings);
     const Shape& shape = rows.shard.shape();
-    MeteredSource source(chunks ? *chunks : static_cast<Source&>(rows.shard));
+    MeteredSource source(rows.source());
     const Problem surveyed(source, *rows.family, rows.runtime);
     NamedList out;
     if (flag(options, "only_aliasing")) {

@@ -69,11 +69,8 @@ Rcpp::RObject describe(const Path& path, const Shape& shape) {
 
 SEXP penalised_path(SEXP problem, SEXP options, SEXP settings) {
   return guarded([&] {
-    LocalRows rows(problem, settings);
-    std::optional<CallbackSource> chunks;
-    if (has(problem, "ask")) chunks.emplace(field(problem, "ask"));
-    const Problem surveyed(chunks ? *chunks : static_cast<Source&>(rows.shard), *rows.family,
-                           rows.runtime);
+    AnyRows rows(problem, settings);
+    const Problem surveyed(rows.source(), *rows.family, rows.runtime);
     const Shape& shape = rows.shard.shape();
     Control control;
     control.epsilon = number(options, "epsilon");

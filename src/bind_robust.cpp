@@ -24,10 +24,8 @@ std::vector<Grouping> to_groupings(SEXP groupings) {
 // `request` is the list that robust_covariance() makes in R.
 SEXP robust_covariance(SEXP problem, SEXP request, SEXP settings) {
   return guarded([&] {
-    LocalRows rows(problem, settings);
-    std::optional<CallbackSource> chunks;
-    if (has(problem, "ask")) chunks.emplace(field(problem, "ask"));
-    Source& source = chunks ? *chunks : static_cast<Source&>(rows.shard);
+    AnyRows rows(problem, settings);
+    Source& source = rows.source();
     const Shape& shape = rows.shard.shape();
     Sandwich sandwich(to_covariance(field(request, "bread")), rows.runtime);
     require(sandwich.bread().size() == shape.columns, "a covariance has the wrong size");

@@ -4,6 +4,7 @@
 
 #include <chrono>
 #include <memory>
+#include <optional>
 
 #include "bindings/r_design.h"
 #include "bindings/r_family.h"
@@ -74,6 +75,17 @@ class CallbackSource final : public Source {
 
  private:
   Rcpp::Function ask_;
+};
+
+// A problem with a function `ask` holds no rows, only the form of its design.
+struct AnyRows : LocalRows {
+  std::optional<CallbackSource> chunks;
+
+  AnyRows(SEXP problem, SEXP settings) : LocalRows(problem, settings) {
+    if (has(problem, "ask")) chunks.emplace(field(problem, "ask"));
+  }
+
+  Source& source() { return chunks ? *chunks : static_cast<Source&>(shard); }
 };
 
 }  // namespace keenglm

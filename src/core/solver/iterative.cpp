@@ -164,9 +164,7 @@ class IterativeSolver final : public Solver {
     return sum_over_blocks(runtime_, plan, rest.size(), [&] {
       return [&](RowRange levels, Vector& product) {
         within_border(levels.first, levels.count, rest, scores, product, [&] {
-          level_rows_->eliminate(levels.first, levels.first + levels.count,
-                                 elimination_.inverse_diagonal().data(), rest.data(), scores.data(),
-                                 product.data());
+          level_rows_->eliminate(levels, elimination_.inverse_diagonal(), rest, scores, product);
         });
       };
     });

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "core/base/memory.h"
+#include "core/base/runtime.h"
 
 namespace keenglm {
 
@@ -38,10 +39,10 @@ class LevelRows {
 
   // For some levels, turns `scores` into the best coefficients given the `crossed` ones, and adds
   // the crossed rows of H times both to `product`.
-  void eliminate(Index first, Index last, const double* inverse_diagonal, const double* crossed,
-                 double* scores, double* product) const {
+  void eliminate(RowRange levels, const Vector& inverse_diagonal, const Vector& crossed,
+                 Vector& scores, Vector& product) const {
     const auto run = [&](auto partners) {
-      for (Index level = first; level < last; ++level) {
+      for (Index level = levels.first; level < levels.first + levels.count; ++level) {
         scores[level] =
             eliminate(level, partners, inverse_diagonal[level], crossed, scores[level], product);
       }
@@ -59,8 +60,8 @@ class LevelRows {
 
  private:
   template <class Count>
-  double eliminate(Index level, Count partners, double inverse, const double* crossed, double score,
-                   double* product) const {
+  double eliminate(Index level, Count partners, double inverse, const Vector& crossed, double score,
+                   Vector& product) const {
     const int* columns = layout_->columns.data();
     const double* weights = weights_.data();
     const Index start = layout_->starts[level];
