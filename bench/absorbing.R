@@ -7,8 +7,12 @@ jobs <- list(
   },
   fixest = function(work) with_vcov(fit_fixest(work, vcov = work$cluster))
 )
-leads <- vapply(names(absorbing), function(name) {
+leads <- vapply(setdiff(names(absorbing), "communities"), function(name) {
   work <- absorbing[[name]]()
-  report_lead(name, race(lapply(jobs, function(job) function() job(work)), rounds = 3, budget = 5), 4)
+  report_lead(name, race(lapply(jobs, function(job) function() job(work))), 4)
 }, 0)
-report("geometric mean of the first four", exp(mean(log(leads[1:4]))), 8)
+report("geometric mean", exp(mean(log(leads))), 8)
+
+# fixest takes too long here to wait for.
+work <- absorbing$communities()
+report("communities", race(list(keenglm = function() jobs$keenglm(work))), unit = "s")

@@ -116,22 +116,30 @@ if (files[["large"]] > 0) {
   report("  peak resident MB (target: under 1,000)", large$peak)
 }
 
-if (sizes[["csv"]] > 0) {
-  path <- tempfile(fileext = ".csv")
-  data.table::fwrite(simulate_rows(sizes[["csv"]], 1), path)
-  fit_in_fresh_process <- function() {
-    with_workers(1, \(cluster) parallel::clusterCall(cluster, timed_fit, formula, path, source = chunks_csv)[[1]])
-  }
+against_fread <- function(name, formula, path) {
   seconds <- replicate(3, c(
     ours = timed_fit(formula, path, source = chunks_csv)$seconds,
     fread = system.time(data.table::fread(path, showProgress = FALSE))[["elapsed"]]
   ))
-  report(paste(sizes[["csv"]] / 1e6, "million rows of CSV, best of 3: seconds"), min(seconds["ours", ]))
+  report(paste0(name, ", best of 3: seconds"), min(seconds["ours", ]))
   report(paste("  seconds for fread() alone, threads =", data.table::getDTthreads()), min(seconds["fread", ]))
-  report("  times as long", min(seconds["ours", ]) / min(seconds["fread", ]))
+  report("  times as long (target: 2)", min(seconds["ours", ]) / min(seconds["fread", ]))
+}
+
+if (sizes[["csv"]] > 0) {
+  path <- tempfile(fileext = ".csv")
+  data <- simulate_rows(sizes[["csv"]], 1)
+  text <- list(state = sample(state.name, nrow(data), TRUE), sex = sample(c("F", "M"), nrow(data), TRUE))
+  write.csv(cbind(data[c("y", "x1", "x2", "x3")], text), path, row.names = FALSE)
+  against_fread("A CSV file with quoted text", y ~ ., path)
+  data.table::fwrite(data, path)
+  against_fread(paste(sizes[["csv"]] / 1e6, "million rows of CSV"), formula, path)
+  fit_in_fresh_process <- function() {
+    with_workers(1, \(cluster) parallel::clusterCall(cluster, timed_fit, formula, path, source = chunks_csv)[[1]])
+  }
   report("  peak resident MB", fit_in_fresh_process()$peak)
   rows <- tempfile()
-  data.table::fwrite(simulate_rows(sizes[["csv"]], 1), rows, col.names = FALSE)
+  data.table::fwrite(data, rows, col.names = FALSE)
   file.append(path, rep(rows, 9))
   report("  peak resident MB at ten times the rows", fit_in_fresh_process()$peak)
 }
