@@ -138,6 +138,8 @@ write_block <- function(file, header, sep, rows) {
   # A block with a fault is searched with grepRaw(), which ends at 2 GB.
   size <- min(max(ceiling(rows * file$line_bytes), 1), 2^30)
   header <- charToRaw(sub("\n", file$eol, header, fixed = TRUE))
+  # Some file systems send a file to the disk at once if it is overwritten.
+  unlink(file$block)
   more <- if (!file$is_plain) function(count) read_bytes(file, count)
   block <- .Call(
     C_write_records, list(pending = file$pending, more = more, path = file$path, offset = file$delivered),

@@ -5,7 +5,7 @@
 #' Delimited files of any size
 #'
 #' A source for [keenglm_chunked()] that reads CSV and similar files a piece at a time, with
-#' `data.table::fread()`. Only the columns that the model uses are parsed.
+#' `data.table::fread()`. Only the columns that the model uses are parsed, with the fit's threads.
 #'
 #' The header is the first line that names the most of the model's variables, so a title above it is
 #' passed over, and the separator is the one that sets those names apart. Names are used as they are
@@ -79,7 +79,7 @@ check_csv_options <- function(source) {
 #'
 #' @inheritParams open_reader
 #' @noRd
-csv_reader <- function(source, wanted) {
+csv_reader <- function(source, wanted, threads) {
   file <- layout <- NULL
   part <- position <- 0L
   close <- function() {
@@ -88,6 +88,8 @@ csv_reader <- function(source, wanted) {
   }
   list(
     read = function() {
+      # fread() uses OpenMP, which can hang in a fork. There the default is one thread.
+      source$threads <- as.integer(min(threads(), default_threads()))
       while (!is.null(file) || part < length(source$parts)) {
         position <<- if (is.null(file)) 1L else position + 1L
         if (is.null(file)) {
@@ -177,7 +179,7 @@ parse_block <- function(file, layout, source, classes = layout$classes) {
       colClasses = if (length(classes) > 0L) split(unname(layout$columns[names(classes)]), classes),
       na.strings = source$na.strings, blank.lines.skip = TRUE, encoding = "UTF-8", data.table = FALSE,
       integer64 = if (nzchar(system.file(package = "bit64"))) "integer64" else "double", logical01 = FALSE,
-      keepLeadingZeros = FALSE, showProgress = FALSE, verbose = FALSE
+      keepLeadingZeros = FALSE, nThread = source$threads, showProgress = FALSE, verbose = FALSE
     )),
     warning = function(warning) {
       doubts <<- c(doubts, conditionMessage(warning))
@@ -205,7 +207,7 @@ parse_block <- function(file, layout, source, classes = layout$classes) {
 undouble_quotes <- function(text) {
   is_doubled <- function(cells) any(grepl("\"\"", cells, fixed = TRUE, useBytes = TRUE))
   # A later version may do this itself.
-  if (!is_doubled(unique(text)) || !is_doubled(data.table::fread(text = "a,b\n\"c\"\"d\",1\n")$a)) {
+  if (!is_doubled(levels(unsorted_factor(text))) || !is_doubled(data.table::fread(text = "a,b\n\"c\"\"d\",1\n")$a)) {
     return(text)
   }
   `Encoding<-`(gsub("\"\"", "\"", text, fixed = TRUE, useBytes = TRUE), "UTF-8")
@@ -241,7 +243,7 @@ read_block <- function(file, layout, source) {
 #' @param column Vector.
 #' @noRd
 passes_exact_range <- function(column) {
-  is.double(column) && !is.object(column) && max(column, -min(column, 0, na.rm = TRUE), na.rm = TRUE) >= 2^53
+  is.double(column) && !is.object(column) && any(abs(column[c(which.min(column), which.max(column))]) >= 2^53)
 }
 
 #' Stop at a whole number that lost digits, as distinct identifiers would then be merged
@@ -296,10 +298,10 @@ decimal_mark <- function(columns, sep, fault) {
 text_column <- function(column, layout, source, fault) {
   name <- names(column)
   text <- column[[1L]]
-  distinct <- unique(text)
+  distinct <- levels(unsorted_factor(text))
   # fread() takes a quoted marker of a missing value for text.
   if (any(distinct %in% source$na.strings)) text[text %in% source$na.strings] <- NA
-  distinct <- setdiff(distinct, c(source$na.strings, NA))
+  distinct <- setdiff(distinct, source$na.strings)
   if (length(distinct) == 0L) {
     return(rep.int(NA, length(text)))
   }

@@ -79,11 +79,12 @@ share_source <- function(source, count) {
 #'
 #' @param source An element of [share_source()].
 #' @param wanted List from [wanted_columns()].
+#' @param threads Function that gives the number of threads that the reader may use now.
 #' @noRd
-open_reader <- function(source, wanted) {
+open_reader <- function(source, wanted, threads) {
   switch(source$kind,
     files = file_reader(source),
-    csv = csv_reader(source, wanted),
+    csv = csv_reader(source, wanted, threads),
     dbi = dbi_reader(source),
     function_reader(source)
   )

@@ -96,7 +96,8 @@ restart_scan <- function(worker) {
 #' @inheritParams step_open
 #' @noRd
 read_chunk <- function(worker) {
-  reader <- worker$reader <- worker$reader %||% open_reader(worker$source, worker$wanted)
+  threads <- function() worker$settings$threads %||% 1
+  reader <- worker$reader <- worker$reader %||% open_reader(worker$source, worker$wanted, threads)
   on.exit(worker$label <- reader$label())
   lost <- FALSE
   data <- withCallingHandlers(reader$read(), warning = function(warning) lost <<- lost || reports_loss(warning))
