@@ -98,6 +98,9 @@ absorbed_extras <- function(groups, fitting = FALSE) {
 #' @inheritParams absorbed_extras
 #' @noRd
 absorbed_calls <- function(groups) {
+  if (is.null(groups)) {
+    return(NULL)
+  }
   Filter(is.call, do.call(c, lapply(unname(groups), function(group) c(group$variables, group$slopes))))
 }
 

@@ -81,10 +81,10 @@ check_dispersion <- function(dispersion) {
 #' @noRd
 check_fit <- function(object) {
   if (missing(object)) abort_input("`object` is missing. Give a fit from keenglm().")
-  if (!inherits(object, "keenglm") || !is.list(object) || is.null(object$solution)) {
+  if (!inherits(object, "keenglm") || !is.list(object) || is.null(.subset2(object, "solution"))) {
     abort_input("`object` must be a fit from keenglm(), not of class ", class(object)[[1L]], ".")
   }
-  if (!isTRUE(object$format_version <= format_version)) {
+  if (!isTRUE(.subset2(object, "format_version") <= format_version)) {
     abort_input("This fit was saved by a later release of keenglm. Update the package to use it.")
   }
 }

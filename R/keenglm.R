@@ -193,6 +193,6 @@ keep_components <- function(fit, model, x, y) {
     fit <- in_glm_order(fit)
   }
   if (!check_flag(y, "y")) fit$y <- NULL
-  fit$model <- if (check_flag(model, "model")) detach_frame(fit$model, fit$data)
+  fit$model <- if (check_flag(model, "model")) detach_frame(.subset2(fit, "model"), .subset2(fit, "data"))
   fit
 }
