@@ -56,10 +56,21 @@ large_case <- function(seed, sizes = c(33000, 40000), levels = 0) {
 linear_program <- function(objective, rows, equal, direction = FALSE) {
   both <- cbind(rows, -rows)
   count <- 2L * length(objective)
-  solved <- lpSolve::lp(
-    "max", c(objective, -objective), rbind(both, diag(count)),
-    c(ifelse(equal, "=", ">="), rep("<=", count)), c(numeric(nrow(rows)), rep(1, count))
-  )
+  solve_with <- function(scale) {
+    lpSolve::lp(
+      "max", c(objective, -objective), rbind(both, diag(count)),
+      c(ifelse(equal, "=", ">="), rep("<=", count)), c(numeric(nrow(rows)), rep(1, count)),
+      scale = scale
+    )
+  }
+  # On the large programs lpSolve now and then fails, or stops at 0, under any one way of scaling.
+  solved <- solve_with(196)
+  for (scale in c(0, 4, 7)) {
+    if (solved$status == 0 && (!direction || solved$objval > 0)) break
+    again <- solve_with(scale)
+    if (again$status == 0) solved <- again
+  }
+  if (solved$status != 0) stop("The judge's linear program failed.")
   if (direction) drop(matrix(solved$solution, ncol = 2L) %*% c(1, -1)) else solved$objval
 }
 
@@ -110,6 +121,8 @@ kind_of_optimum <- function(x, data, family, eta) {
   for (k in which(is.finite(ends$eta))) {
     near <- abs(eta - ends$eta[[k]]) < 1e-8 * max(abs(eta)) |
       abs(mu - ends$mean[[k]]) < 1e-9 * (mean(data$y) + all(data$y == 0))
+    # Under 1/mu^2 a tiny eta may still be a moderate mean.
+    if (is.infinite(ends$mean[[k]])) near <- near & mu > 1e6 * mean(data$y)
     inward[near] <- -ends$way[[k]]
   }
   if (!all(is.finite(score))) {
