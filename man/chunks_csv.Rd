@@ -45,7 +45,7 @@ A source, of class \code{keenglm_chunks}.
 }
 \description{
 A source for \code{\link[=keenglm_chunked]{keenglm_chunked()}} that reads CSV and similar files a piece at a time, with
-\code{data.table::fread()}. Only the columns that the model uses are parsed.
+\code{data.table::fread()}. Only the columns that the model uses are parsed, with the fit's threads.
 }
 \details{
 The header is the first line that names the most of the model's variables, so a title above it is
