@@ -5,7 +5,9 @@ source("tests/testthat/helper-random-fits.R")
 count <- as.integer(c(commandArgs(TRUE), 10000)[[1L]])
 tally <- function(title, count, make_case) {
   verdicts <- lapply(c(keenglm = keenglm, glm = glm), function(fitter) {
-    vapply(seq_len(count), function(seed) judge_case(make_case(seed), fitter), "")
+    vapply(seq_len(count), function(seed) {
+      tryCatch(judge_case(make_case(seed), fitter), error = conditionMessage)
+    }, "")
   })
   cat("\n", title, "\n", sep = "")
   print(table(stack(verdicts), dnn = NULL))

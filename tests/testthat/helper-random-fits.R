@@ -97,10 +97,14 @@ separates_by_rounds <- function(x, pull) {
   max(pull * movement) > 1e-4
 }
 
-is_separated <- function(x, y, family) {
+# Among the model's `factors`, a level whose rows all recede one way settles it without a program.
+is_separated <- function(x, y, family, factors = list()) {
   ends <- range_ends(family)
   pull <- numeric(length(y))
   for (k in which(is.infinite(ends$eta))) pull[y == ends$mean[[k]]] <- ends$way[[k]]
+  if (any(vapply(factors, function(levels) any(abs(tapply(pull, levels, mean)) == 1), NA))) {
+    return(TRUE)
+  }
   signed <- x * ifelse(pull == 0, 1, pull)
   if (nrow(x) > 1000L) {
     return(any(pull != 0) && separates_by_rounds(x * sqrt(nrow(x)), pull))
@@ -161,7 +165,7 @@ judge_case <- function(case, fitter) {
   }
   said <- function(pattern) any(grepl(pattern, warnings))
   x <- qr.Q(qr(model.matrix(case$formula, case$data)))
-  if (is_separated(x, case$data$y, case$family)) {
+  if (is_separated(x, case$data$y, case$family, Filter(is.factor, case$data[all.vars(case$formula)]))) {
     return(if (said("_separation|numerically 0")) "separated, and said so" else "separation missed")
   }
   if (said("_separation")) {
