@@ -1,4 +1,5 @@
-// The kernels for AVX2. Only the functions between the pragmas use these instructions.
+// The kernels for AVX2, whose vectors hold four doubles. Only the functions between the pragmas
+// use these instructions, so the package needs no compiler flag and loads on any processor.
 #include <utility>
 
 #include "kernels/kernels.h"
@@ -22,6 +23,7 @@ using Bits = unsigned long long __attribute__((vector_size(32)));
 
 inline Pack root(Pack x) { return _mm256_sqrt_pd(x); }
 
+// Adds the sums of the elements of a, b, c and d to out[0], out[1], out[2] and out[3].
 inline void add_totals(Pack a, Pack b, Pack c, Pack d, double* out) {
   const Pack ab = _mm256_hadd_pd(a, b);
   const Pack cd = _mm256_hadd_pd(c, d);

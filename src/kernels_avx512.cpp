@@ -1,4 +1,5 @@
-// The kernels for AVX-512. Only the functions between the pragmas use these instructions.
+// The kernels for AVX-512, whose vectors hold eight doubles. Only the functions between the pragmas
+// use these instructions, so the package needs no compiler flag and loads on any processor.
 #include <utility>
 
 #include "kernels/kernels.h"
@@ -21,12 +22,16 @@ constexpr int width = 8;
 using Pack = double __attribute__((vector_size(64)));
 using Bits = unsigned long long __attribute__((vector_size(64)));
 
+// The intrinsics in this file take a mask that selects every element, because GCC warns wrongly of
+// an uninitialised value in the forms that have no mask.
 inline Pack root(Pack x) { return _mm512_maskz_sqrt_pd(0xff, x); }
 
-inline Pack pick(Pack a, Bits lanes, Pack b) {
-  return _mm512_permutex2var_pd(a, reinterpret_cast<__m512i>(lanes), b);
+// Picks elements by position: 0 to 7 are those of a, and 8 to 15 those of b.
+inline Pack pick(Pack a, Bits positions, Pack b) {
+  return _mm512_permutex2var_pd(a, reinterpret_cast<__m512i>(positions), b);
 }
 
+// Adds the sums of the elements of a, b, c and d to out[0], out[1], out[2] and out[3].
 inline void add_totals(Pack a, Pack b, Pack c, Pack d, double* out) {
   const Bits even = {0, 8, 2, 10, 4, 12, 6, 14};
   const Bits front = {0, 1, 8, 9, 4, 5, 12, 13};

@@ -1,4 +1,4 @@
-// The kernels for any processor: two doubles a vector, which is SSE2 or NEON.
+// The kernels that run on any processor. A vector holds two doubles, as in SSE2 and NEON.
 #include <utility>
 
 #include "kernels/kernels.h"
@@ -12,7 +12,7 @@ using Bits = unsigned long long __attribute__((vector_size(16)));
 
 inline Pack root(Pack x) { return Pack{__builtin_sqrt(x[0]), __builtin_sqrt(x[1])}; }
 
-// Adds the sum of each vector's lanes to four neighbouring doubles.
+// Adds the sums of the elements of a, b, c and d to out[0], out[1], out[2] and out[3].
 inline void add_totals(Pack a, Pack b, Pack c, Pack d, double* out) {
   out[0] += a[0] + a[1];
   out[1] += b[0] + b[1];

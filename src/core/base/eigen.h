@@ -1,7 +1,6 @@
-// Eigen, taken as a system header: its own warnings would bury ours in thousands of lines.
+// The parts of Eigen that the core uses. Each part slows the compiler, so they are few.
 #ifndef KEENGLM_CORE_BASE_EIGEN_H
 #define KEENGLM_CORE_BASE_EIGEN_H
-#pragma GCC system_header
 
 #include <Eigen/Cholesky>
 #include <Eigen/Core>

@@ -8,7 +8,8 @@
 
 namespace keenglm {
 
-// The widest kernels that run here, no wider than `cap`: "baseline", "avx2" or "avx512".
+// Returns the kernels with the widest vectors that this processor supports and `cap` allows.
+// `cap` is "baseline", "avx2" or "avx512".
 inline const Kernels& choose_kernels([[maybe_unused]] const std::string& cap) {
 #ifdef KEENGLM_X86_KERNELS
   const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");

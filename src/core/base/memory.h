@@ -1,4 +1,5 @@
-// Large allocations. On Linux, faulting in small pages costs as much as a pass over the data.
+// Large blocks of memory. Linux supplies memory in pages of 4 KB as it is first written, which
+// takes as long as a pass over the data. Pages of 2 MB remove most of that cost.
 #ifndef KEENGLM_CORE_BASE_MEMORY_H
 #define KEENGLM_CORE_BASE_MEMORY_H
 
@@ -11,13 +12,14 @@
 
 namespace keenglm {
 
+// Asks for a page of 2 MB wherever a whole one fits in the `count` doubles. Linux may refuse.
 inline void ask_for_huge_pages([[maybe_unused]] double* start, [[maybe_unused]] Index count) {
 #ifdef MADV_HUGEPAGE
   constexpr std::size_t huge_page = std::size_t{1} << 21;
   const std::size_t bytes = count * sizeof(double);
-  const std::size_t skipped = -reinterpret_cast<std::uintptr_t>(start) % huge_page;
-  if (bytes < skipped + huge_page) return;
-  madvise(reinterpret_cast<char*>(start) + skipped, (bytes - skipped) / huge_page * huge_page,
+  const std::size_t padding = -reinterpret_cast<std::uintptr_t>(start) % huge_page;
+  if (bytes < padding + huge_page) return;
+  madvise(reinterpret_cast<char*>(start) + padding, (bytes - padding) / huge_page * huge_page,
           MADV_HUGEPAGE);
 #endif
 }
@@ -29,26 +31,29 @@ inline Matrix zero_matrix(Index rows, Index columns) {
   return matrix;
 }
 
-// Zeroed doubles that start on a cache line.
+// An array of doubles, all 0 at first. It starts at a multiple of 64 bytes, so that no vector load
+// spans two cache lines.
 class Buffer {
  public:
   explicit Buffer(Index size = 0)
-      : storage_(zero_matrix(size == 0 ? 0 : size + Index{line_doubles}, 1)), size_(size) {}
+      : storage_(zero_matrix(size == 0 ? 0 : size + Index{doubles_per_cache_line}, 1)),
+        size_(size) {}
   Buffer(const Buffer&) = delete;
   Buffer(Buffer&&) = default;
   Buffer& operator=(const Buffer&) = delete;
   Buffer& operator=(Buffer&&) = default;
   ~Buffer() = default;
 
-  double* data() { return storage_.data() + skipped(); }
-  const double* data() const { return storage_.data() + skipped(); }
+  double* data() { return storage_.data() + padding(); }
+  const double* data() const { return storage_.data() + padding(); }
   Eigen::Map<Vector> values() { return {data(), size_}; }
   Eigen::Map<const Vector> values() const { return {data(), size_}; }
 
  private:
-  static constexpr std::uintptr_t line_doubles = 8;
-  std::uintptr_t skipped() const {
-    return -(reinterpret_cast<std::uintptr_t>(storage_.data()) / sizeof(double)) % line_doubles;
+  static constexpr std::uintptr_t doubles_per_cache_line = 8;
+  std::uintptr_t padding() const {
+    return -(reinterpret_cast<std::uintptr_t>(storage_.data()) / sizeof(double)) %
+           doubles_per_cache_line;
   }
 
   Matrix storage_;

@@ -1,4 +1,11 @@
-// A list of sparse vectors: contrasts, null vectors, and the products of large factors.
+// Sparse matrices, stored by rows. They hold contrasts, null vectors and the cross-products of
+// large factors.
+//
+// Eigen's SparseMatrix is not used, for three reasons. These matrices grow a row at a time to a
+// size that is not known beforehand, and a row's entries stay in the order in which they arrive,
+// whereas Eigen keeps them sorted. Their sums and products can drop an entry that is only the
+// rounding error of terms that cancel, which keeps null vectors sparse; Eigen can prune only by an
+// entry's own size. And Eigen's sparse module would slow the compilation of every file.
 #ifndef KEENGLM_CORE_BASE_SPARSE_H
 #define KEENGLM_CORE_BASE_SPARSE_H
 
@@ -67,7 +74,7 @@ class SparseRow {
     return x;
   }
 
-  // The length, with each entry multiplied by its column's `scale`.
+  // The Euclidean norm, after each entry is multiplied by its column's `scale`.
   double norm(const Vector& scale) const {
     double squares = 0;
     for (const auto entry : *this) squares += square(entry.value * scale[entry.column]);
@@ -80,7 +87,8 @@ class SparseRow {
   Index size_;
 };
 
-// A matrix in compressed rows. It is built a row at a time, with add() and end_row().
+// A matrix in compressed sparse row form. add() puts entries into an unfinished last row, and
+// end_row() finishes it. append() adds whole rows.
 class SparseRows {
  public:
   explicit SparseRows(Index columns = 0, Index empty_rows = 0)
@@ -92,19 +100,21 @@ class SparseRows {
         indices_(std::move(indices)),
         values_(std::move(values)) {}
 
-  // Row k is 1 at ones[k].
+  // Row k has a 1 in column ones[k], and 0 elsewhere.
   static SparseRows units(const Indices& ones, Index columns) {
     SparseRows matrix(columns);
     for (const Index column : ones) matrix.append_unit(column);
     return matrix;
   }
 
+  // Each column of `dense` becomes a row.
   static SparseRows from_columns(const Matrix& dense) {
     SparseRows matrix(dense.rows());
     for (Index k = 0; k < dense.cols(); ++k) matrix.append(Vector(dense.col(k)));
     return matrix;
   }
 
+  // Lists the state, so that it can be sent to another process.
   template <class Self, class Visit>
   static void fields(Self& self, Visit&& visit) {
     visit(self.columns_, self.starts_, self.indices_, self.values_);
@@ -163,6 +173,7 @@ class SparseRows {
     return picked;
   }
 
+  // The transpose, as a dense matrix.
   Matrix as_columns() const {
     Matrix dense = Matrix::Zero(columns_, rows());
     for (Index i = 0; i < rows(); ++i) row(i).add_to(dense.col(i).data());
@@ -181,7 +192,7 @@ class SparseRows {
     return result;
   }
 
-  // Each row of the result is in order of its columns.
+  // The entries in each row of the result are sorted by column.
   SparseRows transposed() const {
     Indices starts(columns_ + 1);
     for (const int column : indices_) ++starts[column + 1];
@@ -198,8 +209,9 @@ class SparseRows {
     return {rows(), std::move(starts), std::move(indices), std::move(values)};
   }
 
-  // Pairs every row with every row of `slow`, whose columns are `stride` apart. This matrix's rows
-  // vary fastest.
+  // The Kronecker product of `slow` and this matrix, which codes an interaction. The product of
+  // this matrix's entry (i, j) and the entry (k, l) of `slow` is at (i + k * rows(), j + l *
+  // stride).
   SparseRows crossed_with(const SparseRows& slow, Index stride) const {
     SparseRows crossed(columns_ + (slow.columns_ - 1) * stride);
     for (Index k = 0; k < slow.rows(); ++k) {
@@ -212,6 +224,7 @@ class SparseRows {
     return crossed;
   }
 
+  // The same entries, moved `offset` columns to the right in a matrix of `columns` columns.
   SparseRows shifted(Index offset, Index columns) const {
     SparseRows moved = *this;
     moved.columns_ = columns;
@@ -226,7 +239,7 @@ class SparseRows {
   std::vector<double> values_;
 };
 
-// Adds up sparse vectors at a cost that follows their nonzeros.
+// Adds up sparse vectors, in time proportional to the number of their nonzero entries.
 class SparseSum {
  public:
   explicit SparseSum(Index columns) : sums_(columns) {}
@@ -243,12 +256,13 @@ class SparseSum {
     for (const auto entry : entries) add(entry.column, scale * entry.value);
   }
 
-  // Adds the combination of the rows of `matrix` that `weights` gives.
+  // Adds the sum over i of scale * weights[i] * (row i of `matrix`).
   void add(SparseRow weights, const SparseRows& matrix, double scale = 1) {
     for (const auto weight : weights) add(matrix.row(weight.column), scale * weight.value);
   }
 
-  // Calls visit(column, sum, sum of its terms' sizes), and starts afresh.
+  // Calls visit(column, sum, sum of the terms' absolute values) for each column that received a
+  // term, and resets the sums to 0.
   template <class Visit>
   void drain(Visit&& visit) {
     for (const Index column : touched_) {
@@ -258,11 +272,12 @@ class SparseSum {
     touched_.clear();
   }
 
-  // Makes the sum a row of `out`. An entry is 0 if it is no more than the share `cancelled` of its
-  // terms.
-  void end_row(SparseRows& out, double cancelled = 0) {
+  // Appends the sum to `out` as a row, and resets it. An entry is taken for rounding error, and
+  // left out, if its absolute value is at most `tolerance` times the sum of its terms' absolute
+  // values.
+  void end_row(SparseRows& out, double tolerance = 0) {
     drain([&](Index column, double value, double magnitude) {
-      if (!(std::abs(value) <= cancelled * magnitude)) out.add(column, value);
+      if (!(std::abs(value) <= tolerance * magnitude)) out.add(column, value);
     });
     out.end_row();
   }
@@ -277,7 +292,8 @@ class SparseSum {
   Indices touched_;
 };
 
-inline SparseRows product(const SparseRows& left, const SparseRows& right, double cancelled = 0) {
+// The matrix product. SparseSum::end_row() explains `tolerance`.
+inline SparseRows product(const SparseRows& left, const SparseRows& right, double tolerance = 0) {
   SparseRows result(right.columns());
   SparseSum sum(right.columns());
   for (Index i = 0; i < left.rows(); ++i) {
@@ -285,21 +301,21 @@ inline SparseRows product(const SparseRows& left, const SparseRows& right, doubl
       result.append(right.row(left.row(i)[0].column), left.row(i)[0].value);
     } else {
       sum.add(left.row(i), right);
-      sum.end_row(result, cancelled);
+      sum.end_row(result, tolerance);
     }
   }
   return result;
 }
 
-// a + scale * b
+// Returns a + scale * b. SparseSum::end_row() explains `tolerance`.
 inline SparseRows sum_of(const SparseRows& a, const SparseRows& b, double scale = 1,
-                         double cancelled = 0) {
+                         double tolerance = 0) {
   SparseRows result(a.columns());
   SparseSum sum(a.columns());
   for (Index i = 0; i < a.rows(); ++i) {
     sum.add(a.row(i));
     sum.add(b.row(i), scale);
-    sum.end_row(result, cancelled);
+    sum.end_row(result, tolerance);
   }
   return result;
 }

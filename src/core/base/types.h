@@ -1,4 +1,4 @@
-// The vocabulary of the core, which includes no R header.
+// The types and small functions that the whole core uses. The core includes none of R's headers.
 #ifndef KEENGLM_CORE_BASE_TYPES_H
 #define KEENGLM_CORE_BASE_TYPES_H
 
@@ -28,7 +28,7 @@ struct NumericalError : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
 
-// A dense matrix would have more columns than the limit. The message is their number.
+// A dense matrix would have more columns than is allowed. The message is the number of columns.
 struct TooWide : std::runtime_error {
   using std::runtime_error::runtime_error;
 };
@@ -38,6 +38,7 @@ Index length(const Container& items) {
   return static_cast<Index>(items.size());
 }
 
+// How many parts of size `each` it takes to hold `total` items.
 inline Index count_parts(Index total, Index each) { return (total + each - 1) / each; }
 
 inline double square(double x) { return x * x; }
@@ -46,7 +47,7 @@ inline double largest_magnitude(const Vector& x) {
   return x.size() == 0 ? 0 : x.cwiseAbs().maxCoeff();
 }
 
-// In place of an index. gather() reads it as 0, and scatter() passes over it.
+// Marks a missing index. gather() gives the value 0 for it, and scatter() skips it.
 constexpr Index none = -1;
 
 inline Vector gather(const Vector& x, const Indices& at) {
@@ -86,7 +87,8 @@ inline Indices sequence(Index first, Index count) {
   return positions;
 }
 
-// Uniform numbers that are the same on every run and machine (Knuth's MMIX generator).
+// Uniform numbers in [0, 1) that are the same on every run and machine, and leave R's seed alone.
+// This is Knuth's MMIX generator. Each `stream` gives a different sequence.
 class FixedRandom {
  public:
   explicit FixedRandom(Index stream = 0)
@@ -101,7 +103,8 @@ class FixedRandom {
   std::uint64_t state_;
 };
 
-// Numbers of size 1/2 to 1 and mixed sign, which no structure in a design is likely to cancel.
+// A fixed pseudo-random vector, with entries of either sign between 1/2 and 1 in absolute value.
+// It is very unlikely to be orthogonal to any vector that arises from a design.
 inline Vector generic_vector(Index size, Index stream = 0) {
   Vector values(size);
   FixedRandom random(stream);
