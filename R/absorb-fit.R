@@ -1,10 +1,6 @@
-# Fits with absorbed terms. The core's columns are an intercept, the absorbed columns, and the reported ones. The
-# fit's `recipe`, `coefficients` and `solution` describe only the last; the rest is in two further fields:
-#   recipe$absorbed  a recipe for the absorbed columns, without names; with the `shifts` that are taken off the
-#                    slopes' variables, so that each level's columns are well conditioned
-#   absorbed         their `coefficients`, the intercept's first, and `rank`; whether they were solved `iteratively`;
-#                    and for all the core's columns, `covariance`, `null_space` and `centre`. After iterative solves,
-#                    only the reported columns of that covariance are complete
+# Fits with absorbed terms. The core's columns are an intercept, the absorbed columns, and the reported ones. The fit's
+# `recipe` names only the last. Its part `absorbed` is a recipe for the absorbed columns, without names. That also holds
+# the `shifts` that are subtracted from the slopes' variables, so that each level's columns are well conditioned.
 
 #' Add absorbed terms to a recipe, in place of its intercept
 #'
@@ -83,57 +79,6 @@ absorbed_codes <- function(column, levels) {
   if (!is.factor(column) || identical(levels(column), levels)) column else match(levels(column), levels)[column]
 }
 
-#' Split the core's result into the reported columns' part and the `absorbed` one
-#'
-#' @param core List from the core.
-#' @noRd
-split_absorbed <- function(core) {
-  hidden <- seq_len(core$absorbed_columns)
-  if (length(hidden) == 0L) {
-    return(core)
-  }
-  if (isTRUE(core$separated$count >= core$survey$rows)) {
-    abort_input(
-      "Every row is separated, so nothing is left to fit: the absorbed effects and the predictors fit the response ",
-      "exactly. Check that it varies within the levels, or absorb fewer terms."
-    )
-  }
-  reported <- seq_along(core$centre)[-hidden]
-  aliased <- core$dependent > length(hidden)
-  core$absorbed <- list(
-    coefficients = core$coefficients[hidden], rank = length(hidden) - sum(!aliased),
-    iteratively = core$solver == "iterative",
-    covariance = core$covariance, null_space = core$null_space, centre = core$centre
-  )
-  if (!is.null(core$covariance)) {
-    own <- mapped_covariance(core$covariance, unit_rows(reported, length(core$centre)))
-    core$covariance <- own[names(core$covariance)]
-    core$variances <- own$variances
-  }
-  core$null_space <- part_of_rows(core$null_space, aliased, reported)
-  core$dependent <- core$dependent[aliased] - length(hidden)
-  core$centre <- numeric(length(reported))
-  for (part in intersect(c("coefficients", "norms", "infinite"), names(core))) core[[part]] <- core[[part]][reported]
-  core$triangle <- NULL
-  core
-}
-
-#' The number of absorbed effects that count against the degrees of freedom
-#'
-#' @param object Fit, or the core's result.
-#' @noRd
-absorbed_rank <- function(object) {
-  .subset2(object, "absorbed")$rank %||% 0L
-}
-
-#' Is that number exact, rather than an upper bound?
-#'
-#' @param object Fit with absorbed terms.
-#' @noRd
-is_rank_exact <- function(object) {
-  !object$absorbed$iteratively || length(object$recipe$absorbed$terms) == 2L
-}
-
 #' Stop if a fit has absorbed terms
 #'
 #' @param object Fit.
@@ -156,12 +101,13 @@ absorbed_remarks <- function(object) {
   counts <- lengths(absorbed$levels)
   slopes <- vapply(object$options$absorb, function(group) toString(names(group$slopes)), "")
   listed <- paste0(names(slopes), sub("(.+)", "[\\1]", slopes), " (", vapply(counts, format_count, ""), " levels)")
+  exact <- fit_solution(object)$exact_rank
   per_level <- object$totals$weight / max(counts)
   c(
     paste0(
-      "Absorbed: ", toString(listed), ". They take ", if (!is_rank_exact(object)) "at most ",
+      "Absorbed: ", toString(listed), ". They take ", if (!exact) "at most ",
       format_count(absorbed_rank(object)), " degrees of freedom",
-      if (!is_rank_exact(object)) ", an upper bound which the residual df and the AIC use", "."
+      if (!exact) ", an upper bound which the residual df and the AIC use", "."
     ),
     # The bias is about 1.5 over the trials in a level, and so 3% here.
     if (distribution_name(object$family) == "binomial" && per_level < 50) {
@@ -194,7 +140,7 @@ absorbed_remarks <- function(object) {
 absorbed_effects <- function(object) {
   check_fit(object)
   absorbed <- object$recipe$absorbed %||% abort_input("This fit has no absorbed effects. Fit it with `absorb`.")
-  values <- absorbed_coefficients(object)
+  values <- solution_coefficients(object)
   effects <- list()
   used <- 1L
   take <- function(levels) {
@@ -210,20 +156,4 @@ absorbed_effects <- function(object) {
     }
   }
   effects
-}
-
-#' The absorbed coefficients that go with the reported ones, which constraints may have moved along the null space
-#'
-#' @param object Fit with absorbed terms.
-#' @noRd
-absorbed_coefficients <- function(object) {
-  absorbed <- object$absorbed
-  moved <- fit_coefficients(object)[object$solution$dependent]
-  if (all(moved == 0)) {
-    return(absorbed$coefficients)
-  }
-  null <- absorbed$null_space
-  has_reported <- sort(unique(entry_rows(null)[null$columns > length(absorbed$coefficients)]))
-  weights <- replace(numeric(length(null$counts)), has_reported, moved)
-  absorbed$coefficients + combine_rows(null, weights)[seq_along(absorbed$coefficients)]
 }

@@ -1,29 +1,22 @@
 # Prediction with absorbed terms.
 
-#' What [predict_design()] gives, for a fit with absorbed terms
+#' Complete the predictions of a fit whose absorbed effects were found by conjugate gradients
 #'
+#' @param result List from [run_prediction()].
 #' @inheritParams predict_design
 #' @inheritParams run_prediction
 #' @noRd
-predict_absorbed <- function(object, design, with_variance, judge, settings) {
-  absorbed <- object$absorbed
-  coefficients <- c(absorbed_coefficients(object), fit_coefficients(object))
-  design <- centre_design(design, absorbed$centre[-seq_along(absorbed$coefficients)])
-  result <- run_prediction(design, coefficients, absorbed, with_variance, judge, settings)
+complete_by_solves <- function(result, object, design, with_variance, judge, settings) {
+  solution <- fit_solution(object)
+  coefficients <- solution_coefficients(object)
   # Counting connected components finds every null vector only for two factors.
-  unsure <- judge && !is_rank_exact(object)
-  if (absorbed$iteratively && (with_variance || unsure)) {
-    solved <- solve_absorbed(object, design, coefficients, with_variance, settings)
-    if (with_variance) result$variance <- result$variance + solved$variance
-    if (unsure && !is.null(solved)) {
-      absorbed$null_space <- solved$null_space
-      result$estimable <- result$estimable &
-        run_prediction(design, coefficients, absorbed, FALSE, TRUE, settings)$estimable
-    }
-  }
-  if (judge) {
-    groups <- design$absorbed$variables[seq_along(object$options$absorb)]
-    result$estimable[!stats::complete.cases(groups)] <- FALSE
+  unsure <- judge && length(object$recipe$absorbed$terms) > 2L
+  solved <- if (with_variance || unsure) solve_absorbed(object, design, coefficients, with_variance, settings)
+  if (with_variance) result$variance <- result$variance + solved$variance
+  if (unsure && !is.null(solved)) {
+    solution$null_space <- solved$null_space
+    result$estimable <- result$estimable &
+      run_prediction(design, coefficients, solution, FALSE, TRUE, settings)$estimable
   }
   result
 }

@@ -1,5 +1,5 @@
-# Sorts constraints into those that choose a solution and those that restrict the model. The result is a plan,
-# which a fit keeps in its `constraint`. Its systems are those of constrain-read.R.
+# Sorts constraints into those that choose a solution and those that restrict the model. The result is a plan. A fit
+# keeps the first kind in its `report`, and the second in its `constraint`. Systems are described in constrain-read.R.
 #   kind, labels        how the solution is chosen: "linear", "minimum_norm", "drop", or `NULL` if that is left open
 #   identifying         under "linear", the equations that choose it
 #   restrictions        independent estimable equations, which the user gave as `restriction_labels`
@@ -7,9 +7,26 @@
 #   active              once fitted, the positions of the inequalities that hold with equality
 #   in_call             flag: do all that restrict the model come from the fit's call?
 
-plan_fields <- c(
-  "kind", "labels", "identifying", "restrictions", "restriction_labels", "inequalities", "inequality_labels", "in_call"
-)
+#' The part of a plan that restricts the model; `NULL` if it has none
+#'
+#' @param plan Plan or `NULL`.
+#' @noRd
+restricting_part <- function(plan) {
+  fields <- c("restrictions", "restriction_labels", "inequalities", "inequality_labels", "active", "in_call")
+  if (NROW(plan$restrictions) + NROW(plan$inequalities) > 0L) plan[intersect(fields, names(plan))]
+}
+
+#' The part of a plan that chooses a solution, for [with_report()]
+#'
+#' @inheritParams restricting_part
+#' @param aliased String: the kind of solution if the plan leaves that open.
+#' @noRd
+report_choice <- function(plan, aliased = "drop") {
+  if (length(plan$labels) > 0L) {
+    return(list(kind = plan$kind, identifying = plan$identifying, labels = plan$labels))
+  }
+  list(kind = aliased, labels = if (aliased == "minimum_norm") keyword_labels[["minimum_norm"]])
+}
 
 #' The plan for a fit's earlier constraints together with new ones
 #'
@@ -24,10 +41,11 @@ plan_constraints <- function(given, object, in_call = FALSE) {
   may_leave_open <- in_call || NROW(given$inequalities) > 0L
   kept_solution <- may_leave_open && nrow(parts$identifying) == 0L
   if (kept_solution) {
-    plan <- list(kind = earlier$kind, labels = earlier$labels, identifying = earlier$identifying)
+    report <- fit_report(object)
+    plan <- list(kind = report$kind, labels = report$labels, identifying = report$identifying)
   }
   check_consistent(given, object, if (kept_solution) plan$identifying)
-  if (!kept_solution && nrow(parts$identifying) < length(object$solution$dependent)) {
+  if (!kept_solution && nrow(parts$identifying) < length(aliased_columns(object))) {
     abort_unidentified(object, parts$elimination)
   }
   plan$restrictions <- independent_equations(rbind(earlier$restrictions, parts$restrictions))$reduced
@@ -151,8 +169,9 @@ constraint_remarks <- function(object) {
   plan <- object$constraint
   restricting <- c(plan$restriction_labels, plan$inequality_labels)
   active <- rownames(plan$inequalities)[plan$active]
+  identifying <- fit_report(object)$labels
   c(
-    if (!all(plan$labels %in% restricting)) paste0("Constraints: ", list_constraints(plan$labels), "."),
+    if (!all(identifying %in% restricting)) paste0("Constraints: ", list_constraints(identifying), "."),
     if (length(restricting) > 0L) paste0("The model was fitted under: ", list_constraints(restricting), "."),
     if (length(active) > 0L) {
       paste0(

@@ -101,7 +101,7 @@ labelled <- function(system, labels) {
 keyword_equations <- function(keyword, object) {
   functions <- switch(keyword,
     minimum_norm = t(null_space(object)),
-    drop = unit_functions(object$solution$dependent, length(object$recipe$names)),
+    drop = unit_functions(aliased_columns(object), length(object$recipe$names)),
     level_functions(keyword, object)
   )
   if (NROW(functions) > 0L) unname(cbind(0, functions))

@@ -20,9 +20,10 @@ constrained_problem <- function(problem, recipe, terms, options) {
     abort("constraints", "Give `constraints` as text, a matrix, or list(matrix, rhs = , direction = ).")
   }
   # Which constraints are estimable depends on the design's null space, but not on the fit.
+  aliasing <- run_core(problem, recipe$names, options$control, wanted = "aliasing")
   unfitted <- list(
     coefficients = numeric(length(recipe$names)), recipe = recipe, terms = terms, options = options,
-    solution = core_solution(run_core(problem, recipe$names, options$control, wanted = "aliasing")),
+    solution = core_solution(aliasing), report = list(hidden = as.integer(aliasing$absorbed_columns)),
     format_version = format_version
   )
   class(unfitted) <- "keenglm"
@@ -73,10 +74,9 @@ core_constraints <- function(plan) {
 #' @return `core`, with its plan as `constraint`, and the number of coefficients that are `tied` to the others.
 #' @noRd
 with_binding <- function(core, plan) {
-  plan <- plan[intersect(plan_fields, names(plan))]
   positions <- as.integer(core$binding) - NROW(plan$restrictions)
   plan$active <- positions[positions > 0L]
-  core$constraint <- plan
+  core$constraint <- restricting_part(plan)
   system <- binding_equations(plan)
   if (NROW(system) == 0L) {
     return(core)
@@ -99,7 +99,8 @@ with_binding <- function(core, plan) {
 #' @param core List from [run_core()].
 #' @noRd
 core_rank <- function(core) {
-  length(core$coefficients) - length(core$dependent) - sum(core$tied) + absorbed_rank(core)
+  hidden <- core$absorbed_columns
+  as.integer(length(core$centre) - hidden - sum(core$dependent > hidden) - sum(core$tied) + core$absorbed_rank)
 }
 
 #' The core's fit with another covariance
@@ -186,8 +187,7 @@ refit_restricted <- function(object, plan) {
   refitted <- assemble_fit(core, problem, object$family, object$recipe, object$options, list(terms = object$terms))
   changed <- c(
     "coefficients", "residuals", "fitted.values", "rank", "linear.predictors", "deviance", "aic", "iter", "weights",
-    "df.residual", "converged", "boundary", "totals", "status", "notes", "solution", "constraint", "fingerprint",
-    "absorbed"
+    "df.residual", "converged", "boundary", "totals", "status", "notes", "solution", "constraint", "fingerprint"
   )
   class(object) <- NULL
   for (part in changed) object[[part]] <- refitted[[part]]
@@ -211,6 +211,6 @@ reduce_bias_within <- function(problem, plan, solution, fit_core) {
   core$coefficients <- space$origin + drop(space$basis %*% core$coefficients)
   shared <- c("dependent", "null_space", "centre", "norms")
   core[shared] <- solution[shared]
-  core[c("constraint", "tied")] <- list(plan, nrow(plan$restrictions))
+  core[c("constraint", "tied")] <- list(restricting_part(plan), nrow(plan$restrictions))
   with_covariance(core, covariance)
 }

@@ -63,19 +63,20 @@ constrain.default <- function(object, constraints, rhs = 0, refit = FALSE, ..., 
   object <- as_keenglm(object)
   refit <- check_flag(refit, "refit")
   if (is_string(constraints) && constraints %in% c("minimum_norm", "drop") && identical(rhs, 0) && is.null(direction)) {
-    return(with_solution(object, NULL, constraints))
+    return(with_report(object, report_choice(NULL, constraints)))
   }
   plan <- plan_constraints(read_constraints(object, constraints, rhs, direction), object)
   check_firth_constraints(plan, object$options)
   if (!changes_fit(plan, object)) {
-    object$constraint[names(plan)] <- plan
-    return(with_solution(object, plan))
+    plan$active <- object$constraint$active
+    object$constraint <- restricting_part(plan)
+    return(with_report(object, report_choice(plan)))
   }
   if (!refit) abort_changed_fit(plan, object)
   check_same_clusters(object)
   restrict <- function(object) refit_restricted(object, plan)
   object <- if (inherits(object, "keenglm_nb")) refit_with_theta(object, restrict) else restrict(object)
-  renew_inference(with_solution(object, plan))
+  renew_inference(with_report(object, report_choice(plan)))
 }
 
 #' Signal that constraints need a refit that was not asked for
@@ -89,162 +90,7 @@ abort_changed_fit <- function(plan, object) {
     abort("constraints", "These inequalities would change the fit, which does not meet them. Set refit = TRUE.")
   }
   abort(
-    "constraints", "These constraints would change the fit: the model needs ", length(object$solution$dependent),
+    "constraints", "These constraints would change the fit: the model needs ", length(aliased_columns(object)),
     " to identify it, and ", added, " of those given would restrict it. Remove what is estimable, or set refit = TRUE."
   )
-}
-
-#' A fit with the solution that a plan chooses
-#'
-#' @inheritParams abort_changed_fit
-#' @param aliased String: the kind of solution if the plan leaves that open.
-#' @noRd
-with_solution <- function(object, plan, aliased = "drop") {
-  if (!is.object(object)) class(object) <- fit_class(object, FALSE)
-  kind <- if (length(plan$labels) > 0L) plan$kind else aliased
-  pinned <- plan$identifying
-  object <- switch(kind,
-    minimum_norm = minimum_norm_solution(object),
-    drop = drop_solution(object),
-    move_solution(object, null_vectors(object), pinned[, -1L, drop = FALSE], pinned[, 1L], kind, plan$labels)
-  )
-  if (!is.null(object$constraint)) {
-    object$constraint[c("identifying", "labels")] <- list(pinned, plan$labels %||% object$constraint$labels)
-  }
-  object
-}
-
-#' A fit with the solution of least length
-#'
-#' @param object Fit.
-#' @noRd
-minimum_norm_solution <- function(object) {
-  null <- null_space(object)
-  move_solution(object, null, t(null), numeric(ncol(null)), "minimum_norm", "minimum norm")
-}
-
-#' A fit with `NA` for aliased columns
-#'
-#' @param object Fit.
-#' @noRd
-drop_solution <- function(object) {
-  dependent <- object$solution$dependent
-  if (!is_restricted(object)) {
-    object$coefficients[] <- pivoted_coefficients(object)
-    if (!is.null(object$constraint)) {
-      if (!is.null(object$status)) object$status$separation$infinite <- solution_infinite(object)
-      object$constraint <- NULL
-      if (!is.null(object$deviance)) {
-        object[qr_components] <- stored_triangle(object)
-        class(object) <- fit_class(object, TRUE)
-      }
-    }
-  } else {
-    units <- unit_functions(dependent, length(object$coefficients))
-    object <- move_solution(object, null_vectors(object), units, numeric(length(dependent)), "drop", NULL)
-  }
-  object$coefficients[dependent] <- NA
-  object
-}
-
-#' Move a fit's solution within the null space until it meets constraints
-#'
-#' @param object Fit.
-#' @param directions Matrix whose columns span the null space.
-#' @param constraints Matrix with a row for each; its product with `directions` is the identity.
-#' @param rhs Numeric vector.
-#' @param kind String: "minimum_norm", "linear" or "drop".
-#' @param labels Character vector: the constraints in words.
-#' @noRd
-move_solution <- function(object, directions, constraints, rhs, kind, labels) {
-  # A second pass removes the rounding of the first, which matters when columns differ much in scale.
-  project <- function(values, target = 0) {
-    for (pass in 1:2) values <- values - directions %*% (constraints %*% values - target)
-    values
-  }
-  names <- object$recipe$names
-  coefficients <- drop(project(fit_coefficients(object), rhs))
-  pinned <- fixed_coefficients(object, directions, constraints, rhs)
-  fixed <- pinned$positions
-  coefficients[fixed] <- pinned$values
-  covariance <- moved_covariance(solution_covariance(object$solution), directions, constraints, project, fixed)
-
-  constraint <- object$constraint
-  constraint$solution_infinite <- infinite <- solution_infinite(object)
-  if (isTRUE(object$solution$diverges)) {
-    object$status$separation$infinite[] <- moved_infinite(infinite, project, fixed)
-  }
-  move <- list(directions = directions, constraints = constraints, fixed = fixed)
-  constraint[c("kind", "labels", "covariance", "move")] <- list(kind, labels, covariance, move)
-  object$constraint <- constraint
-  object$coefficients <- with_names(coefficients, names)
-  object[intersect(qr_components, names(object))] <- list(NULL)
-  class(object) <- fit_class(object, FALSE)
-  object
-}
-
-#' A covariance of a fit's solution, as that of its reported coefficients
-#'
-#' @param covariance Covariance.
-#' @param object Fit.
-#' @noRd
-reported_covariance <- function(covariance, object) {
-  if (is.null(object$constraint$covariance)) {
-    return(covariance)
-  }
-  move <- object$constraint$move %||% abort_input("An earlier release saved this fit. Use constrain() on it again.")
-  project <- function(values) {
-    for (pass in 1:2) values <- values - move$directions %*% (move$constraints %*% values)
-    values
-  }
-  moved_covariance(covariance, move$directions, move$constraints, project, move$fixed)
-}
-
-#' The covariance of a solution that has moved
-#'
-#' @param covariance Covariance.
-#' @inheritParams move_solution
-#' @inheritParams moved_infinite
-#' @noRd
-moved_covariance <- function(covariance, directions, constraints, project, fixed) {
-  count <- length(covariance$variances)
-  kept <- replace(seq_len(count), fixed, 0L)
-  # A matrix can be projected twice, as the coefficients are. A large one takes an update of low rank instead.
-  if (count > widest_stored_covariance) {
-    return(with_variances(.Call(C_moved_covariance, covariance, directions, t(constraints), unit_rows(kept, count))))
-  }
-  matrix <- project(t(project(covariance_matrix(covariance)))) * tcrossprod(kept > 0L)
-  dense_covariance((matrix + t(matrix)) / 2)
-}
-
-#' The `positions` and `values` of the coefficients that constraints fix
-#'
-#' @inheritParams move_solution
-#' @noRd
-fixed_coefficients <- function(object, directions, constraints, rhs) {
-  binding <- binding_equations(object$constraint)
-  if (NROW(binding) > 0L) {
-    solved <- solve_equations(rbind(binding, cbind(rhs, constraints)), object$solution$norms)
-    alone <- rowSums(solved$reduced[, -1L, drop = FALSE] != 0) == 1
-    return(list(positions = solved$pivots[alone], values = solved$reduced[alone, 1L] + 0))
-  }
-  rows <- which(abs(rowSums(directions * t(constraints)) - 1) < 1e-9)
-  units <- unit_functions(rows, nrow(directions))
-  free <- units - directions[rows, , drop = FALSE] %*% constraints
-  size <- units + abs(directions[rows, , drop = FALSE]) %*% abs(constraints)
-  rows <- rows[rowSums(abs(free) > 1e-12 * size) == 0]
-  list(positions = rows, values = directions[rows, , drop = FALSE] %*% rhs)
-}
-
-#' Which coefficients are infinite after a move: all those that draw on an infinite one
-#'
-#' @param infinite Numeric vector, as in [separation()].
-#' @param project Function that moves the columns of a matrix.
-#' @param fixed Integer positions of the fixed coefficients.
-#' @noRd
-moved_infinite <- function(infinite, project, fixed) {
-  sources <- which(is.na(infinite) | infinite != 0)
-  shares <- project(outer(seq_along(infinite), sources, "==") + 0)
-  shares[fixed, ] <- 0
-  rowSums(ifelse(abs(shares) > 1e-12, t(t(shares) * infinite[sources]), 0))
 }

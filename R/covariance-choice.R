@@ -115,6 +115,7 @@ with_vcov <- function(object, vcov, original = object, name = "vcov") {
   if (is.null(vcov)) {
     return(object)
   }
+  object <- in_current_format(object)
   if (name == "vcov" && !is.character(vcov) && !inherits(vcov, "formula")) {
     given <- dense_covariance(given_covariance(vcov, object, original))
     object$inference <- list(type = "given", covariance = given, scale = 1)
@@ -193,6 +194,9 @@ chosen_covariance <- function(object) {
 centred_covariance <- function(object) {
   solution <- fit_solution(object)
   covariance <- fit_inference(object)$covariance %||% solution_covariance(solution)
+  if (covariance_size(covariance) < length(solution$centre)) {
+    abort_input("This covariance is of the slopes alone, and not of the absorbed effects. Use vcov = \"expected\".")
+  }
   if (!is.null(covariance$centre) || all(solution$centre == 0)) {
     return(covariance)
   }

@@ -38,12 +38,13 @@ with_inference <- function(object, choice, problem, groups = NULL) {
   object
 }
 
-#' The coefficients that were fitted, whatever edits the user has made
+#' All the coefficients that were fitted, whatever edits the user has made
 #'
 #' @param object Fit.
 #' @noRd
 fitted_coefficients <- function(object) {
-  pivoted_coefficients(object, fit_fingerprint(object)[[1L]]$coefficients %||% fit_coefficients(object))
+  solution <- fit_solution(object)
+  zero_dependent(solution$coefficients, solution)
 }
 
 #' The inverse of the observed information, from a fit that starts at the estimate
@@ -55,17 +56,17 @@ observed_covariance <- function(object, problem) {
   if (firth && is_restricted(object)) {
     abort_input("A bias-reduced fit under restrictions has no observed information. Use another `vcov`.")
   }
-  start <- if (!isTRUE(fit_solution(object)$diverges)) fitted_coefficients(object)
+  start <- if (!isTRUE(fit_solution(object)$diverges)) fitted_coefficients(object)[reported_positions(object)]
   control <- object$options$control
   control$trace <- FALSE
   problem$trace <- NULL
   problem$constraints <- if (is_restricted(object)) object$constraint
-  problem$absorbed_start <- object[["absorbed"]]$coefficients
+  problem$absorbed_start <- fit_solution(object)$coefficients[seq_len(fit_report(object)$hidden)]
   core <- run_core(
     problem, object$recipe$names, control, start, firth,
     null_has_intercept = NA, wanted = c("covariance", "observed")
   )
-  solution_covariance(core_solution(core))
+  without_hidden(solution_covariance(core_solution(core)), object)
 }
 
 #' A sandwich: its `covariance`, `scale` and `notes`
@@ -74,17 +75,17 @@ observed_covariance <- function(object, problem) {
 #' @inheritParams with_inference
 #' @noRd
 robust_covariance <- function(object, type, problem, groups) {
-  absorbed <- object[["absorbed"]]
-  joint <- absorbed %||% fit_solution(object)
-  reported <- length(absorbed$coefficients) + seq_along(object$coefficients)
+  joint <- fit_solution(object)
+  absorbed <- fit_report(object)$hidden > 0L
+  reported <- reported_positions(object)
   leverage_power <- match(type, c("HC2", "HC3"), 0L)
-  if (leverage_power > 0L && isTRUE(absorbed$iteratively)) {
+  if (leverage_power > 0L && isTRUE(joint$iterative)) {
     abort_input(type, " needs leverages, each of which costs a solve with several large absorbed factors. Use HC1.")
   }
   # A few columns of the bread give the slopes' part, at a cost that does not grow with the levels.
-  by_columns <- !is.null(absorbed) && leverage_power == 0L
+  by_columns <- absorbed && leverage_power == 0L
   request <- list(
-    coefficients = c(absorbed$coefficients, fitted_coefficients(object)), leverage_power = leverage_power,
+    coefficients = fitted_coefficients(object), leverage_power = leverage_power,
     bread = if (by_columns) columns_as_root(joint, reported) else joint$covariance, groupings = groups$groupings,
     rows = groups$rows %||% 0
   )
@@ -93,15 +94,16 @@ robust_covariance <- function(object, type, problem, groups) {
   if (anyNA(list(core$gram, core$covariance$core, core$covariance$sparse_partner$values), recursive = TRUE)) {
     abort("numerical", "Some rows have no finite score, so there is no robust covariance. Try another link.")
   }
-  covariance <- if (is.null(absorbed)) {
+  covariance <- if (!absorbed) {
     with_variances(core$covariance, joint$centre)
   } else if (by_columns) {
-    stand_ins <- fit_solution(object)$covariance$variances * !solution_infinite(object) %in% 0
+    infinite <- !solution_infinite(object) %in% 0
+    stand_ins <- if (any(infinite)) model_variances(object) * infinite else 0
     dense_covariance((core$gram + t(core$gram)) / 2 + diag(stand_ins, length(reported)))
   } else {
     dense_covariance(covariance_matrix(mapped_covariance(core$covariance, unit_rows(reported, length(joint$centre)))))
   }
-  covariance$centre <- fit_solution(object)$centre
+  covariance$centre <- reported_solution(object)$centre
   found <- list(covariance = covariance)
   if (length(groups$counts) > 1L) found <- semidefinite_covariance(covariance, object)
   # With no residual degrees of freedom every score is 0, and says nothing.
@@ -112,7 +114,7 @@ robust_covariance <- function(object, type, problem, groups) {
 
 #' A covariance that is nothing but a `root`, made of some columns of another
 #'
-#' @param joint The `absorbed` field of a fit.
+#' @param joint The `solution` field of a fit.
 #' @param columns Integer positions.
 #' @noRd
 columns_as_root <- function(joint, columns) {
@@ -159,7 +161,7 @@ leverage_note <- function(count, type) {
 #' @noRd
 semidefinite_covariance <- function(covariance, object) {
   infinite <- solution_infinite(object)
-  free <- which(fit_solution(object)$covariance$variances > 0 & infinite %in% 0)
+  free <- which(model_variances(object) > 0 & infinite %in% 0)
   fault <- "Clustering several ways gave a covariance that is not positive semi-definite. "
   remedy <- " Cluster by fewer terms to avoid this."
   if (length(free) > widest_stored_covariance) {
@@ -168,7 +170,7 @@ semidefinite_covariance <- function(covariance, object) {
     done <- paste0("The negative variances of ", enumerate(object$recipe$names[negative]), " were set to NaN.")
     return(list(covariance = covariance, notes = if (length(negative) > 0L) paste0(fault, done, remedy)))
   }
-  lacking <- negative_root(covariance_matrix(covariance, free), sqrt(fit_solution(object)$covariance$variances[free]))
+  lacking <- negative_root(covariance_matrix(covariance, free), sqrt(model_variances(object)[free]))
   if (is.null(lacking)) {
     return(list(covariance = covariance))
   }
@@ -199,4 +201,12 @@ negative_root <- function(matrix, units) {
   parts <- eigen(matrix / tcrossprod(units), TRUE)
   negative <- parts$values < 0
   units * t(t(parts$vectors[, negative, drop = FALSE]) * sqrt(-parts$values[negative]))
+}
+
+#' The variances of a fit's reported coefficients under the expected information, before any move
+#'
+#' @param object Fit.
+#' @noRd
+model_variances <- function(object) {
+  without_hidden(solution_covariance(fit_solution(object)), object)$variances
 }

@@ -9,7 +9,7 @@
 #' @param object Fit.
 #' @noRd
 fit_covariance <- function(object) {
-  in_current_format(object)$constraint$covariance %||% solution_covariance(fit_solution(object))
+  fit_report(object)$move$result %||% reported_covariance(solution_covariance(fit_solution(object)), object)
 }
 
 #' The covariance of the solution with 0 for each dependent column, whatever the constraints
@@ -18,6 +18,14 @@ fit_covariance <- function(object) {
 #' @noRd
 solution_covariance <- function(solution) {
   c(solution$covariance, list(centre = solution$centre))
+}
+
+#' The number of coefficients that a covariance is of
+#'
+#' @param covariance Covariance.
+#' @noRd
+covariance_size <- function(covariance) {
+  nrow(covariance$root)
 }
 
 #' A matrix as a covariance
@@ -62,7 +70,7 @@ mapped_covariance <- function(covariance, functions, centre = NULL) {
 #' @param names Character names of those, or `NULL`.
 #' @noRd
 covariance_matrix <- function(covariance, columns = NULL, names = NULL) {
-  functions <- if (!is.null(columns)) unit_rows(columns, length(covariance$variances))
+  functions <- if (!is.null(columns)) unit_rows(columns, covariance_size(covariance))
   .Call(C_covariance_matrix, covariance, functions, names, runtime_settings())
 }
 
@@ -71,7 +79,7 @@ covariance_matrix <- function(covariance, columns = NULL, names = NULL) {
 #' @inheritParams covariance_matrix
 #' @noRd
 covariance_columns <- function(covariance, columns) {
-  .Call(C_covariance_times, covariance, unit_rows(columns, length(covariance$variances)))
+  .Call(C_covariance_times, covariance, unit_rows(columns, covariance_size(covariance)))
 }
 
 #' The variances of linear functions of the coefficients

@@ -36,7 +36,7 @@ estimable.default <- function(object, functions, level = 0.95, ..., vcov = NULL)
   quantile <- wald_quantile(level, df)
   verdict <- unname(rowSums(null_products(functions, fit) != 0) == 0)
   estimate <- as.vector(functions %*% fit_coefficients(fit)) + read$constant
-  covariance <- fit_inference(fit)$covariance %||% solution_covariance(fit$solution)
+  covariance <- without_hidden(fit_inference(fit)$covariance %||% solution_covariance(fit$solution), fit)
   variance <- covariance_scale(fit) * function_variances(covariance, functions)
   se <- sqrt(pmax(unname(variance), 0))
   estimate[!verdict] <- NA
@@ -49,14 +49,6 @@ estimable.default <- function(object, functions, level = 0.95, ..., vcov = NULL)
     conf.high = estimate + quantile * se,
     row.names = if (!is.null(rownames(functions))) make.unique(paste(rownames(functions)))
   )
-}
-
-#' Which coefficients of a fit's `solution` are infinite, in the form of [separation()]
-#'
-#' @param object Fit.
-#' @noRd
-solution_infinite <- function(object) {
-  object$constraint$solution_infinite %||% object$status$separation$infinite %||% numeric(length(object$coefficients))
 }
 
 #' A matrix product in which what cancels to within rounding is exactly 0

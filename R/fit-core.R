@@ -51,7 +51,25 @@ run_core <- function(problem, names, control, start = NULL, firth = FALSE,
   )
   by_closures <- in_memory && is.null(problem$engine$distribution)
   core <- if (by_closures) fit_by_closures(problem, options, settings) else .Call(C_fit, problem, options, settings)
-  split_absorbed(if (is.null(problem$constraints)) core else with_binding(core, problem$constraints))
+  hidden <- core$absorbed_columns
+  if (hidden > 0 && isTRUE(core$separated$count >= core$survey$rows)) {
+    abort_input(
+      "Every row is separated, so nothing is left to fit: the absorbed effects and the predictors fit the response ",
+      "exactly. Check that it varies within the levels, or absorb fewer terms."
+    )
+  }
+  core$absorbed_rank <- as.integer(hidden - sum(core$dependent <= hidden))
+  core$exact_rank <- hidden == 0 || !identical(core$solver, "iterative") || length(problem$design$absorbed$terms) == 2L
+  if (is.null(problem$constraints)) core else with_binding(core, problem$constraints)
+}
+
+#' The reported columns' part of a vector in the core's result
+#'
+#' @param values Vector with a value for each of the core's columns, or `NULL`.
+#' @param core List from [run_core()].
+#' @noRd
+reported_part <- function(values, core) {
+  if (core$absorbed_columns == 0) values else values[-seq_len(core$absorbed_columns)]
 }
 
 #' Does a design have an intercept, or absorbed terms in its place?

@@ -2,7 +2,7 @@
 # table, which may be changed by reference; and without its model frame it evaluates them again. So they are
 # compared with the fit's `fingerprint` whenever they are read.
 #
-# A fingerprint is a list of probes: `coefficients`, any `absorbed` ones, and the `eta` that the data gave for them,
+# A fingerprint is a list of probes: `coefficients`, and the `eta` that the data gave for them,
 # offset included. The first probe is the fit itself, and so costs no pass over the data.
 
 #' A vector or matrix that shares no memory with the user's, or `NULL`
@@ -36,13 +36,13 @@ make_fingerprint <- function(core, problem) {
     return(NULL)
   }
   probes <- list(list(coefficients = core$coefficients, eta = core$eta))
-  probes[[1L]]$absorbed <- core[["absorbed"]]$coefficients
   # A change in a column whose coefficient is 0, or nearly so, would not show in the linear predictor.
-  effects <- abs(core$coefficients) * core$norms
+  norms <- reported_part(core$norms, core)
+  effects <- abs(reported_part(core$coefficients, core)) * norms
   hidden <- effects <= 1e-6 * max(effects, 0)
   if (isTRUE(any(hidden))) {
     # Unequal multipliers, so that the levels of a factor stay distinct.
-    coefficients <- hidden * sqrt(seq_along(hidden) + 1) / (core$norms + (core$norms == 0))
+    coefficients <- hidden * sqrt(seq_along(hidden) + 1) / (norms + (norms == 0))
     eta <- design_product(problem$design, coefficients) + (problem$response$offset %||% 0)
     probes[[2L]] <- list(coefficients = coefficients, eta = eta)
   }
@@ -87,7 +87,7 @@ has_same_predictors <- function(object, data) {
     return(FALSE)
   }
   matches <- function(probe) {
-    gaps <- abs(design_product(design, c(probe$absorbed, probe$coefficients)) + offset - probe$eta)
+    gaps <- abs(design_product(design, probe$coefficients) + offset - probe$eta)
     # A row of weight 0 may have an infinite offset.
     if (anyNA(gaps)) gaps[!is.finite(probe$eta)] <- 0
     if (anyNA(gaps)) {
@@ -97,8 +97,10 @@ has_same_predictors <- function(object, data) {
     # Another machine, or a basis such as poly() evaluated again, rounds differently; and terms may cancel.
     cancelling <- function() {
       row <- if (is.data.frame(data)) take_rows(data, worst) else data[worst, , drop = FALSE]
-      terms <- abs(design_matrix(fit_design(object, row), object$recipe$names)) + abs(object$solution$centre)
-      1e-12 * sum(terms * abs(probe$coefficients), max(abs(probe$absorbed %||% 0)))
+      terms <- abs(design_matrix(fit_design(object, row), object$recipe$names)) + abs(reported_solution(object)$centre)
+      sizes <- abs(probe$coefficients)
+      reported <- utils::tail(seq_along(sizes), length(terms))
+      1e-12 * sum(terms * sizes[reported], max(replace(sizes, reported, 0), 0))
     }
     excess <- gaps[[worst]] - if (gaps[[worst]] > 0) 1e-9 * finite_size(probe$eta) else 0
     is.finite(excess) && (excess <= 0 || excess <= cancelling())

@@ -42,6 +42,7 @@ assemble_fit <- function(core, problem, family, recipe, options, context = list(
   status <- fit_status(core, recipe$names, totals$adjusted)
   coefficients <- core$coefficients
   coefficients[core$dependent] <- NA
+  coefficients <- reported_part(coefficients, core)
   names(coefficients) <- recipe$names
   # The core leaves the saturated part out of a gamma's deviance.
   adjustment <- if (totals$adjusted) totals$gamma_adjustment else 0
@@ -57,13 +58,14 @@ assemble_fit <- function(core, problem, family, recipe, options, context = list(
     df.residual = rows - rank, df.null = rows - has_intercept,
     y = if (!is.null(core$eta)) with_names(copy_column(response$y), labels),
     converged = status$converged, boundary = status$boundary_count > 0,
-    format_version = format_version, recipe = recipe, solution = core_solution(core), totals = totals,
+    format_version = format_version, recipe = recipe, solution = core_solution(core),
+    report = list(hidden = as.integer(core$absorbed_columns), kind = "drop"), totals = totals,
     status = status, options = options, fingerprint = make_fingerprint(core, problem), package = package_anchor
   )
   if (!is.null(context[["offset"]])) context$offset <- copy_column(context$offset)
-  fit$absorbed <- core[["absorbed"]]
   fit <- c(fit, stored_triangle(fit, core$triangle), context)
   fit$constraint <- core$constraint
+  fit$plan <- problem$constraints
   if (!is.null(response$frequency)) {
     fit$frequency <- copy_column(response$frequency)
     fit$totals$repeated <- TRUE
@@ -77,17 +79,6 @@ assemble_fit <- function(core, problem, family, recipe, options, context = list(
   }
   raise_notes(fit$notes)
   in_glm_order(fit)
-}
-
-#' The `solution` field of a fit
-#'
-#' @inheritParams assemble_fit
-#' @noRd
-core_solution <- function(core) {
-  list(
-    covariance = c(core$covariance, list(variances = core$variances)), dependent = as.integer(core$dependent),
-    null_space = core$null_space, centre = core$centre, norms = core$norms, diverges = !is.null(core$separated)
-  )
 }
 
 #' The `totals` field of a fit
@@ -108,24 +99,27 @@ fit_totals <- function(core, problem, family, rank, dispersion) {
   )
 }
 
-#' Give a fit its class, and the solution that the user asked for
+#' Give a fit its class, and report the solution that the user asked for
 #'
 #' @param fit List from [assemble_fit()].
 #' @param aliased String: "drop" or "minimum_norm".
+#' @param plan Plan for the constraints in the call, or `NULL`.
 #' @noRd
-finish_fit <- function(fit, aliased) {
-  class(fit) <- fit_class(fit, TRUE)
-  if (aliased == "drop" && is.null(fit$constraint)) fit else with_solution(fit, fit$constraint, aliased)
+finish_fit <- function(fit, aliased, plan = fit[["plan"]]) {
+  force(plan)
+  fit$plan <- NULL
+  class(fit) <- fit_class(fit)
+  if (aliased == "drop" && is.null(plan)) fit else with_report(fit, report_choice(plan, aliased))
 }
 
-#' The class of a fit
+#' The class of a fit. It inherits from `glm` only if it reports all its coefficients as `glm()` would
 #'
 #' @param fit Fit, perhaps without its class.
-#' @param like_glm Flag: are its coefficients those of `glm()`, with `NA` for aliased columns?
 #' @noRd
-fit_class <- function(fit, like_glm) {
+fit_class <- function(fit) {
   has_theta <- !is.null(.subset2(fit, "theta"))
-  like_glm <- like_glm && is.null(.subset2(fit, "absorbed"))
+  report <- .subset2(fit, "report")
+  like_glm <- report$hidden == 0L && is.null(report$move) && !is.null(.subset2(fit, "deviance"))
   c(if (has_theta) "keenglm_nb", "keenglm", if (like_glm) c(if (has_theta) "negbin", "glm", "lm"))
 }
 
@@ -136,9 +130,10 @@ fit_class <- function(fit, like_glm) {
 #' @param singular_ok Flag.
 #' @noRd
 check_singular <- function(core, names, singular_ok) {
-  if (!check_flag(singular_ok, "singular.ok") && length(core$dependent) > 0L) {
+  aliased <- core$dependent[core$dependent > core$absorbed_columns] - core$absorbed_columns
+  if (!check_flag(singular_ok, "singular.ok") && length(aliased) > 0L) {
     abort_input(
-      "A singular fit was encountered: ", enumerate(names[core$dependent], quote = "`"),
+      "A singular fit was encountered: ", enumerate(names[aliased], quote = "`"),
       " can be written in terms of earlier columns. Drop them, or set singular.ok = TRUE."
     )
   }

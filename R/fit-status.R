@@ -12,7 +12,7 @@ fit_status <- function(core, names, adjusted) {
   separated <- core$separated
   boundary <- core$boundary
   converged <- core$stop == "converged"
-  infinite <- core$infinite %||% numeric(length(names))
+  infinite <- reported_part(core$infinite, core) %||% numeric(length(names))
   # A gamma zero's likelihood is unbounded as its mean reaches 0, even at finite coefficients.
   unbounded <- adjusted && boundary$count > 0
   if (unbounded) {

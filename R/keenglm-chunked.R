@@ -89,7 +89,7 @@ keenglm_chunked <- function(formula, family = gaussian, chunks, ..., weights, of
   fit$replay <- list(dependent = character())
   if (is.na(fit$aic) && !startsWith(family$family, "quasi") && (is.null(native) || family$family == "binomial")) {
     whole <- core[c("deviance", "survey")]
-    whole$coefficients <- c(core[["absorbed"]]$coefficients, core$coefficients)
+    whole$coefficients <- core$coefficients
     parts <- do.call(cbind, ask_workers(job, "step_aic", whole))
     fit$aic <- sum(parts[1L, ]) + parts[[2L, 1L]] + 2 * fit$rank
   }

@@ -49,10 +49,11 @@ keenglm_model <- function(formula, family, coefficients, vcov, dispersion = NULL
     call = match.call(), terms = terms, xlevels = recipe$levels, contrasts = recipe$contrasts,
     format_version = format_version, recipe = recipe, options = list(coding = coding, dispersion = dispersion),
     totals = list(dispersion = dispersion %||% 1, estimated = FALSE, adjusted = FALSE, unknown = is.null(dispersion)),
-    package = package_anchor
+    report = list(hidden = 0L, kind = "drop"), package = package_anchor
   )
   model$solution <- list(
-    dependent = integer(), null_space = unit_rows(integer(), length(names)), centre = numeric(length(names))
+    coefficients = unname(model$coefficients), dependent = integer(),
+    null_space = unit_rows(integer(), length(names)), centre = numeric(length(names))
   )
   class(model) <- "keenglm"
   if (missing(vcov)) vcov <- NULL
@@ -101,7 +102,7 @@ with_p_star <- function(model, p_star, rank, places) {
     model$solution[c("dependent", "null_space")] <- list(echelon$dependent, as_sparse_rows(t(echelon$vectors)))
   }
   model$solution$covariance <- dense_covariance(diag(0), root, rowSums(root^2))
-  if (ncol(null) > 0L) minimum_norm_solution(model) else model
+  if (ncol(null) > 0L) with_report(model, report_choice(NULL, "minimum_norm")) else model
 }
 
 #' Stop unless the two parts of P* fit together, to the two digits that any printed figures have

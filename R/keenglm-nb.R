@@ -42,7 +42,8 @@ keenglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, 
   aliased <- check_aliased(aliased, poisson_fit$options$coding)
   fit <- estimate_theta(poisson_fit, link, init.theta)
   fit$call <- call
-  keep_components(add_inference(finish_fit(fit, aliased), fit_inference(poisson_fit), fit$model), model, x, y)
+  plan <- if (is_moved(poisson_fit)) fit_report(poisson_fit)
+  keep_components(add_inference(finish_fit(fit, aliased, plan), fit_inference(poisson_fit), fit$model), model, x, y)
 }
 
 #' The link of a count model, as a name or a link object
@@ -108,13 +109,15 @@ estimate_theta <- function(poisson_fit, link, initial) {
   options <- poisson_fit$options
   options$dispersion <- 1
   recipe <- poisson_fit$recipe
-  core <- list(coefficients = fit_coefficients(poisson_fit))
+  core <- list(coefficients = solution_coefficients(poisson_fit), absorbed_columns = fit_report(poisson_fit)$hidden)
   problem_at <- function(theta) {
-    start <- (core[["absorbed"]] %||% poisson_fit[["absorbed"]])$coefficients
+    start <- core$coefficients[seq_len(core$absorbed_columns)]
     at_theta <- make_problem(problem$design, problem$response, theta_family(theta, link))
     c(at_theta, list(absorbed_start = start, constraints = poisson_fit$constraint))
   }
-  fit_core <- function(problem, ...) run_core(problem, recipe$names, options$control, core$coefficients, ...)
+  fit_core <- function(problem, ...) {
+    run_core(problem, recipe$names, options$control, reported_part(core$coefficients, core), ...)
+  }
   estimate <- alternate_theta(poisson_fit, initial, function(theta) {
     core <<- fit_core(problem_at(theta), null_has_intercept = NA, wanted = "rows")
     core$mean

@@ -156,7 +156,7 @@ fit_problem <- function(object, rows = NULL) {
     etastart = if (is.null(native)) object$linear.predictors
   )
   problem <- make_problem(fit_design(object, rows), response, object$family, native)
-  problem$absorbed_start <- object[["absorbed"]]$coefficients
+  problem$absorbed_start <- fit_solution(object)$coefficients[seq_len(fit_report(object)$hidden)]
   problem
 }
 

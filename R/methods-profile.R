@@ -72,7 +72,7 @@ profile_base <- function(object, test, trace) {
   }
   base$estimate <- fit_coefficients(object)
   base$covariance <- fit_covariance(object)
-  if (!is.null(object$constraint) && (object$rank > absorbed_rank(object) || has_inequalities(object))) {
+  if (is_moved(object) && (object$rank > absorbed_rank(object) || has_inequalities(object))) {
     if (isTRUE(object$solution$diverges)) {
       abort_input("A separated fit cannot be profiled under constraints. Use aliased = \"drop\", without constraints.")
     }
@@ -90,10 +90,10 @@ profile_base <- function(object, test, trace) {
 #' @param covariance Its covariance, which spans them too unless an inequality is active.
 #' @noRd
 free_directions <- function(object, covariance) {
-  plan <- object$constraint
   if (has_inequalities(object)) {
-    identifying <- if (plan$kind == "linear") plan$identifying else keyword_equations(plan$kind, object)
-    return(solution_space(rbind(identifying, plan$restrictions), object$solution$norms)$basis)
+    report <- fit_report(object)
+    identifying <- if (report$kind == "linear") report$identifying else keyword_equations(report$kind, object)
+    return(solution_space(rbind(identifying, object$constraint$restrictions), reported_solution(object)$norms)$basis)
   }
   errors <- sqrt(covariance$variances)
   correlation <- covariance_matrix(covariance) / tcrossprod(ifelse(errors > 0, errors, 1))

@@ -43,7 +43,8 @@ refit_base <- function(object, action, penalized = FALSE) {
   list(
     problem = fit_problem(object), names = object$recipe$names, assign = object$recipe$assign, control = control,
     adjustment = if (object$totals$adjusted) object$totals$gamma_adjustment else 0,
-    estimate = if (!isTRUE(solution$diverges)) pivoted_coefficients(object), covariance = solution_covariance(solution),
+    estimate = if (!isTRUE(solution$diverges)) pivoted_coefficients(object),
+    covariance = without_hidden(solution_covariance(solution), object),
     constraints = if (is_restricted(object)) object$constraint, penalized = if (penalized) object
   )
 }
@@ -92,9 +93,10 @@ refit_in_basis <- function(base, basis, start = NULL, origin = NULL, shift = NUL
   core <- run_core(problem, character(count), base$control, start, null_has_intercept = NA, wanted = if (rows) "rows")
   list(
     deviance = if (base$adjustment == 0) max(core$deviance, 0) else core$deviance + base$adjustment,
-    rank = core_rank(core), coefficients = core$coefficients, converged = core$stop == "converged",
+    rank = core_rank(core), coefficients = reported_part(core$coefficients, core),
+    converged = core$stop == "converged",
     separated = !is.null(core$separated), residuals = core$residual, weights = core$weight,
-    design = if (rows) design_within(problem$design, problem$constraints$restrictions, core$norms) else problem$design
+    design = design_within(problem$design, if (rows) problem$constraints$restrictions, reported_part(core$norms, core))
   )
 }
 
@@ -181,7 +183,7 @@ model_design <- function(object) {
   if (has_inequalities(object)) {
     abort_input("The score is not 0 at an active inequality, so Rao's test does not apply. Use test = \"LRT\".")
   }
-  design_within(fit_design(object), object$constraint$restrictions, object$solution$norms)
+  design_within(fit_design(object), object$constraint$restrictions, reported_solution(object)$norms)
 }
 
 #' A design whose coefficients are those that some equations leave free

@@ -119,7 +119,7 @@ hatvalues.keenglm <- function(model, ...) {
 #' @inheritParams row_residuals
 #' @noRd
 row_leverages <- function(object) {
-  if (isTRUE(object[["absorbed"]]$iteratively)) {
+  if (isTRUE(fit_solution(object)$iterative)) {
     abort_input("With several large absorbed factors, each leverage costs a solve. Use predict(se.fit = TRUE).")
   }
   object$inference <- NULL

@@ -24,7 +24,7 @@
 summary.keenglm <- function(object, dispersion = NULL, correlation = FALSE, symbolic.cor = FALSE, ..., vcov = NULL) {
   check_fit(object)
   check_covariance_arguments(...)
-  object <- with_vcov(object, vcov)
+  object <- with_vcov(in_current_format(object), vcov, object)
   scale <- covariance_scale(object, dispersion)
   aliased <- is.na(object$coefficients)
   variances <- scale * chosen_covariance(object)$variances[!aliased]
@@ -61,7 +61,7 @@ widest_stored_covariance <- 1000L
 
 # All that vcov() reads of a fit.
 covariance_parts <- c(
-  "coefficients", "format_version", "recipe", "solution", "constraint", "totals", "options", "inference"
+  "coefficients", "format_version", "recipe", "solution", "report", "constraint", "totals", "options", "inference"
 )
 
 #' The chosen covariance of the coefficients that are not aliased, before its [covariance_scale()]
@@ -128,9 +128,7 @@ coefficient_table <- function(object, se, df) {
 #' @noRd
 has_no_test <- function(object) {
   untested <- replace(logical(length(object$coefficients)), which(is_infinite_coefficient(object)), TRUE)
-  if (is.null(object$constraint)) {
-    return(untested)
-  }
-  arbitrary <- object$constraint$kind == "minimum_norm" & is_unidentified(object)
-  untested | arbitrary | fit_covariance(object)$variances == 0
+  report <- fit_report(object)
+  if (report$kind == "minimum_norm") untested <- untested | is_unidentified(object)
+  replace(untested, report$move$fixed, TRUE)
 }

@@ -14,7 +14,14 @@
 #' p_star(fit)
 #' @export
 null_space <- function(object) {
-  object <- as_keenglm(object)
+  orthonormal_null_vectors(as_keenglm(object))
+}
+
+#' The work of [null_space()]
+#'
+#' @param object Fit, perhaps without its class.
+#' @noRd
+orthonormal_null_vectors <- function(object) {
   vectors <- null_vectors(object)
   # Rows of zeros stay out of the decomposition, so that they remain exact.
   involved <- is_unidentified(object)
@@ -61,7 +68,7 @@ centring_noise <- function(solution) {
 #' @param object Fit.
 #' @noRd
 null_products <- function(functions, object) {
-  solution <- fit_solution(object)
+  solution <- reported_solution(object)
   null <- solution$null_space
   products <- matrix(0, nrow(functions), length(null$counts))
   if (length(products) == 0L) {
@@ -86,7 +93,7 @@ null_products <- function(functions, object) {
 #' @param object Fit.
 #' @noRd
 is_unidentified <- function(object) {
-  replace(logical(length(object$coefficients)), fit_solution(object)$null_space$columns, TRUE)
+  replace(logical(length(object$coefficients)), reported_solution(object)$null_space$columns, TRUE)
 }
 
 #' A fit's null space in echelon form, perhaps with no columns
@@ -94,7 +101,7 @@ is_unidentified <- function(object) {
 #' @param object Fit.
 #' @noRd
 null_vectors <- function(object) {
-  null <- fit_solution(object)$null_space
+  null <- reported_solution(object)$null_space
   instead <- "Use estimable() to test functions; summary() marks the coefficients that are not estimable."
   check_dense_size(object, "The null space", instead, columns = length(null$counts))
   rows_as_columns(null)

@@ -48,11 +48,12 @@ get_loglikelihood.keenglm <- function(x, ...) {
 #' @exportS3Method insight::null_model
 null_model.keenglm <- function(model, ...) {
   of_terms <- names(model$call) %in% c("absorb", "constraints", "vcov")
-  if (!any(of_terms) && is.null(model$constraint)) {
+  if (!any(of_terms) && !is_moved(model)) {
     return(NextMethod())
   }
+  model <- in_current_format(model)
   model$call <- model$call[!of_terms]
-  model$constraint <- NULL
+  model$constraint <- model$report$move <- NULL
   insight::null_model(model, ...)
 }
 
@@ -119,7 +120,7 @@ ci.keenglm <- function(x, ci = 0.95, dof = NULL, method = NULL, ..., vcov = NULL
 #' @noRd
 is_profiled <- function(object) {
   regular <- isTRUE(object$converged) && !isTRUE(object$options$firth) && isTRUE(is.finite(object$deviance))
-  separated_under_constraints <- !is.null(object$constraint) && isTRUE(object$solution$diverges)
+  separated_under_constraints <- is_moved(object) && isTRUE(object$solution$diverges)
   regular && !separated_under_constraints && !is.null(object$fitted.values) && is.null(fit_inference(object))
 }
 

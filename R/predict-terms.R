@@ -62,7 +62,7 @@ term_rows <- function(object, newdata, na.action) {
     rows$unknown[rows$incomplete, ] <- TRUE
   }
   # The terms of a row that is not estimable would add up to an arbitrary number.
-  if (length(object$solution$dependent) > 0L) {
+  if (length(aliased_columns(object)) > 0L) {
     eta <- predict_new_rows(object, newdata, list(offset = 0), FALSE, na.action)$eta
     rows$unknown[setdiff(which(is.na(eta)), rows$incomplete), ] <- TRUE
   }

@@ -133,16 +133,14 @@ wald_quantile <- function(level, df) {
 #' @noRd
 predict_design <- function(object, design, with_variance, judge = TRUE) {
   settings <- runtime_settings(object$options$control$threads)
-  if (!is.null(design$absorbed)) {
-    if (with_variance && !is.null(fit_inference(object))) {
-      abort_input("This covariance is of the slopes alone, and not of the absorbed effects. Use vcov = \"expected\".")
-    }
-    return(predict_absorbed(object, design, with_variance, judge, settings))
-  }
   solution <- fit_solution(object)
   if (with_variance) solution$covariance <- centred_covariance(object)
-  design <- centre_design(design, solution$centre)
-  run_prediction(design, fit_coefficients(object), solution, with_variance, judge, settings)
+  design <- centre_design(design, solution$centre[reported_positions(object)])
+  result <- run_prediction(design, solution_coefficients(object), solution, with_variance, judge, settings)
+  if (isTRUE(solution$iterative)) result <- complete_by_solves(result, object, design, with_variance, judge, settings)
+  groups <- design$absorbed$variables[seq_along(object$options$absorb)]
+  if (judge && length(groups) > 0L) result$estimable[!stats::complete.cases(groups)] <- FALSE
+  result
 }
 
 #' The work of [predict_design()]
