@@ -121,3 +121,84 @@ absorbing <- list(
     })
   }
 )
+
+# Linear models, for which the peer is fixest::feols(), and a slope for each level.
+more_absorbing <- list(
+  wages = function() {
+    work <- worker_panel(1e6, poisson())
+    work$data$y <- log1p(work$data$y)
+    work$family <- gaussian()
+    work
+  },
+  many_slopes = function() {
+    data <- cbind(normal_columns(5e5, 20), a = random_factor(5e5, 5e4), b = random_factor(5e5, 5e3))
+    data$y <- data$V1 + effects_of(data$a) + rnorm(5e5)
+    slopes <- paste("y ~", paste0("V", 1:20, collapse = " + "))
+    list(
+      formula = as.formula(slopes), absorbed = as.formula(paste(slopes, "| a + b")), absorb = ~ a + b, cluster = ~a,
+      family = gaussian(), data = data
+    )
+  },
+  trends = function() {
+    data <- cbind(normal_columns(5e5, 2), id = gl(25000, 20), t = rep(1:20, 25000), trade = random_factor(5e5, 500))
+    data$y <- rpois(5e5, exp(1 + data$V1 / 5 + effects_of(data$id) + effects_of(data$id, 0.02) * data$t))
+    list(
+      formula = y ~ V1 + V2, absorbed = y ~ V1 + V2 | id[t] + trade^t, absorb = ~ id[t] + trade:t, cluster = ~id,
+      family = poisson(), data = data
+    )
+  },
+  one_factor = function() {
+    modifyList(more_absorbing$wages(), list(absorbed = y ~ V1 | worker, absorb = ~worker))
+  },
+  text_identifiers = function() {
+    work <- more_absorbing$wages()
+    work$data$worker <- sprintf("W%07d", work$data$worker)
+    work$data$firm <- sprintf("F%05d", work$data$firm)
+    work
+  }
+)
+
+# Lasso paths with many columns. A workload with `x` and `y` is a matrix, not a formula.
+wide_paths <- list(
+  # A sparse matrix of word counts.
+  words = function() {
+    set.seed(1)
+    words <- sample(3e4, 1e6, TRUE, 1 / seq_len(3e4)^0.8)
+    x <- Matrix::sparseMatrix(sample(2e4, 1e6, TRUE), words, x = 1, dims = c(2e4, 3e4))
+    list(x = x, y = rbinom(2e4, 1, plogis(as.numeric(x[, 1:300] %*% rnorm(300, sd = 0.5)))), family = binomial())
+  },
+  traits = function() {
+    x <- as.matrix(normal_columns(1000, 10000))
+    list(x = x, y = drop(x[, 1:30] %*% rnorm(30)) + rnorm(1000, sd = 3), family = gaussian())
+  },
+  correlated = function() {
+    x <- as.matrix(normal_columns(5000, 1000)) + rnorm(5000)
+    list(x = x, y = rbinom(5000, 1, plogis(x[, 1:20] %*% rep(c(0.5, -0.5), 10))), family = binomial())
+  },
+  many_levels = function() {
+    data <- cbind(normal_columns(3e5, 3), a = random_factor(3e5, 5000, 1 / 1:5000), b = random_factor(3e5, 2000))
+    data$y <- rpois(3e5, exp(data$V1 / 5 + effects_of(data$a) + effects_of(data$b)))
+    list(formula = y ~ V1 + V2 + V3 + a + b, family = poisson(), data = data)
+  },
+  genes = function() {
+    x <- as.matrix(normal_columns(500, 20000))
+    list(x = x, y = rbinom(500, 1, plogis(rowSums(x[, 1:10]) / 2)), family = binomial())
+  }
+)
+
+# Responses with many zeros.
+with_zeros <- list(
+  # Negative binomial counts, for a hurdle and for a zero-inflated model.
+  visits = function() {
+    data <- cbind(normal_columns(3e5, 6), a = random_factor(3e5, 30))
+    counts <- rnbinom(3e5, 2, mu = exp(0.5 + data$V1 / 3 + effects_of(data$a)))
+    data$y <- counts * rbinom(3e5, 1, plogis(0.7 + data$V2))
+    list(formula = y ~ V1 + V2 + V3 + V4 + V5 + V6 + a | V1 + V2 + V3, data = data)
+  },
+  # Tweedie, with the power to be estimated.
+  premiums = function() {
+    data <- cbind(normal_columns(2e5, 4), a = random_factor(2e5, 30))
+    data$y <- mgcv::rTweedie(exp(data$V1 / 3 + effects_of(data$a)), 1.6, 8)
+    list(formula = y ~ V1 + V2 + V3 + V4 + a, data = data)
+  }
+)

@@ -13,16 +13,20 @@ seconds_for <- function(job) {
 }
 
 # Runs the jobs in turn for five rounds, and gives each one's median. A job sits out the remaining
-# rounds once it has used `budget` seconds. Each job returns a deviance, and these must agree.
+# rounds once it has used `budget` seconds, or if it is a peer that takes three times as long as the
+# fastest peer. Each job returns a deviance, and these must agree.
 race <- function(jobs, rounds = 5, budget = 6, tolerance = 1e-6) {
   times <- lapply(jobs, function(job) numeric())
   values <- list()
+  running <- names(jobs)
   for (round in seq_len(rounds)) {
-    for (name in names(jobs)[vapply(times, sum, 0) < budget]) {
+    for (name in running) {
       run <- seconds_for(jobs[[name]])
       times[[name]] <- c(times[[name]], run$seconds)
       values[[name]] <- run$value
     }
+    best <- vapply(times, min, 0)
+    running <- names(jobs)[vapply(times, sum, 0) < budget & c(TRUE, best[-1L] <= 3 * min(best[-1L], Inf))]
   }
   values <- unlist(values)
   odd <- abs(values / values[[1L]] - 1) > tolerance
@@ -46,7 +50,13 @@ fit_parglm <- function(work) {
 }
 
 fit_fixest <- function(work, ...) {
-  fixest::feglm(work$absorbed %||% work$formula, work$data, work$family, nthreads = 2, notes = FALSE, ...)
+  formula <- work$absorbed %||% work$formula
+  if (work$family$family != "gaussian") {
+    return(fixest::feglm(formula, work$data, work$family, nthreads = 2, notes = FALSE, ...))
+  }
+  fit <- fixest::feols(formula, work$data, nthreads = 2, notes = FALSE, ...)
+  fit$deviance <- fit$ssr
+  fit
 }
 
 # The whole job, from data frame to covariance, for each package.
