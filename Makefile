@@ -6,10 +6,10 @@ export NOT_CRAN := true
 NEED := Rscript tools/install-packages.R
 INSTALLED := .build/lib/keenglm/DESCRIPTION
 CPP_FILES := $(shell find src tools bench -name '*.h' -o -name '*.cpp')
-CORE_TEST := tools/core-threads.cpp $(wildcard src/core/*/*.cpp src/kernels_*.cpp)
 KERNELS := $(wildcard src/kernels_*.cpp)
+CORE_TEST := tools/core-threads.cpp $(wildcard src/core/*/*.cpp) $(KERNELS)
 # Most of a check's time goes to Eigen's and Rcpp's headers, so the files that use them are checked as one.
-JOINED := $(filter-out $(KERNELS),$(wildcard src/bind_*.cpp) $(CORE_TEST))
+JOINED := $(filter-out $(KERNELS),$(wildcard src/bind_*.cpp src/csv/*.cpp) $(CORE_TEST))
 UNITS := .build/joined.cpp $(KERNELS)
 HEADERS := c(R.home("include"), file.path(find.package(c("Rcpp", "RcppEigen")), "include"))
 # R is asked once, at the first use, since the packages may not be installed before then.
@@ -17,13 +17,19 @@ INCLUDES = $(eval INCLUDES := $(shell R_LIBS="$(R_LIBS)" Rscript -e 'cat($(HEADE
 CPP_FLAGS = -std=c++17 -Isrc -I. -DNDEBUG -DEIGEN_DONT_PARALLELIZE -DRCPP_USE_UNWIND_PROTECT $(INCLUDES:%=-isystem %)
 STRICT := -Wall -Wextra -Wpedantic -Werror
 CCACHE := $(shell command -v ccache)
-ARM_OBJECTS := $(patsubst %.cpp,.build/aarch64/%.o,$(CORE_TEST))
+HEADER_FILES := $(filter %.h,$(CPP_FILES))
+ARM_OBJECTS := $(CORE_TEST:%.cpp=.build/aarch64/%.o)
+WINDOWS_OBJECTS := $(CORE_TEST:%.cpp=.build/windows/%.o)
+MINGW := x86_64-w64-mingw32-g++-posix
+# R's headers need GNU's extensions on Windows.
+MINGW_FLAGS = $(STRICT) $(CPP_FLAGS) -std=gnu++17
 REPORTING := broom broom.helpers DHARMa duckdb gtsummary lmtest modelsummary parsnip performance poissonreg sandwich \
   texreg workflows
-BENCHMARKS := peers everyday absorbing penalised variety scaling profile
+BENCHMARKS := peers everyday absorbing penalised zeros variety scaling profile
 
-.PHONY: demo test reporting examples document guides site lint lint-r compile aarch64 check sanitize coverage
-.PHONY: bench bench-more clean
+.PHONY: demo test integration reporting examples document guides site lint lint-r compile aarch64 windows check
+.PHONY: sanitize coverage bench bench-more clean
+.DELETE_ON_ERROR:
 
 demo: $(INSTALLED)
 	@Rscript tools/demo.R
@@ -32,6 +38,12 @@ test: $(INSTALLED)
 	@$(NEED) testthat withr
 	@Rscript tools/run-tests.R
 
+# Only the test files that use a suggested package.
+integration: FILES = $(shell grep -l skip_if_not_installed tests/testthat/test-*.R)
+integration: $(INSTALLED)
+	@$(NEED) testthat withr
+	@Rscript tools/run-tests.R "^($$(echo $(FILES:tests/testthat/test-%.R=%) | tr ' ' '|'))$$"
+
 # These packages bring newer versions of many others, so they have a library of their own.
 reporting: WITH_OWN_LIBRARY = R_LIBS="$(BUILD)/reporting:$$R_LIBS"
 reporting: $(INSTALLED)
@@ -39,10 +51,13 @@ reporting: $(INSTALLED)
 	@$(WITH_OWN_LIBRARY) $(NEED) testthat withr $(REPORTING)
 	@$(WITH_OWN_LIBRARY) Rscript tools/run-tests.R . tests/reporting
 
+# GCC prints thousands of warnings about Eigen's headers, so the output goes to a file. `compile` judges our own code.
 $(INSTALLED): DESCRIPTION NAMESPACE src/Makevars $(wildcard R/*.R man/*.Rd) $(filter src/%,$(CPP_FILES))
 	@mkdir -p .build/lib
 	@$(NEED) Rcpp RcppEigen
-	MAKEFLAGS=-j2 R CMD INSTALL --preclean --clean --library=.build/lib .
+	@echo "Building keenglm, with the output in .build/install.log" >&2
+	@MAKEFLAGS=-j2 R CMD INSTALL --preclean --clean --library=.build/lib . >.build/install.log 2>&1 || \
+	  { grep -i -w -A 5 error .build/install.log >&2; exit 1; }
 
 # The examples of the help pages and the vignettes run under `check`.
 examples: $(INSTALLED)
@@ -75,27 +90,43 @@ tidy/%: $(INSTALLED) .build/joined.cpp
 	@echo clang-tidy $*
 	@sh tools/tidy.sh $* $(CPP_FLAGS)
 
-# Warnings are errors, under GCC and Clang, and for Windows. There only the kernels are assembled: the rest, as one
-# file, would outgrow an object.
+# Warnings are errors, under GCC and Clang, and for Windows.
 compile: $(UNITS:%=compile/%)
 
 compile/%: $(INSTALLED) .build/joined.cpp
 	@echo compile $*
-	@mkdir -p .build/windows/$(*D)
 	@$(CCACHE) g++ $(STRICT) -fsyntax-only $(CPP_FLAGS) $*
 	@$(CCACHE) clang++ $(STRICT) -fsyntax-only $(CPP_FLAGS) $*
-	@$(CCACHE) x86_64-w64-mingw32-g++-posix $(STRICT) $(CPP_FLAGS) -std=gnu++17 \
-	  $(if $(findstring kernels,$*),-O2 -c -o .build/windows/$*.o,-fsyntax-only) $*
+	@$(CCACHE) $(MINGW) -fsyntax-only $(MINGW_FLAGS) $*
 
 # The core's own test, on an emulated processor.
 aarch64: $(ARM_OBJECTS)
 	aarch64-linux-gnu-g++ -pthread $^ -o .build/aarch64/core-threads
 	qemu-aarch64 -L /usr/aarch64-linux-gnu .build/aarch64/core-threads
 
-.build/aarch64/%.o: %.cpp $(filter %.h,$(CPP_FILES)) | $(INSTALLED)
+.build/aarch64/%.o: %.cpp $(HEADER_FILES) | $(INSTALLED)
 	@echo compile $< for aarch64
 	@mkdir -p $(@D)
 	@$(CCACHE) aarch64-linux-gnu-g++ $(STRICT) -Wno-psabi -O2 -pthread $(CPP_FLAGS) -c $< -o $@
+
+# The core's own test, for Windows. Wine runs it on this processor, so it uses the vector kernels.
+windows: export WINEPREFIX := $(BUILD)/windows/wine
+windows: export WINEDEBUG := -all
+# Wine need not offer its .NET and browser, and after a crash must not wait in its debugger.
+windows: export WINEDLLOVERRIDES := mscoree,mshtml,winedbg.exe,winemenubuilder.exe=
+windows: $(WINDOWS_OBJECTS)
+	$(MINGW) -static -pthread $^ -o .build/windows/core-threads.exe
+	wine .build/windows/core-threads.exe
+
+.build/windows/%.o: %.cpp $(HEADER_FILES) | $(INSTALLED)
+	@echo compile $< for Windows
+	@mkdir -p $(@D)
+	@$(CCACHE) $(MINGW) -O2 $(MINGW_FLAGS) -c $< -o $@
+
+.build/windows/src/kernels_avx%.o: src/kernels_avx%.cpp $(HEADER_FILES) tools/windows-kernels.sh | $(INSTALLED)
+	@mkdir -p $(@D)
+	@$(CCACHE) $(MINGW) -O2 $(MINGW_FLAGS) -S $< -o $(@:.o=.s)
+	@sh tools/windows-kernels.sh $(@:.o=.s) $@
 
 check: $(INSTALLED)
 	@Rscript tools/check.R
@@ -110,7 +141,7 @@ coverage: $(INSTALLED)
 	@$(NEED) testthat withr covr
 	@MAKEFLAGS=-j2 Rscript tools/coverage.R
 
-bench-more: BENCHMARKS := methods inference constraints negative-binomial chunked reliability
+bench-more: BENCHMARKS := methods inference constraints negative-binomial effects firth chunked reliability
 bench bench-more: $(INSTALLED)
 	@mkdir -p .build/peers
 	@for name in install-peers $(BENCHMARKS); do R_LIBS="$(BUILD)/peers:$$R_LIBS" Rscript bench/$$name.R || exit; done

@@ -7,6 +7,8 @@
 #ifdef KEENGLM_X86_KERNELS
 #include <immintrin.h>
 
+#include "core/base/unaligned_moves.h"
+
 #ifdef __clang__
 #pragma clang attribute push(__attribute__((target("avx2,fma"))), apply_to = function)
 #else
@@ -44,6 +46,6 @@ inline void add_totals(Pack a, Pack b, Pack c, Pack d, double* out) {
 
 const keenglm::Kernels& keenglm::avx2_kernels() {
   static constexpr Kernels kernels = make_kernels("avx2");
-  return kernels;
+  return vector_moves_are_safe() ? kernels : baseline_kernels();
 }
 #endif

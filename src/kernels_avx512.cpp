@@ -7,6 +7,8 @@
 #ifdef KEENGLM_X86_KERNELS
 #include <immintrin.h>
 
+#include "core/base/unaligned_moves.h"
+
 #ifdef __clang__
 #pragma clang attribute push(__attribute__((target("avx512f,avx512dq,avx2,fma"))), \
                              apply_to = function)
@@ -56,6 +58,6 @@ inline void add_totals(Pack a, Pack b, Pack c, Pack d, double* out) {
 
 const keenglm::Kernels& keenglm::avx512_kernels() {
   static constexpr Kernels kernels = make_kernels("avx512");
-  return kernels;
+  return vector_moves_are_safe() ? kernels : baseline_kernels();
 }
 #endif

@@ -1,6 +1,8 @@
-// Drives the core, with no R, through every kind of threaded work, for ThreadSanitizer to watch.
+// Tests the core without R, so that it can run under ThreadSanitizer, on an emulated processor and
+// under Wine. Each kind of fit must give the same results on any threads and instruction set.
 #include <array>
 #include <cstdio>
+#include <string>
 
 #include "core/base/instruction_set.h"
 #include "core/design/builder.h"
@@ -94,8 +96,39 @@ bool is_interrupted(const Kernels& kernels) {
   return false;
 }
 
+// Instruction sets round differently, and a fit stops within its tolerance of the optimum.
+bool nearly_equal(const Vector& a, const Vector& b) {
+  return (a.array() == b.array() || (a - b).array().abs() < 1e-6 * (1 + a.array().abs())).all();
+}
+
+// The kernels that this processor should run, from the narrowest to the widest.
+std::vector<std::string> instruction_sets() {
+  std::vector<std::string> names = {"baseline"};
+#ifdef __x86_64__
+  if (__builtin_cpu_supports("avx2")) names.emplace_back("avx2");
+  if (__builtin_cpu_supports("avx512dq")) names.emplace_back("avx512");
+#endif
+  return names;
+}
+
+bool passes(const Case& job) {
+  Vector baseline;
+  bool passed = true;
+  for (const std::string& name : instruction_sets()) {
+    const Kernels& kernels = choose_kernels(name);
+    const Vector results = fit_and_predict(job, {&kernels, 1, [] {}});
+    if (name == "baseline") baseline = results;
+    const char* fault = nullptr;
+    if (results != fit_and_predict(job, {&kernels, 4, [] {}})) fault = "DIFFERS on 4 threads";
+    if (!nearly_equal(results, baseline)) fault = "DIFFERS from the baseline";
+    if (name != kernels.name) fault = "DID NOT GET these kernels";
+    std::printf("%s, %s: %s\n", job.name, name.c_str(), fault == nullptr ? "passed" : fault);
+    passed = passed && fault == nullptr;
+  }
+  return passed;
+}
+
 int run() {
-  const Kernels& kernels = choose_kernels("avx512");
   const NativeModel logistic{Distribution::binomial, 0, Link::logit, 0};
   const Case cases[] = {{"separation", logistic, false, false},
                         {"Firth", logistic, false, true},
@@ -103,13 +136,8 @@ int run() {
                         {"QR", {Distribution::normal, 0, Link::power, 1}, true, false},
                         {"two large factors", logistic, false, false, many_levels},
                         {"absorbed", logistic, false, false, many_levels, true}};
-  bool passed = is_interrupted(kernels);
-  for (const Case& job : cases) {
-    const bool same =
-        fit_and_predict(job, {&kernels, 1, [] {}}) == fit_and_predict(job, {&kernels, 4, [] {}});
-    std::printf("%s: %s\n", job.name, same ? "the same on 1 and 4 threads" : "DIFFERS");
-    passed = passed && same;
-  }
+  bool passed = is_interrupted(baseline_kernels());
+  for (const Case& job : cases) passed = passes(job) && passed;
   return passed ? 0 : 1;
 }
 

@@ -1,5 +1,6 @@
-# Installs the named packages, if they are missing, into the first library on the path.
+# Installs the named packages into the first library on the path, if they are missing or older than DESCRIPTION allows.
 # Usage: Rscript tools/install-packages.R [package ...]. With no names, it takes all that DESCRIPTION lists.
+source("tests/testthat/helper-packages.R")
 
 #' R's configured repositories, with the first CRAN mirror if none is set
 repositories <- function() {
@@ -19,22 +20,17 @@ install <- function(packages, library = .libPaths()[[1L]]) {
   utils::install.packages(packages, library, repositories(), Ncpus = max(parallel::detectCores(), 1L, na.rm = TRUE))
 }
 
-#' The packages that are not installed
+#' The packages that are not installed, or are older than DESCRIPTION allows
 #'
 #' @inheritParams install
 missing_packages <- function(packages) {
-  Filter(function(package) !nzchar(system.file(package = package)), packages)
-}
-
-#' The packages that DESCRIPTION imports, links to or suggests
-described_packages <- function() {
-  fields <- read.dcf("DESCRIPTION", c("Imports", "LinkingTo", "Suggests"))
-  unique(trimws(sub("[(].*", "", unlist(strsplit(fields, ",", fixed = TRUE)))))
+  least <- least_versions("DESCRIPTION")
+  Filter(function(package) !has_least_version(package, least), packages)
 }
 
 if (sys.nframe() == 0L) {
   named <- commandArgs(trailingOnly = TRUE)
-  wanted <- missing_packages(if (length(named) > 0L) named else described_packages())
+  wanted <- missing_packages(if (length(named) > 0L) named else names(least_versions("DESCRIPTION")))
   if (length(wanted) > 0L) install(wanted)
   if (length(missing_packages(wanted)) > 0L) stop("Could not install ", toString(missing_packages(wanted)), ".")
 }
