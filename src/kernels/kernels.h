@@ -3,8 +3,9 @@
 #ifndef KEENGLM_KERNELS_KERNELS_H
 #define KEENGLM_KERNELS_KERNELS_H
 
-// GCC on Windows misaligns AVX stack spills, so Windows runs the baseline kernels.
-#if defined(__x86_64__) && !defined(_WIN32)
+// On Windows, the AVX kernels need core/base/unaligned_moves.h, which is written for GCC, and an
+// older GCC cannot compile AVX-512 there (its bug 65782). Other compilers get the baseline kernels.
+#if defined(__x86_64__) && (!defined(_WIN32) || (__GNUC__ >= 10 && !defined(__clang__)))
 #define KEENGLM_X86_KERNELS
 #endif
 
