@@ -1,10 +1,11 @@
 # Fits with absorbed terms. The core's columns are an intercept, the absorbed columns, and the reported ones. The fit's
 # `recipe` names only the last. Its part `absorbed` is a recipe for the absorbed columns, without names. That also holds
-# the `shifts` that are subtracted from the slopes' variables, so that each level's columns are well conditioned.
+# the `shifts` that are subtracted from the slopes' columns, so that each level's columns are well conditioned, and in
+# `slope_of` the variable that each such column comes from.
 
 #' Add absorbed terms to a recipe, in place of its intercept
 #'
-#' @param recipe Recipe with an intercept.
+#' @param recipe Recipe.
 #' @param groups List from [read_absorb()], or `NULL`.
 #' @param frame Model frame, with at least its first few rows.
 #' @param rows Number of rows in all.
@@ -14,39 +15,67 @@ with_absorbed <- function(recipe, groups, frame, rows = nrow(frame)) {
     return(recipe)
   }
   factors <- absorbed_columns(names(groups))
-  slopes <- unique(unlist(lapply(groups, function(group) names(group$slopes)), use.names = FALSE))
+  labels <- unique(unlist(lapply(groups, function(group) names(group$slopes)), use.names = FALSE))
+  slopes <- with_names(.subset(frame, absorbed_columns(labels, "slope")), labels)
   levels <- lapply(.subset(frame, factors), levels)
   for (label in names(groups)[lengths(levels) >= rows]) {
     abort_input("`", label, "` has a level for every row, so it leaves nothing to fit. Drop it from `absorb`.")
   }
-  count <- length(groups) + length(slopes)
-  terms <- lapply(seq_along(groups), function(k) {
-    c(list(count + k), lapply(length(groups) + match(names(groups[[k]]$slopes), slopes), c, count + k))
-  })
-  recipe$absorbed <- list(
-    intercept = FALSE, variables = c(factors, absorbed_columns(slopes, "slope")),
-    kinds = rep(c("categorical", "numeric"), c(length(groups), length(slopes))), levels = levels,
-    shifts = vapply(slopes, function(label) typical_slope_value(frame[[absorbed_columns(label, "slope")]], label), 0),
-    codings = lapply(seq_along(groups), function(k) list(variable = k, contrasts = seq_along(levels[[k]]))),
-    terms = unlist(terms, recursive = FALSE)
+  absorbed <- list(
+    intercept = FALSE, variables = c(factors, absorbed_columns(labels, "slope")), levels = levels,
+    kinds = c(rep("categorical", length(groups)), vapply(slopes, column_kind, "", USE.NAMES = FALSE)),
+    units = lapply(Filter(function(slope) inherits(slope, "difftime"), slopes), units),
+    slope_of = rep(labels, vapply(slopes, NCOL, 0L))
   )
-  recipe[c("intercept", "names", "assign")] <- list(FALSE, recipe$names[-1L], recipe$assign[-1L])
+  leading <- slope_columns(absorbed, lapply(slopes, utils::head, leading_rows))
+  absorbed$shifts <- vapply(leading, stats::median, 0)
+  # The design's variables are the groups, then the slopes' columns, and then a coding of each group.
+  codings <- length(groups) + length(leading) + seq_along(groups)
+  absorbed$codings <- lapply(seq_along(groups), function(k) list(variable = k, contrasts = seq_along(levels[[k]])))
+  absorbed$terms <- unlist(recursive = FALSE, lapply(seq_along(groups), function(k) {
+    c(list(codings[[k]]), lapply(length(groups) + group_slopes(absorbed, groups[[k]]), c, codings[[k]]))
+  }))
+  recipe$absorbed <- absorbed
+  if (recipe$intercept) recipe[c("intercept", "names", "assign")] <- list(FALSE, recipe$names[-1L], recipe$assign[-1L])
   recipe
 }
 
 # The slopes' shifts come from this many leading rows, which the first chunk nearly always has too.
 leading_rows <- 15L
 
-#' The shift for a slope's variable
+#' The slopes' variables as a named list of plain columns. A basis such as `poly()` gives several
 #'
-#' @param values Anything.
-#' @param label String.
+#' @param absorbed The `absorbed` part of a recipe.
+#' @param slopes List of those variables.
 #' @noRd
-typical_slope_value <- function(values, label) {
-  if (!column_kind(values) %in% c("numeric", "logical") || NCOL(values) != 1L) {
-    abort_input("`", label, "` is in brackets in `absorb`, so it must be one numeric column. Use `:` to cross factors.")
-  }
-  stats::median(as.double(utils::head(values, leading_rows)))
+slope_columns <- function(absorbed, slopes) {
+  labels <- unique(absorbed$slope_of %||% names(absorbed$shifts))
+  kinds <- absorbed$kinds[-seq_along(absorbed$levels)]
+  columns <- Map(slopes, labels, kinds, f = function(values, label, kind) {
+    now <- column_kind(values)
+    if (now == "categorical") {
+      abort_input("`", label, "` is in brackets in `absorb`, so it must be numeric or a date. Use `:` to cross factors.")
+    }
+    if (now != kind && !(now == "logical" && all(is.na(values))) && !all(c(now, kind) %in% c("numeric", "logical"))) {
+      abort_input("`", label, "` was ", kind, " in the fit but is ", now, " here. Give it the same type.")
+    }
+    if (now == "difftime") units(values) <- absorbed$units[[label]]
+    if (NCOL(values) == 1L) {
+      return(with_names(list(as.double(values)), label))
+    }
+    with_names(lapply(seq_len(ncol(values)), function(j) as.double(values[, j])), column_labels(values, label))
+  })
+  do.call(c, unname(columns))
+}
+
+#' The positions of a group's slopes among the [slope_columns()]
+#'
+#' @inheritParams slope_columns
+#' @param group An element of [read_absorb()].
+#' @noRd
+group_slopes <- function(absorbed, group) {
+  owners <- absorbed$slope_of %||% names(absorbed$shifts)
+  as.integer(unlist(lapply(names(group$slopes), function(label) which(owners == label))))
 }
 
 #' The absorbed part of a design
@@ -60,13 +89,11 @@ absorbed_design <- function(absorbed, frame, rows) {
     abort_input("This needs the absorbed variables, which it was not given. Use predict(), or put them in the formula.")
   }
   values <- .subset(frame, absorbed$variables)
-  factors <- absorbed$kinds == "categorical"
-  values[factors] <- Map(absorbed_codes, values[factors], absorbed$levels)
-  shifted <- function(column, shift, label) {
-    typical_slope_value(column, label)
-    as.double(column) - shift
-  }
-  values[!factors] <- Map(shifted, values[!factors], absorbed$shifts, names(absorbed$shifts))
+  factors <- seq_along(absorbed$levels)
+  values <- c(
+    Map(absorbed_codes, values[factors], absorbed$levels),
+    Map(`-`, slope_columns(absorbed, values[-factors]), absorbed$shifts)
+  )
   make_design(absorbed, values, rows)[c("variables", "terms")]
 }
 
@@ -110,14 +137,25 @@ absorbed_remarks <- function(object) {
       if (!exact) ", an upper bound which the residual df and the AIC use", "."
     ),
     # The bias is about 1.5 over the trials in a level, and so 3% here.
-    if (distribution_name(object$family) == "binomial" && per_level < 50) {
+    if (distribution_name(object$family) == "binomial" && per_level < 50 && !is_bias_reduced(object)) {
       paste0(
         "With about ", format(per_level, digits = 2L), " trials for each absorbed level, ",
-        "binomial slopes are biased away ",
-        "from 0: the incidental parameter problem. At 10 trials the bias is around 15%."
+        "binomial slopes are biased away from 0: the incidental parameter problem. At 10 trials the bias is around 15%.",
+        if (is_offered(object, "firth") && fits_densely(object)) " firth = TRUE removes nearly all of it."
       )
     }
   )
+}
+
+#' Could a fit be solved by a dense factorisation, as Firth's method needs for its leverages?
+#'
+#' @param object Fit with absorbed terms.
+#' @noRd
+fits_densely <- function(object) {
+  absorbed <- object$recipe$absorbed
+  slopes <- vapply(object$options$absorb, function(group) length(group_slopes(absorbed, group)), 0L)
+  columns <- lengths(absorbed$levels) * (1 + slopes)
+  sum(columns) - max(columns) + length(object$coefficients) <= dense_limit(object$options$control$max_columns)
 }
 
 #' The effects of absorbed terms
@@ -150,8 +188,8 @@ absorbed_effects <- function(object) {
   for (k in seq_along(object$options$absorb)) {
     label <- names(object$options$absorb)[[k]]
     effects[[label]] <- take(absorbed$levels[[k]]) + if (k == 1L) values[[1L]] else 0
-    for (slope in names(object$options$absorb[[k]]$slopes)) {
-      slopes <- effects[[paste0(label, ":", slope)]] <- take(absorbed$levels[[k]])
+    for (slope in group_slopes(absorbed, object$options$absorb[[k]])) {
+      slopes <- effects[[paste0(label, ":", names(absorbed$shifts)[[slope]])]] <- take(absorbed$levels[[k]])
       effects[[label]] <- effects[[label]] - absorbed$shifts[[slope]] * slopes
     }
   }

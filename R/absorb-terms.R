@@ -5,19 +5,17 @@
 #' Read `absorb`
 #'
 #' @param absorb Anything.
-#' @param firth Flag.
 #' @return `NULL`, or a list with an element for each group, named by its label: the `variables` and the `slopes`,
 #'   each a named list of expressions.
 #' @noRd
-read_absorb <- function(absorb, firth = FALSE) {
+read_absorb <- function(absorb) {
   if (is.null(absorb)) {
     return(NULL)
   }
-  if (firth) abort_input("`firth = TRUE` is not offered with `absorb`: it needs every leverage. Use the plain formula.")
   usage <- "`absorb` must be a one-sided formula of terms such as ~ worker + region:year + shop[price]"
   if (!inherits(absorb, "formula") || length(absorb) != 2L) abort_input(usage, ".")
   groups <- list()
-  for (term in with_input_errors(term_variables(absorb), usage)) {
+  for (term in with_input_errors(written_terms(absorb), usage)) {
     bracketed <- vapply(term, function(code) is.call(code) && identical(code[[1L]], quote(`[`)), NA)
     variables <- term[!bracketed]
     slopes <- list()
@@ -38,7 +36,30 @@ read_absorb <- function(absorb, firth = FALSE) {
   groups
 }
 
-#' For each term of a formula, as written, the list of its variables' expressions
+#' [term_variables()], with each term's variables in the order in which they were written there
+#'
+#' `terms()` puts them in the order in which they first appear anywhere, so that `from:year + to:year` would give
+#' `year:to`.
+#'
+#' @param formula One-sided formula.
+#' @noRd
+written_terms <- function(formula) {
+  summands <- function(code) {
+    if (is_call_to(code, c("+", "("))) {
+      unlist(lapply(as.list(code)[-1L], summands), recursive = FALSE)
+    } else if (is_call_to(code, "-") && length(code) == 3L) {
+      summands(code[[2L]])
+    } else {
+      list(code)
+    }
+  }
+  alone <- unlist(lapply(summands(formula[[2L]]), function(code) term_variables(call("~", code))), recursive = FALSE)
+  lapply(term_variables(formula), function(term) {
+    Find(function(other) setequal(names(by_label(other)), names(by_label(term))), alone) %||% term
+  })
+}
+
+#' For each term of a formula, the list of its variables' expressions
 #'
 #' @param formula One-sided formula, or the call that makes one.
 #' @noRd
@@ -56,7 +77,6 @@ term_variables <- function(formula) {
 #' @param code Expression.
 #' @noRd
 joins_slopes <- function(code) {
-  is_call_to <- function(code, heads) is.call(code) && deparse1(code[[1L]]) %in% heads
   joins <- function(slope) is_call_to(slope, c("+", "*", ":")) && all(vapply(as.list(slope), is.language, NA))
   is_call_to(code, "[") && any(vapply(as.list(code)[-(1:2)], joins, NA))
 }
@@ -120,56 +140,4 @@ absorbed_columns <- function(labels, kind = "absorbed") {
 #' @noRd
 is_absorbed_column <- function(names, kind = "absorbed") {
   startsWith(names, paste0("(", kind, " "))
-}
-
-#' A model's terms beside absorbed ones, coded as they would be if those came first in the formula
-#'
-#' @param terms Terms object.
-#' @inheritParams absorbed_extras
-#' @noRd
-terms_beside <- function(terms, groups) {
-  if (is.null(groups)) {
-    return(terms)
-  }
-  # An absorbed variable counts as a factor, so it holds factor() of itself as well. A slope does not.
-  absorbed <- unlist(recursive = FALSE, lapply(groups, function(group) {
-    lapply(c(list(NULL), names(group$slopes)), function(slope) list(factors = names(group$variables), slope = slope))
-  }))
-  membership <- attr(terms, "factors")
-  variables <- rownames(membership)
-  bare <- sub("^(as[.])?factor[(](.*)[)]$", "\\2", variables)
-  holds <- function(other, members) all(bare[members] %in% other$factors | variables[members] %in% other$slope)
-  equals <- function(other, members) holds(other, members) && setequal(unlist(other), bare[members])
-  for (term in seq_along(attr(terms, "term.labels"))) {
-    members <- which(membership[, term] > 0L)
-    if (any(vapply(absorbed, equals, NA, members))) {
-      abort_input("`", colnames(membership)[[term]], "` is both in the formula and absorbed. Drop it from one of them.")
-    }
-    # A factor has contrasts in a term if the model holds the term without it.
-    for (k in members) {
-      if (any(vapply(absorbed, holds, NA, setdiff(members, k)))) membership[k, term] <- 1L
-    }
-  }
-  attr(terms, "factors") <- membership
-  attr(terms, "intercept") <- 1L
-  terms
-}
-
-#' Warn of a formula such as `y ~ x | firm`, where the bar is R's "or"
-#'
-#' @param terms Terms object.
-#' @param data Data frame, list, environment or `NULL`.
-#' @noRd
-check_bar <- function(terms, data) {
-  right <- terms[[length(terms)]]
-  if (!is.call(right) || !identical(right[[1L]], quote(`|`))) {
-    return(invisible())
-  }
-  values <- quietly(eval(right[[3L]], data, environment(terms)))
-  if (!(is.logical(values) || is.numeric(values)) || all(is.na(values)) || !all(values %in% c(0, 1, NA))) {
-    warn(
-      "input", "In this formula `|` is R's logical \"or\", as in glm(), but `", deparse1(right[[3L]]),
-      "` is not logical. To absorb its effects, write absorb = ~", deparse1(right[[3L]]), "."
-    )
-  }
 }

@@ -24,8 +24,7 @@
 #' @export
 as_glm <- function(object) {
   check_has_rows(object, "as_glm()")
-  check_unrestricted(object, "as_glm()")
-  check_nothing_absorbed(object, "A glm object, or the QR decomposition in one,")
+  check_offered(object, "as_glm")
   lost <- c(
     if (isTRUE(object$options$firth)) "bias reduction", if (!is.null(object$options$dispersion)) "a fixed dispersion",
     if (!is.null(fit_inference(object))) "a choice of `vcov`", if (!is.null(object[["frequency"]])) "frequencies"
@@ -136,19 +135,19 @@ as_keenglm <- function(object) {
   }
   fit <- with_input_errors(
     {
-      options <- list(
-        control = keenglm_control(), coding = "contrasts", firth = FALSE, dispersion = if (inherits(object, "negbin")) 1
-      )
-      context <- list(call = object$call, formula = object$formula, data = object$data, method = "keenglm_fit")
-      fit_frame(
-        stats::model.frame(object), object$family, native_engine(object$family), object$contrasts,
-        unname(object$coefficients), TRUE, options, context, runtime_settings()
-      )
+      spec <- default_spec(object$family)
+      spec$dispersion <- if (inherits(object, "negbin")) 1
+      spec$contrasts <- object$contrasts
+      spec$start <- unname(object$coefficients)
+      source <- list(frame = stats::model.frame(object), data = object$data, formula = object$formula)
+      rows <- source_rows(source, spec)
+      rows$fields$call <- object$call
+      fit_rows(rows, spec)
     },
     "The glm fit cannot be read"
   )
   if (!isTRUE(abs(fit$deviance - object$deviance) <= 1e-4 * (1 + abs(fit$deviance)))) {
     abort_input("This glm fit is not the maximum likelihood fit to its data. Fit the model with keenglm().")
   }
-  finish_fit(fit, "drop")
+  fit
 }

@@ -5,7 +5,7 @@
 #'
 #' @param object Fit.
 #' @param choice List from [read_covariance_choice()], or `NULL`.
-#' @param problem List from [chunked_problem()].
+#' @param problem Problem.
 #' @param job Job.
 #' @noRd
 add_chunked_inference <- function(object, choice, problem, job) {

@@ -1,14 +1,22 @@
 # A job is the master's side of a chunked fit: an environment with the `cluster`, each worker's
 # share of the source, the `nodes` that are alive, the count of `orders` sent, and the last `coefficients`.
 
+#' Check for a source of chunks
+#'
+#' @param chunks Anything.
+#' @noRd
+check_chunks <- function(chunks) {
+  if (!inherits(chunks, "keenglm_chunks") || !is.list(chunks)) {
+    abort_input("`chunks` must come from chunks_files(), chunks_csv(), chunks_dbi() or chunks_function().")
+  }
+}
+
 #' A job that has not started
 #'
 #' @inheritParams keenglm_chunked
 #' @noRd
 new_job <- function(chunks, cluster, progress, start) {
-  if (!inherits(chunks, "keenglm_chunks") || !is.list(chunks)) {
-    abort_input("`chunks` must come from chunks_files(), chunks_csv(), chunks_dbi() or chunks_function().")
-  }
+  check_chunks(chunks)
   if (!is.null(cluster)) {
     if (!inherits(cluster, "cluster") || length(cluster) == 0L) {
       abort_input("`cluster` must be a cluster, as from parallel::makeCluster(). For clustered errors use `vcov`.")

@@ -1,5 +1,5 @@
 # A worker's steps once the levels are known. They follow a `plan`: the `recipe`, the `family`, its
-# `native` engine and the `response_levels`.
+# `native` engine, the `response_levels`, the frame's `columns` that the model uses, and `terms` that mark its offsets.
 
 #' What the levels and the family make of a chunk's columns
 #'
@@ -10,7 +10,8 @@
 #' @noRd
 encode_chunk <- function(worker, chunk, columns) {
   plan <- worker$plan
-  frame <- structure(columns, terms = worker$model$terms, row.names = .set_row_names(chunk$rows), class = "data.frame")
+  frame <- columns[plan$columns]
+  frame <- structure(frame, terms = plan$terms, row.names = .set_row_names(chunk$rows), class = "data.frame")
   response <- frame_response(frame)
   name <- names(columns)[[1L]]
   if (!is.null(plan$response_levels)) {
@@ -94,11 +95,13 @@ visit_problems <- function(worker, visit) {
 #'
 #' @inheritParams encode_chunk
 #' @param request Numeric vector from the core.
+#' @param native List from [native_engine()] that takes the place of the plan's, or `NULL`.
 #' @return A numeric vector for the core, or `NULL` if the worker has no rows.
 #' @noRd
-step_answer <- function(worker, request) {
+step_answer <- function(worker, request, native) {
   total <- NULL
   visit_problems(worker, function(problem, columns) {
+    if (!is.null(native)) problem$engine <- native
     answer <- .Call(C_answer, problem, request, worker$settings)
     total <<- if (is.null(total)) answer else .Call(C_merge_answers, request, list(total, answer), worker$settings)
   })

@@ -150,6 +150,7 @@ step_peek <- function(worker, model) {
 #' @noRd
 step_fix_terms <- function(worker, model) {
   data <- conform_chunk(model, worker$held)
+  check_bars(model$terms, data)
   attr(model$terms, "predvars") <- fixed_variables(model, data)
   if (worker$skipped) close_reader(worker)
   attr(model$terms, "predvars")

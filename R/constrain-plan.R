@@ -38,7 +38,7 @@ plan_constraints <- function(given, object, in_call = FALSE) {
   earlier <- object$constraint
   parts <- split_equations(given$equations, object)
   plan <- list(kind = given$kind, labels = given$labels, identifying = parts$identifying)
-  may_leave_open <- in_call || NROW(given$inequalities) > 0L
+  may_leave_open <- in_call || NROW(given$inequalities) > 0L || any(parts$restrictions != 0)
   kept_solution <- may_leave_open && nrow(parts$identifying) == 0L
   if (kept_solution) {
     report <- fit_report(object)

@@ -1,18 +1,13 @@
 # Fits a model under constraints that restrict it. The core keeps its steps within them on the design as it is, so
 # that a factor's sums stay sparse. Its covariance is then made conditional on those that bind.
 
-#' A problem with the plan for any constraints that are given to the function that fits it
+#' The plan for the constraints that are given to a fitting function
 #'
-#' @param problem List from [make_problem()].
-#' @param recipe Recipe.
-#' @param terms Terms object, or `NULL`.
-#' @param options List: `control`, `coding`, `firth` and the user's `constraints`.
+#' @param problem Problem, without them.
+#' @inheritParams rows_problem
 #' @noRd
-constrained_problem <- function(problem, recipe, terms, options) {
-  arguments <- options$constraints
-  if (length(arguments) == 0L) {
-    return(problem)
-  }
+plan_call_constraints <- function(problem, rows, spec) {
+  arguments <- spec$constraints
   if (!is.list(arguments) || is.data.frame(arguments)) arguments <- list(arguments)
   named <- setdiff(names(arguments), "")
   if (!all(named %in% c("constraints", "rhs", "direction")) || anyDuplicated(named) > 0L ||
@@ -20,37 +15,15 @@ constrained_problem <- function(problem, recipe, terms, options) {
     abort("constraints", "Give `constraints` as text, a matrix, or list(matrix, rhs = , direction = ).")
   }
   # Which constraints are estimable depends on the design's null space, but not on the fit.
-  aliasing <- run_core(problem, recipe$names, options$control, wanted = "aliasing")
+  aliasing <- run_core(problem, wanted = "aliasing")
   unfitted <- list(
-    coefficients = numeric(length(recipe$names)), recipe = recipe, terms = terms, options = options,
-    solution = core_solution(aliasing), report = list(hidden = as.integer(aliasing$absorbed_columns)),
-    format_version = format_version
+    coefficients = numeric(problem$columns), recipe = rows$recipe, terms = rows$terms,
+    options = kept_options(spec, rows), solution = core_solution(aliasing),
+    report = list(hidden = as.integer(aliasing$absorbed_columns)), format_version = format_version
   )
   class(unfitted) <- "keenglm"
   given <- do.call(read_constraints, c(list(object = unfitted), arguments), quote = TRUE)
-  problem$constraints <- plan_constraints(given, unfitted, in_call = TRUE)
-  check_firth_constraints(problem$constraints, options)
-  if (isTRUE(options$firth) && nrow(problem$constraints$restrictions) > 0L) {
-    abort(
-      "constraints", "With firth = TRUE the penalty depends on the restricted design. ",
-      "Fit without the restrictions, and then use constrain(refit = TRUE)."
-    )
-  }
-  problem
-}
-
-#' Stop if a plan has inequalities for a bias-reduced fit
-#'
-#' @param plan Plan.
-#' @inheritParams constrained_problem
-#' @noRd
-check_firth_constraints <- function(plan, options) {
-  if (isTRUE(options$firth) && NROW(plan$inequalities) > 0L) {
-    abort(
-      "constraints", "Inequalities need a maximum likelihood fit: Firth's correction does not hold on a bound. ",
-      "Leave out firth = TRUE; inequalities can make a separated fit finite too."
-    )
-  }
+  plan_constraints(given, unfitted, in_call = TRUE)
 }
 
 #' A plan's restrictions and inequalities as the core reads them; `NULL` if there are none
@@ -62,7 +35,7 @@ core_constraints <- function(plan) {
   if (NROW(system) > 0L) {
     list(
       rows = as_sparse_rows(system[, -1L, drop = FALSE]), bounds = unname(system[, 1L]),
-      equalities = NROW(plan$restrictions)
+      equalities = NROW(plan$restrictions), tested = plan$tested %||% 0L
     )
   }
 }
@@ -169,48 +142,20 @@ replace_rows <- function(rows, positions, matrix) {
   rows
 }
 
-#' A fit, refitted under a plan
+#' A fit, fitted again under a plan. It keeps its call and its data, and is left without its class
 #'
-#' @param object Fit with its rows.
+#' @param object Fit with its rows, in the present format.
 #' @param plan Plan.
 #' @noRd
 refit_restricted <- function(object, plan) {
-  problem <- fit_problem(object)
-  fit_core <- function(problem, names, ...) {
-    run_core(problem, names, object$options$control, ..., null_has_intercept = NA, row_names = names(object$residuals))
-  }
-  core <- if (isTRUE(object$options$firth)) {
-    reduce_bias_within(problem, plan, object$solution, fit_core)
-  } else {
-    fit_core(c(problem, list(constraints = plan)), object$recipe$names)
-  }
-  refitted <- assemble_fit(core, problem, object$family, object$recipe, object$options, list(terms = object$terms))
-  changed <- c(
-    "coefficients", "residuals", "fitted.values", "rank", "linear.predictors", "deviance", "aic", "iter", "weights",
-    "df.residual", "converged", "boundary", "totals", "status", "notes", "solution", "constraint", "fingerprint"
-  )
+  base <- refit_base(object)
+  # A shape parameter is estimated again, and the null deviance changes with it.
+  null_has_intercept <- if (is.null(base$spec$shape)) NA else has_constant(object$recipe)
+  changes <- list(constraints = plan, shape = TRUE)
+  core <- refit(base, changes, NULL, c("rows", "covariance"), null_has_intercept, base$rows$labels)$core
+  refitted <- assemble_fit(core, base$rows, base$spec)
+  unchanged <- c("terms", "options", "report", "df.null", "y", if (is.na(null_has_intercept)) "null.deviance")
   class(object) <- NULL
-  for (part in changed) object[[part]] <- refitted[[part]]
+  for (part in union(setdiff(names(refitted), unchanged), c("notes", "constraint"))) object[[part]] <- refitted[[part]]
   object
-}
-
-#' The core's bias-reduced fit under restrictions. The penalty is that of the design that they leave
-#'
-#' @inheritParams constrained_problem
-#' @inheritParams refit_restricted
-#' @param solution The `solution` field of the fit without them.
-#' @param fit_core Function that passes a problem, names and further arguments to [run_core()].
-#' @noRd
-reduce_bias_within <- function(problem, plan, solution, fit_core) {
-  dropped <- unit_functions(solution$dependent + 1L, ncol(plan$restrictions))
-  space <- solution_space(rbind(plan$restrictions, dropped), solution$norms)
-  problem$response$offset <- design_product(problem$design, space$origin) + (problem$response$offset %||% 0)
-  problem$design <- restrict_design(problem$design, space$basis)
-  core <- fit_core(problem, character(ncol(space$basis)), firth = TRUE)
-  covariance <- .Call(C_covariance_of, solution_covariance(core_solution(core)), as_sparse_rows(space$basis))
-  core$coefficients <- space$origin + drop(space$basis %*% core$coefficients)
-  shared <- c("dependent", "null_space", "centre", "norms")
-  core[shared] <- solution[shared]
-  core[c("constraint", "tied")] <- list(restricting_part(plan), nrow(plan$restrictions))
-  with_covariance(core, covariance)
 }

@@ -7,20 +7,23 @@
 #'
 #' A constrained fit can be constrained anew. The new constraints replace those that only chose a
 #' solution, and restrictions and inequalities stay in force. The functions that fit take the same
-#' constraints as their argument `constraints`. They then fit only once, and [update()] keeps them.
+#' constraints as their argument `constraints`. They then fit only once, and [update()] keeps them. If all the
+#' constraints are estimable, the fit keeps its way of choosing a solution for any aliased columns. With
+#' `firth = TRUE`, the penalty is that of the design which the restrictions leave.
 #'
 #' @section Inequalities:
 #' The fit is the maximum over the coefficients that meet all the constraints. An inequality that
 #' holds there with equality is *active*. The covariance, the rank and the degrees of freedom are
 #' those of the fit with the active ones as equations, so standard errors are conditional on them.
-#' Inequalities can make a separated fit finite. They are not offered with `firth = TRUE`.
+#' Inequalities can make a separated fit finite.
 #'
 #' An inequality must be estimable, or become so under equations that identify the model. If no such
 #' equations are given, the fit keeps its way of choosing a solution. One that the fit already meets
 #' needs no refit.
 #'
 #' [confint()], [profile()], [anova()] and [drop1()] keep every refit within the constraints. Their
-#' chi-squared reference is only approximate near a bound. [add1()] and Rao's test are refused.
+#' chi-squared reference is only approximate near a bound. Rao's test is refused. A table has `NA` for a
+#' model that cannot meet the constraints.
 #'
 #' @param object A fit from [keenglm()] or [glm()].
 #' @param constraints A vector, a matrix or text such as `"row1 + row2 + row3 = 0"`, in the forms
@@ -66,7 +69,6 @@ constrain.default <- function(object, constraints, rhs = 0, refit = FALSE, ..., 
     return(with_report(object, report_choice(NULL, constraints)))
   }
   plan <- plan_constraints(read_constraints(object, constraints, rhs, direction), object)
-  check_firth_constraints(plan, object$options)
   if (!changes_fit(plan, object)) {
     plan$active <- object$constraint$active
     object$constraint <- restricting_part(plan)
@@ -74,9 +76,7 @@ constrain.default <- function(object, constraints, rhs = 0, refit = FALSE, ..., 
   }
   if (!refit) abort_changed_fit(plan, object)
   check_same_clusters(object)
-  restrict <- function(object) refit_restricted(object, plan)
-  object <- if (inherits(object, "keenglm_nb")) refit_with_theta(object, restrict) else restrict(object)
-  renew_inference(with_report(object, report_choice(plan)))
+  renew_inference(with_report(refit_restricted(object, plan), report_choice(plan)))
 }
 
 #' Signal that constraints need a refit that was not asked for

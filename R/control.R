@@ -14,7 +14,8 @@
 #'   or else the cores that this process may use. Small jobs use one thread, and so by default do
 #'   forked children. Results are identical to the bit for any number of threads.
 #' @param solver String. `"auto"` uses Cholesky where a condition estimate shows that to be safe, and
-#'   otherwise QR, or in a wide design its like for the few columns at fault. `"qr"` always uses QR.
+#'   otherwise QR. In a wide design it orthogonalises only the few ill-conditioned columns.
+#'   `"qr"` always uses QR.
 #' @param max_columns Whole number: a wider design is refused before it is built. With `NULL`, only what must be
 #'   dense is limited, to 10,000 columns: that is all but the largest factor. Beyond that, a design is refused
 #'   only if it has a column for nearly every row, as with an ID.
@@ -42,9 +43,10 @@ keenglm_control <- function(epsilon = 1e-8, maxit = 100, trace = FALSE, rank_tol
 #' Complete and check a `control` argument
 #'
 #' @param control List of arguments for [keenglm_control()].
-#' @param dots List of the call's further arguments. They are `control` itself if it was not given.
+#' @param dots List of the call's further arguments. They stand for `control` if that is `NULL`.
 #' @noRd
 as_control <- function(control, dots = NULL) {
+  control <- control %||% dots
   if (length(dots) > 0L && is.list(control) && !identical(control, dots)) control <- join_control(control, dots)
   if (length(control) == 0L) {
     return(session$default_control)
@@ -80,18 +82,21 @@ join_control <- function(control, dots) {
 
 #' The function that the core calls after each iteration, or `NULL`
 #'
-#' @param every Number: report each iteration that is a multiple of this.
-#' @param names Character names of the coefficients.
+#' @param every Number: report each iteration that is a multiple of this, or none if it is 0.
+#' @param names Character names of the reported coefficients.
+#' @param remember Function that is given their estimates at every iteration, or `NULL`.
 #' @noRd
-make_tracer <- function(every, names) {
-  if (every == 0) {
+make_tracer <- function(every, names, remember = NULL) {
+  if (every == 0 && is.null(remember)) {
     return(NULL)
   }
   function(iteration, deviance, estimates, singular) {
-    if (iteration %% every == 0) {
+    estimates <- stats::setNames(utils::tail(estimates, length(names)), names)
+    if (!is.null(remember)) remember(estimates)
+    if (every > 0 && iteration %% every == 0) {
       state <- paste0(format(deviance, digits = 10), if (singular) " (singular)")
       cat("Iteration ", iteration, ": deviance ", state, "\n", sep = "")
-      print(stats::setNames(utils::tail(estimates, length(names)), names))
+      print(estimates)
     }
   }
 }

@@ -87,7 +87,7 @@ cluster_keys <- function(object, clusters, rows) {
   } else {
     env <- environment(object$terms)
     keys <- evaluate_keys(with_names(cluster_extras(clusters, object$data, env), names(variables)), object$data, env)
-    count <- source_rows(unclass(object))
+    count <- variable_length(unclass(object))
     if (is.na(count)) count <- length(keys[[1L]])
     check_key_lengths(keys, count)
     rows <- unchanged_rows(object, rebuild_frame(object, extras = list(position = seq_len(count))))

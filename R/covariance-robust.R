@@ -56,16 +56,9 @@ observed_covariance <- function(object, problem) {
   if (firth && is_restricted(object)) {
     abort_input("A bias-reduced fit under restrictions has no observed information. Use another `vcov`.")
   }
-  start <- if (!isTRUE(fit_solution(object)$diverges)) fitted_coefficients(object)[reported_positions(object)]
-  control <- object$options$control
-  control$trace <- FALSE
+  start <- if (!isTRUE(fit_solution(object)$diverges)) fitted_coefficients(object)
   problem$trace <- NULL
-  problem$constraints <- if (is_restricted(object)) object$constraint
-  problem$absorbed_start <- fit_solution(object)$coefficients[seq_len(fit_report(object)$hidden)]
-  core <- run_core(
-    problem, object$recipe$names, control, start, firth,
-    null_has_intercept = NA, wanted = c("covariance", "observed")
-  )
+  core <- run_core(problem, start, c("covariance", "observed"))
   without_hidden(solution_covariance(core_solution(core)), object)
 }
 

@@ -74,8 +74,9 @@ matrix_recipe <- function(names, intercept, columns = seq_along(names)) {
 #'
 #' @param object Fit.
 #' @param data Model frame; or for a fit to a matrix, a matrix. `NULL` means the fit's own rows.
+#' @param groups List of the absorbed variables that go with a matrix.
 #' @noRd
-fit_design <- function(object, data = NULL) {
+fit_design <- function(object, data = NULL, groups = object[["groups"]]) {
   recipe <- object$recipe
   if (is.null(data)) {
     predictors <- object[["predictors"]]
@@ -88,7 +89,7 @@ fit_design <- function(object, data = NULL) {
   if (is.data.frame(data)) {
     data <- stats::model.matrix(attr(data, "terms"), data, contrasts.arg = object$contrasts)
   }
-  make_design(recipe, list(data), nrow(data))
+  make_design(recipe, list(data), nrow(data), groups)
 }
 
 #' A design with fewer coefficients

@@ -1,6 +1,12 @@
-# The bridge to the core's fit.
+# A *problem* is what the core solves:
+#   design, response  see design.R and response.R. For chunks they have no rows, and the core puts its requests to `ask`
+#   family, engine    the family object, and how the core computes it
+#   constraints       if present, a plan (see constrain-plan.R)
+#   firth, shape      as in the spec, and so are `control` and `settings`
+#   columns           the number of reported columns
+#   trace             if present, a function that the core calls after each iteration
 
-#' Bundle what the core fits
+#' The problem for a design and a response, with the default control
 #'
 #' @param design Design.
 #' @param response List from [prepare_response()].
@@ -8,49 +14,102 @@
 #' @param native List from [native_engine()], or `NULL`.
 #' @noRd
 make_problem <- function(design, response, family, native = native_engine(family)) {
-  if (is.null(native) && is.null(response$etastart)) {
-    response$etastart <- starting_predictor(response$y, family)
-  }
-  list(design = design, response = response, engine = native %||% closure_engine(family, response))
+  with_family(list(design = design, response = response), family, native)
 }
 
-#' Fit a problem
+#' A problem with another family
 #'
-#' @param problem List from [make_problem()]. If it has a function `ask`, the core puts its
-#'   requests to that instead of reading the design's rows. A function `trace` replaces the tracer.
-#'   `absorbed_start` goes with `start`. Any `constraints` are a plan, as in constrain-plan.R.
-#' @param names Character names of the coefficients.
-#' @param control List from [keenglm_control()].
-#' @param start Numeric starting coefficients, or `NULL`.
-#' @param firth Flag: reduce the bias?
-#' @param null_has_intercept Flag, or `NA` to skip the null model.
+#' @param problem Problem. If its rows are in chunks, only a native family can replace the first one.
+#' @inheritParams make_problem
+#' @noRd
+with_family <- function(problem, family, native = native_engine(family)) {
+  if (is.null(native) && is.null(problem$response$etastart)) {
+    problem$response$etastart <- starting_predictor(problem$response$y, family)
+  }
+  problem$family <- family
+  problem$engine <- native %||% closure_engine(family, problem$response)
+  if (!is.null(problem$asker)) problem[["ask"]] <- problem$asker(native)
+  problem
+}
+
+#' The whole problem that a spec poses for some rows
+#'
+#' @param rows Rows.
+#' @param spec Spec.
+#' @noRd
+rows_problem <- function(rows, spec) {
+  problem <- rows$problem
+  problem$control <- spec$control
+  problem$settings <- spec$settings
+  problem$firth <- spec$firth
+  problem$shape <- spec$shape
+  problem$columns <- length(rows$recipe$names)
+  problem$trace <- make_tracer(spec$control$trace, rows$recipe$names, problem$remember)
+  if (length(spec$constraints) > 0L) problem$constraints <- plan_call_constraints(problem, rows, spec)
+  problem
+}
+
+#' The problem that a fit solved, with any shape parameter held at its estimate
+#'
+#' @inheritParams own_rows
+#' @noRd
+fit_problem <- function(object, data = NULL) {
+  problem <- rows_problem(own_rows(object, data), fit_spec(object))
+  problem$shape <- NULL
+  problem$constraints <- restricting_part(object$constraint)
+  problem
+}
+
+#' Solve a problem, estimating its shape parameter too if it has one
+#'
+#' @inheritParams run_core
+#' @param ... Further arguments for [run_core()].
+#' @noRd
+solve_problem <- function(problem, start = NULL, ...) {
+  if (is.null(problem$shape)) run_core(problem, start, ...) else estimate_shape(problem, start, ...)
+}
+
+#' Have the core solve a problem for its coefficients
+#'
+#' @param problem Problem.
+#' @param start Numeric starting coefficients, or `NULL`. Any absorbed ones come first, or are left out for 0.
 #' @param wanted Character vector: which of "rows", "covariance" and "triangle" to compute.
 #'   "aliasing" asks for the null space alone, with no fit, and "observed" for that information's covariance.
-#' @param row_names Character names for the per-row results, or `NULL`.
-#' @param settings List from [runtime_settings()].
-#' @return The core's list; src/bind_fit.cpp names its fields.
+#' @param null_has_intercept Flag, or `NA` to skip the null model.
+#' @param labels Character names for the results by row, or `NULL`.
+#' @return The core's list, whose fields src/bind_fit.cpp names, and the `problem`.
 #' @noRd
-run_core <- function(problem, names, control, start = NULL, firth = FALSE,
-                     null_has_intercept = has_constant(problem$design), wanted = c("rows", "covariance"),
-                     row_names = NULL, settings = runtime_settings(control$threads)) {
-  in_memory <- is.null(problem$ask)
+run_core <- function(problem, start = NULL, wanted = NULL, null_has_intercept = NA, labels = NULL) {
+  control <- problem$control %||% session$default_control
+  settings <- problem$settings %||% runtime_settings(control$threads)
+  in_memory <- is.null(problem$asker)
   weights <- problem$response$weights
   if (in_memory && (problem$design$rows == 0L || (!is.null(weights) && max(weights) == 0))) abort_no_rows()
+  # Singular values carry a rounding error that grows with the root of the number of columns.
+  least_tolerance <- 32 * sqrt(problem$columns %||% 1) * .Machine$double.eps
   options <- list(
     epsilon = control$epsilon, maxit = control$maxit, always_qr = control$solver == "qr",
-    rank_tol = max(control$rank_tol, 32 * sqrt(length(names)) * .Machine$double.eps),
-    trace = problem$trace %||% make_tracer(control$trace, names), firth = firth,
-    start = if (!is.null(start)) c(problem$absorbed_start, check_start(start, names)),
-    has_etastart = !is.null(problem$response$etastart), null_has_intercept = null_has_intercept,
+    rank_tol = max(control$rank_tol, least_tolerance), trace = problem$trace, firth = isTRUE(problem$firth),
+    start = start, has_etastart = !is.null(problem$response$etastart), null_has_intercept = null_has_intercept,
     with_null = !is.na(null_has_intercept), most_listed = if (in_memory) problem$design$rows else 1e4,
-    with_rows = any(wanted == "rows"), with_covariance = any(wanted == "covariance"),
-    with_triangle = any(wanted == "triangle"), observed = any(wanted == "observed"), row_names = row_names,
+    with_rows = in_memory && any(wanted == "rows"), with_covariance = any(wanted == "covariance"),
+    with_triangle = any(wanted == "triangle"), observed = any(wanted == "observed"), row_names = labels,
     only_aliasing = any(wanted == "aliasing"),
     constraints = if (!is.null(problem$constraints)) core_constraints(problem$constraints),
     most_dense_columns = min(dense_limit(control$max_columns), 1e9)
   )
   by_closures <- in_memory && is.null(problem$engine$distribution)
   core <- if (by_closures) fit_by_closures(problem, options, settings) else .Call(C_fit, problem, options, settings)
+  core$problem <- problem
+  core <- with_absorbed_rank(core)
+  if (is.null(problem$constraints) || options$only_aliasing) core else with_binding(core, problem$constraints)
+}
+
+#' The core's result with the rank of its absorbed columns
+#'
+#' @param core List from the core, with its `problem`.
+#' @noRd
+with_absorbed_rank <- function(core) {
   hidden <- core$absorbed_columns
   if (hidden > 0 && isTRUE(core$separated$count >= core$survey$rows)) {
     abort_input(
@@ -58,9 +117,10 @@ run_core <- function(problem, names, control, start = NULL, firth = FALSE,
       "exactly. Check that it varies within the levels, or absorb fewer terms."
     )
   }
-  core$absorbed_rank <- as.integer(hidden - sum(core$dependent <= hidden))
-  core$exact_rank <- hidden == 0 || !identical(core$solver, "iterative") || length(problem$design$absorbed$terms) == 2L
-  if (is.null(problem$constraints)) core else with_binding(core, problem$constraints)
+  core$absorbed_rank <- as.integer(core$absorbed_rank %||% (hidden - sum(core$dependent <= hidden)))
+  core$exact_rank <- core$exact_rank %||%
+    (hidden == 0 || !identical(core$solver, "iterative") || length(core$problem$design$absorbed$terms) == 2L)
+  core
 }
 
 #' The reported columns' part of a vector in the core's result
@@ -87,29 +147,18 @@ abort_no_rows <- function() {
   abort_input("No usable rows are left. Check the data, `subset`, missing values and zero weights.")
 }
 
-#' Check starting coefficients; an `NA`, as for an aliased column, counts as 0
+#' Check the user's starting coefficients; an `NA`, as for an aliased column, counts as 0
 #'
-#' @inheritParams run_core
+#' @param start Anything; `NULL` passes through.
+#' @param rows Rows.
 #' @noRd
-check_start <- function(start, names) {
+check_start <- function(start, rows) {
+  if (is.null(start)) {
+    return(NULL)
+  }
+  names <- rows$recipe$names
   if (!is.numeric(start) || length(start) != length(names) || any(is.infinite(start))) {
     abort_input("`start` must have ", length(names), " finite numbers, one for each of ", enumerate(names), ".")
   }
-  start <- as.double(start)
-  start[is.na(start)] <- 0
-  start
-}
-
-#' Check that bias reduction is offered for a family
-#'
-#' @param firth Anything.
-#' @param family Family object.
-#' @param native List from [native_engine()], or `NULL`.
-#' @noRd
-check_firth <- function(firth, family, native) {
-  firth <- check_flag(firth, "firth")
-  if (firth && (is.null(native) || !family$family %in% c("binomial", "poisson"))) {
-    abort_input("`firth = TRUE` needs the binomial or Poisson family with one of its standard links.")
-  }
-  firth
+  replace(as.double(start), is.na(start), 0)
 }

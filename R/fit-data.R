@@ -31,7 +31,7 @@ detach_frame <- function(frame, data) {
 #'
 #' @inheritParams assemble_fit
 #' @noRd
-make_fingerprint <- function(core, problem) {
+make_fingerprint <- function(core) {
   if (is.null(core$eta)) {
     return(NULL)
   }
@@ -43,7 +43,7 @@ make_fingerprint <- function(core, problem) {
   if (isTRUE(any(hidden))) {
     # Unequal multipliers, so that the levels of a factor stay distinct.
     coefficients <- hidden * sqrt(seq_along(hidden) + 1) / (norms + (norms == 0))
-    eta <- design_product(problem$design, coefficients) + (problem$response$offset %||% 0)
+    eta <- design_product(core$problem$design, coefficients) + (core$problem$response$offset %||% 0)
     probes[[2L]] <- list(coefficients = coefficients, eta = eta)
   }
   probes
@@ -97,7 +97,8 @@ has_same_predictors <- function(object, data) {
     # Another machine, or a basis such as poly() evaluated again, rounds differently; and terms may cancel.
     cancelling <- function() {
       row <- if (is.data.frame(data)) take_rows(data, worst) else data[worst, , drop = FALSE]
-      terms <- abs(design_matrix(fit_design(object, row), object$recipe$names)) + abs(reported_solution(object)$centre)
+      design <- fit_design(object, row, lapply(object[["groups"]], rows_of, worst))
+      terms <- abs(design_matrix(design, object$recipe$names)) + abs(reported_solution(object)$centre)
       sizes <- abs(probe$coefficients)
       reported <- utils::tail(seq_along(sizes), length(terms))
       1e-12 * sum(terms * sizes[reported], max(replace(sizes, reported, 0), 0))

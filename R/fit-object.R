@@ -1,76 +1,83 @@
 # The fit: plain R data, with the fields of a glm object and these of its own.
 #   format_version  raised, with a migration in fit-formats.R, whenever the meaning of a field changes
-#   recipe          see design-recipe.R
-#   solution        the `dependent` columns; the `covariance` (see covariance.R) of the estimate with 0 for them;
-#                   the design's `null_space`, as sparse rows; the columns' `centre` and `norms`; and whether
-#                   the estimate `diverges`
-#   fingerprint     see fit-data.R
-#   totals          `rows` that take part, counted by frequency if they are `repeated`; their `weight`, `pearson`, the
-#                   `dispersion`, whether that is `estimated`, and whether the deviance is the `adjusted` one
-#   frequency       if present, that of each row; see frequency.R
+#   options         what it keeps of its spec; see kept_options()
+#   recipe          how variables make the design's columns; see design-recipe.R
+#   solution        all the coefficients, with their null space and covariance; see fit-solution.R
+#   report          which of them the user sees; see fit-report.R
+#   constraint      if present, the constraints that restrict the model; see constrain-plan.R
 #   inference       if present, the covariance that the user chose; see covariance-choice.R
-#   status, notes   see fit-status.R
-#   options         the full `control`, `coding`, `firth`, `absorb`, a `dispersion` that the user fixed, and any
-#                   formula of `clusters` whose variables are in the model frame
-#   constraint      if present: a plan (see constrain-plan.R), the `covariance` of the solution that it chooses, and
-#                   the `move` that leads there
-#   absorbed        if present, see absorb-fit.R
-#   replay          see predict-replay.R
+#   totals          the `rows` that take part, counted by frequency if they are `repeated`; their `weight` and `pearson`
+#                   statistic; the `dispersion`, and whether it is `estimated`; and whether the deviance is `adjusted`
+#   status, notes   how the fit ended, and its warnings; see fit-status.R
+#   frequency       if present, that of each row; see frequency.R
+#   fingerprint     a check that the rows have not changed; see fit-data.R
+#   replay          what terms need on new data; see predict-replay.R
 #   package         the anchor below
 
 # A function that encloses the package's namespace. Reading a fit that holds it loads the package, so
 # that predict() finds our methods, and not glm()'s, in a session that has not called library().
 package_anchor <- as.function(list(NULL), environment())
 
+#' Fit the model that a spec describes to some rows
+#'
+#' @param rows Rows.
+#' @param spec Spec.
+#' @noRd
+fit_rows <- function(rows, spec) {
+  problem <- rows_problem(rows, spec)
+  wanted <- c("rows", "covariance", if (problem$columns <= widest_stored_triangle) "triangle")
+  core <- solve_problem(problem, check_start(spec$start, rows), wanted, has_constant(rows$recipe), rows$labels)
+  fit <- assemble_fit(core, rows, spec)
+  class(fit) <- fit_class(fit)
+  if (spec$aliased != "drop" || !is.null(problem$constraints)) {
+    fit <- with_report(fit, report_choice(problem$constraints, spec$aliased))
+  }
+  if (is.null(rows$job)) add_inference(fit, spec$vcov, rows$data) else finish_chunked(fit, core, rows, spec)
+}
+
 #' Assemble a fit, without its class, and raise its warnings
 #'
-#' @param core List from [run_core()], with the covariance.
-#' @param problem List from [make_problem()].
-#' @param family Family object.
-#' @param recipe Recipe.
-#' @param options List: `control`, and perhaps `coding`, `firth` and `dispersion`.
-#' @param context List of further fields, such as `call` and `terms`.
+#' @param core List from [solve_problem()], with the covariance.
+#' @inheritParams fit_rows
 #' @param has_intercept Flag: does the null model have one?
 #' @noRd
-assemble_fit <- function(core, problem, family, recipe, options, context = list(),
-                         has_intercept = has_constant(recipe)) {
+assemble_fit <- function(core, rows, spec, has_intercept = has_constant(rows$recipe)) {
+  problem <- core$problem
   response <- problem$response
-  rows <- as_row_numbers(core$survey$rows)
+  family <- problem$family
+  recipe <- rows$recipe
+  if (!spec$singular_ok) check_not_singular(core, recipe$names)
+  count <- as_row_numbers(core$survey$rows)
   rank <- core_rank(core)
-  labels <- names(core$eta)
-  totals <- fit_totals(core, problem, family, rank, options$dispersion)
+  totals <- fit_totals(core, rank, spec$dispersion)
   status <- fit_status(core, recipe$names, totals$adjusted)
-  coefficients <- core$coefficients
-  coefficients[core$dependent] <- NA
-  coefficients <- reported_part(coefficients, core)
+  coefficients <- reported_part(replace(core$coefficients, core$dependent, NA), core)
   names(coefficients) <- recipe$names
-  # The core leaves the saturated part out of a gamma's deviance.
-  adjustment <- if (totals$adjusted) totals$gamma_adjustment else 0
   unbounded <- totals$adjusted && isTRUE(status$separation$separated)
   fit <- list(
     coefficients = coefficients, residuals = core$residual, fitted.values = core$mean, rank = rank,
     family = family, linear.predictors = core$eta,
-    deviance = if (unbounded) -Inf else if (totals$adjusted) core$deviance + adjustment else max(core$deviance, 0),
-    aic = fit_aic(core, problem, family, rank, options$dispersion),
-    null.deviance = if (totals$adjusted) core$null_deviance + adjustment else max(core$null_deviance, 0),
-    iter = as.integer(core$iterations), weights = core$weight,
-    prior.weights = core$unit_weights %||% with_names(copy_column(response$weights), labels),
-    df.residual = rows - rank, df.null = rows - has_intercept,
-    y = if (!is.null(core$eta)) with_names(copy_column(response$y), labels),
+    deviance = if (unbounded) -Inf else reported_deviance(core$deviance, totals),
+    aic = fit_aic(core, problem, family, rank, spec$dispersion),
+    null.deviance = reported_deviance(core$null_deviance, totals), iter = as.integer(core$iterations),
+    weights = core$weight,
+    prior.weights = core$unit_weights %||% with_names(copy_column(response$weights), rows$labels),
+    df.residual = count - rank, df.null = count - has_intercept,
+    y = if (!is.null(core$eta)) with_names(copy_column(response$y), rows$labels),
     converged = status$converged, boundary = status$boundary_count > 0,
-    format_version = format_version, recipe = recipe, solution = core_solution(core),
-    report = list(hidden = as.integer(core$absorbed_columns), kind = "drop"), totals = totals,
-    status = status, options = options, fingerprint = make_fingerprint(core, problem), package = package_anchor
+    format_version = format_version, options = kept_options(spec, rows), recipe = recipe,
+    solution = core_solution(core), report = list(hidden = as.integer(core$absorbed_columns), kind = "drop"),
+    totals = totals, status = status, fingerprint = make_fingerprint(core), package = package_anchor
   )
-  if (!is.null(context[["offset"]])) context$offset <- copy_column(context$offset)
-  fit <- c(fit, stored_triangle(fit, core$triangle), context)
+  fit <- c(fit, stored_triangle(fit, core$triangle), rows$fields)
+  if (!is.null(spec$call)) fit$control <- spec$control[c("epsilon", "maxit", "trace")]
   fit$constraint <- core$constraint
-  fit$plan <- problem$constraints
   if (!is.null(response$frequency)) {
     fit$frequency <- copy_column(response$frequency)
     fit$totals$repeated <- TRUE
   }
-  fit$notes <- fit_notes(fit, labels)
+  fit$notes <- fit_notes(fit, rows$labels)
+  if (!is.null(core$shape)) fit <- add_shape(fit, core$shape)
   if (core$survey$fractional_rows > 0 && family$family == "binomial") {
     warn(
       "input", "The binomial response has non-integer successes or trials. ",
@@ -87,7 +94,9 @@ assemble_fit <- function(core, problem, family, recipe, options, context = list(
 #' @param rank Number of coefficients in use.
 #' @param dispersion Number if the user fixed it, else `NULL`.
 #' @noRd
-fit_totals <- function(core, problem, family, rank, dispersion) {
+fit_totals <- function(core, rank, dispersion) {
+  problem <- core$problem
+  family <- problem$family
   survey <- core$survey
   fixed <- dispersion %||% family_dispersion(family)
   gamma <- any(problem$engine$distribution == "gamma") && family$family != "quasi"
@@ -99,17 +108,15 @@ fit_totals <- function(core, problem, family, rank, dispersion) {
   )
 }
 
-#' Give a fit its class, and report the solution that the user asked for
+#' A deviance as the user sees it
 #'
-#' @param fit List from [assemble_fit()].
-#' @param aliased String: "drop" or "minimum_norm".
-#' @param plan Plan for the constraints in the call, or `NULL`.
+#' A gamma response of 0 has no finite deviance. The core then leaves out a constant, which gives the adjusted one.
+#'
+#' @param deviance Number: the core's.
+#' @param totals List from [fit_totals()].
 #' @noRd
-finish_fit <- function(fit, aliased, plan = fit[["plan"]]) {
-  force(plan)
-  fit$plan <- NULL
-  class(fit) <- fit_class(fit)
-  if (aliased == "drop" && is.null(plan)) fit else with_report(fit, report_choice(plan, aliased))
+reported_deviance <- function(deviance, totals) {
+  if (totals$adjusted) deviance + totals$gamma_adjustment else max(deviance, 0)
 }
 
 #' The class of a fit. It inherits from `glm` only if it reports all its coefficients as `glm()` would
@@ -123,15 +130,14 @@ fit_class <- function(fit) {
   c(if (has_theta) "keenglm_nb", "keenglm", if (like_glm) c(if (has_theta) "negbin", "glm", "lm"))
 }
 
-#' Stop if a fit has aliased columns but the user forbade them
+#' Stop if a fit has aliased columns, for a user who forbade them
 #'
-#' @param core List from [run_core()].
-#' @param names Character names of the coefficients.
-#' @param singular_ok Flag.
+#' @inheritParams assemble_fit
+#' @param names Character names of the reported coefficients.
 #' @noRd
-check_singular <- function(core, names, singular_ok) {
-  aliased <- core$dependent[core$dependent > core$absorbed_columns] - core$absorbed_columns
-  if (!check_flag(singular_ok, "singular.ok") && length(aliased) > 0L) {
+check_not_singular <- function(core, names) {
+  aliased <- reported_part(seq_along(core$centre) %in% core$dependent, core)
+  if (any(aliased)) {
     abort_input(
       "A singular fit was encountered: ", enumerate(names[aliased], quote = "`"),
       " can be written in terms of earlier columns. Drop them, or set singular.ok = TRUE."

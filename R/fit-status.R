@@ -37,7 +37,7 @@ fit_status <- function(core, names, adjusted) {
 #' @param rows Numeric vector or `NULL`.
 #' @noRd
 as_row_numbers <- function(rows) {
-  if (all(rows < 2^31) && (length(rows) == 0L || all(rows == trunc(rows)))) as.integer(rows) else rows
+  if (all(rows < 2^31 & rows == trunc(as.double(rows)), na.rm = TRUE)) as.integer(rows) else rows
 }
 
 #' The messages for a fit, named by the kind of warning
@@ -109,7 +109,7 @@ separation_note <- function(fit, labels) {
     if (length(infinite) > 0L) paste0("Infinite coefficients: ", enumerate(names(infinite)), ". "),
     if (fit$status$converged) "The other estimates are their limits. " else "The estimates are not limits. ",
     "See separation(); drop or merge what separates",
-    if (fit$family$family %in% c("binomial", "poisson")) ", or use firth = TRUE", "."
+    if (is_offered(fit, "firth")) ", or use firth = TRUE", "."
   )
 }
 

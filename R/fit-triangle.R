@@ -5,14 +5,6 @@ widest_stored_triangle <- 200L
 
 instead_of_qr <- "Use summary(), estimable(), hatvalues() and predict(se.fit = TRUE), which do without it."
 
-#' What a fit that is made for the user asks of [run_core()]
-#'
-#' @param recipe Recipe.
-#' @noRd
-wanted_for_fit <- function(recipe) {
-  c("rows", "covariance", if (length(recipe$names) <= widest_stored_triangle) "triangle")
-}
-
 #' The [triangle_components()] that a fit stores: each is `NULL` if it is dear, or does not exist
 #'
 #' They serve code that reads a fit without this package's methods.

@@ -19,34 +19,40 @@
 keenglm_fit <- function(x, y, weights = NULL, start = NULL, etastart = NULL, mustart = NULL, offset = NULL,
                         family = gaussian(), control = list(), intercept = TRUE, singular.ok = TRUE) {
   if (missing(x) || missing(y)) abort_input("Both `x` and `y` must be given.")
-  family <- as_family(family, parent.frame())
-  native <- native_engine(family)
-  control <- as_control(control)
-  settings <- runtime_settings(control$threads)
+  spec <- default_spec(as_family(family, parent.frame()), as_control(control))
+  spec$singular_ok <- check_flag(singular.ok, "singular.ok")
   intercept <- check_flag(intercept, "intercept")
-  x <- as_predictor_matrix(x)
-  names <- predictor_names(x)
-  check_width(length(names), "x", FALSE, control$max_columns %||% default_dense_columns)
-  check_finite_matrix(x, names, seq_along(names), settings)
-  labels <- row_names_of(y)
-  rows <- dim(x)[[1L]]
   inputs <- list(y = y, weights = weights, offset = offset, etastart = etastart, mustart = mustart)
-  response <- matrix_response(inputs, rows, family, native, labels, settings)
-  recipe <- model_matrix_recipe(x, names)
-  problem <- make_problem(make_design(recipe, list(x), rows), response, family, native)
+  rows <- model_matrix_rows(spec, x, inputs)
+  problem <- rows_problem(rows, spec)
   # glm.fit() leaves the offset out of a null model with an intercept; glm() then refits that.
   plain_null <- intercept && !is.null(offset)
-  core <- run_core(
-    problem, names, control, start, null_has_intercept = if (plain_null) NA else intercept,
-    wanted = c("rows", "covariance", "triangle"), row_names = labels, settings = settings
-  )
-  if (plain_null) core$null_deviance <- null_deviance_without_offset(problem, family, control)
-  check_singular(core, names, singular.ok)
-  options <- list(control = control, coding = "contrasts", firth = FALSE)
-  fit <- assemble_fit(core, problem, family, recipe, options, list(class = "keenglm"), intercept)
-  if (is.null(fit$qr) && length(names) > 0L) fit[qr_components] <- triangle_components(fit, core$triangle)
-  names(fit$coefficients) <- dimnames(x)[[2L]]
+  wanted <- c("rows", "covariance", "triangle")
+  core <- run_core(problem, check_start(start, rows), wanted, if (plain_null) NA else intercept, rows$labels)
+  if (plain_null) core$null_deviance <- null_deviance_without_offset(problem)
+  fit <- assemble_fit(core, rows, spec, intercept)
+  if (is.null(fit$qr) && length(core$coefficients) > 0L) fit[qr_components] <- triangle_components(fit, core$triangle)
+  names(fit$coefficients) <- dimnames(rows$data)[[2L]]
   fit
+}
+
+#' The rows for a model matrix, which holds any intercept as a column of its own
+#'
+#' @inheritParams matrix_rows
+#' @noRd
+model_matrix_rows <- function(spec, x, inputs) {
+  x <- as_predictor_matrix(x)
+  count <- dim(x)[[1L]]
+  names <- predictor_names(x)
+  check_width(length(names), "x", FALSE, spec$control$max_columns %||% default_dense_columns)
+  check_finite_matrix(x, names, seq_along(names), spec$settings)
+  labels <- row_names_of(inputs$y)
+  response <- matrix_response(inputs, count, spec$family, spec$native, labels, spec$settings)
+  recipe <- model_matrix_recipe(x, names)
+  list(
+    recipe = recipe, problem = make_problem(make_design(recipe, list(x), count), response, spec$family, spec$native),
+    count = count, labels = labels, fields = list(class = "keenglm"), data = x
+  )
 }
 
 #' The recipe for a model matrix. A leading column of ones becomes the core's own intercept
@@ -66,13 +72,10 @@ model_matrix_recipe <- function(x, names) {
 
 #' The deviance of the intercept alone
 #'
-#' @param problem List from [make_problem()].
-#' @param family Family object.
-#' @param control List from [keenglm_control()].
+#' @param problem Problem.
 #' @noRd
-null_deviance_without_offset <- function(problem, family, control) {
-  problem$response$offset <- NULL
+null_deviance_without_offset <- function(problem) {
+  problem$response$offset <- problem$trace <- NULL
   problem$design <- list(rows = problem$design$rows, intercept = TRUE)
-  control$trace <- FALSE
-  run_core(problem, "(Intercept)", control, wanted = NULL)$null_deviance
+  run_core(problem, null_has_intercept = TRUE)$null_deviance
 }

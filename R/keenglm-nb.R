@@ -30,20 +30,17 @@ keenglm_nb <- function(formula, data, weights, subset, na.action, start = NULL, 
                        constraints = NULL, absorb = NULL) {
   call <- match.call()
   if (!requireNamespace("MASS", quietly = TRUE)) abort_input("keenglm_nb() needs the MASS package. Install it.")
-  refused <- intersect(names(call), c("family", "dispersion", "firth"))
-  if (length(refused) > 0L) abort_input("keenglm_nb() takes no `", refused[[1L]], "`. Leave it out, or use keenglm().")
-  if (!missing(method) && is.na(method_name(method))) abort_input("`method` must be \"model.frame\", or be left out.")
+  if (missing(formula)) abort_input("`formula` is missing. Give one such as y ~ x.")
+  if ("family" %in% names(call)) abort_input("keenglm_nb() takes no `family`. Leave it out, or use keenglm().")
+  method <- if (missing(method)) "keenglm_fit" else method_name(method)
+  if (is.na(method)) abort_input("`method` must be \"model.frame\", or be left out.")
   if (!is.null(init.theta)) check_number(init.theta, "init.theta", 0, open = TRUE)
   link <- count_link(substitute(link), link)
-  poisson_fit <- fit_poisson_limit(call, link, parent.frame())
-  if (is.data.frame(poisson_fit)) {
-    return(poisson_fit)
-  }
-  aliased <- check_aliased(aliased, poisson_fit$options$coding)
-  fit <- estimate_theta(poisson_fit, link, init.theta)
-  fit$call <- call
-  plan <- if (is_moved(poisson_fit)) fit_report(poisson_fit)
-  keep_components(add_inference(finish_fit(fit, aliased, plan), fit_inference(poisson_fit), fit$model), model, x, y)
+  passed <- c("offset", "singular.ok", "coding", "cluster", "cache", "progress")
+  spec <- model_spec(call, environment(), parent.frame(), "negative_binomial", stats::poisson(link), passed)
+  spec$shape <- list(feature = "negative_binomial", start = init.theta)
+  spec$dispersion <- 1
+  fit_formula(spec, formula, if (!missing(data)) data, method, model, x, y)
 }
 
 #' The link of a count model, as a name or a link object
@@ -59,23 +56,6 @@ count_link <- function(code, link) {
   link <- with_input_errors(link, "`link` cannot be evaluated")
   if (is.function(link)) link <- names[vapply(list(log, sqrt, identity), identical, NA, link)]
   if (inherits(link, "link-glm")) link else check_choice(link, "link", names)
-}
-
-#' The Poisson fit for a call of `keenglm_nb()`, with only its warnings about the input
-#'
-#' @param call Matched call.
-#' @param link Value of [count_link()].
-#' @param caller Environment.
-#' @noRd
-fit_poisson_limit <- function(call, link, caller) {
-  call[[1L]] <- quote(keenglm::keenglm)
-  call <- call[!c(names(call), "")[seq_along(call)] %in% c("init.theta", "link", "model", "x", "y")]
-  call$family <- stats::poisson(link)
-  call$aliased <- "drop"
-  withCallingHandlers(eval(call, caller), keenglm_warning = function(warning) {
-    of_input <- inherits(warning, "keenglm_warning_input") && !inherits(warning, "keenglm_warning_covariance")
-    if (!of_input) invokeRestart("muffleWarning")
-  })
 }
 
 #' The negative binomial family, able to simulate whether or not MASS is attached
@@ -98,90 +78,53 @@ simulate_counts <- function(object, nsim) {
   MASS::rnegbin(nsim * length(object$fitted.values), object$fitted.values, object$theta)
 }
 
-#' Go from a Poisson fit to the negative binomial one, without its class
+#' The `shape` of a fit's spec, or `NULL`
 #'
-#' @param poisson_fit Fit with its rows.
-#' @param link Value of [count_link()].
-#' @param initial Positive number, or `NULL`.
+#' @param object Fit.
 #' @noRd
-estimate_theta <- function(poisson_fit, link, initial) {
-  problem <- fit_problem(poisson_fit)
-  options <- poisson_fit$options
-  options$dispersion <- 1
-  recipe <- poisson_fit$recipe
-  core <- list(coefficients = solution_coefficients(poisson_fit), absorbed_columns = fit_report(poisson_fit)$hidden)
-  problem_at <- function(theta) {
-    start <- core$coefficients[seq_len(core$absorbed_columns)]
-    at_theta <- make_problem(problem$design, problem$response, theta_family(theta, link))
-    c(at_theta, list(absorbed_start = start, constraints = poisson_fit$constraint))
-  }
-  fit_core <- function(problem, ...) {
-    run_core(problem, recipe$names, options$control, reported_part(core$coefficients, core), ...)
-  }
-  estimate <- alternate_theta(poisson_fit, initial, function(theta) {
-    core <<- fit_core(problem_at(theta), null_has_intercept = NA, wanted = "rows")
+fit_shape <- function(object) {
+  object$options$shape %||% if (!is.null(.subset2(object, "theta"))) list(feature = "negative_binomial")
+}
+
+#' Solve a problem for its coefficients and its shape parameter
+#'
+#' @inheritParams solve_problem
+#' @return As from [run_core()], for the `problem` at the estimate, with the `shape` and its `log_likelihood`.
+#' @noRd
+estimate_shape <- function(problem, start, ...) {
+  link <- structure(c(problem$family[link_parts], name = problem$family$link), class = "link-glm")
+  at <- function(theta) with_family(problem, if (is.finite(theta)) theta_family(theta, link) else stats::poisson(link))
+  core <- run_core(at(Inf), start, "rows")
+  poisson <- list(
+    y = problem$response$y, prior.weights = problem$response$weights %||% rep(1, length(core$mean)),
+    fitted.values = core$mean, options = list(control = problem$control)
+  )
+  estimate <- alternate_theta(poisson, problem$shape$start, function(theta) {
+    core <<- run_core(at(theta), core$coefficients, "rows")
     core$mean
   })
-  if (is.infinite(estimate$theta)) {
-    return(without_overdispersion(unclass(poisson_fit)))
-  }
-  problem <- problem_at(estimate$theta)
-  core <- fit_core(problem, row_names = names(poisson_fit$fitted.values))
-  if (!estimate$settled) core[c("stop", "iterations")] <- list("iteration_limit", options$control$maxit)
-  context <- unclass(poisson_fit)[intersect(frame_components, names(poisson_fit))]
-  with_theta(assemble_fit(core, problem, theta_family(estimate$theta, link), recipe, options, context), estimate)
+  core <- run_core(at(estimate$theta), core$coefficients, ...)
+  if (!estimate$settled) core[c("stop", "iterations")] <- list("iteration_limit", problem$control$maxit)
+  core$shape <- c(estimate, log_likelihood = -fit_aic(core, core$problem, core$problem$family, 0, 1) / 2)
+  core
 }
 
-frame_components <- c(
-  "call", "formula", "data", "method", "model", "terms", "offset", "control", "contrasts", "xlevels", "na.action",
-  "replay"
-)
-
-#' Refit a negative binomial model, estimating theta anew
-#'
-#' @param object Fit from [keenglm_nb()], with its rows.
-#' @param refit Function that refits a fit at the family that it holds.
-#' @noRd
-refit_with_theta <- function(object, refit) {
-  link <- structure(c(object$family[link_parts], name = object$family$link), class = "link-glm")
-  fit_at <- function(theta) {
-    object$family <- if (is.finite(theta)) theta_family(theta, link) else stats::poisson(link)
-    object$options$dispersion <- 1
-    refit(object)
-  }
-  poisson_fit <- structure(suppressWarnings(fit_at(Inf)), class = "keenglm")
-  estimate <- alternate_theta(poisson_fit, NULL, function(theta) suppressWarnings(fit_at(theta))$fitted.values)
-  if (!estimate$settled) warn("convergence", "Theta did not converge, so the fit is not a maximum. Raise `maxit`.")
-  if (is.finite(estimate$theta)) {
-    with_theta(fit_at(estimate$theta), estimate)
-  } else {
-    without_overdispersion(unclass(poisson_fit))
-  }
-}
-
-#' Record theta in a fit that was made at it, and count it as a parameter
+#' Record a shape parameter in a fit that was made at it, and count it as a parameter
 #'
 #' @param fit Fit, without its class.
-#' @param estimate List with `theta` and `se`.
+#' @param shape List from [estimate_shape()].
 #' @noRd
-with_theta <- function(fit, estimate) {
+add_shape <- function(fit, shape) {
   fit[c("theta", "SE.theta", "twologlik", "aic")] <- list(
-    estimate$theta, estimate$se, 2 * fit$rank - fit$aic, fit$aic + 2
+    shape$theta, shape[["se"]] %||% NA_real_, 2 * fit$rank - fit$aic, fit$aic + 2
   )
+  if (is.infinite(shape$theta)) {
+    note <- paste(
+      "The counts show no overdispersion: the likelihood is highest at theta = Inf, so this is the Poisson fit.",
+      "Use keenglm(family = poisson), or quasipoisson to allow for underdispersion."
+    )
+    earlier <- names(fit$notes) == "boundary"
+    fit$notes <- c(fit$notes[!earlier], boundary = paste(c(fit$notes[earlier], note), collapse = " "))
+  }
   fit
-}
-
-#' A Poisson fit as the limit of negative binomial ones, with its warnings raised
-#'
-#' @param fit Poisson fit, without its class.
-#' @noRd
-without_overdispersion <- function(fit) {
-  note <- paste(
-    "The counts show no overdispersion: the likelihood is highest at theta = Inf, so this is the Poisson fit.",
-    "Use keenglm(family = poisson), or quasipoisson to allow for underdispersion."
-  )
-  earlier <- names(fit$notes) == "boundary"
-  fit$notes <- c(fit$notes[!earlier], boundary = paste(c(fit$notes[earlier], note), collapse = " "))
-  raise_notes(fit$notes)
-  with_theta(fit, list(theta = Inf, se = NA_real_))
 }

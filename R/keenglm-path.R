@@ -85,18 +85,13 @@ keenglm_path.formula <- function(formula, family = gaussian, data, weights, subs
   caller <- parent.frame()
   if (missing(formula)) abort_input("`formula` is missing. Give one such as y ~ x.")
   control <- path_control(control, as.list(substitute(list(...)))[-1L], list(...))
-  spec <- path_spec(call, as_family(family, caller), alpha, lambda, nlambda, standardize, control, progress)
-  spec[c("penalty", "group", "contrasts")] <- list(penalty, check_flag(group, "group"), contrasts)
-  spec$coding <- check_choice(coding, "coding", c("contrasts", "full"))
+  spec <- model_spec(call, environment(), caller, "path")
+  spec <- path_spec(spec, alpha, lambda, nlambda, standardize, control)
+  spec[c("penalty", "group")] <- list(penalty, check_flag(group, "group"))
   if (missing(data)) data <- NULL
-  na_action <- if (missing(na.action)) default_na_action(data) else na.action
-  if (inherits(data, "keenglm_chunks")) {
-    return(path_from_chunks(formula, data, na_action, cluster, cache, spec, caller))
-  }
-  if (!is.null(cluster) || !isTRUE(cache)) {
-    abort_input("`cluster` and `cache` are for chunks. Give `data` as chunks_files() or the like, or leave them out.")
-  }
-  path_from_frame(formula, as_model_data(data), na_action, spec, caller)
+  folds <- formula_folds(spec, formula, data)
+  spec$extras$folds <- folds[["code"]]
+  with_source(spec, formula, data, function(source) path_from_source(source, spec, folds))
 }
 
 #' @rdname keenglm_path
@@ -106,95 +101,47 @@ keenglm_path.default <- function(x, y, family = gaussian, weights = NULL, offset
                                  intercept = TRUE, control = list(), progress = interactive()) {
   if (missing(x) || missing(y)) abort_input("Give a formula such as y ~ x, or both a matrix `x` and a response `y`.")
   control <- path_control(control, as.list(substitute(list(...)))[-1L], list(...))
-  family <- as_family(family, parent.frame())
-  spec <- path_spec(match.call(), family, alpha, lambda, nlambda, standardize, control, progress)
-  x <- as_predictor_matrix(x)
-  names <- predictor_names(x)
-  recipe <- matrix_recipe(names, check_flag(intercept, "intercept"))
-  check_finite_matrix(x, names, seq_along(names), spec$settings)
-  inputs <- list(y = y, weights = weights, offset = offset)
-  response <- matrix_response(inputs, nrow(x), family, spec$native, rownames(x) %||% row_names_of(y), spec$settings)
+  spec <- model_spec(match.call(), environment(), parent.frame(), c("path", "matrix"))
+  spec <- path_spec(spec, alpha, lambda, nlambda, standardize, control)
+  rows <- matrix_rows(spec, x, list(y = y, weights = weights, offset = offset), intercept)
   folds <- as_folds(folds)
-  response$fold <- numeric_column(folds$codes, "folds", nrow(x))
+  rows$problem$response$fold <- numeric_column(folds$codes, "folds", rows$count)
   spec[c("penalty", "group")] <- list(penalty, length(group) > 1L || check_flag(group, "group"))
-  problem <- make_problem(make_design(recipe, list(x), nrow(x)), response, family, spec$native)
-  fit_path(problem, recipe, matrix_terms(group, names), folds, nrow(x), spec)
+  fit_path(rows$problem, rows$recipe, matrix_terms(group, predictor_names(rows$data)), folds, rows$count, spec)
 }
 
-#' The path for a formula and data in memory
+#' The folds for a formula, with the `code` that gives each row's fold in the model frame, if there is any
 #'
-#' @param data Data frame, list, environment or `NULL`.
-#' @param na_action Function, its name, or `NULL`.
-#' @param spec List from [path_spec()], with the `penalty`, `group`, `contrasts` and `coding`.
-#' @param caller Environment.
-#' @inheritParams keenglm
+#' @inheritParams with_source
 #' @noRd
-path_from_frame <- function(formula, data, na_action, spec, caller) {
-  call <- spec$call
-  terms <- model_terms(formula, data, caller)
-  folds <- as_folds(evaluate_folds(call[["folds"]], data, environment(terms), caller))
-  extras <- c(call_extras(call), without_nulls(list(folds = folds$codes)))
-  frame <- fitting_frame(terms, data, extras, call[["subset"]], na_action, spec$settings)
-  labels <- row_labels(frame)
-  if (length(labels) == 0L) abort_no_rows()
-  response <- prepare_response(frame_response(frame), spec$family, spec$native, names(frame)[[1L]], labels)
-  response$fold <- frame[["(folds)"]]
-  built <- path_recipe(frame, length(labels), spec)
-  problem <- make_problem(make_design(built$recipe, built$values, length(labels)), response, spec$family, spec$native)
-  path <- fit_path(problem, built$recipe, formula_terms(built$recipe, terms), folds, length(labels), spec)
-  # What a fit keeps for new data depends on how many rows it had, and not on their values.
-  fit <- list(
-    call = call, terms = attr(frame, "terms"), model = frame, data = data, fitted.values = labels,
-    na.action = attr(frame, "na.action")
-  )
-  fit <- add_replay(fit, data)
-  path$terms <- slim_terms(fit$terms, call[["offset"]], data %||% environment(terms), source_rows(fit), new.env())
-  path$replay <- fit$replay
-  path
-}
-
-#' The path for a formula and a source of chunks
-#'
-#' @inheritParams path_from_frame
-#' @inheritParams keenglm_chunked
-#' @noRd
-path_from_chunks <- function(formula, chunks, na_action, cluster, cache, spec, caller) {
-  if (!is_string(cache)) cache <- check_flag(cache, "cache")
-  model <- chunked_model(formula, spec$call, na_action, NULL, caller)
+formula_folds <- function(spec, formula, data) {
   code <- spec$call[["folds"]]
+  if (!inherits(data, "keenglm_chunks")) {
+    data <- as_model_data(data)
+    folds <- as_folds(evaluate_folds(code, data, environment(model_terms(formula, data, spec$caller)), spec$caller))
+    return(if (!is.null(folds)) c(folds, list(code = folds$codes)))
+  }
   # Anything but a number or NULL is an expression in each chunk's columns.
-  constant <- quietly(list(eval(code, caller)))
+  constant <- quietly(list(eval(code, spec$caller)))
   by_row <- is.null(constant) || is.function(constant[[1L]]) || length(constant[[1L]]) > 1L
-  if (by_row) {
-    model$extras$folds <- code
-    model$names <- union(model$names, all.vars(code))
-  }
-  folds <- if (!by_row) as_folds(constant[[1L]])
-  job <- new_job(chunks, cluster, spec$progress, NULL)
-  on.exit(close_job(job))
-  scan <- scan_source(job, chunks, cache, model, formula, caller, spec$control)
-  if (by_row) {
-    folds <- named_folds(sort(unique(unlist(ask_workers(job, "step_find_folds")))))
-    ask_workers(job, "step_learn_folds", folds$labels)
-  }
-  built <- path_recipe(scan$frame, sum(scan$rows), spec)
-  problem <- chunked_problem(job, scan, built, spec$family, spec$native, spec$control)
-  terms <- attr(scan$frame, "terms")
-  environment(terms) <- job$environment
-  path <- fit_path(problem, built$recipe, formula_terms(built$recipe, terms), folds, sum(scan$rows), spec)
-  path$terms <- slim_terms(terms, spec$call[["offset"]], scan$model$columns, NA, new.env())
-  path$replay <- list(dependent = character())
-  path
+  if (by_row) list(code = code) else if (!is.null(constant[[1L]])) c(as_folds(constant[[1L]]), list(code = NULL))
 }
 
-#' [make_recipe()] for a path, whose numeric columns need no square matrix however many they are
+#' The path for a formula's data
 #'
-#' @param frame Model frame.
-#' @param rows Number of rows.
-#' @inheritParams path_from_frame
+#' @param folds List from [formula_folds()].
+#' @inheritParams source_rows
 #' @noRd
-path_recipe <- function(frame, rows, spec) {
-  columns <- sum(vapply(frame, NCOL, 0))
-  most <- spec$control$max_columns %||% (if (columns > default_dense_columns) columns + default_dense_columns)
-  make_recipe(frame, spec$contrasts, spec$coding, most, rows)
+path_from_source <- function(source, spec, folds) {
+  if (!is.null(source$job) && !is.null(folds[["code"]])) {
+    folds <- named_folds(sort(unique(unlist(ask_workers(source$job, "step_find_folds")))))
+    ask_workers(source$job, "step_learn_folds", folds$labels)
+  }
+  rows <- source_rows(source, spec)
+  if (is.null(source$job)) rows$problem$response$fold <- source$frame[["(folds)"]]
+  path <- fit_path(rows$problem, rows$recipe, formula_terms(rows$recipe, rows$terms), folds, rows$count, spec)
+  count <- variable_length(rows$fields, if (is.null(source$job)) rows$count else 0L)
+  path$terms <- slim_terms(rows$terms, spec$call[["offset"]], rows$fields$data, count, new.env())
+  path$replay <- rows$fields$replay
+  path
 }

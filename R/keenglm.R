@@ -32,7 +32,7 @@
 #'
 #' @param formula A formula, or a string that holds one.
 #' @param family A family object, a family function, or its name.
-#' @param data A data frame, list or environment with the variables.
+#' @param data A data frame, list or environment with the variables, or a source of chunks: see [keenglm_chunked()].
 #' @param weights Numeric prior weights, looked up like the formula's variables. A weight of 0 is
 #'   the same as leaving the row out, except that the row still gets a fitted value.
 #' @param subset Logical, numeric or character index of the rows to use.
@@ -43,7 +43,7 @@
 #' @param control List from [keenglm_control()] or [glm.control()].
 #' @param model,x,y Flags: keep the model frame, the model matrix or the response in the fit?
 #' @param method `"model.frame"` returns the model frame. A fitting function other than
-#'   [glm.fit()] and [keenglm_fit()], or its name, is handed to [glm()].
+#'   [glm.fit()] and [keenglm_fit()], or its name, is handed to [glm()]; keenglm's own arguments are then refused.
 #' @param singular.ok Flag: allow aliased columns?
 #' @param contrasts Named list of contrasts, as for [model.matrix()].
 #' @param ... Arguments for [keenglm_control()] that `control` does not set.
@@ -60,13 +60,15 @@
 #'   `"increasing(band)"`, a matrix, or `list(matrix, rhs = , direction = )`. See [constrain()].
 #' @param absorb One-sided formula of factors that are fitted but not reported, however many levels they have, such as
 #'   `~ worker + firm + region:year + shop[price]`. Every variable counts as a factor, whatever its type. Only
-#'   brackets make a slope: `shop[price]` is `shop + shop:price`, and `shop[price, size]` has two. Variables
-#'   are looked up in the data, and then where this formula was written. The fit then has no intercept among its
+#'   brackets make a slope: `shop[price]` is `shop + shop:price`, and `shop[price, size]` has two. A slope may
+#'   be a date, or a basis such as `poly(year, 2)`. Variables are looked up in the data, and then where this formula
+#'   was written, and a `.` in the model's formula leaves them out. The fit then has no intercept among its
 #'   coefficients; see [absorbed_effects()].
 #' @return A fit of class `c("keenglm", "glm", "lm")`, with the components of a `glm` object. A
 #'   minimum-norm, constrained or absorbed fit has only the first class, because
 #'   code for `glm` objects would misread it.
-#' @seealso [predict.keenglm()], [constrain()], [separation()], [keenglm_conditions].
+#' @seealso [predict.keenglm()], [constrain()], [separation()], [keenglm_conditions],
+#'   [keenglm_combinations].
 #' @examples
 #' fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)
 #' summary(fit)
@@ -78,82 +80,48 @@ keenglm <- function(formula, family = gaussian, data, weights, subset, na.action
                     dispersion = NULL, firth = FALSE, vcov = NULL, frequency = NULL, constraints = NULL,
                     absorb = NULL) {
   call <- match.call()
-  caller <- parent.frame()
   method <- if (missing(method)) "keenglm_fit" else method_name(method)
   if (is.na(method)) {
-    call[[1L]] <- quote(stats::glm)
-    return(with_input_errors(eval(call, caller), "glm() failed with this `method`"))
+    return(fit_by_foreign_method(call, environment(), parent.frame()))
   }
   if (missing(formula)) abort_input("`formula` is missing. Give one such as y ~ x.")
-  family <- as_family(family, caller)
-  native <- native_engine(family)
-  control <- as_control(control, list(...))
-  settings <- runtime_settings(control$threads)
-  options <- list(
-    control = control, coding = check_choice(coding, "coding", c("contrasts", "full")),
-    firth = check_firth(firth, family, native), dispersion = check_dispersion(dispersion), constraints = constraints
-  )
-  aliased <- check_aliased(aliased, options$coding)
-  choice <- read_covariance_choice(vcov)
-  options$clusters <- choice$clusters
-  data <- if (!missing(data)) as_model_data(data) else if (is.data.frame(formula)) formula
-  options$absorb <- read_absorb(absorb, options$firth)
-  terms <- terms_beside(model_terms(formula, data, caller), options$absorb)
-  if (!is.null(absorb)) terms <- with_scopes(terms, list(absorb = absorb), names(data), call)
-  check_bar(terms, data)
-  na_action <- if (missing(na.action)) default_na_action(data) else na.action
-  extras <- c(
-    call_extras(call), absorbed_extras(options$absorb, fitting = TRUE),
-    cluster_extras(choice$clusters, data, environment(terms))
-  )
-  frame <- fitting_frame(terms, data, extras, call[["subset"]], na_action, settings)
-  if (method == "model.frame") {
-    return(frame)
-  }
-
-  context <- list(call = call, formula = formula, data = data %||% environment(terms), method = method)
-  fit <- fit_frame(frame, family, native, contrasts, start, singular.ok, options, context, settings)
-  keep_components(add_inference(finish_fit(add_replay(fit, data), aliased), choice, frame), model, x, y)
+  spec <- model_spec(call, environment(), parent.frame())
+  fit_formula(spec, formula, if (!missing(data)) data, method, model, x, y)
 }
 
-#' Fit a model frame
+#' Fit a formula to data of any kind
 #'
-#' @param frame List from [fitting_frame()].
-#' @param native List from [native_engine()], or `NULL`.
-#' @param singular_ok Flag.
-#' @param settings List from [runtime_settings()].
+#' @param method String from [method_name()].
+#' @inheritParams with_source
 #' @inheritParams keenglm
-#' @inheritParams assemble_fit
 #' @noRd
-fit_frame <- function(frame, family, native, contrasts, start, singular_ok, options, context, settings) {
-  labels <- row_labels(frame)
-  if (length(labels) == 0L) abort_no_rows()
-  response <- prepare_response(frame_response(frame), family, native, names(frame)[[1L]], labels)
-  built <- make_recipe(frame, contrasts, options$coding, options$control$max_columns)
-  recipe <- with_absorbed(built$recipe, options$absorb, frame)
-  problem <- make_problem(make_design(recipe, built$values, length(labels), frame), response, family, native)
-  problem <- constrained_problem(problem, recipe, attr(frame, "terms"), options)
-  core <- run_core(
-    problem, recipe$names, options$control, start, options$firth,
-    wanted = wanted_for_fit(recipe), row_names = labels, settings = settings
-  )
-  check_singular(core, recipe$names, singular_ok)
-  context <- c(context, list(
-    model = frame, terms = attr(frame, "terms"), offset = response$offset,
-    control = options$control[c("epsilon", "maxit", "trace")], contrasts = recipe$contrasts,
-    xlevels = recipe$levels %||% (if (length(recipe$variables) > 0L) stats::setNames(list(), character()))
-  ))
-  context$na.action <- attr(frame, "na.action")
-  assemble_fit(core, problem, family, recipe, options, context)
+fit_formula <- function(spec, formula, data, method = "keenglm_fit", model = TRUE, x = FALSE, y = TRUE) {
+  if (method == "model.frame") spec$features <- c(spec$features, "frame")
+  with_source(spec, formula, data, function(source) {
+    if (method == "model.frame") {
+      return(source$frame)
+    }
+    keep_components(fit_rows(source_rows(source, spec), spec), model, x, y)
+  })
 }
 
-#' The expressions in a call that are evaluated like the formula's variables
+#' Hand a call to `glm()`, whose `method` is another package's, unless it asks for what only keenglm does
 #'
-#' @param call Matched call.
+#' @inheritParams model_spec
 #' @noRd
-call_extras <- function(call) {
-  extras <- c("weights", "etastart", "mustart", "offset", "frequency")
-  as.vector(call, "list")[match(extras, names(call), 0L)]
+fit_by_foreign_method <- function(call, frame, caller) {
+  given <- argument_reader(frame, NULL, call)$value
+  asked <- c(
+    vapply(c("absorb", "constraints", "dispersion"), function(name) length(given(name)) > 0L, NA),
+    frequency = !is.null(call[["frequency"]]), firth = check_flag(given("firth", FALSE), "firth"),
+    full_coding = check_choice(given("coding"), "coding", c("contrasts", "full")) == "full",
+    aliased = check_aliased(given("aliased"), "contrasts") != "drop",
+    vcov = !is.null(read_covariance_choice(given("vcov")))
+  )
+  check_combination(c("foreign_method", names(asked)[asked]))
+  call[intersect(c("coding", shared_arguments), names(call))] <- NULL
+  call[[1L]] <- quote(stats::glm)
+  with_input_errors(eval(call, caller), "glm() failed with this `method`")
 }
 
 #' "model.frame", "keenglm_fit", or `NA` for another fitting function
@@ -169,17 +137,6 @@ method_name <- function(method) {
   } else {
     NA_character_
   }
-}
-
-#' Check the `aliased` argument, whose default depends on the coding
-#'
-#' @inheritParams keenglm
-#' @noRd
-check_aliased <- function(aliased, coding = "contrasts") {
-  if (is.null(aliased)) {
-    return(if (coding == "full") "minimum_norm" else "drop")
-  }
-  check_choice(aliased, "aliased", c("drop", "minimum_norm"))
 }
 
 #' Keep or drop a fit's optional components

@@ -141,25 +141,6 @@ fit_y <- function(object) {
   with_names(read_response(object, stats::model.frame(object))$y, names(object$fitted.values))
 }
 
-#' The problem that a fit solved, for fitting variations of it
-#'
-#' @param object Fit with its rows.
-#' @param rows Its model frame or matrix, if that is known to be unchanged.
-#' @noRd
-fit_problem <- function(object, rows = NULL) {
-  check_has_rows(object, "Refitting")
-  counted <- isTRUE(attr(object$terms, "dataClasses")[1L] == "nmatrix.2")
-  native <- native_engine(object$family)
-  response <- list(
-    y = fit_y(object), weights = object$prior.weights, offset = object$offset, frequency = object[["frequency"]],
-    trials = if (counted) as.double(rowSums((rows %||% stats::model.frame(object))[[1L]])) else object[["trials"]],
-    etastart = if (is.null(native)) object$linear.predictors
-  )
-  problem <- make_problem(fit_design(object, rows), response, object$family, native)
-  problem$absorbed_start <- fit_solution(object)$coefficients[seq_len(fit_report(object)$hidden)]
-  problem
-}
-
 #' The labels of a fit's terms. In a fit to a matrix, each column is a term
 #'
 #' @param object Fit.

@@ -29,7 +29,8 @@ anova.keenglm <- function(object, ..., dispersion = NULL, test = NULL) {
   table <- if (length(fits) == 1L) sequential_table(object, test) else comparison_table(fits, test)
   warn_of_likelihood_test(fits, "anova()")
   largest <- fits[[which.min(numbers_of(fits, "df.residual"))]]
-  heading <- c(attr(table, "heading"), unique(unlist(lapply(fits, deviance_remark))))
+  remarks <- c(unique(unlist(lapply(fits, deviance_remark))), infeasible_remark(table[["Resid. Df"]]))
+  heading <- c(attr(table, "heading"), remarks)
   test <- test %||% default_deviance_test(largest, dispersion)
   if (!isFALSE(test)) table <- add_deviance_test(table, test, largest, dispersion, length(fits) == 1L)
   structure(table, heading = heading, class = c("anova", "data.frame"))
@@ -51,7 +52,7 @@ sequential_table <- function(object, test) {
     } else {
       refit_columns(base, base$assign <= term, paste("before", labels[[term + 1L]]), with_score)
     }
-    score <- if (with_score && term > 0L) score_statistic(previous, fit$design, base$control) else NA
+    score <- if (with_score && term > 0L) score_statistic(previous, fit$design, base$spec$control) else NA
     previous <<- fit
     list(deviance = fit$deviance, rank = fit$rank, score = score)
   })
@@ -213,4 +214,12 @@ deviance_remark <- function(object) {
   } else if (has_inequalities(object)) {
     "Degrees of freedom and tests are conditional on each model's active inequalities.\n"
   }
+}
+
+#' What a table says of models that cannot meet the constraints, or `NULL`
+#'
+#' @param values Numeric vector, which is `NA` for such models.
+#' @noRd
+infeasible_remark <- function(values) {
+  if (anyNA(values)) "A model with NA cannot meet the constraints.\n"
 }

@@ -32,6 +32,9 @@ simulate.keenglm <- function(object, nsim = 1, seed = NULL, ...) {
   repeated <- !is.null(object[["frequency"]])
   # The family's own function reads binomial counts from the frame, which must be checked first.
   if (!is.null(object$terms)) object$model <- stats::model.frame(object)
+  # The families' functions mix padded and unpadded vectors, so they are given none that is padded.
+  omitted <- object$na.action
+  object$na.action <- NULL
   object$prior.weights <- per_observation(object$prior.weights, object[["frequency"]])
   object$weights <- per_observation(object$weights, object[["frequency"]])
   if (family == "gaussian") object$deviance <- dispersion * object$df.residual
@@ -43,7 +46,12 @@ simulate.keenglm <- function(object, nsim = 1, seed = NULL, ...) {
     }
   }
   class(object) <- union(class(object), c("glm", "lm"))
-  with_input_errors(utils::getS3method("simulate", "lm")(object, nsim, seed, ...), "simulate() failed")
+  draws <- with_input_errors(utils::getS3method("simulate", "lm")(object, nsim, seed, ...), "simulate() failed")
+  if (!inherits(omitted, "exclude")) {
+    return(draws)
+  }
+  places <- stats::naresid(omitted, with_names(seq_len(nrow(draws)), row.names(draws)))
+  structure(draws[places, , drop = FALSE], row.names = make.unique(names(places)), seed = attr(draws, "seed"))
 }
 
 #' @rdname keenglm_lm_methods
@@ -71,7 +79,7 @@ labels.keenglm <- function(object, ...) {
 #' @export
 dummy.coef.keenglm <- function(object, ...) {
   check_has_rows(object, "dummy.coef()")
-  check_nothing_absorbed(object, "dummy.coef()", "See absorbed_effects().")
+  check_offered(object, "dummy_coef")
   if (is.null(object$terms)) abort_input("A fit to a matrix has no factors. Use coef().")
   with_input_errors(stats::dummy.coef(glm_shell(object), ...), "dummy.coef() failed")
 }
@@ -117,7 +125,7 @@ gamma_shape <- function(object, ...) {
   if (object$totals$adjusted) {
     abort_input("A gamma response with zeros has no likelihood for its shape. Use 1 / summary(fit)$dispersion.")
   }
-  check_unrepeated(object, "gamma.shape()", "Use 1 / summary(fit)$dispersion.")
+  check_offered(object, "gamma_shape")
   with_input_errors(MASS::gamma.shape(glm_shell(object), ...), "gamma.shape() failed")
 }
 

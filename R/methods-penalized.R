@@ -8,14 +8,7 @@
 #' @param test String, `FALSE` or `NULL`.
 #' @noRd
 check_penalized <- function(object, action, test) {
-  remedy <- "Use the Wald tests of summary() or estimable()."
-  if (!identical(object$family$link, c(binomial = "logit", poisson = "log")[[object$family$family]])) {
-    abort_input(
-      action, " needs a penalized likelihood, which Firth's method has only under the binomial's logit link and the ",
-      "Poisson's log link. ", remedy
-    )
-  }
-  if (is_restricted(object)) abort_input(action, " cannot test a fit with both firth = TRUE and restrictions. ", remedy)
+  check_offered(object, "likelihood_ratio")
   if (any(test %in% c("Rao", "F", "Cp"))) {
     abort_input("A fit with firth = TRUE has only the penalized likelihood-ratio test. Use test = \"Chisq\".")
   }
@@ -24,13 +17,13 @@ check_penalized <- function(object, action, test) {
 #' Maximise a model's penalised likelihood with some coefficients at 0
 #'
 #' @inheritParams refit_columns
-#' @return A list: the penalised `deviance`, the `rank`, and whether it `converged`.
+#' @return As from [refit()], but with the penalised `deviance`.
 #' @noRd
 refit_penalized <- function(base, kept) {
   zeros <- unit_functions(which(!kept) + 1L, length(kept) + 1L)
-  problem <- c(base$problem, list(constraints = split_equations(zeros, base$penalized)["restrictions"]))
-  core <- run_core(problem, base$names, base$control, base$estimate, TRUE, null_has_intercept = NA, wanted = NULL)
-  list(deviance = core$deviance - core$log_determinant, rank = core_rank(core), converged = core$stop == "converged")
+  fit <- refit(base, list(tested = split_equations(zeros, base$penalized)$restrictions), base$estimate)
+  if (!is.null(fit)) fit$deviance <- fit$deviance - fit$core$log_determinant
+  fit
 }
 
 #' The penalised deviances of nested bias-reduced fits, under the largest one's penalty

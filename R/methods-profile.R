@@ -63,7 +63,9 @@ profile_base <- function(object, test, trace) {
   if (is.null(object$fitted.values)) abort_input("Profiling needs the rows, which this model does not hold. ", remedy)
   check_maximum_likelihood(object, "Profiling", remedy)
   if (!object$converged) abort_input("Profiling needs a fit that has converged. Fit again with a larger `maxit`.")
-  base <- refit_base(object, "Profiling")
+  check_has_rows(object, "Profiling")
+  check_maximum_likelihood(object, "Profiling")
+  base <- refit_base(object)
   warn_of_likelihood_test(list(object), "Profiling")
   base$test <- check_choice(test, "test", c("LRT", "Rao"))
   base$trace <- check_flag(trace, "trace")
@@ -79,7 +81,7 @@ profile_base <- function(object, test, trace) {
     check_dense_size(object, "The basis for profiling under constraints", remedy)
     base$root <- free_directions(object, base$covariance)
     # Those directions keep to the equations.
-    if (!is.null(base$constraints)) base$constraints["restrictions"] <- list(NULL)
+    if (!is.null(base$problem$constraints)) base$problem$constraints["restrictions"] <- list(NULL)
   }
   base
 }
@@ -136,8 +138,9 @@ coefficient_profile <- function(object, base, j, side) {
     distance <- side * distance
     origin <- anchor + distance * direction
     start <- if (!isTRUE(object$solution$diverges)) centre + distance * drift
+    changes <- list(basis = basis, origin = origin, shift = at_estimate + distance * slope)
     fit <- tryCatch(
-      refit_in_basis(base, basis, start, origin, at_estimate + distance * slope, rows = base$test == "Rao"),
+      refit(base, changes, start, if (base$test == "Rao") "rows"),
       keenglm_error_numerical = function(error) NULL
     )
     if (is.null(fit)) {
@@ -147,7 +150,7 @@ coefficient_profile <- function(object, base, j, side) {
     moved <- if (is.matrix(basis)) drop(basis %*% fit$coefficients) else c(0, fit$coefficients)[basis + 1L]
     statistic <- switch(base$test,
       LRT = fit$deviance - object$deviance,
-      Rao = score_statistic(fit, whole_design, base$control)
+      Rao = score_statistic(fit, whole_design, base$spec$control)
     )
     list(
       height = if (is.na(statistic)) Inf else sqrt(max(statistic, 0) / object$totals$dispersion),

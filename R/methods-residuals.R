@@ -119,9 +119,7 @@ hatvalues.keenglm <- function(model, ...) {
 #' @inheritParams row_residuals
 #' @noRd
 row_leverages <- function(object) {
-  if (isTRUE(fit_solution(object)$iterative)) {
-    abort_input("With several large absorbed factors, each leverage costs a solve. Use predict(se.fit = TRUE).")
-  }
+  check_offered(object, "leverages")
   object$inference <- NULL
   values <- object$weights * predict_design(object, fit_design(object), TRUE, judge = FALSE)$variance
   values[values > 1 - 1e-12] <- 1

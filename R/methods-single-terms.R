@@ -2,7 +2,11 @@
 #'
 #' The tables of [drop1()] and [add1()] for a `glm` fit, and of [MASS::dropterm()] and
 #' [MASS::addterm()]. [step()] and [MASS::stepAIC()] work through them. Every refit shares one design
-#' and starts near the estimate. Rows with a weight of 0 do not count.
+#' and starts near the estimate. Rows with a weight of 0 do not count. Every refit keeps to the fit's constraints,
+#' and a model that cannot meet them has `NA`.
+#'
+#' `drop1()` and `add1()` hold a shape parameter, such as the negative binomial's theta, at its estimate. `dropterm()`
+#' and `addterm()` estimate it again for each model, as they do for [MASS::glm.nb()].
 #'
 #' With `firth = TRUE`, `drop1()` gives the penalised likelihood-ratio tests that [anova.keenglm()]
 #' describes, and each AIC differs from the fit's by the change in penalised deviance. `add1()` is refused.
@@ -27,16 +31,36 @@
 drop1.keenglm <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT", "Chisq", "F"), k = 2, ...) {
   check_covariance_arguments(..., .name = NULL)
   test <- check_choice(test, "test", c("none", "Rao", "LRT", "Chisq", "F"))
+  single_term_table(object, fits_without_terms(object, if (!missing(scope)) scope, test), FALSE, scale, test, k)
+}
+
+#' The model as it stands, and then without each term of a scope
+#'
+#' @inheritParams drop1.keenglm
+#' @param new_shape Flag: estimate a shape parameter again for each model?
+#' @return A list of lists, named by the terms. Each has a `deviance`, a `rank`, a `score` statistic if the test needs
+#'   one, and with `new_shape` a `log_likelihood`. The first also counts the `rows`.
+#' @noRd
+fits_without_terms <- function(object, scope, test, new_shape = FALSE) {
   base <- test_base(object, "drop1()", test)
+  base$new_shape <- new_shape
   labels <- term_labels(object)
-  terms <- terms_to_drop(object, if (!missing(scope)) scope)
+  terms <- terms_to_drop(object, scope)
   fits <- map_with_progress(terms, "Dropping terms", function(term) {
     fit <- refit_columns(base, base$assign != term, paste("without", labels[[term]]), test == "Rao")
-    score <- if (test == "Rao") score_statistic(fit, base$whole$design, base$control)
-    list(deviance = fit$deviance, rank = fit$rank, score = score)
+    table_entry(fit, if (test == "Rao") score_statistic(fit, base$whole$design, base$spec$control))
   })
-  current <- list(deviance = base$whole$deviance, rank = object$rank, score = NA, rows = object$totals$rows)
-  single_term_table(object, c(list(current), fits), labels[terms], FALSE, scale, test, k)
+  current <- c(table_entry(base$whole, NA), rows = object$totals$rows)
+  with_names(c(list(current), fits), c("<none>", labels[terms]))
+}
+
+#' What a table of single terms keeps of a refit
+#'
+#' @param fit List from [refit_columns()].
+#' @param score Number or `NULL`: Rao's statistic.
+#' @noRd
+table_entry <- function(fit, score) {
+  list(deviance = fit$deviance, rank = fit$rank, log_likelihood = fit$log_likelihood, score = score)
 }
 
 #' The positions of the terms that a scope asks to drop
@@ -68,25 +92,33 @@ scope_terms <- function(object, scope) {
 add1.keenglm <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT", "Chisq", "F"), k = 2, ...) {
   check_covariance_arguments(..., .name = NULL)
   test <- check_choice(test, "test", c("none", "Rao", "LRT", "Chisq", "F"))
-  base <- refit_base(object, "add1()")
-  check_unrestricted(object, "add1()")
-  if (missing(scope)) scope <- character()
-  if (!is.character(scope)) {
+  single_term_table(object, fits_with_terms(object, if (!missing(scope)) scope, test), TRUE, scale, test, k)
+}
+
+#' The model as it stands, and then with each term of a scope, in the form of [fits_without_terms()]
+#'
+#' @inheritParams fits_without_terms
+#' @noRd
+fits_with_terms <- function(object, scope, test, new_shape = FALSE) {
+  check_has_rows(object, "add1()")
+  check_offered(object, "add1")
+  base <- test_base(object, "add1()", test)
+  if (!is.null(scope) && !is.character(scope)) {
     upper <- scope_terms(object, scope)
     scope <- with_input_errors(stats::add.scope(object$terms, upper), "`scope` cannot be used")
   }
   if (length(scope) == 0L) abort_input("`scope` has no terms to add. Give a formula such as ~ . + x.")
   base <- widen_base(base, object, scope)
+  base$new_shape <- new_shape
   present <- base$assign == 0L | base$keys %in% term_keys(object$terms)
   current <- refit_columns(base, present, "as it stands", test == "Rao")
   fits <- map_with_progress(scope, "Adding terms", function(label) {
     added <- base$keys %in% term_keys(stats::terms(stats::reformulate(label)))
-    fit <- refit_columns(base, present | added, paste("with", label))
-    score <- if (test == "Rao") score_statistic(current, fit$design, base$control)
-    list(deviance = fit$deviance, rank = fit$rank, score = score)
+    fit <- refit_columns(base, present | added, paste("with", label), test == "Rao")
+    table_entry(fit, if (test == "Rao") score_statistic(current, fit$design, base$spec$control))
   })
-  current <- list(deviance = current$deviance, rank = current$rank, score = NA, rows = base$rows)
-  single_term_table(object, c(list(current), fits), scope, TRUE, scale, test, k)
+  current <- c(table_entry(current, NA), rows = count_observations(base$problem$response))
+  with_names(c(list(current), fits), c("<none>", scope))
 }
 
 #' Names for terms that do not depend on the order of an interaction's variables
@@ -105,7 +137,7 @@ term_keys <- function(terms) {
 #' @param base List from [refit_base()].
 #' @param object Fit.
 #' @param labels Character vector of terms, written as in a formula.
-#' @return `base`, with the count of `rows` that take part and each column's term in `keys`.
+#' @return `base`, with each column's term in `keys`.
 #' @noRd
 widen_base <- function(base, object, labels) {
   added <- with_input_errors(stats::reformulate(c(".", labels)), "`scope` must be a formula or names of terms")
@@ -119,44 +151,63 @@ widen_base <- function(base, object, labels) {
       length(object$fitted.values), " rows. Remove the incomplete rows before fitting."
     )
   }
-  native <- native_engine(object$family)
-  response <- suppressWarnings(prepare_response(frame_response(frame), object$family, native, names(frame)[[1L]]))
-  contrasts <- object$contrasts[intersect(names(object$contrasts), names(frame))]
-  built <- make_recipe(frame, contrasts, object$options$coding, base$control$max_columns)
-  recipe <- with_absorbed(built$recipe, object$options$absorb, frame)
-  base$problem <- make_problem(make_design(recipe, built$values, rows, frame), response, object$family, native)
-  base$estimate <- c(0, base$estimate)[match(recipe$names, base$names, 0L) + 1L]
-  if (isTRUE(object$solution$diverges)) base$estimate <- NULL
+  spec <- base$spec
+  spec$contrasts <- object$contrasts[intersect(names(object$contrasts), names(frame))]
+  widened <- suppressWarnings(source_rows(list(frame = frame), spec))
+  recipe <- widened$recipe
+  places <- match(recipe$names, base$names, 0L)
+  plan <- base$problem$constraints
+  base$problem <- rows_problem(widened, spec)
+  base$problem$constraints <- if (!is.null(plan)) widen_constraints(plan, places, base$names)
+  base$estimate <- if (!is.null(base$estimate)) c(0, base$estimate)[places + 1L]
+  # Rows with missing values in the new terms may take some absorbed levels with them.
+  if (rows != length(object$fitted.values)) base$hidden <- NULL
   base$covariance <- NULL
   base[c("names", "assign")] <- recipe[c("names", "assign")]
   base$keys <- c("", term_keys(wider$terms))[recipe$assign + 1L]
-  base$rows <- count_observations(response)
   base
+}
+
+#' Constraints on a model's coefficients, as constraints on those of a wider model
+#'
+#' @param plan Plan.
+#' @param places Integer vector: for each wider coefficient, its position in the model, or 0.
+#' @param names Character names of the model's coefficients.
+#' @noRd
+widen_constraints <- function(plan, places, names) {
+  involved <- which(colSums(rbind(plan$restrictions, plan$inequalities)[, -1L, drop = FALSE] != 0) > 0)
+  lost <- setdiff(involved, places)
+  if (length(lost) > 0L) {
+    abort(
+      "constraints", "The constraints involve ", enumerate(names[lost], quote = "`"), ", which the larger model does ",
+      "not have. Fit that model with its own constraints, and compare the two with anova()."
+    )
+  }
+  widen <- function(system) if (NROW(system) > 0L) cbind(0, system)[, c(2L, ifelse(places > 0L, places + 2L, 1L))]
+  lapply(plan[c("restrictions", "inequalities")], function(system) rbind(widen(system)))
 }
 
 #' The table of `drop1()` or `add1()`
 #'
-#' @param fits List of lists with a `deviance`, `rank` and `score`. The first, which also counts the
-#'   `rows`, is the current model.
-#' @param labels Character names of the others.
+#' @param fits List from [fits_without_terms()] or [fits_with_terms()].
 #' @param adding Flag.
 #' @inheritParams drop1.keenglm
 #' @noRd
-single_term_table <- function(object, fits, labels, adding, scale, test, k) {
+single_term_table <- function(object, fits, adding, scale, test, k) {
   warn_of_likelihood_test(list(object), if (adding) "add1()" else "drop1()")
   scale <- check_number(scale %||% 0, "scale", 0)
   dispersion <- if (scale > 0) scale else object$totals$dispersion
   rows <- fits[[1L]]$rows
   deviances <- numbers_of(fits, "deviance")
   ranks <- numbers_of(fits, "rank")
-  gain <- function(values) c(NA, pmax(0, (values[-1L] - values[[1L]]) * if (adding) -1 else 1))
+  gain <- function(values) change_from_first(values, adding)
   profiled <- object$family$family == "gaussian" && scale == 0 && is.null(object$options$dispersion)
   misfit <- if (profiled) rows * log(deviances / rows) else deviances / dispersion
   aic <- stats::extractAIC(object, k = k)[[2L]] + c(0, misfit[-1L] - misfit[[1L]]) + k * (ranks - ranks[[1L]])
   df <- gain(-ranks)
-  table <- data.frame(Df = df, Deviance = deviances, row.names = make.unique(c("<none>", labels)))
+  table <- data.frame(Df = df, Deviance = deviances, row.names = make.unique(names(fits)))
   if (!all(is.na(aic))) table$AIC <- aic
-  df[df == 0] <- NA
+  df[which(df == 0)] <- NA
   if (test == "F") {
     if (object$totals$adjusted) abort_input("A gamma response with zeros has no mean deviance. Use test = \"Chisq\".")
     if (!object$totals$estimated) warn_f_test()
@@ -170,45 +221,28 @@ single_term_table <- function(object, fits, labels, adding, scale, test, k) {
     title <- titles[[1L + isTRUE(dispersion == 1)]]
     table[c(title, "Pr(>Chi)")] <- list(statistic, stats::pchisq(statistic, df, lower.tail = FALSE))
   }
-  structure(table, heading = single_term_heading(object, adding, scale), class = c("anova", "data.frame"))
+  structure(table, heading = single_term_heading(object, adding, scale, ranks), class = c("anova", "data.frame"))
+}
+
+#' How much larger each model's value is in the smaller of it and the current model, which comes first
+#'
+#' @param values Numeric vector.
+#' @inheritParams single_term_table
+#' @noRd
+change_from_first <- function(values, adding) {
+  c(NA, pmax(0, (values[-1L] - values[[1L]]) * if (adding) -1 else 1))
 }
 
 #' The lines above the table of `drop1()` or `add1()`
 #'
 #' @inheritParams single_term_table
+#' @param ranks Numeric vector: that of each model.
 #' @noRd
-single_term_heading <- function(object, adding, scale) {
+single_term_heading <- function(object, adding, scale, ranks) {
   c(
     paste("Single term", if (adding) "additions" else "deletions"), "\nModel:", model_label(object),
-    if (scale > 0) paste("\nscale: ", format(scale), "\n"), deviance_remark(object)
+    if (scale > 0) paste("\nscale: ", format(scale), "\n"), deviance_remark(object), infeasible_remark(ranks)
   )
-}
-
-#' @rdname drop1.keenglm
-#' @exportS3Method MASS::dropterm
-dropterm.keenglm <- function(object, scope, scale = 0, test = c("none", "Chisq", "F"), k = 2, sorted = FALSE, ...) {
-  check_covariance_arguments(..., .name = NULL)
-  test <- check_choice(test, "test", c("none", "Chisq", "F"))
-  as_mass_table(stats::drop1(object, if (!missing(scope)) scope, scale = scale, test = test, k = k), sorted)
-}
-
-#' @rdname drop1.keenglm
-#' @exportS3Method MASS::addterm
-addterm.keenglm <- function(object, scope, scale = 0, test = c("none", "Chisq", "F"), k = 2, sorted = FALSE, ...) {
-  check_covariance_arguments(..., .name = NULL)
-  test <- check_choice(test, "test", c("none", "Chisq", "F"))
-  if (missing(scope)) scope <- character()
-  as_mass_table(stats::add1(object, scope, scale = scale, test = test, k = k), sorted)
-}
-
-#' A table of single terms with the column names and order that MASS uses
-#'
-#' @param table Data frame from [single_term_table()].
-#' @inheritParams drop1.keenglm
-#' @noRd
-as_mass_table <- function(table, sorted) {
-  names(table) <- sub("(>", "(", names(table), fixed = TRUE)
-  if (check_flag(sorted, "sorted") && !is.null(table$AIC)) table[order(table$AIC), ] else table
 }
 
 #' @rdname drop1.keenglm
@@ -224,7 +258,12 @@ extractAIC.keenglm <- function(fit, scale = 0, k = 2, ...) {
 #' @rdname drop1.keenglm
 #' @export
 update.keenglm <- function(object, ...) {
-  if (!isTRUE(object$constraint$in_call)) check_unrestricted(object, "update()")
+  if (is_restricted(object) && !isTRUE(object$constraint$in_call)) {
+    abort_input(
+      "update() would lose the restrictions that constrain() put on this fit. Update the fit without them, or give ",
+      "them to the fitting function as `constraints`."
+    )
+  }
   if (is.null(object$call)) abort_input("This model has no call to update. Fit with keenglm() to have one.")
   NextMethod()
 }

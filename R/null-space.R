@@ -34,8 +34,7 @@ orthonormal_null_vectors <- function(object) {
 #' @export
 p_star <- function(object) {
   object <- as_keenglm(object)
-  check_nothing_absorbed(object, "p_star()")
-  if (is_restricted(object)) abort_input("A restricted fit has no P*. Use the fit without restrictions.")
+  check_offered(object, "p_star")
   null <- null_space(object)
   if (object$rank == 0L) {
     return(t(null))

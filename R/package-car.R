@@ -61,7 +61,7 @@ check_plain_coefficients <- function(object, action) {
 #' @param object Fit with its rows and terms.
 #' @noRd
 marginal_deviances <- function(object) {
-  base <- refit_base(object, "Anova()")
+  base <- test_base(object, "Anova()", NULL)
   membership <- attr(stats::terms(object), "factors") > 0L
   labels <- colnames(membership)
   without <- function(terms) {

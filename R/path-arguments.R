@@ -1,24 +1,22 @@
 # The arguments of keenglm_path(), checked and in the form that the core reads.
 
-#' What every way of giving a path its data has in common
+#' A spec with what every path adds to it
 #'
-#' @param call Matched call.
-#' @param family Family object.
+#' @param spec Spec.
 #' @param control List from [path_control()].
 #' @inheritParams keenglm_path
 #' @noRd
-path_spec <- function(call, family, alpha, lambda, nlambda, standardize, control, progress) {
-  call[[1L]] <- quote(keenglm_path)
+path_spec <- function(spec, alpha, lambda, nlambda, standardize, control) {
+  spec$call[[1L]] <- quote(keenglm_path)
   if (!is.null(lambda) && (length(lambda) == 0L || !are_penalties(lambda))) {
     abort_input("`lambda` must hold finite numbers, none of them negative. Leave it out to have them chosen.")
   }
-  list(
-    call = call, family = family, native = native_engine(family), alpha = check_number(alpha, "alpha", 0, 1),
-    lambda = sort(unique(as.double(lambda)), decreasing = TRUE),
+  spec[c("control", "progress")] <- list(control, check_flag(spec$progress, "progress"))
+  c(spec, list(
+    alpha = check_number(alpha, "alpha", 0, 1), lambda = sort(unique(as.double(lambda)), decreasing = TRUE),
     nlambda = check_number(nlambda, "nlambda", 1, 1e5, whole = TRUE),
-    standardize = check_flag(standardize, "standardize"), control = control,
-    settings = runtime_settings(control$threads), progress = check_flag(progress, "progress")
-  )
+    standardize = check_flag(standardize, "standardize")
+  ))
 }
 
 #' Are these all finite numbers, none of them negative?

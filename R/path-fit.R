@@ -4,7 +4,7 @@
 
 #' Fit a path to a problem
 #'
-#' @param problem List from [make_problem()] or [chunked_problem()].
+#' @param problem Problem.
 #' @param recipe Recipe.
 #' @param terms Factor: the term of each column but the intercept.
 #' @param folds List from [as_folds()], or `NULL`.

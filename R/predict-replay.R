@@ -2,32 +2,34 @@
 # R session. A fit's `replay` holds its `offset` argument, frozen, the `globals` that its terms use, and
 # the names of the variables that are `dependent` on other rows. See frame-replay.R for the rule.
 
-#' Add to a fit what its terms need on new data
+#' Add to the rows of a model frame what their terms need on new data
 #'
-#' @param fit Fit from a formula, without its class.
+#' @param rows Rows.
+#' @param call Matched call.
 #' @param data Data frame, list, environment or `NULL`.
 #' @noRd
-add_replay <- function(fit, data) {
-  variables <- attr(fit$terms, "predvars")
-  offset <- fit$call[["offset"]]
+add_replay <- function(rows, call, data) {
+  terms <- rows$terms
+  variables <- attr(terms, "predvars")
+  offset <- call[["offset"]]
   # Most formulas call no function at all.
-  if (is.null(offset) && !has_calls(variables) && length(absorbed_calls(fit$options$absorb)) == 0L) {
-    return(fit)
+  if (is.null(offset) && !has_calls(variables) && length(absorbed_calls(rows$absorb)) == 0L) {
+    return(rows)
   }
-  absorbed <- replayed_groups(fit$options$absorb, data, environment(fit$terms))
-  fit$options$absorb <- absorbed$groups
-  offset <- attr(fit$terms, "predoffset") %||% offset
-  rows <- source_rows(fit)
-  is_small <- function(value) !is_bulky(value, rows)
+  absorbed <- replayed_groups(rows$absorb, data, environment(terms))
+  offset <- attr(terms, "predoffset") %||% offset
+  count <- variable_length(c(rows$fields, list(call = call, terms = terms)), rows$count)
+  is_small <- function(value) !is_bulky(value, count)
   code <- list(variables[-2L], offset, absorbed_calls(absorbed$groups))
-  globals <- formula_bindings(code, names(data), environment(fit$terms), emptyenv(), is_small)
-  fit$replay <- list(
+  globals <- formula_bindings(code, names(data), environment(terms), emptyenv(), is_small)
+  rows$fields$replay <- list(
     offset = if (is.language(offset)) offset, globals = without_nulls(as.list(globals, sorted = TRUE)),
-    dependent = as.character(c(attr(fit$terms, "dependent"), absorbed$dependent))
+    dependent = as.character(c(attr(terms, "dependent"), absorbed$dependent))
   )
-  attr(fit$terms, "predoffset") <- attr(fit$terms, "dependent") <- NULL
-  attr(fit$model, "terms") <- fit$terms
-  fit
+  attr(terms, "predoffset") <- attr(terms, "dependent") <- NULL
+  rows$absorb <- absorbed$groups
+  rows$terms <- attr(rows$data, "terms") <- terms
+  rows
 }
 
 #' Absorbed `groups` with their summaries fixed, and the names of their variables that are still `dependent`

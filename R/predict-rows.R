@@ -70,6 +70,15 @@ new_matrix_rows <- function(object, newdata, replay_offset) {
   if (replay_offset && !is.null(object$offset %||% object$call[["offset"]])) {
     abort_input("The fit has an offset. Give `offset` for the new rows, or offset = 0.")
   }
+  groups <- NULL
+  if (!is.null(recipe$absorbed)) {
+    if (!is.list(newdata) || is.null(newdata[["x"]])) {
+      abort_input("Give `newdata` as a list of the matrix, named `x`, and the variables of `absorb`.")
+    }
+    terms <- stats::terms(stats::as.formula(quote(~1), globalenv()))
+    groups <- evaluate_frame(terms, as.list(newdata), absorbed_extras(object$options$absorb))
+    newdata <- newdata[["x"]]
+  }
   if (is.numeric(newdata) && is.null(dim(newdata)) && recipe$matrix_columns > 1L) newdata <- t(newdata)
   x <- as_predictor_matrix(newdata, "newdata")
   if (ncol(x) != recipe$matrix_columns) {
@@ -86,7 +95,11 @@ new_matrix_rows <- function(object, newdata, replay_offset) {
       incomplete <- union(incomplete, which(is.na(x[, j])))
     }
   }
-  list(design = fit_design(object, x), labels = rownames(x), incomplete = incomplete)
+  if (!is.null(groups)) {
+    check_key_lengths(list(absorb = seq_len(nrow(groups))), nrow(x))
+    incomplete <- union(incomplete, which(!stats::complete.cases(groups)))
+  }
+  list(design = fit_design(object, x, groups), labels = rownames(x), incomplete = incomplete)
 }
 
 #' Put a matrix's named columns where the fit had them

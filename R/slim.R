@@ -1,6 +1,6 @@
 row_components <- c(
   "residuals", "fitted.values", "linear.predictors", "weights", "prior.weights", "y", "x", "model", "data",
-  "offset", "na.action", "predictors", "trials", "frequency", "fingerprint"
+  "offset", "na.action", "predictors", "groups", "trials", "frequency", "fingerprint"
 )
 
 #' Shrink a fit for saving
@@ -28,7 +28,7 @@ slim <- function(object) {
   # With neither rows nor data, nothing tells a variable from a constant, and nothing is left to drop.
   if (!is.null(fit[["terms"]]) && !is.null(fit[["fitted.values"]] %||% fit[["data"]])) {
     extras <- list(fit$call[["offset"]], absorbed_calls(fit$options$absorb))
-    fit$terms <- slim_terms(fit$terms, extras, fit[["data"]], source_rows(fit), copies)
+    fit$terms <- slim_terms(fit$terms, extras, fit[["data"]], variable_length(fit), copies)
     fit$formula <- stats::formula(fit$terms)
   }
   fit$totals$omitted <- omitted_rows(fit)
@@ -52,14 +52,15 @@ omitted_rows <- function(fit) {
 
 #' The number of rows that a fit's variables had before any were left out; `NA` if it has none
 #'
-#' @param fit Fit with terms, without its class.
+#' @param fit Fit with terms, without its class, or the `fields` of its rows.
+#' @param used Number of rows in its model frame, or 0 if it does not hold them.
 #' @noRd
-source_rows <- function(fit) {
-  if (is.null(fit[["fitted.values"]])) {
+variable_length <- function(fit, used = length(fit[["fitted.values"]])) {
+  if (used == 0L) {
     return(NA)
   }
   if (is.null(fit$call[["subset"]])) {
-    return(length(fit$fitted.values) + length(fit[["na.action"]]))
+    return(used + length(fit[["na.action"]]))
   }
   response <- attr(fit$terms, "variables")[[2L]]
   tryCatch(NROW(eval(response, fit[["data"]], environment(fit$terms))), error = function(error) NA)
@@ -89,7 +90,7 @@ slim_call <- function(call) {
 #' @param terms Terms object.
 #' @param extras What else prediction evaluates, such as the call's `offset`: an expression, a list of them, or `NULL`.
 #' @param data The fit's data: a data frame, a list, an environment or `NULL`.
-#' @param rows Number from [source_rows()].
+#' @param rows Number from [variable_length()].
 #' @inheritParams detach_value
 #' @noRd
 slim_terms <- function(terms, extras, data, rows, copies) {
@@ -150,7 +151,7 @@ value_of <- function(name, env) {
 #' @param code Language object.
 #' @param env Environment of the formula.
 #' @param columns Character names of the variables that new data supply.
-#' @param rows Number from [source_rows()].
+#' @param rows Number from [variable_length()].
 #' @noRd
 fold_constants <- function(code, env, columns, rows) {
   if (!is.call(code) || identical(code[[1L]], quote(`function`))) {

@@ -82,3 +82,12 @@ map_with_progress <- function(items, label, task, ...) {
     task(items[[k]])
   })
 }
+
+#' Is it a call to one of some functions?
+#'
+#' @param code Anything.
+#' @param heads Character names of the functions.
+#' @noRd
+is_call_to <- function(code, heads) {
+  is.call(code) && is.symbol(code[[1L]]) && as.character(code[[1L]]) %in% heads
+}

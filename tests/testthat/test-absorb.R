@@ -282,8 +282,6 @@ test_that("bad input to absorb is named", {
   expect_input_error(absorbing(~firm, size ~ x + factor(firm)), "both in the formula and absorbed")
   expect_input_error(absorbing(~ firm[x], size ~ x:firm), "both in the formula and absorbed")
   expect_input_error(absorbing(~firm, firm %% 2 * 0 ~ x), "Every row is separated")
-  expect_input_error(keenglm(event ~ x, binomial, data, absorb = ~firm, firth = TRUE), "firth")
-  expect_input_error(keenglm_xy(cbind(data$x), data$size, absorb = ~firm), "keenglm\\(")
   expect_input_error(absorbed_effects(keenglm(size ~ x, data = data)), "no absorbed effects")
   expect_match(capture_warnings(keenglm(size ~ x | firm, data = data)), "absorb = ~firm", all = FALSE)
   expect_silent(keenglm(size ~ x > 1 | firm > 4, data = data))

@@ -210,9 +210,11 @@ test_that("refits respect the constraints or refuse", {
     at_limit <- constrain(fit, stats::setNames(1, name), limits[name, 2], refit = TRUE)
     expect_equal(deviance(at_limit) - deviance(fit), qchisq(0.95, 1), tolerance = 1e-4)
   }
-  expect_constraint_error(drop1(update(fit, constraints = "x >= 0.1")), "without x")
+  bounded <- drop1(update(fit, constraints = "x >= 0.1"))
+  expect_identical(is.na(bounded$Deviance), row.names(bounded) == "x")
+  expect_output(print(bounded), "cannot meet the constraints")
   expect_input_error(drop1(fit, test = "Rao"), "Rao")
-  expect_input_error(add1(fit, ~ . + I(x^2)), "constraints")
+  expect_equal(add1(fit, ~ . + I(x^2))$Deviance, c(deviance(fit), deviance(update(fit, . ~ . + I(x^2)))))
   expect_input_error(update(constrain(fit, "g2 >= 1", refit = TRUE)), "constraints")
 })
 
@@ -274,8 +276,6 @@ test_that("faulty inequalities are refused, and a conflict is named", {
   expect_constraint_error(fit_under("increasing(x)"), "not a factor")
   expect_constraint_error(fit_under("increasing(band)", y ~ band * x), "interaction")
   expect_constraint_error(fit_under("x > 0"), ">=")
-  expect_constraint_error(fit_under("x >= 0", firth = TRUE), "Firth")
-  expect_constraint_error(fit_under("x = 0", firth = TRUE), "constrain")
   faulty <- list(
     "increasing(stop('run'))", "x >= stop('run')", "x >=", "0 >= 1", NA, NA_character_, y ~ x, list("x", "g2"),
     list("x", direction = "<"), list("x >= 0", direction = "<="), list("x", rhs = 1:2), list("x", side = 1)

@@ -32,8 +32,8 @@ test_that("drop1() and anova() give penalised likelihood ratios", {
 test_that("other tests of a bias-reduced fit are refused", {
   data <- sparse_events()
   fit <- keenglm(y ~ x + g, binomial, data, firth = TRUE)
-  expect_input_error(drop1(update(fit, family = binomial("probit"))), "logit")
-  expect_input_error(anova(fit, test = "Rao"), "Chisq")
+  expect_input_error(drop1(update(fit, family = binomial("probit"))), "not canonical")
+  expect_input_error(anova(fit, test = "Rao"), "Rao")
   expect_input_error(anova(keenglm(y ~ x, binomial, data), fit), "with and without")
   expect_input_error(anova(update(fit, . ~ I(x^2)), fit), "columns left out")
   expect_input_error(add1(fit, ~ . + I(x^2)), "firth")

@@ -47,7 +47,7 @@ test_that("refits keep a restriction", {
   }
   expect_equal(confint(restricted, "x"), confint(same, "x"), tolerance = 1e-6)
   expect_equal(rstudent(restricted), rstudent(same), tolerance = 1e-6)
-  expect_error(drop1(restricted, "g"), class = "keenglm_error_constraints")
+  expect_identical(drop1(restricted, "g")["g", "Deviance"], NA_real_)
   expect_error(update(restricted, . ~ . - x), class = "keenglm_error_input")
 })
 

@@ -1,0 +1,199 @@
+# The one table of what combines. Any two features work together unless `refusals` lists them. The checks, the advice
+# in messages and the help page below all come from it.
+
+# Each feature, as a message names it.
+feature_labels <- c(
+  # The fitting functions, other than keenglm() itself.
+  negative_binomial = "`keenglm_nb()`", tweedie = "`keenglm_tweedie()`", hurdle = "`keenglm_hurdle()`",
+  zeroinfl = "`keenglm_zeroinfl()`", path = "`keenglm_path()`", foreign_method = "another package's `method`",
+  # The rows, unless they are in a data frame.
+  matrix = "a matrix of predictors", chunks = "a source of chunks",
+  # Arguments.
+  absorb = "`absorb`", aliased = "`aliased`", constraints = "`constraints`", dispersion = "`dispersion`",
+  firth = "`firth = TRUE`", frequency = "`frequency`", full_coding = "`coding = \"full\"`", vcov = "`vcov`",
+  leverage_vcov = "HC2, HC3, CR2 or CR3",
+  other_family = "a family other than the binomial or Poisson with one of R's links",
+  # What a fit may turn out to have.
+  restrictions = "constraints that restrict the model", inequalities = "inequalities",
+  iterative = "several large absorbed factors", uncanonical_firth = "Firth's method under a link that is not canonical",
+  # What may be asked of a fit.
+  add1 = "`add1()`", as_glm = "`as_glm()` or a QR decomposition", dummy_coef = "`dummy.coef()`",
+  frame = "`method = \"model.frame\"`", gamma_shape = "`gamma.shape()`", leverages = "leverages",
+  likelihood_ratio = "a likelihood-ratio test or profile", p_star = "`p_star()`", score_test = "Rao's test"
+)
+
+#' An entry of the table of refusals
+#'
+#' @param first,second Character vectors of features. Each of the first is refused with each of the second.
+#' @param reason String: a clause that says why statistics or cost forbids it.
+#' @param remedy String: a sentence that says what works instead.
+#' @noRd
+refusal <- function(first, second, reason, remedy) {
+  list(first = first, second = second, reason = reason, remedy = remedy)
+}
+
+refusals <- list(
+  refusal(
+    "foreign_method", c("absorb", "aliased", "constraints", "dispersion", "firth", "frequency", "full_coding", "vcov"),
+    "that function makes the fit, and knows nothing of keenglm's arguments", "Leave out `method`."
+  ),
+  refusal(
+    "firth", c("negative_binomial", "tweedie", "hurdle", "zeroinfl", "other_family"),
+    "Firth's adjustment is derived here for a binomial or Poisson likelihood with no other parameter",
+    "Leave out `firth`."
+  ),
+  refusal(
+    "dispersion", c("negative_binomial", "hurdle", "zeroinfl"),
+    "the distribution itself determines the variance", "Leave out `dispersion`."
+  ),
+  refusal(
+    "path", c("vcov", "dispersion"),
+    "penalised coefficients have no standard errors", "Leave it out, or fit the chosen terms with `keenglm()`."
+  ),
+  refusal(
+    "path", c("firth", "aliased"),
+    "the path's own penalty already keeps the coefficients finite and chooses among aliased columns", "Leave it out."
+  ),
+  refusal(
+    "zeroinfl", c("absorb", "constraints", "chunks"),
+    "its two predictors are estimated together, from a dense information matrix and from several starts",
+    "Use `keenglm_hurdle()`, which is made of ordinary fits."
+  ),
+  refusal(
+    "leverage_vcov", c("hurdle", "zeroinfl"),
+    "a two-part model has no single hat matrix", "Use `vcov = \"HC1\"`, or a formula of clusters."
+  ),
+  refusal(
+    "iterative", c("leverage_vcov", "leverages"),
+    "each row's leverage would cost a solve as long as an iteration of the fit",
+    "Use HC1 or plain clustered errors, or put the factors in the formula."
+  ),
+  refusal(
+    "frame", "chunks", "the rows are never all in memory", "Leave out `method`."
+  ),
+  refusal(
+    "absorb", c("as_glm", "p_star", "dummy_coef"),
+    "the result would need a column for every absorbed level",
+    "See `absorbed_effects()`, or put the absorbed terms in the formula."
+  ),
+  refusal(
+    "restrictions", c("as_glm", "p_star"),
+    "the result has no place for them, and so would describe another model", "Use the fit without them."
+  ),
+  refusal(
+    "inequalities", "score_test",
+    "the score is not 0 at an active inequality", "Use the likelihood-ratio test."
+  ),
+  refusal(
+    "firth", c("add1", "score_test"),
+    "the penalty is that of the largest model, and the ordinary score is not 0 at the estimate",
+    "Fit the larger model, and use `drop1(test = \"LRT\")` or `summary()`."
+  ),
+  refusal(
+    "uncanonical_firth", "likelihood_ratio",
+    "the estimate then maximises no penalised likelihood", "Use the Wald tests of `summary()` or `estimable()`."
+  ),
+  refusal(
+    "frequency", "gamma_shape",
+    "MASS would take the frequencies for weights", "Use `1 / summary(fit)$dispersion`."
+  )
+)
+
+#' The features that a spec asks for
+#'
+#' @param spec Spec.
+#' @noRd
+spec_features <- function(spec) {
+  type <- spec$vcov$type
+  c(
+    if (!is.null(spec$absorb)) "absorb", if (length(spec$constraints) > 0L) "constraints",
+    if (!is.null(spec$dispersion)) "dispersion", if (spec$firth) "firth",
+    if (!is.null(spec$extras$frequency)) "frequency", if (spec$coding == "full") "full_coding",
+    if (!is.null(type)) c("vcov", if (any(type == c("HC2", "HC3", "CR2", "CR3"))) "leverage_vcov"),
+    if (is.null(spec$native) || !any(spec$family$family == c("binomial", "poisson"))) "other_family"
+  )
+}
+
+#' The features that a fit has
+#'
+#' @param object Fit, perhaps without its class.
+#' @noRd
+fit_features <- function(object) {
+  spec <- fit_spec(object)
+  spec$vcov <- fit_inference(object)
+  # A model with a shape parameter sets the dispersion itself.
+  if (!is.null(spec$shape)) spec$dispersion <- NULL
+  canonical <- identical(object$family$link, c(binomial = "logit", poisson = "log")[object$family$family][[1L]])
+  c(
+    spec_features(spec), spec$shape$feature, if (isTRUE(object$totals$repeated)) "frequency",
+    if (is_restricted(object)) c("constraints", "restrictions"), if (has_inequalities(object)) "inequalities",
+    if (isTRUE(fit_solution(object)$iterative)) "iterative", if (spec$firth && !canonical) "uncanonical_firth"
+  )
+}
+
+#' The message that refuses some features together, or `NULL` if they combine
+#'
+#' @param features Character vector.
+#' @noRd
+refusal_message <- function(features) {
+  if (length(features) < 2L) {
+    return(NULL)
+  }
+  for (entry in refusals) {
+    first <- intersect(entry$first, features)
+    second <- if (length(first) > 0L) intersect(entry$second, features)
+    if (length(second) > 0L) {
+      pair <- feature_labels[c(first[[1L]], second[[1L]])]
+      return(paste0("keenglm cannot combine ", pair[[1L]], " with ", pair[[2L]], ": ", entry$reason, ". ", entry$remedy))
+    }
+  }
+}
+
+#' Stop unless some features combine
+#'
+#' @inheritParams refusal_message
+#' @noRd
+check_combination <- function(features) {
+  message <- refusal_message(features)
+  if (!is.null(message)) abort_input(message)
+}
+
+#' Stop unless a fit offers a feature
+#'
+#' @inheritParams fit_features
+#' @param feature Character vector.
+#' @noRd
+check_offered <- function(object, feature) {
+  check_combination(c(fit_features(object), feature))
+}
+
+#' Could a fit have a further feature? A message asks this before it advises one
+#'
+#' @inheritParams check_offered
+#' @noRd
+is_offered <- function(object, feature) {
+  is.null(refusal_message(c(fit_features(object), feature)))
+}
+
+#' The table of refusals in Markdown, for the help page
+#'
+#' @noRd
+refusal_table <- function() {
+  listed <- function(features) paste(feature_labels[features], collapse = "; ")
+  lines <- vapply(refusals, function(entry) {
+    cells <- c(listed(entry$first), listed(entry$second), paste0("Because ", entry$reason, "."), entry$remedy)
+    paste("|", paste(cells, collapse = " | "), "|")
+  }, "")
+  c("@details", "| This | is refused with | Why | Instead |", "| --- | --- | --- | --- |", lines)
+}
+
+#' What combines with what
+#'
+#' Every fitting function takes `absorb`, `constraints`, `dispersion`, `firth`, `frequency` and `vcov`, with the same
+#' meaning, whether the rows are in a data frame, a matrix or chunks. These work together, and with every method,
+#' unless statistics or cost forbids it. The table lists those cases. Each gives an error of class
+#' `keenglm_error_input`, and no argument is ever ignored.
+#'
+#' @eval refusal_table()
+#' @name keenglm_combinations
+NULL
