@@ -38,8 +38,9 @@ test: $(INSTALLED)
 	@$(NEED) testthat withr
 	@Rscript tools/run-tests.R
 
-# Only the test files that use a suggested package.
-integration: FILES = $(shell grep -l skip_if_not_installed tests/testthat/test-*.R)
+# Only the test files that use a suggested package. MASS and withr do not count, since they seldom change.
+integration: FILES = $(sort $(shell grep skip_if_not_installed tests/testthat/test-*.R | \
+  grep -E -v 'installed."(MASS|withr)"' | cut -d : -f 1))
 integration: $(INSTALLED)
 	@$(NEED) testthat withr
 	@Rscript tools/run-tests.R "^($$(echo $(FILES:tests/testthat/test-%.R=%) | tr ' ' '|'))$$"
