@@ -171,7 +171,7 @@ group_rows <- function(keys, clusters, sizes = NULL) {
   list(
     counts = with_names(counts[terms], colnames(membership)), codes = lapply(divisions, `[[`, "codes"),
     rows = if (is.null(sizes)) length(keys[[1L]]) else sum(sizes),
-    groupings = Map(function(division, share) c(division[c("single", "summed")], share = share), divisions, shares)
+    groupings = Map(function(division, multiplier) c(division[c("single", "summed")], multiplier = multiplier), divisions, shares)
   )
 }
 

@@ -1,27 +1,28 @@
-// Entry points that compute with a covariance. It is of centred coefficients, if it comes with
-// their `centre`. Functions are of the user's coefficients, one in each row; NULL stands for all of
-// those.
+// Entry points for inference that need no response: products with a covariance, a design's rows,
+// and counts over absorbed levels.
+//
+// A covariance that comes with a `centre` is of the coefficients of centred columns. Functions are
+// always of the user's coefficients, with one in each row, and NULL stands for all of those.
 #include "bindings/r_covariance.h"
+#include "bindings/r_design.h"
+#include "core/design/row_block.h"
+#include "core/inference/level_counts.h"
 // After Rcpp, which must be the first to include R's headers.
 #include "bindings/entry_points.h"
 
 namespace keenglm {
 namespace {
 
-SparseRows centred_functions(SEXP covariance, SEXP functions, Index columns) {
-  SparseRows all =
-      uncentring(has(covariance, "centre") ? to_vector(field(covariance, "centre"), columns)
-                                           : Vector::Zero(columns));
-  if (functions == R_NilValue) return all;
-  const SparseRows given = to_sparse(functions);
-  require(given.columns() == columns, "a function has the wrong length");
-  return product(given, all);
-}
-
 Covariance mapped(SEXP covariance, SEXP functions) {
   Covariance read = to_covariance(covariance);
   read.map(centred_functions(covariance, functions, read.size()));
   return read;
+}
+
+const int* to_integers(SEXP x, Index count) {
+  require((TYPEOF(x) == INTSXP || TYPEOF(x) == LGLSXP) && Rf_xlength(x) == count,
+          "some codes have the wrong type or length");
+  return INTEGER_RO(x);
 }
 
 }  // namespace
@@ -59,8 +60,8 @@ SEXP covariance_times(SEXP covariance, SEXP functions) {
   });
 }
 
-// `constraints` has one in each column. The functions `kept` then make exact the zeros of the
-// coefficients that they fix.
+// See Covariance::move_along(). The functions `kept` are applied afterwards: each is a coefficient
+// itself, or is empty where the constraints fix it, so that its variance is exactly 0.
 SEXP moved_covariance(SEXP covariance, SEXP directions, SEXP constraints, SEXP kept) {
   return guarded([&] {
     Covariance read = mapped(covariance, R_NilValue);
@@ -70,6 +71,55 @@ SEXP moved_covariance(SEXP covariance, SEXP directions, SEXP constraints, SEXP k
     read.move_along(to_matrix(directions, read.size()), to_matrix(constraints, read.size()));
     read.map(functions);
     return describe(read);
+  });
+}
+
+// The rows of a design whose columns are not centred, as a sparse matrix.
+SEXP design_rows(SEXP design, SEXP settings) {
+  return guarded([&] {
+    const Design read = to_design(design);
+    RowBlock block(read, *to_runtime(settings).kernels);
+    SparseRows raw(read.raw_count());
+    for (Index first = 0; first < read.rows; first += block_rows) {
+      block.load({first, static_cast<int>(std::min<Index>(block_rows, read.rows - first))});
+      for (int i = 0; i < block.range().count; ++i) {
+        block.for_each_in_row(i, [&](Index column, double value) { raw.add(column, value); });
+        raw.end_row();
+      }
+    }
+    return to_r(product(raw, read.map));
+  });
+}
+
+// `factors` and `flags` are lists: the rows' codes, and a flag for each level. Returns the `sizes`
+// of the rows, now 0 in any flagged level, and their totals over the `levels` of each factor.
+SEXP count_levels(SEXP factors, SEXP flags, SEXP sizes) {
+  return guarded([&] {
+    const Index rows = Rf_xlength(sizes);
+    const Index count = Rf_xlength(factors);
+    require(Rf_xlength(flags) == count, "the levels are miscounted");
+    const Rcpp::RObject left = allocate(INTSXP, rows);
+    std::copy_n(to_integers(sizes, rows), rows, INTEGER(left));
+    std::vector<LevelCodes> read;
+    for (Index k = 0; k < count; ++k) {
+      const Index levels = Rf_xlength(VECTOR_ELT(flags, k));
+      read.push_back({to_integers(VECTOR_ELT(factors, k), rows), levels});
+      clear_flagged_levels(read[k], to_integers(VECTOR_ELT(flags, k), levels), rows, INTEGER(left));
+    }
+    const Rcpp::RObject totals = allocate(VECSXP, count);
+    for (Index k = 0; k < count; ++k)
+      SET_VECTOR_ELT(totals, k, to_r(level_sizes(read[k], rows, INTEGER(left))));
+    return NamedList().add("sizes", left).add("levels", totals).done();
+  });
+}
+
+// See group_of_levels(). The result is NULL if the factor is not nested in the groups.
+SEXP level_groups(SEXP factor, SEXP levels, SEXP groups, SEXP sizes) {
+  return guarded([&] {
+    const Index rows = Rf_xlength(sizes);
+    const auto found = group_of_levels({to_integers(factor, rows), Rf_asInteger(levels)},
+                                       to_integers(groups, rows), rows, to_integers(sizes, rows));
+    return found ? to_r(*found) : Rcpp::RObject();
   });
 }
 

@@ -1,8 +1,11 @@
-// The entry point for robust and clustered covariances.
+// Entry points for inference that pass over a fit's rows, and for what CR2 and CR3 keep of those.
+// Each `request` is a list with the fit's `coefficients`; see R/covariance-robust.R.
 #include "bindings/r_covariance.h"
 #include "bindings/r_source.h"
+#include "core/fit/absorbed_prediction.h"
 #include "core/fit/objective.h"
 #include "core/fit/robust.h"
+#include "core/inference/satterthwaite.h"
 // After Rcpp, which must be the first to include R's headers.
 #include "bindings/entry_points.h"
 
@@ -14,36 +17,112 @@ std::vector<Grouping> to_groupings(SEXP groupings) {
   for (R_xlen_t k = 0; k < Rf_xlength(groupings); ++k) {
     SEXP grouping = VECTOR_ELT(groupings, k);
     read.push_back({static_cast<Index>(number(grouping, "summed")), number(grouping, "single") > 0,
-                    number(grouping, "share")});
+                    number(grouping, "multiplier")});
   }
   return read;
 }
 
+Covariance to_bread(SEXP request, const Shape& shape) {
+  Covariance bread = to_covariance(field(request, "bread"));
+  require(bread.size() == shape.columns, "a covariance has the wrong size");
+  return bread;
+}
+
+// Leverages need the weights that the fit used. Near a boundary those are capped in proportion to
+// the typical weight, which costs a pass to find.
+Linearisation at_estimate(AnyRows& rows, SEXP request, bool for_leverages) {
+  const Shape& shape = rows.shard.shape();
+  Linearisation at;
+  at.beta = shape.to_centred(to_coefficients(field(request, "coefficients"), shape));
+  at.curvature = for_leverages ? Curvature::expected : Curvature::none;
+  if (for_leverages) at.rows.typical = Problem(rows.source(), *rows.family, rows.runtime).typical;
+  return at;
+}
+
+RotatedRows to_rotated_rows(SEXP rotated) {
+  RotatedRows rows;
+  rows.features = to_sparse(field(rotated, "features"));
+  const Index count = rows.features.rows();
+  rows.leverages = to_vector(field(rotated, "leverages"), count);
+  rows.residuals = to_vector(field(rotated, "residuals"), count);
+  rows.power = number(rotated, "power");
+  const Vector starts = to_vector(field(rotated, "starts"), Rf_xlength(field(rotated, "starts")));
+  for (Index g = 1; g < starts.size(); ++g) {
+    const double start = starts[g] - 1;
+    require(start >= static_cast<double>(rows.starts.back()) && start <= static_cast<double>(count),
+            "the clusters are miscounted");
+    rows.starts.push_back(static_cast<Index>(start));
+  }
+  return rows;
+}
+
 }  // namespace
 
-// `request` is the list that robust_covariance() makes in R.
+// HC0 to HC3, or the clustered covariance, before any correction for the number of coefficients.
 SEXP robust_covariance(SEXP problem, SEXP request, SEXP settings) {
   return guarded([&] {
     AnyRows rows(problem, settings);
-    Source& source = rows.source();
     const Shape& shape = rows.shard.shape();
-    Sandwich sandwich(to_covariance(field(request, "bread")), rows.runtime);
-    require(sandwich.bread().size() == shape.columns, "a covariance has the wrong size");
-
-    Linearisation at;
-    at.beta = shape.to_centred(to_coefficients(field(request, "coefficients"), shape));
+    Covariance bread = to_bread(request, shape);
+    const SparseRows stand_ins = bread.take_stand_ins();
+    Sandwich sandwich(std::move(bread), rows.runtime);
     const int leverage_power = Rf_asInteger(field(request, "leverage_power"));
-    // Leverages need the fit's own weights, which near a boundary rest on its survey.
-    if (leverage_power > 0) at.rows.typical = Problem(source, *rows.family, rows.runtime).typical;
-    MeatCollector collector(source, shape, at, number(request, "rows"), sandwich);
+    const Linearisation at = at_estimate(rows, request, leverage_power > 0);
+    MeatCollector collector(rows.source(), shape, at, number(request, "rows"), sandwich);
     const std::vector<Grouping> groupings = to_groupings(field(request, "groupings"));
     const double exact_rows = groupings.empty() ? collector.add_rows(leverage_power) : 0;
     collector.add_clusters(groupings);
+    Covariance covariance = sandwich.covariance();
+    covariance.add_stand_ins(stand_ins);
     return NamedList()
-        .add("covariance", describe(sandwich.covariance()))
+        .add("covariance", describe(covariance))
         .add("gram", sandwich.gram())
         .add("exact_rows", exact_rows)
         .done();
+  });
+}
+
+// Under CR2 or CR3, each function's degrees of freedom. With `with_influences`, the result is
+// instead each cluster's influence on each function, as a matrix with a row for each cluster.
+SEXP rotated_functions(SEXP rotated, SEXP functions, SEXP with_influences, SEXP settings) {
+  return guarded([&] {
+    const RotatedRows rows = to_rotated_rows(rotated);
+    const SparseRows map = to_sparse(field(rotated, "map"));
+    const Matrix core = to_matrix(field(rotated, "core"), Rf_ncols(field(rotated, "core")));
+    require(map.columns() == rows.features.columns() && core.rows() <= map.columns(),
+            "the features are miscounted");
+    const SparseRows metric = metric_matrix(core, map.columns());
+    const SparseRows solved =
+        product(product(centred_functions(rotated, functions, map.rows()), map), metric);
+    if (Rf_asLogical(with_influences) == 1)
+      return to_r(product(solved, rows.adjusted_scores().transposed()).as_columns());
+    Vector df(solved.rows());
+    for_each_part(to_runtime(settings), df.size(), [&](Index k) {
+      df[k] = satterthwaite_df(rows, metric, solved.row(k).dense(solved.columns()));
+    });
+    return to_r(df);
+  });
+}
+
+// Calls visit(k, solution) for each of the request's `functions`; see AbsorbedSolver.
+SEXP absorbed_solutions(SEXP problem, SEXP request, SEXP visit, SEXP settings) {
+  return guarded([&] {
+    AnyRows rows(problem, settings);
+    const Shape& shape = rows.shard.shape();
+    const SparseRows given = to_sparse(field(request, "functions"));
+    require(shape.matrix_free && given.columns() == shape.columns, "the designs differ");
+    const SparseRows functions = product(given, uncentring(shape.centre));
+    const Problem surveyed(rows.source(), *rows.family, rows.runtime);
+    const Objective objective(surveyed, shape);
+    const AbsorbedSolver solver(
+        objective, shape.to_centred(to_coefficients(field(request, "coefficients"), shape)),
+        flag(request, "observed") ? Curvature::observed : Curvature::expected);
+    const Rcpp::Function report(visit);
+    for (Index k = 0; k < functions.rows(); ++k) {
+      const Vector solution = solver.solve(functions.row(k).dense(shape.columns));
+      report(static_cast<double>(k + 1), to_r(shape.to_user(solution)));
+    }
+    return R_NilValue;
   });
 }
 

@@ -15,6 +15,24 @@ inline SparseRows generic_null_vector(const Objective& objective) {
   return SparseRows::from_columns(NullSampler(objective, none_listed, blank_memory()).draw(0));
 }
 
+// With several large absorbed factors, the inverse information is the fit's stored covariance plus
+// the inverse of the absorbed columns' own information. This solves with the latter.
+class AbsorbedSolver {
+ public:
+  AbsorbedSolver(const Objective& objective, const Vector& beta, Curvature curvature)
+      : solver_(iterative_solver(objective.system(objective.at(beta, curvature)),
+                                 never_in_base(objective.shape), blank_memory())) {}
+
+  // The result is NaN if conjugate gradients fall short of their accuracy.
+  Vector solve(const Vector& function) const {
+    const Solution solution = solver_->solve(function, Accuracy());
+    return solution.reached ? solution.x : Vector::Constant(function.size(), not_a_number);
+  }
+
+ private:
+  SolverPointer solver_;
+};
+
 // For each row of `design`, the variance that its absorbed effects would have if the reported
 // coefficients were known. The fit's covariance holds the rest. Each row costs a solve.
 inline Vector absorbed_variances(const Objective& objective, const Vector& beta,

@@ -1,7 +1,7 @@
-// Asks a fit's rows for the meat of a robust covariance.
+// Asks a fit's rows for the meat of a robust covariance: the sum of the squared scores.
 //
-// Rows that are independent, or alone in their cluster, give a cross-product like any curvature's.
-// Larger clusters give their summed scores, which add over chunks before they are squared.
+// For independent rows, and rows that are alone in their cluster, that sum is X'WX with the squared
+// score of each row as its weight. A larger cluster's scores are added up, over all chunks, first.
 #ifndef KEENGLM_CORE_FIT_ROBUST_H
 #define KEENGLM_CORE_FIT_ROBUST_H
 
@@ -16,15 +16,18 @@ namespace keenglm {
 
 // One way of dividing the rows into clusters; see Response::clusters.
 struct Grouping {
-  Index clusters;  // those that are summed; the others have one row each
-  bool has_single_rows;
-  double share;  // of its meat in the whole
+  Index clusters;        // how many have their scores summed
+  bool has_single_rows;  // are there others, which have one row each?
+  // That of its meat. With several clustering variables, it is negative for an intersection of two.
+  double multiplier;
 };
 
-// X'WX in full. `pairs` is as System::pairs gives it.
+// X'WX as one sparse matrix, from the blocks in which a pass returns it (see design/information.h).
+// `pairs` holds the products of different large factors, if there are any.
 inline SparseRows as_sparse_matrix(const Shape& shape, const Information& information,
                                    const std::optional<SparseRows>& pairs) {
-  // Each product is listed once, and so a square by half, in a row for each column in turn.
+  // Each product is listed on one side of the diagonal, with half of each square, and the
+  // transpose is added at the end.
   SparseRows listed(shape.columns);
   Indices row_of(shape.columns);
   const auto add = [&](Index column, double value) {
@@ -65,7 +68,7 @@ class MeatCollector {
                 Sandwich& sandwich)
       : source_(source), shape_(shape), at_(at), rows_(rows), sandwich_(sandwich) {}
 
-  // Each row is independent. Returns the number of rows that are left out for a leverage of 1.
+  // For independent rows. Returns the number of rows that are left out for a leverage of 1.
   double add_rows(int leverage_power) {
     Empirical empirical;
     empirical.leverage_power = leverage_power;
@@ -77,7 +80,7 @@ class MeatCollector {
     Empirical empirical;
     bool has_single_rows = false;
     for (Index k = 0; k < length(groupings); ++k) {
-      empirical.shares.push_back(groupings[k].share);
+      empirical.shares.push_back(groupings[k].multiplier);
       has_single_rows = has_single_rows || groupings[k].has_single_rows;
       if (groupings[k].clusters > 0) add_sums(k, groupings[k]);
     }
@@ -111,10 +114,11 @@ class MeatCollector {
     const Indices tabled = bread.has_rest() ? tabled_columns(grouping.clusters) : Indices();
     const ClusterSums sums = source_.ask(
         ClusterSumsRequest{at_, k, grouping.clusters, bread.root, bread.has_rest(), tabled});
-    sandwich_.add_clusters(grouping.share, sums.table, tabled, sums.rest);
+    sandwich_.add_clusters(grouping.multiplier, sums.table, tabled, sums.rest);
   }
 
-  // A table is quickest, but may not outgrow both 64 MB and the design's own nonzeros.
+  // The columns whose sums by cluster go in a dense table. That is the quickest way, and serves
+  // while the table is no larger than either 64 MB or the design's own nonzeros.
   Indices tabled_columns(Index clusters) const {
     const double most = std::max(8e6, rows_ * shape_.row_nonzeros) / static_cast<double>(clusters);
     if (static_cast<double>(shape_.columns) <= most) return sequence(0, shape_.columns);

@@ -1,6 +1,7 @@
 #include "core/solver/covariance.h"
 
 #include <algorithm>
+#include <utility>
 
 #include "core/base/memory.h"
 #include "core/solver/dense.h"
@@ -9,7 +10,7 @@
 namespace keenglm {
 namespace {
 
-// rows' f
+// The sum of the rows, each multiplied by its entry of f.
 Vector combine(const SparseRows& rows, SparseRow f) {
   Vector sum = Vector::Zero(rows.columns());
   for (const auto entry : f) rows.row(entry.column).add_to(sum.data(), entry.value);
@@ -22,7 +23,8 @@ Vector combine(const Matrix& rows, SparseRow f) {
   return sum;
 }
 
-// Calls visit(left, right, share) for each product left right' in a root's term.
+// A root's term is a sum of products scale * left * right'. Calls visit(left, right, scale) for
+// each.
 template <class Root, class Visit>
 void for_each_product(const Root& root, const std::optional<Root>& partner, Visit&& visit) {
   if (!partner) return visit(root, root, 1.0);
@@ -30,7 +32,7 @@ void for_each_product(const Root& root, const std::optional<Root>& partner, Visi
   visit(*partner, root, 0.5);
 }
 
-// It is quick where the two list their columns alike.
+// The inner product. It needs no search where the two rows list the same columns in the same order.
 double dot(SparseRow left, SparseRow right) {
   double sum = 0;
   for (Index k = 0; k < left.size(); ++k) {
@@ -40,7 +42,7 @@ double dot(SparseRow left, SparseRow right) {
   return sum;
 }
 
-// What cancels to within a few units of rounding is exactly 0.
+// A sum that is below this fraction of the sizes of its terms is only rounding, and is set to 0.
 constexpr double cancelled = 1e-14;
 
 Matrix map_columns(const SparseRows& functions, const Matrix& columns) {
@@ -66,16 +68,16 @@ Vector Covariance::times_without_root(SparseRow f) const {
     if (along[k] != 0) mapped += along[k] * core.col(k);
   }
   Vector sum = gain.times(mapped);
-  for_each_product(sparse_root, sparse_partner, [&](auto& left, auto& right, double share) {
-    sum += share * left.times(combine(right, f));
+  for_each_product(sparse_root, sparse_partner, [&](auto& left, auto& right, double scale) {
+    sum += scale * left.times(combine(right, f));
   });
   return sum;
 }
 
 Vector Covariance::times(SparseRow f) const {
   Vector sum = times_without_root(f);
-  for_each_product(root, root_partner, [&](auto& left, auto& right, double share) {
-    sum += left * Vector(share * combine(right, f));
+  for_each_product(root, root_partner, [&](auto& left, auto& right, double scale) {
+    sum += left * Vector(scale * combine(right, f));
   });
   return sum;
 }
@@ -87,8 +89,8 @@ double Covariance::between_without_root(SparseRow f, SparseRow g) const {
       double entry = 0;
       for (const auto along : gain.row(left.column))
         entry += along.value * gain.row(right.column).dot(core.col(along.column).data());
-      for_each_product(sparse_root, sparse_partner, [&](auto& one, auto& other, double share) {
-        entry += share * dot(one.row(left.column), other.row(right.column));
+      for_each_product(sparse_root, sparse_partner, [&](auto& one, auto& other, double scale) {
+        entry += scale * dot(one.row(left.column), other.row(right.column));
       });
       sum += left.value * right.value * entry;
     }
@@ -107,7 +109,8 @@ Vector Covariance::variances(const Runtime& runtime) const {
 
 void Covariance::write(const Runtime& runtime, Eigen::Ref<Matrix> out) const {
   out.setZero();
-  // With a few entries in each row, as when nothing is eliminated, a dense product would be waste.
+  // When nothing is eliminated, `gain` has an entry or two in each row, and dense products would
+  // mostly multiply zeros.
   if (gain.nonzeros() <= 2 * size()) {
     for (Index j = 0; j < size(); ++j) {
       if (!gain.row(j).empty()) out.col(j) = gain.times(combine(core, gain.row(j)));
@@ -118,15 +121,15 @@ void Covariance::write(const Runtime& runtime, Eigen::Ref<Matrix> out) const {
     add_product(1, dense_gain, core, Tiles::all, runtime, mapped);
     add_product(1, mapped, dense_gain, Tiles::lower, runtime, out);
   }
-  for_each_product(root, root_partner, [&](auto& left, auto& right, double share) {
-    add_product(share, left, right, Tiles::lower, runtime, out);
+  for_each_product(root, root_partner, [&](auto& left, auto& right, double scale) {
+    add_product(scale, left, right, Tiles::lower, runtime, out);
   });
-  for_each_product(sparse_root, sparse_partner, [&](auto& left, auto& right, double share) {
+  for_each_product(sparse_root, sparse_partner, [&](auto& left, auto& right, double scale) {
     const SparseRows directions = left.transposed();
     for (Index j = 0; j < size(); ++j) {
       if (right.row(j).size() > 1) runtime.poll();
       for (const auto entry : right.row(j))
-        directions.row(entry.column).add_to(out.col(j).data(), share * entry.value);
+        directions.row(entry.column).add_to(out.col(j).data(), scale * entry.value);
     }
   });
   copy_lower_to_upper(runtime, out);
@@ -138,6 +141,21 @@ void Covariance::map(const SparseRows& functions) {
   sparse_root = product(functions, sparse_root, cancelled);
   if (root_partner) root_partner = map_columns(functions, *root_partner);
   if (sparse_partner) sparse_partner = product(functions, *sparse_partner, cancelled);
+}
+
+SparseRows Covariance::take_stand_ins() {
+  if (stand_ins == 0) return SparseRows(0, size());
+  const SparseRows columns = sparse_root.transposed();
+  const Index others = columns.rows() - stand_ins;
+  sparse_root = columns.pick(sequence(0, others)).transposed();
+  return columns.pick(sequence(others, std::exchange(stand_ins, 0))).transposed();
+}
+
+void Covariance::add_stand_ins(const SparseRows& columns) {
+  if (columns.columns() == 0) return;
+  sparse_root = side_by_side(sparse_root, columns);
+  if (sparse_partner) sparse_partner = side_by_side(*sparse_partner, columns);
+  stand_ins = columns.columns();
 }
 
 // With N for the directions and M = VC, the result is V - NM' - MN' + N(C'M)N'.

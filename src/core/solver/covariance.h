@@ -1,13 +1,20 @@
-// A covariance as an operator, whose size follows the design's nonzeros:
+// A covariance matrix kept in three parts, so that its size follows the design's nonzeros and not
+// the square of its columns:
 //
 //   V = gain core gain' + root root' + sparse_root sparse_root'
 //
-// `core` inverts the Schur complement of the columns that are not eliminated, and `gain` carries it
-// to every column. `sparse_root` holds the eliminated levels' own variances, and the directions in
-// which a separated fit diverges. `root` holds what is too ill-conditioned to be multiplied out.
+// The solver eliminates the levels of the largest factor first (see design/shape.h).
+// - `core` is the covariance of the other coefficients. `gain` says how much each coefficient, an
+//   eliminated one too, moves when one of those does.
+// - `root` is for ill-conditioned columns, which would lose digits if it were multiplied out.
+// - `sparse_root` gives the variances that the eliminated levels would have if the other
+//   coefficients were known.
 //
-// A robust covariance has no such roots. There each has a partner, and its term is the symmetric
-// part of root partner'.
+// A robust covariance cannot be written with square roots. There each root has a partner, and its
+// term is the symmetric part of root partner'.
+//
+// In a separated fit, each direction in which the coefficients diverge gets a huge placeholder
+// variance. These directions are the last columns of `sparse_root`, and are called stand-ins.
 #ifndef KEENGLM_CORE_SOLVER_COVARIANCE_H
 #define KEENGLM_CORE_SOLVER_COVARIANCE_H
 
@@ -25,7 +32,7 @@ struct Covariance {
   SparseRows sparse_root;
   std::optional<Matrix> root_partner;
   std::optional<SparseRows> sparse_partner;
-  Index stand_ins = 0;  // the last columns of `sparse_root`, for the directions that diverge
+  Index stand_ins = 0;  // how many there are
 
   // A matrix of zeros.
   explicit Covariance(Index columns = 0)
@@ -46,13 +53,19 @@ struct Covariance {
   Vector times_without_root(SparseRow f) const;
   // f'Vg without the part in `root`.
   double between_without_root(SparseRow f, SparseRow g) const;
+  // The diagonal of V, with 0 for any negative entry.
   Vector variances(const Runtime& runtime) const;
+  // V as a dense matrix.
   void write(const Runtime& runtime, Eigen::Ref<Matrix> out) const;
 
   // Becomes the covariance of some linear functions, one in each row.
   void map(const SparseRows& functions);
   // Becomes that of (I - directions constraints') beta.
   void move_along(const Matrix& directions, const Matrix& constraints);
+  // Removes the stand-ins from a covariance that has no partners, and returns them as columns.
+  SparseRows take_stand_ins();
+  // Adds stand-ins to a covariance that has none.
+  void add_stand_ins(const SparseRows& columns);
 };
 
 }  // namespace keenglm

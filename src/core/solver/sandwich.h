@@ -1,7 +1,9 @@
-// The robust covariance BMB as an operator, from the bread B and sums that make up the meat M.
+// The robust covariance BMB, where the bread B is the inverse information and the meat M is a sum
+// of squared scores. The result has the three parts of covariance.h.
 //
-// Write B = GSG' + KK' + RR', as covariance.h does. The sums with R are taken row by row, so that
-// it is applied before squaring. Neither B nor, for a wide design, M is ever multiplied out.
+// Write the bread's own three parts as B = GSG' + RR' + KK'. The scores are multiplied by R before
+// they are squared, which keeps the digits of ill-conditioned columns. B is never multiplied out,
+// and nor is M for a wide design.
 #ifndef KEENGLM_CORE_SOLVER_SANDWICH_H
 #define KEENGLM_CORE_SOLVER_SANDWICH_H
 
@@ -14,12 +16,14 @@
 
 namespace keenglm {
 
-// Up to this many columns the clusters' sums are multiplied out, which takes 8 MB. Beyond it they
-// stay apart, since a cluster that spans many levels would make the meat dense.
+// Up to this many columns the meat of clusters is formed as a matrix, which takes 8 MB. Beyond it
+// the clusters' scores are kept instead, since a cluster that spans many levels would fill the
+// meat.
 constexpr Index widest_dense_meat = 1000;
 
 class Sandwich {
  public:
+  // The bread must have no stand-ins: see Covariance::take_stand_ins().
   Sandwich(Covariance bread, const Runtime& runtime)
       : bread_(std::move(bread)),
         runtime_(runtime),
@@ -28,40 +32,34 @@ class Sandwich {
         scores_(size_),
         scaled_scores_(size_),
         with_root_(zero_matrix(bread_.has_rest() ? size_ : 0, bread_.root.cols())),
-        gram_(zero_matrix(bread_.root.cols(), bread_.root.cols())) {
-    const SparseRows directions = bread_.sparse_root.transposed();
-    const Index real = directions.rows() - bread_.stand_ins;
-    stand_ins_ = directions.pick(sequence(real, bread_.stand_ins)).transposed();
-    bread_.sparse_root = directions.pick(sequence(0, real)).transposed();
-    bread_.stand_ins = 0;
-  }
+        gram_(zero_matrix(bread_.root.cols(), bread_.root.cols())) {}
 
-  // Without its stand-ins, which measure nothing and so pass through unchanged.
   const Covariance& bread() const { return bread_; }
   // R'MR
   const Matrix& gram() const { return gram_; }
 
   void add_meat(const SparseRows& meat) { meat_ = sum_of(meat_, meat); }
 
-  // MR and R'MR
+  // Adds MR and R'MR, for a part of the meat that is also given to add_meat().
   void add_root_products(const Matrix& with_root, const Matrix& gram) {
     if (bread_.has_rest()) with_root_ += with_root;
     gram_ += gram;
   }
 
-  // For each cluster's score s, M gains share s s'. A column of `table` holds R's, and then the
-  // entries of s that `tabled` lists. A row of `rest` holds the others.
-  void add_clusters(double share, const Matrix& table, const Indices& tabled,
+  // Adds multiplier * s s' to the meat for each cluster's score s. The cluster's column of `table`
+  // holds the product of R' and s, and then the entries of s that `tabled` lists. Its row of `rest`
+  // holds the other entries.
+  void add_clusters(double multiplier, const Matrix& table, const Indices& tabled,
                     const SparseRows& rest) {
     const auto along = table.topRows(gram_.rows());
     const auto own = table.bottomRows(length(tabled));
-    add_product(share, along, along, Tiles::all, runtime_, gram_);
+    add_product(multiplier, along, along, Tiles::all, runtime_, gram_);
     if (!bread_.has_rest()) return;
     if (length(tabled) == size_ && size_ <= widest_dense_meat) {
       Matrix products = zero_matrix(size_, size_);
       add_product(1, own, own, Tiles::lower, runtime_, products);
-      add_lower_triangle(share, products);
-      add_product(share, own, along, Tiles::all, runtime_, with_root_);
+      add_lower_triangle(multiplier, products);
+      add_product(multiplier, own, along, Tiles::all, runtime_, with_root_);
       return;
     }
     SparseRows scores(size_);
@@ -70,8 +68,8 @@ class Sandwich {
       scores.append(rest.row(g));
     }
     for (Index k = 0; k < along.rows(); ++k)
-      with_root_.col(k) += share * scores.transposed_times(Vector(along.row(k).transpose()));
-    add_scores(share, scores);
+      with_root_.col(k) += multiplier * scores.transposed_times(Vector(along.row(k).transpose()));
+    add_scores(multiplier, scores);
   }
 
   Covariance covariance() const {
@@ -88,24 +86,24 @@ class Sandwich {
     meat_ = sum_of(meat_, SparseRows::from_columns(products), scale);
   }
 
-  void add_scores(double share, const SparseRows& scores) {
+  void add_scores(double multiplier, const SparseRows& scores) {
     if (size_ <= widest_dense_meat) {
       Matrix products = zero_matrix(size_, size_);
       subtract_gram(scores, runtime_, products);
-      add_lower_triangle(-share, products);
+      add_lower_triangle(-multiplier, products);
       return;
     }
     scores_.append(scores);
-    for (Index g = 0; g < scores.rows(); ++g) scaled_scores_.append(scores.row(g), share);
+    for (Index g = 0; g < scores.rows(); ++g) scaled_scores_.append(scores.row(g), multiplier);
   }
 
-  // A product that the user can interrupt before it starts.
+  // A sparse product may take a while, so the user gets a chance to interrupt before each.
   SparseRows times(const SparseRows& left, const SparseRows& right) const {
     runtime_.poll();
     return product(left, right);
   }
 
-  // GS(G'MG)SG', and the cross terms between G and K.
+  // The term GS(G'MG)SG', and the terms that have G on one side and K on the other.
   void fill_core(Covariance& result) const {
     const SparseRows& gain = bread_.gain;
     const SparseRows& levels = bread_.sparse_root;
@@ -125,17 +123,15 @@ class Sandwich {
     copy_lower_to_upper(runtime_, result.core);
   }
 
-  // K(K'MK)K'
+  // The term K(K'MK)K'.
   void fill_sparse_root(Covariance& result) const {
     const SparseRows& levels = bread_.sparse_root;
     const auto by_cluster = [&](const SparseRows& scores) {
       return times(levels, times(scores, levels).transposed());
     };
     const SparseRows within = times(levels, times(levels.transposed(), times(meat_, levels)));
-    result.sparse_root = side_by_side(side_by_side(by_cluster(scores_), levels), stand_ins_);
-    result.sparse_partner =
-        side_by_side(side_by_side(by_cluster(scaled_scores_), within), stand_ins_);
-    result.stand_ins = stand_ins_.columns();
+    result.sparse_root = side_by_side(by_cluster(scores_), levels);
+    result.sparse_partner = side_by_side(by_cluster(scaled_scores_), within);
   }
 
   // Every term that has R on either side.
@@ -152,13 +148,13 @@ class Sandwich {
   Covariance bread_;
   const Runtime& runtime_;
   Index size_;
-  SparseRows stand_ins_;
-  // M is meat_ + scores_' scaled_scores_.
+  // M is `meat_` plus the product of the transpose of `scores_` and `scaled_scores_`. Those two
+  // have a row for each cluster, without and with its multiplier.
   SparseRows meat_;
   SparseRows scores_;
   SparseRows scaled_scores_;
-  Matrix with_root_;
-  Matrix gram_;
+  Matrix with_root_;  // MR
+  Matrix gram_;       // R'MR
 };
 
 }  // namespace keenglm
