@@ -28,10 +28,16 @@ SEXP covariance_of(SEXP covariance, SEXP functions);
 SEXP covariance_matrix(SEXP covariance, SEXP functions, SEXP names, SEXP settings);
 SEXP covariance_variances(SEXP covariance, SEXP functions, SEXP settings);
 SEXP covariance_times(SEXP covariance, SEXP functions);
+SEXP design_rows(SEXP design, SEXP settings);
+SEXP count_levels(SEXP factors, SEXP flags, SEXP sizes);
+SEXP level_groups(SEXP factor, SEXP levels, SEXP groups, SEXP sizes);
 SEXP moved_covariance(SEXP covariance, SEXP directions, SEXP constraints, SEXP kept);
 
 // bind_robust.cpp
 SEXP robust_covariance(SEXP problem, SEXP request, SEXP settings);
+SEXP adjusted_clusters(SEXP problem, SEXP request, SEXP settings);
+SEXP rotated_functions(SEXP rotated, SEXP functions, SEXP with_influences, SEXP settings);
+SEXP absorbed_solutions(SEXP problem, SEXP request, SEXP visit, SEXP settings);
 
 // bind_design.cpp
 SEXP predict(SEXP design, SEXP predictor, SEXP settings);

@@ -5,6 +5,7 @@
 
 #include "core/design/builder.h"
 #include "core/pass/cluster_pass.h"
+#include "core/pass/cluster_rows_pass.h"
 #include "core/pass/level_passes.h"
 #include "core/pass/probe_pass.h"
 #include "core/pass/product_passes.h"

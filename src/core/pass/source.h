@@ -5,6 +5,7 @@
 #include <type_traits>
 #include <variant>
 
+#include "core/pass/cluster_rows.h"
 #include "core/pass/probes.h"
 #include "core/pass/requests.h"
 
@@ -17,12 +18,13 @@ struct RequestKinds {
 };
 
 // A new kind of request joins this list, and gets an overload of run() that shard.cpp includes.
-using Requests = RequestKinds<SurveyRequest, LevelSignsRequest, ComponentsRequest, SumsRequest,
-                              ProductsRequest, WideProductRequest, PairsRequest, RowTotalRequest,
-                              ExactScoreRequest, MovementScan, FeasibilityScan, BoundaryScan,
-                              StepLimitScan, LimitScan, ClusterSumsRequest, ProbesRequest>;
+using Requests =
+    RequestKinds<SurveyRequest, LevelSignsRequest, ComponentsRequest, SumsRequest, ProductsRequest,
+                 WideProductRequest, PairsRequest, RowTotalRequest, ExactScoreRequest, MovementScan,
+                 FeasibilityScan, BoundaryScan, StepLimitScan, LimitScan, ClusterSumsRequest,
+                 ClusterRowsRequest, ProbesRequest>;
 using AnyReply = std::variant<Survey, LevelSigns, Components, Sums, Products, Total, Pairs, Scan,
-                              ClusterSums, Probed>;
+                              ClusterSums, ClusterRows, Probed>;
 
 class Source {
  public:
