@@ -6,7 +6,7 @@
 #include <memory>
 
 #include "bindings/r_values.h"
-#include "core/family/native_family.h"
+#include "core/family/truncated_family.h"
 
 namespace keenglm {
 
@@ -23,7 +23,8 @@ class ClosureFamily final : public Family {
     traits.unitless = flag(engine_, "unitless");
     traits.normal = traits.outruns_range = flag(engine_, "normal");
     traits.gamma = traits.clips_zeros = flag(engine_, "clips_zeros");
-    // A formula written for clarity may cancel, as the negative binomial's does for large counts.
+    // A family's own formula may lose digits to cancellation. MASS's negative binomial deviance
+    // keeps only about nine for large counts.
     traits.deviance_error = 1e-9;
     return traits;
   }
@@ -89,9 +90,13 @@ inline std::unique_ptr<Family> to_family(SEXP engine, const Kernels& kernels) {
   static const std::map<std::string, Link> links{
       {"power", Link::power},   {"log", Link::log},         {"logit", Link::logit},
       {"probit", Link::probit}, {"cloglog", Link::cloglog}, {"cauchit", Link::cauchit}};
-  const NativeModel model{distributions.at(text(engine, "distribution")), number(engine, "shape"),
-                          links.at(text(engine, "link")), number(engine, "link_power"),
-                          flag(engine, "quasi")};
+  const NativeModel model{distributions.at(text(engine, "distribution")),
+                          number(engine, "shape"),
+                          links.at(text(engine, "link")),
+                          number(engine, "link_power"),
+                          flag(engine, "quasi"),
+                          flag(engine, "truncated")};
+  if (model.truncated) return std::make_unique<TruncatedFamily>(model, kernels);
   return std::make_unique<NativeFamily>(model, kernels);
 }
 

@@ -1,9 +1,12 @@
-// exp, log and the normal tail, on vectors.
+// exp, log and the normal tail probability, for several rows at once. A Pack is a short vector of
+// doubles; `a ? b : c` chooses element by element, and all(x) has x in every element.
 
-// log(2) in two parts; the first has enough trailing zeros for exact products.
+// log(2) as a sum of two parts. The first ends in so many zero bits that its product with any
+// exponent of a double is exact.
 inline constexpr double log2_high = 0x1.62e42fee00000p-1;
 inline constexpr double log2_low = 0x1.a39ef35793c76p-33;
-// Adding this rounds to a whole number and leaves that number in the low bits.
+// A double this large has no bits for a fraction. So adding it rounds a number to a whole one,
+// which is then found in the low bits of the sum.
 inline constexpr double rounder = 0x1.8p52;
 
 // exp(x) - 1 by its Taylor series, for |x| <= log(2) / 2.
@@ -14,11 +17,14 @@ KEENGLM_INLINE Pack expm1_near_zero(Pack x) {
   return x + x * x * polynomial(x, series);
 }
 
+// Writes the exponent's bits directly; a double stores its exponent plus 1023.
 KEENGLM_INLINE Pack power_of_two(Pack whole) {
   return from_bits(bits_of(whole + (rounder + 1023)) << 52);
 }
 
+// exp(x) = 2^twos * exp(rest), with a small rest.
 KEENGLM_INLINE Pack exponential(Pack x) {
+  // Beyond these limits the result is 0 or infinite.
   x = at_most(at_least(x, all(-746)), all(710));
   const Pack twos = (x * 1.4426950408889634 + rounder) - rounder;
   const Pack rest = (x - twos * log2_high) - twos * log2_low;
@@ -27,12 +33,13 @@ KEENGLM_INLINE Pack exponential(Pack x) {
   return (1 + expm1_near_zero(rest)) * power_of_two(half) * power_of_two(twos - half);
 }
 
-// 1 - exp(x), given exp(x), without cancellation.
+// 1 - exp(x), given exp(x). Within log(2) / 2 of 0 the subtraction would cancel, so a series is
+// used.
 KEENGLM_INLINE Pack one_minus_exp(Pack x, Pack exp_x) {
   return magnitude(x) < 0.34 ? -expm1_near_zero(x) : 1 - exp_x;
 }
 
-// log(x / 2^shift) for a positive, normal, finite x.
+// log(x / 2^shift), for a finite x of at least 2^-1022. Such doubles are called normal.
 KEENGLM_INLINE Pack log_of_normal(Pack x, Pack shift) {
   static constexpr double atanh_series[] = {2.0 / 3,  2.0 / 5,  2.0 / 7,  2.0 / 9,  2.0 / 11,
                                             2.0 / 13, 2.0 / 15, 2.0 / 17, 2.0 / 19, 2.0 / 21};
@@ -42,6 +49,7 @@ KEENGLM_INLINE Pack log_of_normal(Pack x, Pack shift) {
   const Bits moved = bits_of(x) + (one - root_half);
   const Pack twos = from_bits((moved >> 52) | bits_of(all(0x1p52))) - (0x1p52 + 1023) - shift;
   const Pack f = from_bits((moved & 0x000fffffffffffffULL) + root_half) - 1;
+  // log(1 + f) = 2 atanh(s), whose series converges quickly.
   const Pack s = f / (2 + f);
   const Pack square = s * s;
   const Pack small_part = twos * log2_low - s * (f - square * polynomial(square, atanh_series));
@@ -63,13 +71,14 @@ KEENGLM_INLINE Pack log_one_plus(Pack x) {
   return log_of_normal(sum, all(0)) + lost;
 }
 
-// log(x), given also x - 1 without the rounding of x.
+// log(x), where `excess` is x - 1 computed without rounding x. That keeps the result accurate near
+// 0.
 KEENGLM_INLINE Pack log_near_one(Pack x, Pack excess) {
   return logarithm(x) + (magnitude(excess) < 0.5 ? excess - (x - 1) : all(0));
 }
 
-// The normal upper tail over the density, for x >= 0. The polynomial is the Chebyshev
-// interpolant of (x + 5) times the ratio, in t = (x - 5) / (x + 5).
+// Mills' ratio: the normal upper tail probability over the density, for x >= 0. The polynomial is
+// the Chebyshev interpolant of (x + 5) times the ratio, in t = (x - 5) / (x + 5).
 KEENGLM_INLINE Pack mills_ratio(Pack x) {
   static constexpr double interpolant[] = {
       1.9280810471531575,      -1.66786659518896,       1.2415470615738771,

@@ -9,18 +9,19 @@
 
 namespace keenglm {
 
-// By Newton's method on the log of the tail, which is concave.
+// Newton's method on the log of the tail probability. That function is concave, so the steps never
+// diverge, and five of them are enough from this start.
 inline double normal_quantile(double probability) {
   const double tail = std::min(probability, 1 - probability);
   double x = std::sqrt(-2 * std::log(2 * tail));
   for (int step = 0; step < 5 && std::isfinite(x); ++step) {
     const double upper = std::erfc(x / std::sqrt(2.0)) / 2;
-    x += std::log(upper / tail) * upper / std::exp(-x * x / 2 - 0.91893853320467274);
+    x += std::log(upper / tail) * upper / std::exp(-x * x / 2 - log_root_two_pi);
   }
   return probability < 0.5 ? -x : x;
 }
 
-class NativeFamily final : public Family {
+class NativeFamily : public Family {
  public:
   NativeFamily(const NativeModel& model, const Kernels& kernels)
       : model_(model), kernels_(kernels) {}
@@ -74,6 +75,7 @@ class NativeFamily final : public Family {
     return terms.expected[0];
   }
 
+  // The link of a response at an end of the range is infinite, so the response is moved inward.
   double starting_eta(double y, double prior, double typical) const override {
     if (is_probability()) return link((prior * std::clamp(y, 0.0, 1.0) + 0.5) / (prior + 1));
     if (is(Distribution::normal) && has_power(1)) return y;
@@ -85,6 +87,8 @@ class NativeFamily final : public Family {
   void survey_likelihood(const ResponseBlock& rows, LikelihoodSums& sums) const override {
     if (!model_.quasi) add_likelihood_sums(model_, rows, sums);
   }
+
+  const NativeModel* native_model() const override { return &model_; }
 
   void row_terms(RowRange range, const double* eta, const double* y, const double* prior,
                  RowTerms& out) const override {
@@ -121,7 +125,7 @@ class NativeFamily final : public Family {
     return false;
   }
 
-  // Of the other links, the common ones under which the deviance is known to be convex.
+  // The common links, beside the canonical one, under which the deviance is known to be convex.
   bool is_convex() const {
     if (is(Distribution::binomial))
       return model_.link != Link::cauchit && model_.link != Link::power;

@@ -1,4 +1,4 @@
-// One look at the response before fitting.
+// The first pass of a fit. It counts the rows, and sums the weights, the response and the offset.
 #ifndef KEENGLM_CORE_PASS_SURVEY_PASS_H
 #define KEENGLM_CORE_PASS_SURVEY_PASS_H
 
@@ -25,7 +25,7 @@ class SurveyWorker {
     const int count = range.count;
     const auto y = y_.head(count);
     const auto prior = prior_.head(count);
-    // Rows with no weight are blanked, so that no sum has to test for them.
+    // The values of rows with no weight are set to 0, so that no sum has to test for them.
     const bool has_idle_rows = prior.minCoeff() == 0;
     for (int i = 0; has_idle_rows && i < count; ++i) {
       if (prior_[i] == 0) y_[i] = offset_[i] = trials_[i] = 0;
@@ -46,7 +46,8 @@ class SurveyWorker {
   Survey survey;
 
  private:
-  // It also leaves the trials those of one observation.
+  // The sum of the frequencies. Where `trials_` holds the prior weights, which include the
+  // frequencies, this also divides them out.
   double count_observations(RowRange range) {
     const Response& response = pass_.response;
     double total = 0;
@@ -68,9 +69,10 @@ class SurveyWorker {
 };
 
 inline Survey run(const Pass& pass, const SurveyRequest& /*request*/) {
+  constexpr double row_cost = 15;  // processor cycles, roughly
   Survey survey;
   sweep_rows(
-      pass.runtime, pass.plan(15), [&] { return SurveyWorker(pass); },
+      pass.runtime, pass.plan(row_cost), [&] { return SurveyWorker(pass); },
       [&](SurveyWorker& worker) { survey.merge(std::exchange(worker.survey, {})); });
   return survey;
 }
