@@ -69,6 +69,10 @@ extern "C" attribute_visible void R_init_keenglm(DllInfo* library) {
       entry("are_unquoted", are_unquoted),
       entry("write_records", write_records),
       entry("copy_column", copy_column),
+      entry("shape_sums", shape_sums),
+      entry("row_likelihoods", row_likelihoods),
+      entry("mixture_sums", mixture_sums),
+      entry("mixture_scores", mixture_scores),
       entry("usable_cores", usable_cores),
       {nullptr, nullptr, 0}};
   R_registerRoutines(library, nullptr, entries, nullptr, nullptr);

@@ -64,6 +64,14 @@ SEXP write_records(SEXP source, SEXP block, SEXP marks);
 // bind_copy.cpp
 SEXP copy_column(SEXP column);
 
+// bind_shape.cpp
+SEXP shape_sums(SEXP problem, SEXP at, SEXP settings);
+SEXP row_likelihoods(SEXP response, SEXP engine, SEXP dispersion, SEXP settings);
+
+// bind_zeros.cpp
+SEXP mixture_sums(SEXP problem, SEXP at, SEXP settings);
+SEXP mixture_scores(SEXP problem, SEXP at, SEXP settings);
+
 // bind_system.cpp
 SEXP usable_cores();
 

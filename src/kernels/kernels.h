@@ -48,9 +48,14 @@ struct NativeModel {
   Distribution distribution;
   double shape;  // Tweedie's variance power, or the negative binomial's theta
   Link link;
-  double link_power;   // for Link::power: 1 is the identity, -1 the reciprocal
-  bool quasi = false;  // from quasi(), which has a variance but no likelihood
+  double link_power;       // for Link::power: 1 is the identity, -1 the reciprocal
+  bool quasi = false;      // from quasi(), which has a variance but no likelihood
+  bool truncated = false;  // a Poisson or negative binomial count, given that it is positive
 };
+
+// Count models raise eta to at least this, so that powers of the mean do not underflow. Every
+// probability has reached its limit long before.
+constexpr double least_count_eta = -300;
 
 // What a block's rows contribute to a fit. Derivatives are of half the deviance, by eta.
 struct alignas(64) RowTerms {

@@ -61,7 +61,9 @@ struct Problem {
  private:
   double interior_mean() const {
     if (traits.highest_mean == 1) return (std::clamp(mean_response(), 0.0, 1.0) + 0.5) / 2;
-    return survey.weighted_magnitude > 0 ? survey.weighted_magnitude / survey.weight : 0.1;
+    const double lowest = std::isnan(traits.lowest_mean) ? 0 : traits.lowest_mean;
+    const double magnitude = survey.weighted_magnitude / survey.weight;
+    return magnitude > lowest ? magnitude : lowest + 0.1;
   }
 };
 

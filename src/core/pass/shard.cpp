@@ -12,6 +12,7 @@
 #include "core/pass/residual_pass.h"
 #include "core/pass/row_kinds.h"
 #include "core/pass/scan_pass.h"
+#include "core/pass/shape_pass.h"
 #include "core/pass/sums_pass.h"
 #include "core/pass/survey_pass.h"
 

@@ -8,6 +8,7 @@
 #include "core/pass/cluster_rows.h"
 #include "core/pass/probes.h"
 #include "core/pass/requests.h"
+#include "core/pass/shape_request.h"
 
 namespace keenglm {
 
@@ -22,7 +23,7 @@ using Requests =
     RequestKinds<SurveyRequest, LevelSignsRequest, ComponentsRequest, SumsRequest, ProductsRequest,
                  WideProductRequest, PairsRequest, RowTotalRequest, ExactScoreRequest, MovementScan,
                  FeasibilityScan, BoundaryScan, StepLimitScan, LimitScan, ClusterSumsRequest,
-                 ClusterRowsRequest, ProbesRequest>;
+                 ClusterRowsRequest, ProbesRequest, ShapeRequest>;
 using AnyReply = std::variant<Survey, LevelSigns, Components, Sums, Products, Total, Pairs, Scan,
                               ClusterSums, ClusterRows, Probed>;
 
