@@ -29,7 +29,8 @@ Constraints to_constraints(SEXP constraints) {
   Constraints read{
       to_sparse(field(constraints, "rows")), {}, Rf_asInteger(field(constraints, "equalities"))};
   read.bounds = to_vector(field(constraints, "bounds"), read.count());
-  require(read.equalities >= 0 && read.equalities <= read.count(),
+  if (has(constraints, "tested")) read.tested = Rf_asInteger(field(constraints, "tested"));
+  require(read.tested >= 0 && read.tested <= read.equalities && read.equalities <= read.count(),
           "the constraints are miscounted");
   return read;
 }
@@ -81,7 +82,20 @@ void add_aliasing(const Aliasing& aliasing, const Shape& shape, NamedList& out) 
       .add("norms", aliasing.norms);
 }
 
-void add_status(const Fit& fitted, NamedList& out) {
+Rcpp::RObject describe(const Limit& limit, const Shape& shape) {
+  Matrix directions = limit.recession;
+  for (Index k = 0; k < directions.cols(); ++k)
+    directions.col(k) = shape.to_user(directions.col(k));
+  return NamedList()
+      .add("rows", limit.rows.listed)
+      .add("count", static_cast<double>(limit.rows.count))
+      .add("observations", limit.observations)
+      .add("lost_rank", static_cast<double>(limit.lost_rank))
+      .add("directions", directions)
+      .done();
+}
+
+void add_status(const Fit& fitted, const Shape& shape, NamedList& out) {
   // In the order of their enumerations.
   const std::array stops{"converged", "iteration_limit", "no_descent", "solver_limit"};
   const std::array methods{"cholesky", "qr", "iterative"};
@@ -89,10 +103,11 @@ void add_status(const Fit& fitted, NamedList& out) {
       .add("iterations", static_cast<double>(fitted.iterations))
       .add("solver", methods.at(static_cast<int>(fitted.method)))
       .add("rank_changed", fitted.rank_changed)
-      .add("separation_decided", fitted.separation_decided)
+      .add("separation_decided", fitted.finiteness == Finiteness::proved)
+      .add("separation_abandoned", fitted.finiteness == Finiteness::undecided)
       .add("boundary", describe(fitted.boundary));
   if (fitted.limit)
-    out.add("separated", describe(fitted.limit->rows)).add("infinite", fitted.limit->infinite);
+    out.add("separated", describe(*fitted.limit, shape)).add("infinite", fitted.limit->infinite);
 }
 
 void add_covariance(Fit& fitted, const Shape& shape, const Runtime& runtime, NamedList& out) {
@@ -142,7 +157,7 @@ SEXP fit(SEXP problem, SEXP options, SEXP settings) {
         .add("pearson", fitted.pearson)
         .add("null_deviance", fitted.null_deviance)
         .add("survey", describe(fitted.survey));
-    add_status(fitted, out);
+    add_status(fitted, shape, out);
     add_covariance(fitted, shape, rows.runtime, out);
     if (flag(options, "with_rows")) {
       const bool weighted = has(field(problem, "response"), "weights");

@@ -1,6 +1,9 @@
-// Keeps steps inside the user's constraints and the link's valid range. Each row is a linear
-// constraint on the coefficients too, but only those that have blocked a step are held (constraint
-// generation). A step is the Newton step, projected onto what they all allow.
+// Keeps steps within the user's constraints and the link's valid range. A step is then the solution
+// of a quadratic program: Newton's step, projected onto what is allowed.
+//
+// If the range has a boundary, as a mean of 0 is under the identity link, each row of the data is a
+// linear constraint too. Only the rows that have blocked some step are held in the program, which
+// is known as constraint generation. A boundary *attracts* a row whose response lies on it.
 #ifndef KEENGLM_CORE_FIT_ACTIVE_SET_H
 #define KEENGLM_CORE_FIT_ACTIVE_SET_H
 
@@ -14,10 +17,16 @@ namespace keenglm {
 
 struct Step {
   Vector direction;
-  // The fall in deviance that the quadratic model promises.
+  // The decrease in deviance that the quadratic approximation predicts.
   double decrement = 0;
-  bool on_boundary = false;
-  bool reached = true;  // see Solution
+  // If rounding has left the point just outside a constraint, the step also pays this much deviance
+  // to return, which `decrement` does not count.
+  double restoring_cost = 0;
+  // For each of `binding`, its Lagrange multiplier if that balances much of the score, or else 0.
+  std::vector<double> large_multipliers;
+  Indices binding;           // the user's constraints that limit the step, in order
+  bool on_boundary = false;  // some row limits it
+  bool reached = true;       // false if an iterative solver fell short of its accuracy
 
   Step() = default;
   explicit Step(Solution solution)
@@ -34,7 +43,8 @@ class ActiveSet {
   bool empty() const { return rows_.empty(); }
   void forget() { rows_.clear(); }
 
-  // From now on steps must end this far inside, wherever they begin. It finds a valid start.
+  // From now on each step must end this far from the boundaries, even if it begins outside them.
+  // That serves to find a valid start.
   void demand_clearance(double clearance) { demanded_ = clearance; }
 
   Step step(const Vector& beta, const Vector& score, const Solver& solver,
@@ -44,59 +54,111 @@ class ActiveSet {
     const Index count = all.count();
     Matrix vectors = all.rows.as_columns();
     append_columns(vectors, score);
+    // In coordinates where the curvature is the identity, the score is also Newton's step.
     Whitened whitened = solver.whiten(vectors);
     if (objective_.constraints && objective_.sets_rows_aside()) add_flat_directions(whitened);
     const Vector target = whitened.coordinates.col(count);
     Matrix normals = whitened.coordinates.leftCols(count);
-    Vector bounds(count);
-    for (Index k = 0; k < count; ++k) {
-      const double size = normals.col(k).norm() > 0 ? normals.col(k).norm() : infinity;
-      normals.col(k) /= size;
-      bounds[k] = all.bounds[k] / size;
-    }
+    Vector sizes = normals.colwise().norm();
+    sizes = (sizes.array() > 0).select(sizes, infinity);
+    for (Index k = 0; k < count; ++k) normals.col(k) /= sizes[k];
+    const Vector bounds = all.bounds.cwiseQuotient(sizes);
     const NearestPoint nearest(normals, bounds, target, objective_.problem.runtime, all.equalities);
-    const bool blocked =
+    const bool only_rounding =
         demanded_ == 0 && nearest.point().norm() <= NearestPoint::rounding * target.norm();
-    const Vector point = nearest.point() * (blocked ? 0 : 1);
-    Step step({whitened.to_solution(point),
-               std::max(point.squaredNorm(), point.dot(2 * target - point))});
-    step.on_boundary = nearest.rests_on_constraint(count - length(rows_));
+    const Vector point = nearest.point() * (only_rounding ? 0 : 1);
+    const double predicted = point.dot(2 * target - point);
+    Step step({whitened.to_solution(point), std::max(point.squaredNorm(), predicted)});
+    step.restoring_cost = step.decrement - predicted;
+    // An iterative solver's coordinates are inexact, so its step misses the bounds by a little.
+    if (solver.method == Method::iterative) {
+      const Vector missed = (all.bounds - all.rows.times(step.direction)).cwiseQuotient(sizes);
+      step.direction += whitened.to_solution(nearest.least_shift(missed));
+    }
+    note_binding(nearest, count - length(rows_), sizes, target.norm(), step);
     return step;
   }
 
-  // Takes in the rows that block `planned` and plans again, until none does. Returns false if
-  // none blocked it in the first place.
+  // The score, rounded so as to give an accurate step. Binding constraints can balance a part of it
+  // that is so large that the rest would be lost in its rounding. Taking away most of that part
+  // leaves the solution of the quadratic program as it is.
+  Vector accurate_score(const Vector& beta, ExactSums sums, const Solver& solver) const {
+    // Multipliers are good to more digits than this, so none changes its sign. Three rounds span
+    // all the digits that the sums have beyond a double's.
+    constexpr double kept_share = 1e-6;
+    constexpr int most_rounds = 3;
+    const ConstraintsPointer& constraints = objective_.constraints;
+    // With rows set aside, a constraint may act along a direction in which there is no score.
+    const int rounds = constraints && !objective_.sets_rows_aside() ? most_rounds : 0;
+    for (int round = 0; round < rounds; ++round) {
+      const Step trial = step(beta, sums.rounded_score(), solver);
+      if (trial.binding.empty()) break;
+      for (Index k = 0; k < length(trial.binding); ++k) {
+        const double removed = (1 - kept_share) * trial.large_multipliers[k];
+        for (const auto entry : constraints->rows.row(trial.binding[k]))
+          sums.score[entry.column].add_product(removed, entry.value);
+      }
+    }
+    return sums.rounded_score();
+  }
+
+  // How near to a boundary a step may take a row.
+  double margin(const Vector& beta) const { return clearance(beta).margin; }
+
+  // Adds the rows that block `planned` and solves again, until none does. Returns false if none
+  // blocked it in the first place.
   bool replan(const Vector& beta, const Vector& score, const Solver& solver, Step& planned) {
+    // Each round adds many rows, so a few suffice. This only guards against an endless loop.
     constexpr int most_rounds = 200;
     int round = 0;
-    for (; round < most_rounds && learn(beta, planned.direction); ++round)
+    for (; round < most_rounds && add_blocking_rows(beta, planned.direction); ++round)
       planned = step(beta, score, solver);
     return round > 0;
   }
 
   // The rows whose mean is on a boundary. Unless `any_row`, only those that it attracts count.
   Scan contacts(const Vector& beta, bool any_row, Index most_listed) const {
-    // A mean this near an end, beside the typical mean, is at the end.
+    // An attracted row is on it if its mean is within this share of the typical mean. Another row
+    // may well have so small a mean of its own.
     constexpr double near_share = 1e-10;
     const Problem& problem = objective_.problem;
     auto request = objective_.scan_request<BoundaryScan>(beta, {});
-    request.margin = 100 * clearance(beta).margin;
+    // Any row is on it if two more steps, at a tenth of its distance each, would reach the margin.
+    request.attracted_margin = 100 * margin(beta);
+    request.other_margin = any_row ? request.attracted_margin : -infinity;
     for (const RangeEnd& end : problem.range.ends()) {
       if (!end.is_boundary() || !std::isfinite(end.mean)) continue;
       const double near_mean = end.mean - end.mean_direction * near_share * problem.typical.mean;
-      request.margin = std::max(request.margin, end.distance(problem.family.link(near_mean)));
+      request.attracted_margin =
+          std::max(request.attracted_margin, end.distance(problem.family.link(near_mean)));
     }
-    request.any_row = any_row;
     request.wanted.most_listed = most_listed;
     return objective_.ask(request);
   }
 
  private:
-  // Each held row costs a solve. In a wider design than this, a row that the boundary repels is not
-  // held, since a shorter step clears it too.
+  // Each held row costs a solve. So a design wider than this holds only the rows that the boundary
+  // attracts. The others never rest on it, and a shorter step keeps them valid.
   static constexpr Index most_columns_to_hold_all = 250;
 
   const RangeEnd& end_of(Index k) const { return objective_.problem.range.ends()[rows_[k].end]; }
+
+  // The program has the user's `given` constraints first. They were divided by their `sizes`.
+  static void note_binding(const NearestPoint& nearest, Index given, const Vector& sizes,
+                           double score_size, Step& step) {
+    // Rounding in the score leaves a multiplier of this share of it with ten digits or more.
+    constexpr double large_share = 1e-3;
+    const Vector multipliers = nearest.multipliers();
+    Indices active = nearest.active();
+    std::sort(active.begin(), active.end());
+    for (const Index k : active) {
+      step.on_boundary = k >= given;
+      if (step.on_boundary) break;
+      const bool is_large = std::abs(multipliers[k]) > large_share * score_size;
+      step.binding.push_back(k);
+      step.large_multipliers.push_back(is_large ? multipliers[k] / sizes[k] : 0);
+    }
+  }
 
   // What a step from `beta` must meet: the user's constraints, and then those of the rows.
   Constraints on_step(const Vector& beta) const {
@@ -118,11 +180,13 @@ class ActiveSet {
     return all;
   }
 
-  // Once rows are set aside, a direction may move the user's constraints but no row. The solver
-  // leaves it out, so it joins as a coordinate that is nearly free. The slight cost falls on the
-  // step and not on the coefficients, and so does not shift the maximum.
+  // Once rows are set aside, there may be directions that change no remaining row but do change the
+  // user's constraints. The solver leaves them out, as they have no curvature. Here each becomes a
+  // further coordinate, along which a step costs almost nothing. That slight cost is on the step
+  // and not on the coefficients, so it does not shift the maximum.
   void add_flat_directions(Whitened& whitened) const {
-    // Each step then leaves a millionth of the error, and the normals stay far from dependent.
+    // Such a direction moves a constraint this many times as easily as any other does. Each step
+    // then leaves a millionth of the error, and the constraints stay far from dependent.
     constexpr double ease = 1e3;
     const Aliasing& aliasing = factorizer_.aliasing();
     const SparseRows rates =
@@ -154,7 +218,7 @@ class ActiveSet {
     };
   }
 
-  // Near enough to a boundary to be on it, yet clear of rounding in eta.
+  // The margin is as small as it can be while rounding in eta cannot take a row outside.
   Clearance clearance(const Vector& beta) const {
     if (demanded_ > 0) return {demanded_, true};
     double largest = objective_.problem.eta_scale();
@@ -166,12 +230,14 @@ class ActiveSet {
     return {least_rounding * largest, false};
   }
 
-  bool learn(const Vector& beta, const Vector& direction) {
+  // Returns false if there are no new ones.
+  bool add_blocking_rows(const Vector& beta, const Vector& direction) {
     auto request = objective_.scan_request<FeasibilityScan>(beta, direction);
     request.clearance = clearance(beta);
+    // A step rests on at most one row for each column. Twice that many leave it a choice.
     request.wanted.most_constraints = 32 + 2 * std::min(beta.size(), most_columns_to_hold_all);
     request.wanted.fingerprint = generic_vector(beta.size());
-    // Under the normal family the deviance stays finite on a boundary, which so repels no row.
+    // The normal family's deviance is finite on a boundary, so any row may come to rest there.
     const bool holds_all = beta.size() <= most_columns_to_hold_all || demanded_ > 0 ||
                            objective_.problem.traits.normal;
     const Index known = length(rows_);

@@ -16,10 +16,13 @@ struct Constraints {
   SparseRows rows;
   Vector bounds;
   Index equalities = 0;
+  // The last so many equalities are a hypothesis under test, and no part of the model. Only Firth's
+  // penalty depends on the difference.
+  Index tested = 0;
 
   Index count() const { return rows.rows(); }
 
-  // How far inside each one `beta` lies. What is only rounding is exactly 0.
+  // How far inside each one `beta` lies. A few units in the last place of its terms count as 0.
   Vector slack(const Vector& beta) const {
     Vector values = rows.times(beta) - bounds;
     const Vector sizes = beta.cwiseAbs();
@@ -35,8 +38,9 @@ struct Constraints {
     return values.head(equalities).isZero(0) && (values.array() >= 0).all();
   }
 
-  // The rate at which each constraint, in a row, moves along each direction, in a column. `norms`
-  // are those of the design's columns, by which rounding in a direction is told from movement.
+  // The rate at which each constraint changes along each direction: a row for each constraint, and
+  // a column for each direction. Entries of a direction that are mere rounding count as 0, and the
+  // `norms` of the design's columns make that free of units.
   SparseRows rates(const SparseRows& directions, const Vector& norms) const {
     // Directions come from solves that keep at least half of their digits.
     constexpr double noise = 1e-7;
@@ -84,41 +88,52 @@ struct Constraints {
     return least;
   }
 
-  // Those that still matter infinitely far along a direction that they allow.
+  // Those that still matter infinitely far along a direction that they allow. The others become
+  // 0 >= 0, so that all keep their positions.
   Constraints left_by(const Vector& direction, const Vector& norms) const {
     const Vector values = rates(direction, norms);
-    Indices kept;
+    Constraints left{SparseRows(rows.columns()), bounds, equalities, tested};
     for (Index k = 0; k < count(); ++k) {
-      if (k < equalities || !(values[k] > 0)) kept.push_back(k);
+      if (k < equalities || !(values[k] > 0)) {
+        left.rows.add(rows.row(k));
+      } else {
+        left.bounds[k] = 0;
+      }
+      left.rows.end_row();
     }
-    return {rows.pick(kept), gather(bounds, kept), equalities};
+    return left;
   }
 
-  // Those that hold with equality. `errors` are rough standard errors of the coefficients.
-  Indices binding(const Vector& beta, const Vector& errors) const {
-    // Shares of a standard error: no test could tell the first from 0, and no fit leaves the
+  // Those that hold with equality at an estimate. `limiting` are those that limited its last step,
+  // in order, and `errors` are rough standard errors of the coefficients.
+  Indices binding(const Vector& beta, const Indices& limiting, const Vector& errors) const {
+    // In standard errors. No test could tell the first from 0, and no sound fit is outside by the
     // second.
     constexpr double touching = 1e-9;
     constexpr double broken = 1e-4;
     const Vector inside = slack(beta);
     const Vector sizes = beta.cwiseAbs();
+    // An exact fit has no error, yet any coefficient may take on the rounding of the largest.
     const Vector floor =
         Vector::Constant(beta.size(), NearestPoint::rounding * largest_magnitude(beta));
     Indices found;
     for (Index k = 0; k < count(); ++k) {
       const double error = rows.row(k).norm(errors);
-      const double rounding = NearestPoint::rounding * rows.row(k).norm(sizes);
+      const double size = rows.row(k).norm(sizes);
       const double outside = k < equalities ? std::abs(inside[k]) : -inside[k];
-      // An exact fit has no error, yet any coefficient may take on the rounding of the largest.
-      if (error > 0 &&
-          outside > broken * (error + rows.row(k).norm(sizes)) + rows.row(k).norm(floor))
+      if (error > 0 && outside > broken * (error + size) + rows.row(k).norm(floor))
         throw NumericalError("no coefficients that meet the constraints were found");
-      if (k < equalities || inside[k] <= touching * error + rounding) found.push_back(k);
+      // A standard error can be far larger than its coefficient, so it cannot show by itself that a
+      // constraint binds. One that limited no step binds only by a tie, to within rounding.
+      const bool limits = std::binary_search(limiting.begin(), limiting.end(), k);
+      const double tolerance =
+          (limits ? touching : NearestPoint::rounding) * error + NearestPoint::rounding * size;
+      if (k < equalities || inside[k] <= tolerance) found.push_back(k);
     }
     return found;
   }
 
-  // Some that no coefficients meet together, of which none can be spared; empty if all can be met.
+  // A minimal set of constraints that contradict each other. It is empty if all can be met.
   Indices conflict(const Runtime& runtime) const {
     const SparseRows by_column = rows.transposed();
     const Vector ones = Vector::Ones(count());

@@ -1,145 +1,151 @@
-// Mean bias reduction: solves Firth's (1993) adjusted score equations, which have a finite root
-// even under separation. For most links they are the gradient of nothing, so the merit is the
-// step's own size.
-// Any constraints must be equalities, and leave the penalty that of the whole design.
+// Firth's (1993) bias reduction. Each row's score gains a term in its leverage, and the estimate is
+// where this adjusted score is 0. It is finite even if the data are separated.
+//
+// Under a canonical link that estimate minimises the deviance less the log determinant of the
+// information. Under other links the adjusted score is the gradient of no function.
 #ifndef KEENGLM_CORE_FIT_FIRTH_H
 #define KEENGLM_CORE_FIT_FIRTH_H
 
-#include <optional>
 #include <utility>
 
-#include "core/fit/irls.h"
+#include "core/fit/estimator.h"
 
 namespace keenglm {
 
-class BiasReduction {
+// The information H of the model that equalities C beta = r leave, which has fewer parameters.
+// Inequalities, and equalities that are being tested, leave the model and so its penalty alone.
+class RestrictedInformation {
  public:
-  BiasReduction(Objective& objective, Factorizer& factorizer, const Control& control)
-      : objective_(objective),
-        problem_(objective.problem),
-        factorizer_(factorizer),
-        control_(control) {}
+  RestrictedInformation(const Solver& solver, const ConstraintsPointer& constraints)
+      : solver_(solver), log_determinant_(solver.log_determinant()) {
+    const Index count = constraints ? constraints->equalities - constraints->tested : 0;
+    if (count > 0) restrict_by(constraints->rows.pick(sequence(0, count)).as_columns());
+  }
 
-  Outcome solve(const Vector& start) {
-    std::optional<State> state = examine(start);
-    if (!state) throw NumericalError("no coefficients give every row a valid mean");
-    Outcome outcome;
-    // The iteration is only linear, so its last step understates the distance that is left.
-    Control strict = control_;
-    strict.epsilon /= 10;
-    while (state->step.decrement >
-           Precision(problem_, strict, state->point, *state->solver).decrement) {
-      if (outcome.iterations == control_.max_iterations) outcome.stop = Stop::iteration_limit;
-      if (outcome.stop != Stop::converged) break;
-      std::optional<State> next = advance(*state);
-      if (next)
-        state = std::move(next);
-      else
-        outcome.stop = Stop::no_descent;
-      ++outcome.iterations;
-      problem_.runtime.poll();
-      if (control_.trace) {
-        control_.trace(outcome.iterations, state->point.sums.deviance,
-                       objective_.shape.to_user(state->point.beta()),
-                       state->solver->rank < objective_.shape.columns);
-      }
-    }
-    outcome.point = std::move(state->point);
-    outcome.solver = std::move(state->solver);
-    outcome.step = std::move(state->step);
-    return outcome;
+  // log |H| + log |C H^-1 C'|, which is the restricted design's up to a constant.
+  double log_determinant() const { return log_determinant_; }
+
+  // H^-1 - H^-1 C' (C H^-1 C')^-1 C H^-1, which gives the restricted design's leverages.
+  Covariance inverse() const {
+    Covariance inverse = solver_.covariance();
+    if (lost_.cols() == 0) return inverse;
+    inverse.root_partner = inverse.root;
+    append_columns(inverse.root, lost_);
+    append_columns(*inverse.root_partner, -lost_);
+    return inverse;
   }
 
  private:
-  struct State {
-    Point point;
-    SolverPointer solver;
-    Step step;
-    double penalized;  // the deviance under Jeffreys' prior, which canonical links minimise
-  };
-
-  std::optional<State> examine(const Vector& beta) {
-    if (!beta.allFinite()) return std::nullopt;
-    Point point = objective_.at(beta, Curvature::expected);
-    if (!point.is_valid()) return std::nullopt;
-    SolverPointer solver = factorizer_.factorize(point);
-    factorizer_.aliasing().zero_dependent(point.request.beta);
-
-    Linearisation with_adjustment = objective_.linearise(Around::coefficients, point.beta());
-    with_adjustment.firth = solver->covariance();
-    Point adjusted = objective_.evaluate(std::move(with_adjustment));
-    if (!adjusted.is_valid()) return std::nullopt;
-    const SolverPointer adjusted_solver = factorizer_.factorize(adjusted);
-    Step step = ActiveSet(objective_, factorizer_)
-                    .step(point.beta(), adjusted.sums.score, *adjusted_solver);
-    const double penalized = point.sums.deviance - solver->log_determinant();
-    return State{std::move(point), std::move(solver), std::move(step), penalized};
+  // Orthogonalises the equalities in the inner product of H^-1, by the Gram-Schmidt process.
+  void restrict_by(const Matrix& equalities) {
+    // An equality that follows from earlier ones leaves only rounding, which is far below this.
+    constexpr double least_independent = 1e-9;
+    const Whitened whitened = solver_.whiten(equalities);
+    Matrix basis(whitened.coordinates.rows(), 0);
+    for (Index k = 0; k < equalities.cols(); ++k) {
+      Vector rest = whitened.coordinates.col(k);
+      for (int twice = 0; twice < 2; ++twice) rest -= basis * (basis.transpose() * rest);
+      if (!(rest.norm() > least_independent * whitened.coordinates.col(k).norm())) continue;
+      log_determinant_ += std::log(rest.squaredNorm());
+      append_columns(basis, rest.normalized());
+      append_columns(lost_, whitened.to_solution(rest.normalized()));
+    }
   }
 
-  bool improves(const State& next, const State& now) const {
-    if (!problem_.traits.canonical) return next.step.decrement < now.step.decrement;
-    return next.penalized <=
-           now.penalized + 1e-13 * (std::abs(now.penalized) + problem_.survey.weight);
+  const Solver& solver_;
+  double log_determinant_;
+  Matrix lost_;  // the equalities take lost_ lost_' from H^-1
+};
+
+class BiasReduction final : public Estimator {
+ public:
+  BiasReduction(const Objective& objective, Factorizer& factorizer)
+      : objective_(objective), factorizer_(factorizer) {}
+
+  // The first pass gives the information, and so the leverages. The second adjusts the score. A
+  // curvature adds little to that cost, so every point gets one.
+  Point at(const Vector& beta, Curvature curvature) const override {
+    Point plain = objective_.at(beta, Curvature::expected);
+    if (!plain.is_valid()) return plain;
+    const SolverPointer solver = factorizer_.factorize(plain);
+    const RestrictedInformation information(*solver, objective_.constraints);
+    if (curvature == Curvature::none) curvature = newton_curvature(objective_.problem.traits);
+    Linearisation adjusted = objective_.linearise(Around::coefficients, beta, curvature);
+    adjusted.firth = information.inverse();
+    Point point = objective_.evaluate(std::move(adjusted));
+    point.penalty = -information.log_determinant();
+    return point;
   }
 
-  std::optional<State> advance(const State& now) {
-    remember(now);
-    if (betas_.cols() > 1) {
-      std::optional<State> mixed = examine(now.point.beta() + bounded(now, accelerated(now)));
-      if (mixed && improves(*mixed, now)) return mixed;
+  // Where there is no objective, the adjusted score is integrated along the step by the trapezoid
+  // rule. Over a short step that is also more accurate than the difference of two determinants.
+  double decrease(const Point& from, const Point& to) const override {
+    // In squared standard errors. The trapezoid rule's relative error is about the root of this.
+    constexpr double short_step = 1e-4;
+    const Vector step = to.beta() - from.beta();
+    if (!objective_.problem.traits.canonical || from.sums.score.dot(step) < short_step)
+      return (from.sums.score + to.sums.score).dot(step);
+    return (from.sums.deviance + from.penalty) - (to.sums.deviance + to.penalty);
+  }
+
+  // The curvature leaves out how the leverages change, so plain steps converge only linearly.
+  // Anderson's (1965) acceleration makes up for that from the last few steps.
+  void improve(const Point& from, const Solver& solver, double last_step_length,
+               Step& step) override {
+    // Earlier steps are no guide once they have misled, or other constraints have come to bind.
+    const bool misled = std::exchange(was_accelerated_, false) && last_step_length < 1;
+    if (misled || step.on_boundary || step.binding != binding_) {
       betas_.resize(0, 0);
       steps_.resize(0, 0);
     }
-    Vector direction = bounded(now, now.step.direction);
-    for (int cuts = 0; cuts < 30; ++cuts, direction /= 2) {
-      std::optional<State> next = examine(now.point.beta() + direction);
-      // Without an objective, a step is also good if it has not passed the root.
-      const bool short_of_root =
-          next && !problem_.traits.canonical &&
-          whitened(now, next->step.direction).dot(whitened(now, direction)) > 0;
-      if (short_of_root || (next && improves(*next, now))) return next;
-    }
-    return std::nullopt;
+    binding_ = step.binding;
+    remember(from.beta(), step.direction);
+    if (betas_.cols() < 2) return;
+    Vector direction = accelerated(step.direction, solver.norms);
+    const ConstraintsPointer& constraints = objective_.constraints;
+    // A direction that keeps less than this share of the plain step's slope is nearly sideways.
+    constexpr double least_slope = 0.01;
+    was_accelerated_ =
+        direction.dot(from.sums.score) > least_slope * step.decrement &&
+        (!constraints || constraints->room(from.beta(), direction, solver.norms) >= 1);
+    if (was_accelerated_) step.direction = std::move(direction);
   }
 
-  static Vector whitened(const State& now, const Vector& direction) {
-    return direction.cwiseProduct(now.solver->norms);
+  bool may_be_infinite() const override { return false; }
+
+ private:
+  void remember(const Vector& beta, const Vector& step) {
+    // The usual choice. Older steps are nearly dependent on the newer ones, and add nothing.
+    constexpr Index most_remembered = 5;
+    append_columns(betas_, beta);
+    append_columns(steps_, step);
+    if (betas_.cols() <= most_remembered) return;
+    betas_ = betas_.rightCols(most_remembered).eval();
+    steps_ = steps_.rightCols(most_remembered).eval();
   }
 
-  void remember(const State& now) {
-    constexpr Index depth = 5;
-    append_columns(betas_, now.point.beta());
-    append_columns(steps_, now.step.direction);
-    if (betas_.cols() <= depth) return;
-    betas_ = betas_.rightCols(depth).eval();
-    steps_ = steps_.rightCols(depth).eval();
-  }
-
-  // Anderson's (1965) mixing of recent iterates; the plain iteration converges only linearly.
-  Vector accelerated(const State& now) const {
+  // Finds by least squares the combination of recent points whose step would be shortest, and goes
+  // to where that step would lead. Scaling by the columns' `norms` removes their units.
+  Vector accelerated(const Vector& step, const Vector& norms) const {
+    // Keeps the normal equations positive definite when the steps are nearly dependent.
+    constexpr double ridge = 1e-8;
     const Index count = betas_.cols() - 1;
-    const Matrix moves = betas_.rightCols(count) - betas_.leftCols(count);
-    const Matrix changes = steps_.rightCols(count) - steps_.leftCols(count);
-    const Matrix scaled = now.solver->norms.asDiagonal() * changes;
+    const Matrix beta_changes = betas_.rightCols(count) - betas_.leftCols(count);
+    const Matrix step_changes = steps_.rightCols(count) - steps_.leftCols(count);
+    const Matrix scaled = norms.asDiagonal() * step_changes;
     Matrix gram = scaled.transpose() * scaled;
-    gram.diagonal() *= 1 + 1e-8;
-    const Vector mix = gram.llt().solve(scaled.transpose() * whitened(now, now.step.direction));
-    return now.step.direction - (moves + changes) * mix;
+    gram.diagonal() *= 1 + ridge;
+    const Vector weights = gram.llt().solve(scaled.transpose() * step.cwiseProduct(norms));
+    return step - (beta_changes + step_changes) * weights;
   }
 
-  Vector bounded(const State& now, const Vector& direction) const {
-    if (!problem_.traits.unitless || !direction.allFinite()) return direction;
-    auto request = objective_.scan_request<StepLimitScan>(now.point.beta(), direction);
-    request.radius = 3;  // further than this, the leverages are no guide
-    return direction * std::min(objective_.ask(request).lowest, 1.0);
-  }
-
-  Objective& objective_;
-  const Problem& problem_;
+  const Objective& objective_;
   Factorizer& factorizer_;
-  const Control& control_;
+  // Recent points and the plain step from each, in columns, and the constraints that bound them.
   Matrix betas_;
   Matrix steps_;
+  Indices binding_;
+  bool was_accelerated_ = false;
 };
 
 }  // namespace keenglm

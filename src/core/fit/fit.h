@@ -84,6 +84,12 @@ inline Aliasing aliasing_without_fit(const Problem& problem, const Shape& shape,
 
 inline Fit fit_glm(const Problem& problem, const Shape& shape, const Control& control,
                    const FitOptions& options) {
+  // Firth's method needs every leverage, so even large absorbed factors must be factorised.
+  if (options.firth && shape.matrix_free) {
+    Shape factorised = shape;
+    factorised.matrix_free = false;
+    return fit_glm(problem, factorised, control, options);
+  }
   check_width(shape, control);
   const NullFit null =
       options.with_null ? fit_null_model(problem, options.null_has_intercept) : NullFit{};

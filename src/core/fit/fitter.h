@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "core/fit/firth.h"
+#include "core/fit/irls.h"
 #include "core/fit/limit.h"
 #include "core/fit/peeling.h"
 #include "core/fit/start.h"
@@ -14,16 +15,16 @@
 namespace keenglm {
 
 struct FitOptions {
-  std::optional<Vector> start;  // for the user's columns
-  bool has_starting_eta = false;
+  std::optional<Vector> start;    // for the user's columns
+  bool has_starting_eta = false;  // the user gave etastart or mustart
   bool null_has_intercept = true;
   bool with_null = true;  // without it, the null deviance is not computed
   bool with_covariance = true;
-  bool observed = false;  // the covariance is from the observed information
-  bool with_triangle = false;
+  bool observed = false;       // the covariance is from the observed information
+  bool with_triangle = false;  // the R of the weighted design's QR decomposition
   bool firth = false;
   ConstraintsPointer constraints;  // on the centred coefficients
-  Index most_listed = 0;           // of the separated or boundary rows
+  Index most_listed = 0;           // the most separated or boundary rows to name
 };
 
 struct Fit {
@@ -39,11 +40,11 @@ struct Fit {
   int iterations = 0;
   Stop stop = Stop::converged;
   bool rank_changed = false;
-  bool separation_decided = true;
-  std::optional<Limit> limit;  // present if no finite maximum exists
-  Scan boundary;
+  Finiteness finiteness = Finiteness::unknown;  // of the maximum likelihood estimate
+  std::optional<Limit> limit;                   // present if no finite maximum exists
+  Scan boundary;                                // the rows whose mean is on a boundary
   Indices binding;  // the constraints that hold with equality; the covariance ignores them
-  double log_determinant = not_a_number;  // of the information, under bias reduction
+  double log_determinant = not_a_number;  // of the information, for Firth's penalty
 };
 
 class Fitter {
@@ -91,12 +92,19 @@ class Fitter {
                         !factorizer_.aliasing().dependent.empty());
       }
     }
-    Outcome outcome =
-        options_.firth ? BiasReduction(objective_, factorizer_, remaining).solve(start.point.beta())
-                       : Irls(objective_, factorizer_, active_, remaining)
-                             .minimize(std::move(start.point), std::move(start.solver));
+    Outcome outcome = options_.firth
+                          ? reduce_bias(start.point.beta(), remaining)
+                          : Irls(objective_, factorizer_, active_, remaining)
+                                .minimize(std::move(start.point), std::move(start.solver));
     outcome.iterations += start.iterations;
     return report(outcome);
+  }
+
+  Outcome reduce_bias(const Vector& start, const Control& control) {
+    BiasReduction firth(objective_, factorizer_);
+    Point first = firth.at(start, newton_curvature(problem_.traits));
+    if (!first.is_valid()) throw NumericalError("no coefficients give every row a valid mean");
+    return Irls(objective_, factorizer_, active_, control, &firth).minimize(std::move(first));
   }
 
   Fit report(Outcome& outcome) {
@@ -104,17 +112,13 @@ class Fitter {
     fit.survey = problem_.survey;
     fit.stop = outcome.stop;
     fit.iterations = std::max(outcome.iterations, 1);
-    fit.separation_decided = outcome.finite_maximum_known;
-    fit.beta = outcome.point.beta();
+    if (!options_.firth) fit.finiteness = outcome.finiteness;
     if (problem_.range.has_boundary())
-      fit.boundary = active_.contacts(fit.beta, outcome.step.on_boundary || problem_.traits.normal,
-                                      options_.most_listed);
-    // The last step is too small to change any sum, but it squares the coefficients' error.
-    const Vector stepped = fit.beta + outcome.step.direction;
-    if (outcome.stop == Stop::converged &&
-        (fit.boundary.count == 0 || objective_.at(stepped, Curvature::none).is_valid())) {
-      fit.beta = stepped;
-    }
+      fit.boundary =
+          active_.contacts(outcome.point.beta(), outcome.step.on_boundary || problem_.traits.normal,
+                           options_.most_listed);
+    fit.beta = after_last_step(outcome, fit.boundary);
+    if (options_.firth) remove_penalty(outcome, fit);
     use_reported_curvature(outcome);
     const Solver& solver = *outcome.solver;
     // A singular system cannot show that the score is zero.
@@ -126,28 +130,45 @@ class Fitter {
     fit.pearson = outcome.point.sums.pearson;
     fit.rank_changed = factorizer_.rank_changed();
     fit.method = solver.method;
-    if (problem_.traits.least_squares) refine(solver, fit);
-    if (options_.firth) fit.log_determinant = solver.log_determinant();
+    if (problem_.traits.least_squares) refine(solver, outcome.step, fit);
     const Vector errors = options_.constraints ? rough_errors(solver, fit) : Vector();
     if (options_.with_covariance) fit.covariance = solver.covariance();
     if (options_.with_triangle && !objective_.sets_rows_aside())
       fit.triangle = solver.upper_triangle();
-    outcome = Outcome();
+    const Indices limiting = std::move(outcome.step.binding);
+    outcome = Outcome();  // frees its memory for what follows
     objective_.constraints = options_.constraints;
 
     fit.aliasing = design_aliasing();
     fit.aliasing.zero_dependent(fit.beta);
     if (objective_.sets_rows_aside()) take_limit(fit);
     if (problem_.deviance_is_adjusted() && problem_.traits.unitless) check_gamma_zeros(fit);
-    if (options_.constraints) fit.binding = options_.constraints->binding(fit.beta, errors);
+    if (options_.constraints)
+      fit.binding = options_.constraints->binding(fit.beta, limiting, errors);
     return fit;
   }
 
-  // Each coefficient's standard error if the others were known; 0 if no row that is left bears on
-  // it.
+  // The last step is too small to change any sum, but it squares the coefficients' error.
+  Vector after_last_step(const Outcome& outcome, const Scan& boundary) const {
+    const Vector stepped = outcome.point.beta() + outcome.step.direction;
+    const bool safe = outcome.stop == Stop::converged &&
+                      (boundary.count == 0 || objective_.at(stepped, Curvature::none).is_valid());
+    return safe ? stepped : outcome.point.beta();
+  }
+
+  // A bias-reduced fit reports the ordinary deviance and information at its estimate.
+  void remove_penalty(Outcome& outcome, Fit& fit) {
+    outcome.point = objective_.at(fit.beta, Curvature::expected);
+    outcome.solver = factorizer_.factorize(outcome.point);
+    fit.log_determinant =
+        RestrictedInformation(*outcome.solver, options_.constraints).log_determinant();
+  }
+
+  // Each coefficient's standard error if the others were known. It is 0 if no remaining row
+  // involves that coefficient.
   Vector rough_errors(const Solver& solver, const Fit& fit) const {
-    const double spread = std::sqrt(fit.pearson / problem_.survey.rows);
-    return (solver.norms.array() > 0).select(spread / solver.norms.array(), 0);
+    const double deviation = std::sqrt(fit.pearson / problem_.survey.rows);
+    return (solver.norms.array() > 0).select(deviation / solver.norms.array(), 0);
   }
 
   void use_reported_curvature(Outcome& outcome) {
@@ -160,7 +181,8 @@ class Fitter {
       throw NumericalError("the observed information is not positive definite");
   }
 
-  // Of all the rows. Only a column that is dependent among the rows left can be so among all.
+  // The aliasing of all the rows, separated ones too. A column can be dependent among them only if
+  // it is so among the rows that were fitted.
   Aliasing design_aliasing() const {
     const Shape& shape = objective_.shape;
     Objective all_rows = objective_;
@@ -175,48 +197,48 @@ class Fitter {
     return aliasing;
   }
 
-  // Rounding in the residuals limits least squares. It is removed where the design is
-  // ill-conditioned, and wherever that is cheap.
-  void refine(const Solver& solver, Fit& fit) const {
+  // Iterative refinement of least squares: one more step, from residuals in twice the precision. It
+  // is taken where the design is ill-conditioned, and wherever it is cheap.
+  void refine(const Solver& solver, Step& last_step, Fit& fit) const {
     // Above this least eigenvalue, a solution keeps eleven digits unaided.
     constexpr double well_conditioned = 1e-5;
+    // A design of this size takes some tens of microseconds.
     constexpr double cheap_entries = 1e4;
     const bool cheap = problem_.survey.rows * static_cast<double>(fit.beta.size()) <= cheap_entries;
     if (solver.method == Method::iterative ||
         (!cheap && solver.least_eigenvalue > well_conditioned))
       return;
-    const Sums exact = objective_.ask(ExactScoreRequest{objective_.rows, fit.beta});
-    const Step correction = active_.step(fit.beta, exact.score, solver);
-    fit.beta += correction.direction;
-    fit.deviance = fit.pearson = std::max(exact.deviance - correction.decrement, 0.0);
+    const ExactSums exact =
+        objective_.exact_sums(objective_.linearise(Around::coefficients, fit.beta));
+    last_step = active_.step(fit.beta, active_.accurate_score(fit.beta, exact, solver), solver);
+    fit.beta += last_step.direction;
+    fit.deviance = fit.pearson = std::max(exact.deviance - last_step.decrement, 0.0);
   }
 
   // An infinite coefficient is reported as a large one with a huge variance, so that code which
   // multiplies by it still gets the right limits for the rest.
   void take_limit(Fit& fit) {
-    // The standard error of a typical separated row's eta, in units of its scale.
-    constexpr double huge_error = 1e3;
     fit.limit = describe_limit(objective_, fit.aliasing, factorizer_.aliasing(), references_,
                                fit.beta, options_.most_listed);
     fit.beta = fit.limit->beta;
     const Objective set_aside = objective_.over(Subset::set_aside);
-    const SparseRows& divergent = fit.limit->divergent;
-    if (fit.covariance && divergent.rows() > 0) {
-      auto request = set_aside.scan_request<MovementScan>(
-          {}, divergent.transposed_times(generic_vector(divergent.rows())));
-      request.by_sign = true;
-      const double typical =
-          std::sqrt(set_aside.ask(request).squares / static_cast<double>(fit.limit->rows.count));
-      SparseRows spread(divergent.columns());
-      for (Index k = 0; k < divergent.rows(); ++k)
-        spread.append(divergent.row(k), huge_error * problem_.eta_scale() / typical);
-      fit.covariance->sparse_root = side_by_side(fit.covariance->sparse_root, spread.transposed());
-      fit.covariance->stand_ins = spread.rows();
+    if (fit.covariance) {
+      add_placeholder_variances(set_aside, *fit.limit, *fit.covariance);
+      count_what_is_lost(set_aside, fit.aliasing, *fit.limit);
     }
+    // A separated row has a deviance of 0, unless its response lies beyond the range of the mean.
     if (!problem_.traits.outruns_range) return;
     const Sums at_limit = set_aside.at(fit.beta, Curvature::none).sums;
     fit.deviance += at_limit.deviance + at_limit.clipping;
     fit.pearson += at_limit.pearson;
+  }
+
+  // What the fit without the separated rows lacks, for its degrees of freedom.
+  void count_what_is_lost(const Objective& set_aside, const Aliasing& design, Limit& limit) const {
+    Aliasing rest = factorizer_.aliasing();
+    if (objective_.shape.matrix_free) add_component_vectors(objective_, rest);
+    limit.lost_rank = length(rest.dependent) - length(design.dependent);
+    limit.observations = set_aside.ask(SurveyRequest{set_aside.rows}).observations;
   }
 
   void check_gamma_zeros(Fit& fit) const {

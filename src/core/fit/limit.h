@@ -12,10 +12,13 @@
 namespace keenglm {
 
 struct Limit {
-  Vector infinite;
-  Scan rows;
-  Vector beta;
-  SparseRows divergent;  // spans the directions in which the coefficients are undetermined
+  Vector infinite;          // see infinite_coefficients()
+  Scan rows;                // those that are separated
+  Vector beta;              // finite, but far enough out to put those rows at their limit
+  SparseRows divergent;     // spans the directions in which the coefficients are undetermined
+  Matrix recession{};       // the directions by which the rows were set aside; see Scope
+  double observations = 0;  // the rows set aside, each counted by its frequency
+  Index lost_rank = 0;      // the rank of all the rows, less that of the others
 };
 
 inline double signed_infinity(bool rises, bool falls) {
@@ -165,7 +168,28 @@ inline Limit describe_limit(const Objective& objective, const Aliasing& design,
   Cone cone(set_aside, basis, design.norms);
   return {infinite_coefficients(cone, shape, rest.noise, directions.col(0)),
           list_rows(set_aside, {}, infinity, most_listed),
-          push_to_limit(set_aside, directions, design.norms, beta), cone.basis()};
+          push_to_limit(set_aside, directions, design.norms, beta), cone.basis(),
+          objective.rows.recession};
+}
+
+// Gives the covariance a huge variance along each divergent direction.
+inline void add_placeholder_variances(const Objective& set_aside, const Limit& limit,
+                                      Covariance& covariance) {
+  // The standard error that a typical separated row's eta gets, in units of its scale. It makes any
+  // Wald test null, and costs the finite variances no more than six digits where they are summed.
+  constexpr double huge_error = 1e3;
+  const SparseRows& divergent = limit.divergent;
+  if (divergent.rows() == 0) return;
+  auto request = set_aside.scan_request<MovementScan>(
+      {}, divergent.transposed_times(generic_vector(divergent.rows())));
+  request.by_sign = true;
+  const double typical_movement =
+      std::sqrt(set_aside.ask(request).squares / static_cast<double>(limit.rows.count));
+  SparseRows root(divergent.columns());
+  for (Index k = 0; k < divergent.rows(); ++k)
+    root.append(divergent.row(k), huge_error * set_aside.problem.eta_scale() / typical_movement);
+  covariance.sparse_root = side_by_side(covariance.sparse_root, root.transposed());
+  covariance.stand_ins = root.rows();
 }
 
 // Under the log link, a gamma zero's deviance falls linearly with eta and a positive row's rises

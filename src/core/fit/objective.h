@@ -1,4 +1,5 @@
-// The deviance as a function of the coefficients, over some of a source's rows.
+// The deviance as a function of the coefficients, over some of a source's rows. Its score and its
+// curvature are minus the gradient and the Hessian of half the deviance.
 #ifndef KEENGLM_CORE_FIT_OBJECTIVE_H
 #define KEENGLM_CORE_FIT_OBJECTIVE_H
 
@@ -13,13 +14,15 @@
 
 namespace keenglm {
 
+// The user's settings, as keenglm_control() documents them.
 struct Control {
   double epsilon = 1e-8;
   int max_iterations = 100;
   double rank_tolerance = 1e-11;
   bool always_qr = false;
   Index most_dense_columns = 10000;  // the side of the largest dense matrix
-  // Given the iteration, the deviance, the user's coefficients and whether the system is singular.
+  // Is called after each iteration with its number, the deviance, the user's coefficients and
+  // whether the system is singular.
   std::function<void(int, double, const Vector&, bool)> trace;
 };
 
@@ -32,7 +35,7 @@ struct Problem {
   Range range;
   Survey survey;
   Typical typical;
-  mutable Index next_stamp = 0;
+  mutable Index next_stamp = 0;  // see Linearisation::stamp
 
   Problem(Source& source, const Family& family, const Runtime& runtime)
       : source(source),
@@ -48,6 +51,7 @@ struct Problem {
 
   double mean_response() const { return survey.weighted_response / survey.weight; }
 
+  // Does the mean response lie strictly within the range of the mean?
   bool mean_is_interior() const {
     const double mean = mean_response();
     return !range.ends()[0].attracts(mean) && !range.ends()[1].attracts(mean) &&
@@ -56,9 +60,11 @@ struct Problem {
 
   // With gamma zeros the deviance has no floor of 0, and no natural scale.
   bool deviance_is_adjusted() const { return traits.gamma && survey.zero_weight > 0; }
+  // The size of a large change in a typical row's linear predictor.
   double eta_scale() const { return traits.unitless ? 1 : std::abs(typical.eta); }
 
  private:
+  // Any valid mean of about the response's size will do. 0.1 is for a response that is all 0.
   double interior_mean() const {
     if (traits.highest_mean == 1) return (std::clamp(mean_response(), 0.0, 1.0) + 0.5) / 2;
     const double lowest = std::isnan(traits.lowest_mean) ? 0 : traits.lowest_mean;
@@ -67,10 +73,16 @@ struct Problem {
   }
 };
 
-// A request for sums, with its reply.
+// The curvature of Newton's method. Under a canonical link the two are the same.
+inline Curvature newton_curvature(const FamilyTraits& traits) {
+  return traits.canonical ? Curvature::expected : Curvature::observed;
+}
+
+// Some coefficients, with the sums over the rows there.
 struct Point {
   SumsRequest request;
   Sums sums;
+  double penalty = 0;  // what Firth's method adds to the deviance
 
   const Vector& beta() const { return request.beta; }
   Curvature curvature() const { return request.curvature; }
@@ -83,6 +95,7 @@ class Objective {
     rows.typical = problem.typical;
   }
 
+  // The same function over another subset of the rows.
   Objective over(Subset subset) const {
     Objective narrowed = *this;
     narrowed.rows.subset = subset;
@@ -90,6 +103,7 @@ class Objective {
   }
 
   bool sets_rows_aside() const { return rows.recession.cols() > 0; }
+  bool has_ridge() const { return ridge.size() > 0; }
 
   template <class Request>
   typename Request::Reply ask(const Request& request) const {
@@ -103,7 +117,7 @@ class Objective {
     return request;
   }
 
-  // An empty `beta` is 0.
+  // Describes a weighted least-squares problem, without asking for it. An empty `beta` is 0.
   Linearisation linearise(Around around, const Vector& beta = {},
                           Curvature curvature = Curvature::expected) const {
     return {rows,      around, beta.size() > 0 ? beta : Vector::Zero(shape.columns),
@@ -111,8 +125,10 @@ class Objective {
   }
 
   Point evaluate(Linearisation at) const {
-    // A narrower pass is too short to be worth interrupting, or polls as it goes.
-    if (shape.columns > 100) problem.runtime.poll();
+    // Lets the user interrupt. With fewer columns a pass is either brief, or has so many rows that
+    // it checks for an interrupt itself.
+    constexpr Index most_quick_columns = 100;
+    if (shape.columns > most_quick_columns) problem.runtime.poll();
     Point point{{std::move(at), triangular}, {}};
     point.sums = ask(point.request);
     if (has_ridge(point.request)) add_ridge(point);
@@ -123,14 +139,20 @@ class Objective {
     return evaluate(linearise(Around::coefficients, beta, curvature));
   }
 
-  // The same point over the present rows, in the present form.
+  // Asks again at the same coefficients, as the curvature, its form or the rows have changed.
   void reevaluate(Point& point, Curvature curvature) const {
     Linearisation again = linearise(point.request.around, point.beta(), curvature);
     again.firth = std::move(point.request.firth);
-    point = Point();
+    const double penalty = point.penalty;
+    point = Point();  // frees its memory for the new sums
     point = evaluate(std::move(again));
+    point.penalty = penalty;
   }
 
+  // The score summed in twice the usual precision, and under least squares the deviance too.
+  ExactSums exact_sums(const Linearisation& at) const { return ask(ExactScoreRequest{at}); }
+
+  // The curvature times some vectors, without forming the curvature.
   Products multiply(const Linearisation& at, const Matrix& vectors) const {
     Products products = ask(ProductsRequest{at, vectors});
     if (!has_ridge(at)) return products;
@@ -140,11 +162,13 @@ class Objective {
     return products;
   }
 
+  // What a solver needs of a point. Products between large factors are asked for only on demand.
   System system(const Point& point) const {
     System made{shape, point.sums.information, problem.runtime, {}, {}, {}};
     if (shape.crossed_count == 0) return made;
-    // For absorbed factors no message may outgrow the levels. A graph with more edges than this for
-    // each level is nearly always well connected, and then needs no preconditioner.
+    // Chunks send the pairs of absorbed levels that share rows only if there are at most 32 for
+    // each level, so that messages stay in proportion to the levels. The pairs only serve a
+    // preconditioner, which levels with more neighbours than that nearly never need.
     const bool limited = shape.matrix_free && !problem.source.is_in_memory();
     const double most = limited ? 32.0 * static_cast<double>(shape.wide.size()) : infinity;
     const auto request =
@@ -181,12 +205,12 @@ class Objective {
   Scope rows;
   bool triangular = false;  // curvatures come as QR factors
   Vector ridge;             // if present, adds sum(ridge * beta^2) to the deviance
-  // Those in force. Separation can leave some of the user's behind, as it does rows.
+  // Those in force. An inequality lapses when the fit moves infinitely far inside it.
   ConstraintsPointer constraints;
 
  private:
   bool has_ridge(const Linearisation& at) const {
-    return ridge.size() > 0 && at.around == Around::coefficients;
+    return has_ridge() && at.around == Around::coefficients;
   }
 };
 

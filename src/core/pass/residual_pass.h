@@ -1,88 +1,75 @@
-// The least-squares score in twice the working precision, to refine a solution to the last digit.
+// The score, summed in twice the working precision. It refines a least-squares solution to the last
+// digit, and keeps rows of little weight from being lost in the rounding of the others.
 #ifndef KEENGLM_CORE_PASS_RESIDUAL_PASS_H
 #define KEENGLM_CORE_PASS_RESIDUAL_PASS_H
 
+#include <utility>
 #include <vector>
 
 #include "core/pass/requests.h"
-#include "core/pass/row_state.h"
+#include "core/pass/working_rows.h"
 
 namespace keenglm {
 
-// A sum that carries its own rounding error.
-class CompensatedSum {
+class ExactScoreWorker {
  public:
-  void add(double x) {
-    const double sum = high_ + x;
-    const double taken = sum - high_;
-    low_ += (high_ - (sum - taken)) + (x - taken);
-    high_ = sum;
-  }
-
-  void add_product(double a, double b) {
-    // Stored, so that the compiler cannot fuse the product into the sum and hide its error.
-    const volatile double product = a * b;
-    low_ += std::fma(a, b, -product);
-    add(product);
-  }
-
-  void add(const CompensatedSum& other) {
-    low_ += other.low_;
-    add(other.high_);
-  }
-
-  double value() const { return high_ + low_; }
-  double remainder() const { return low_ - (value() - high_); }
-
- private:
-  double high_ = 0;
-  double low_ = 0;
-};
-
-class ResidualWorker {
- public:
-  ResidualWorker(const Pass& pass, const Vector& raw_beta)
-      : score(raw_beta.size()), raw_beta_(raw_beta), state_(pass) {}
+  ExactScoreWorker(const Linearised& shared, const Vector& raw_beta)
+      : raw{0, std::vector<CompensatedSum>(raw_beta.size())},
+        raw_beta_(raw_beta),
+        least_squares_(shared.pass.family.traits().least_squares),
+        rows_(shared) {}
 
   void add(RowRange range) {
-    if (!state_.load(range)) return;
+    RowState& state = rows_.state;
+    if (!(least_squares_ ? state.load(range) : rows_.load(range, true, [] {}))) return;
     for (int i = 0; i < range.count; ++i) {
-      if (state_.prior[i] == 0) continue;
-      CompensatedSum residual;
-      residual.add(state_.y[i]);
-      residual.add(-state_.offset[i]);
-      state_.x.for_each_in_row(i,
-                               [&](Index k, double z) { residual.add_product(z, -raw_beta_[k]); });
-      deviance += state_.prior[i] * square(residual.value());
-      state_.x.for_each_in_row(i, [&](Index k, double z) {
-        score[k].add_product(state_.prior[i] * z, residual.value());
-        score[k].add(state_.prior[i] * z * residual.remainder());
-      });
+      if (state.prior[i] == 0) continue;
+      if (least_squares_) {
+        add_residual(state, i);
+      } else {
+        state.x.for_each_in_row(
+            i, [&](Index k, double z) { raw.score[k].add_product(z, state.terms.score[i]); });
+      }
     }
   }
 
-  double deviance = 0;
-  std::vector<CompensatedSum> score;
+  ExactSums raw;  // over the design's raw columns
 
  private:
+  // Under least squares the residual itself can be had in twice the precision.
+  void add_residual(const RowState& state, int i) {
+    CompensatedSum residual;
+    residual.add(state.y[i]);
+    residual.add(-state.offset[i]);
+    state.x.for_each_in_row(i, [&](Index k, double z) { residual.add_product(z, -raw_beta_[k]); });
+    raw.deviance += state.prior[i] * square(residual.value());
+    state.x.for_each_in_row(i, [&](Index k, double z) {
+      raw.score[k].add_product(state.prior[i] * z, residual.value());
+      raw.score[k].add(state.prior[i] * z * residual.remainder());
+    });
+  }
+
   const Vector& raw_beta_;
-  RowState state_;
+  bool least_squares_;
+  WorkingRows rows_;
 };
 
-inline Sums run(const Pass& pass, const ExactScoreRequest& request) {
-  const Vector raw_beta = pass.design.to_raw(request.beta);
-  std::vector<CompensatedSum> score(raw_beta.size());
-  Sums sums;
+inline ExactSums run(const Pass& pass, const ExactScoreRequest& request) {
+  const Design& design = pass.design;
+  const Linearised shared(pass, request);
+  const Vector raw_beta = design.to_raw(request.beta);
+  const ExactSums zero{0, std::vector<CompensatedSum>(raw_beta.size())};
+  ExactSums raw = zero;
+  // A compensated product takes about 30 cycles, and merging a compensated sum 4 plain ones.
   sweep_rows(
-      pass.runtime, pass.plan(30 * pass.design.shape.row_nonzeros, 4 * raw_beta.size()),
-      [&] { return ResidualWorker(pass, raw_beta); },
-      [&](ResidualWorker& worker) {
-        sums.deviance += std::exchange(worker.deviance, 0);
-        for (Index k = 0; k < length(score); ++k) score[k].add(std::exchange(worker.score[k], {}));
-      });
-  Vector raw_score(length(score));
-  for (Index k = 0; k < length(score); ++k) raw_score[k] = score[k].value();
-  sums.score = pass.design.map.transposed_times(raw_score);
+      pass.runtime, pass.plan(30 * design.shape.row_nonzeros, 4 * raw_beta.size()),
+      [&] { return ExactScoreWorker(shared, raw_beta); },
+      [&](ExactScoreWorker& worker) { raw.merge(std::exchange(worker.raw, zero)); });
+  ExactSums sums{raw.deviance, std::vector<CompensatedSum>(design.shape.columns)};
+  for (Index k = 0; k < raw_beta.size(); ++k) {
+    for (const auto entry : design.map.row(k))
+      sums.score[entry.column].add(raw.score[k], entry.value);
+  }
   return sums;
 }
 

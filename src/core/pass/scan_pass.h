@@ -140,6 +140,14 @@ inline Scan run(const Pass& pass, const MovementScan& request) {
   });
 }
 
+inline Scan run(const Pass& pass, const RelativeChangeScan& request) {
+  return scan_rows(pass, request, [&](ScanWorker& worker, int i) {
+    const double size = std::max(std::abs(worker.state.eta[i]), request.unitless ? 1.0 : 0.0);
+    if (request.unitless || size > request.least_size)
+      worker.record(i, std::abs(worker.movement[i]) / size);
+  });
+}
+
 inline Scan run(const Pass& pass, const FeasibilityScan& request) {
   return scan_boundaries(pass, request, [&](ScanWorker& worker, int i, const RangeEnd& end, int k) {
     const double eta = worker.state.eta[i];
@@ -152,8 +160,9 @@ inline Scan run(const Pass& pass, const FeasibilityScan& request) {
 
 inline Scan run(const Pass& pass, const BoundaryScan& request) {
   return scan_boundaries(pass, request, [&](ScanWorker& worker, int i, const RangeEnd& end, int k) {
-    if (request.any_row || end.attracts(worker.state.y[i]))
-      worker.record(i, end.distance(worker.state.eta[i]) - request.margin, k);
+    const bool attracted = end.attracts(worker.state.y[i]);
+    const double margin = attracted ? request.attracted_margin : request.other_margin;
+    worker.record(i, end.distance(worker.state.eta[i]) - margin, k);
   });
 }
 

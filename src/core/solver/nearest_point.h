@@ -34,6 +34,7 @@ class NearestPoint {
       enforce(j);
     }
     if (equalities > 0) return_to_active_set();
+    // Few constraints are enforced more than twice. The limit guards against cycling by rounding.
     const Index most_rounds = 10 * (normals.cols() + point_.size());
     for (Index round = 1; round <= most_rounds; ++round) {
       if (round % 32 == 0) runtime.poll();
@@ -50,14 +51,23 @@ class NearestPoint {
   }
 
   const Vector& point() const { return point_; }
-  // Whether it rests on any constraint from the `first` on.
-  bool rests_on_constraint(Index first) const {
-    return std::any_of(active_.begin(), active_.end(), [&](Index j) { return j >= first; });
+  // The constraints that it rests on.
+  const Indices& active() const { return active_; }
+  // The Lagrange multiplier of every constraint: the point is the target plus normals * these.
+  Vector multipliers() const {
+    Vector all = Vector::Zero(normals_.cols());
+    for (Index k = 0; k < size(); ++k) all[active_[k]] = multipliers_[k];
+    return all;
   }
+
+  // The shortest vector that raises each active constraint j by amounts[j].
+  Vector least_shift(const Vector& amounts) const { return shift_by(gather(amounts, active_)); }
+
   // Some constraints that contradict each other by more than rounding, if any do.
   const Indices& conflict() const { return conflict_; }
 
  private:
+  // An active constraint whose multiplier would fall at less than this rate is not released.
   static constexpr double least_relief = 10 * rounding;
   // A normal this close to the active ones' span would move the point by its rounding error alone.
   static constexpr double least_independent = 1e3 * rounding;
@@ -69,7 +79,8 @@ class NearestPoint {
     return ignored_[j] ? 0 : violation(j) - rounding * std::abs(bounds_[j]);
   }
 
-  // Looking at every constraint is the main cost, so the worst few are dealt with between looks.
+  // Checking every constraint is the main cost. So the 64 most violated ones are listed, and all
+  // are checked again only when none of those is violated any more.
   void draw_shortlist() {
     Vector amounts(normals_.cols());
     for (Index j = 0; j < amounts.size(); ++j) amounts[j] = std::max(0.0, excess(j));
@@ -94,7 +105,8 @@ class NearestPoint {
     return worst;
   }
 
-  // Raises constraint j's multiplier until it holds, releasing active ones that stop pressing.
+  // Raises constraint j's multiplier until the constraint holds. The active ones' multipliers fall
+  // meanwhile at the rates `relief`, and any that reaches 0 is released.
   void enforce(Index j) {
     double multiplier = 0;
     while (true) {
@@ -118,7 +130,8 @@ class NearestPoint {
           released = k;
         }
       }
-      // It contradicts the active ones, if only by rounding. Callers check against the data.
+      // The constraint contradicts the active ones, perhaps only by rounding, and is passed over.
+      // Callers check the result against the data.
       if (!std::isfinite(amount)) {
         if (conflict_.empty()) note_conflict(j, relief);
         ignored_[j] = true;
@@ -132,7 +145,8 @@ class NearestPoint {
     }
   }
 
-  // Normal j is the sum of the active ones times `shares`, so its bound cannot pass that of theirs.
+  // Normal j is the sum of the active normals times `shares`. It conflicts with them if its bound
+  // exceeds the same sum of their bounds.
   void note_conflict(Index j, const Vector& shares) {
     Indices members{j};
     double gap = bounds_[j];
@@ -174,14 +188,19 @@ class NearestPoint {
     basis_.conservativeResize(Eigen::NoChange, size());
   }
 
-  // A far target leaves rounding errors that are large beside a near solution.
+  // The same as least_shift(), for amounts in the order of `active_`.
+  Vector shift_by(Vector amounts) const {
+    for (Index k = 0; k < size(); ++k)
+      amounts[k] = (amounts[k] - triangle_.col(k).head(k).dot(amounts.head(k))) / triangle_(k, k);
+    return basis_ * amounts;
+  }
+
+  // Makes the active constraints hold exactly again. A distant target leaves rounding errors that
+  // are large beside a solution near 0.
   void return_to_active_set() {
-    Vector shift(size());
-    for (Index k = 0; k < size(); ++k) {
-      shift[k] =
-          (violation(active_[k]) - triangle_.col(k).head(k).dot(shift.head(k))) / triangle_(k, k);
-    }
-    point_ += basis_ * shift;
+    Vector violations(size());
+    for (Index k = 0; k < size(); ++k) violations[k] = violation(active_[k]);
+    point_ += shift_by(std::move(violations));
   }
 
   const Matrix& normals_;
@@ -193,7 +212,7 @@ class NearestPoint {
   Matrix triangle_;
   Indices active_;
   std::vector<double> multipliers_;
-  Flags ignored_;
+  Flags ignored_;  // active, or passed over
   Indices shortlist_;
   Indices conflict_;
 };
