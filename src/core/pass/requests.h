@@ -2,7 +2,9 @@
 #ifndef KEENGLM_CORE_PASS_REQUESTS_H
 #define KEENGLM_CORE_PASS_REQUESTS_H
 
+#include "core/pass/exact_sums.h"
 #include "core/pass/replies.h"
+#include "core/pass/scan_requests.h"
 #include "core/pass/scope.h"
 
 namespace keenglm {
@@ -97,89 +99,6 @@ struct RowTotalRequest {
   template <class Self, class Visit>
   static void fields(Self& self, Visit&& visit) {
     visit(self.rows, self.by_sign);
-  }
-};
-
-// The deviance and score of least squares, in twice the working precision.
-struct ExactScoreRequest {
-  using Reply = Sums;
-  Scope rows;
-  Vector beta;
-
-  template <class Self, class Visit>
-  static void fields(Self& self, Visit&& visit) {
-    visit(self.rows, self.beta);
-  }
-};
-
-// A scan finds a number for each row, from its eta at `beta` and its movement x'direction. An empty
-// vector is 0.
-struct ScanRequest {
-  using Reply = Scan;
-  Scope rows;
-  Vector beta;
-  Vector direction;
-  Selection wanted;
-
-  template <class Self, class Visit>
-  static void fields(Self& self, Visit&& visit) {
-    visit(self.rows, self.beta, self.direction, self.wanted);
-  }
-};
-
-// The movement, times the row's sign of recession or else the root of its prior weight.
-struct MovementScan : ScanRequest {
-  bool by_sign = false;
-
-  template <class Self, class Visit>
-  static void fields(Self& self, Visit&& visit) {
-    ScanRequest::fields(self, visit);
-    visit(self.by_sign);
-  }
-};
-
-// How far a step stays from where it must stop before a boundary.
-struct FeasibilityScan : ScanRequest {
-  Clearance clearance;
-
-  template <class Self, class Visit>
-  static void fields(Self& self, Visit&& visit) {
-    ScanRequest::fields(self, visit);
-    visit(self.clearance.margin, self.clearance.from_outside);
-  }
-};
-
-// The distance from a boundary, less `margin`; unless `any_row`, only of the rows that it attracts.
-struct BoundaryScan : ScanRequest {
-  double margin = 0;
-  bool any_row = false;
-
-  template <class Self, class Visit>
-  static void fields(Self& self, Visit&& visit) {
-    ScanRequest::fields(self, visit);
-    visit(self.margin, self.any_row);
-  }
-};
-
-// The share of a step that keeps eta within `radius` of familiar values, and short of a pole.
-struct StepLimitScan : ScanRequest {
-  double radius = infinity;
-
-  template <class Self, class Visit>
-  static void fields(Self& self, Visit&& visit) {
-    ScanRequest::fields(self, visit);
-    visit(self.radius);
-  }
-};
-
-// Minus the multiple of the direction that takes a separated row `distance` from the typical eta.
-struct LimitScan : ScanRequest {
-  double distance = 0;
-
-  template <class Self, class Visit>
-  static void fields(Self& self, Visit&& visit) {
-    ScanRequest::fields(self, visit);
-    visit(self.distance);
   }
 };
 

@@ -19,13 +19,20 @@ struct RequestKinds {
 };
 
 // A new kind of request joins this list, and gets an overload of run() that shard.cpp includes.
-using Requests =
-    RequestKinds<SurveyRequest, LevelSignsRequest, ComponentsRequest, SumsRequest, ProductsRequest,
-                 WideProductRequest, PairsRequest, RowTotalRequest, ExactScoreRequest, MovementScan,
-                 FeasibilityScan, BoundaryScan, StepLimitScan, LimitScan, ClusterSumsRequest,
-                 ClusterRowsRequest, ProbesRequest, ShapeRequest>;
+using Requests = RequestKinds<
+    // For any fit.
+    SurveyRequest, LevelSignsRequest, ComponentsRequest, SumsRequest, ProductsRequest,
+    WideProductRequest, PairsRequest, RowTotalRequest, ExactScoreRequest,
+    // For its steps, its boundary and separation.
+    MovementScan, FeasibilityScan, BoundaryScan, RelativeChangeScan, StepLimitScan, LimitScan,
+    // For robust covariances.
+    ClusterSumsRequest, ClusterRowsRequest,
+    // For penalised paths.
+    ProbesRequest,
+    // For shape parameters.
+    ShapeRequest>;
 using AnyReply = std::variant<Survey, LevelSigns, Components, Sums, Products, Total, Pairs, Scan,
-                              ClusterSums, ClusterRows, Probed>;
+                              ExactSums, ClusterSums, ClusterRows, Probed>;
 
 class Source {
  public:
