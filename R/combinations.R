@@ -69,7 +69,7 @@ refusals <- list(
     "Use HC1 or plain clustered errors, or put the factors in the formula."
   ),
   refusal(
-    "frame", "chunks", "the rows are never all in memory", "Leave out `method`."
+    "chunks", c("frame", "foreign_method"), "the rows are never all in memory", "Leave out `method`."
   ),
   refusal(
     "absorb", c("as_glm", "p_star", "dummy_coef"),

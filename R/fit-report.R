@@ -84,11 +84,10 @@ without_hidden <- function(covariance, object) {
 #' @noRd
 reported_covariance <- function(covariance, object) {
   covariance <- without_hidden(covariance, object)
-  move <- fit_report(object)$move
-  if (is.null(move)) {
+  if (!is_moved(object)) {
     return(covariance)
   }
-  if (is.null(move$directions)) abort_input("An earlier release saved this fit. Use constrain() on it again.")
+  move <- fit_move(object)
   count <- covariance_size(covariance)
   varying <- replace(seq_len(count), move$fixed, 0L)
   # A small matrix is moved twice, as the coefficients are. A large one takes an update of low rank instead.
@@ -98,6 +97,28 @@ reported_covariance <- function(covariance, object) {
   }
   matrix <- apply_move(move, t(apply_move(move, covariance_matrix(covariance)))) * tcrossprod(varying > 0L)
   dense_covariance((matrix + t(matrix)) / 2)
+}
+
+#' The `move` of a fit that has one
+#'
+#' @inheritParams fit_report
+#' @noRd
+fit_move <- function(object) {
+  move <- fit_report(object)$move
+  if (is.null(move$directions)) abort_input("An earlier release saved this fit. Use constrain() on it again.")
+  move
+}
+
+#' Changes in the solution's reported columns, as changes in the coefficients that the user sees
+#'
+#' @param changes Matrix with one vector of changes in each column.
+#' @inheritParams fit_report
+#' @noRd
+move_changes <- function(object, changes) {
+  move <- fit_move(object)
+  changes <- apply_move(move, changes)
+  changes[move$fixed, ] <- 0
+  changes
 }
 
 #' Move coefficients along the null vectors until they meet the constraints

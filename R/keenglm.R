@@ -116,7 +116,7 @@ fit_by_foreign_method <- function(call, frame, caller) {
     frequency = !is.null(call[["frequency"]]), firth = check_flag(given("firth", FALSE), "firth"),
     full_coding = check_choice(given("coding"), "coding", c("contrasts", "full")) == "full",
     aliased = check_aliased(given("aliased"), "contrasts") != "drop",
-    vcov = !is.null(read_covariance_choice(given("vcov")))
+    vcov = !is.null(read_covariance_choice(given("vcov"))), chunks = inherits(given("data"), "keenglm_chunks")
   )
   check_combination(c("foreign_method", names(asked)[asked]))
   call[intersect(c("coding", shared_arguments), names(call))] <- NULL

@@ -78,19 +78,17 @@ deleted_scale <- function(model, infl) {
 #' @param deleted Numeric vector: their residuals over one minus their leverages.
 #' @noRd
 coefficient_changes <- function(model, used, deleted) {
-  check_nothing_absorbed(model, "Each row's influence on the coefficients", "Use influence(do.coef = FALSE).")
-  reported <- which(!is.na(model$coefficients))
   design <- fit_design(model)
-  covariance <- fit_covariance(model)
   instead <- "Use influence(do.coef = FALSE), hatvalues() or cooks.distance()."
-  check_dense_size(model, "The changes", instead, sum(used), length(reported), .Machine$integer.max)
-  pull <- sqrt(per_observation(model$weights, model[["frequency"]])[used]) * deleted
-  changes <- matrix(NaN, sum(used), length(reported))
-  dimnames(changes) <- list(names(model$fitted.values)[used], model$recipe$names[reported])
-  for (k in which(!is_infinite_coefficient(model)[reported])) {
-    changes[, k] <- design_product(design, covariance_columns(covariance, reported[[k]]))[used] * pull
-  }
-  changes
+  check_dense_size(model, "The changes", instead, sum(used), length(model$coefficients), .Machine$integer.max)
+  covariance <- solution_covariance(fit_solution(model))
+  scores <- sqrt(per_observation(model$weights, model[["frequency"]])[used]) * deleted
+  change_in <- function(position) design_product(design, covariance_columns(covariance, position))[used] * scores
+  changes <- matrix(vapply(reported_positions(model), change_in, scores), length(scores))
+  if (is_moved(model)) changes <- t(move_changes(model, t(changes)))
+  changes[, which(is_infinite_coefficient(model))] <- NaN
+  dimnames(changes) <- list(names(model$fitted.values)[used], model$recipe$names)
+  changes[, !is.na(model$coefficients), drop = FALSE]
 }
 
 #' Put back the rows that `na.exclude` removed, among those with a positive weight

@@ -71,3 +71,60 @@ test_that("slopes joined as in a formula are not taken for arithmetic", {
   fit <- keenglm(y ~ 1, poisson, data, absorb = ~ shop[2 * x, I(x + z)])
   expect_equal(deviance(fit), deviance(glm(y ~ shop * (x + z), poisson, data)))
 })
+
+test_that("a slope may be whatever a formula takes as a number", {
+  data$day <- as.Date("2020-01-01") + round(100 * data$z)
+  data$time <- as.POSIXct("2020-01-01", "UTC") + 1e6 * data$z
+  data$wait <- as.difftime(data$z, units = "hours")
+  new <- transform(data[1:9, ], wait = as.difftime(60 * z, units = "mins"))
+  for (slope in c("day", "time", "wait", "I(z > 0.5)", "poly(z, 2)", "splines::ns(z, 3)")) {
+    fit <- keenglm(y ~ x, poisson, data, absorb = reformulate(paste0("shop[", slope, "]")))
+    reference <- reference_glm(reformulate(c(paste("shop *", sub("^time", "z", slope)), "x"), "y"), poisson, data)
+    expect_equal(coef(summary(fit)), coef(summary(reference))["x", , drop = FALSE], tolerance = 1e-6)
+    expect_identical(df.residual(fit), df.residual(reference))
+    expect_equal(predict(fit, new), predict(reference)[1:9], tolerance = 1e-6)
+  }
+  fit <- keenglm(y ~ x, poisson, data, absorb = ~ shop[day])
+  effects <- absorbed_effects(fit)
+  eta <- effects$shop[data$shop] + effects$`shop:day`[data$shop] * as.numeric(data$day) + coef(fit) * data$x
+  expect_equal(unname(eta), unname(predict(fit)), tolerance = 1e-6)
+  expect_input_error(predict(fit, transform(new, day = 3)), "`day` was Date")
+})
+
+test_that("absorbed terms and their levels are named as they were written", {
+  effects <- absorbed_effects(keenglm(y ~ x, poisson, data, absorb = ~ dose:kind + shop:kind))
+  expect_named(effects, c("dose:kind", "shop:kind"))
+  expect_identical(names(effects$`shop:kind`)[1:2], c("a:1", "a:2"))
+})
+
+test_that("a dot leaves out the absorbed variables", {
+  columns <- data[c("y", "x", "z", "id", "shop")]
+  expected <- coef(keenglm(y ~ x, poisson, data, absorb = ~ factor(id) + shop[z]))
+  expect_equal(coef(keenglm(y ~ ., poisson, columns, absorb = ~ factor(id) + shop[z])), expected)
+  expect_equal(coef(keenglm(y ~ . - id, poisson, columns, absorb = ~ id + shop[z])), expected)
+  chunks <- listed_chunks(in_pieces(columns, 2))
+  expect_equal(coef(keenglm_chunked(y ~ ., poisson, chunks, absorb = ~ id + shop[z])), expected, tolerance = 1e-6)
+  expect_named(coef(keenglm(y ~ ., poisson, data[c("y", "z")], absorb = ~ cut(z, 3))), "z")
+})
+
+test_that("a fit to a matrix absorbs factors, predicts and refits", {
+  x <- as.matrix(data[c("x", "z")])
+  shop <- data$shop
+  dose <- data$dose
+  fit <- keenglm_xy(x, data$y, poisson, absorb = ~ shop[dose], vcov = "HC1")
+  same <- keenglm(y ~ x + z, poisson, data, absorb = ~ shop[dose], vcov = "HC1")
+  reference <- reference_glm(y ~ shop * dose + x + z, poisson, data)
+  expect_equal(coef(summary(fit)), coef(summary(same)))
+  expect_equal(suppressWarnings(drop1(fit))$Deviance[-1], drop1(reference, c("x", "z"))$Deviance[-1])
+  new <- list(x = x[1:5, ], shop = shop[1:5], dose = dose[1:5])
+  expect_equal(unname(predict(slim(fit), new)), unname(predict(reference)[1:5]), tolerance = 1e-6)
+  expect_input_error(predict(fit, x), "list")
+  expect_input_error(keenglm_xy(x, data$y, absorb = ~ head(shop)), "300 rows")
+})
+
+test_that("an absorbed fit has the plain formula's measures of influence", {
+  fit <- keenglm(y ~ x + z, poisson, data, absorb = ~ shop + id)
+  reference <- reference_glm(y ~ shop + factor(id) + x + z, poisson, data)
+  expect_equal(dfbeta(fit), dfbeta(reference)[, c("x", "z")], tolerance = 1e-6)
+  expect_equal(dfbetas(fit), dfbetas(reference)[, c("x", "z")], tolerance = 1e-6)
+})

@@ -223,3 +223,30 @@ test_that("a negative binomial fit's methods agree with those of glm.nb()", {
     expect_equal(method(fit), method(reference), tolerance = 1e-4)
   }
 })
+
+test_that("simulate() keeps each row's trials and weights under na.exclude", {
+  data <- data.frame(x = c(NA, 1:9), trials = c(100, 2), y = c(50, 1), size = c(3, 1:9), w = c(1e-4, 1e8))
+  models <- list(
+    alist(cbind(y, trials - y) ~ x, binomial), alist(y / trials ~ x, binomial, weights = trials),
+    alist(size ~ I(x^2), gaussian, weights = w), alist(size ~ x, Gamma("log"), weights = w, dispersion = 1)
+  )
+  for (model in models) {
+    fits <- lapply(c("na.exclude", "na.omit"), function(action) {
+      do.call(keenglm, c(model, list(data = data, na.action = action)))
+    })
+    padded <- simulate(fits[[1]], 2, seed = 1)
+    expect_true(all(is.na(padded[1, ])))
+    expect_equal(padded[-1, ], simulate(fits[[2]], 2, seed = 1), ignore_attr = TRUE)
+  }
+})
+
+test_that("dropterm() and addterm() estimate theta again, as they do for glm.nb()", {
+  skip_if_not_installed("MASS")
+  withr::local_package("MASS")
+  fit <- keenglm_nb(Days ~ Eth + Sex, MASS::quine)
+  reference <- MASS::glm.nb(Days ~ Eth + Sex, MASS::quine)
+  tables <- list(
+    function(fit) MASS::dropterm(fit, test = "Chisq"), function(fit) MASS::addterm(fit, ~ . + Age + Lrn, test = "Chisq")
+  )
+  for (table in tables) expect_equal(table(fit), table(reference), tolerance = 1e-5, ignore_attr = "heading")
+})
