@@ -40,7 +40,8 @@ with_absorbed <- function(recipe, groups, frame, rows = nrow(frame)) {
   recipe
 }
 
-# The slopes' shifts come from this many leading rows, which the first chunk nearly always has too.
+# A slope's variable is shifted by its median in this many leading rows. They are few so that the first chunk nearly
+# always holds them all, and a fit to chunks gets the same shift as one in memory.
 leading_rows <- 15L
 
 #' The slopes' variables as a named list of plain columns. A basis such as `poly()` gives several
@@ -54,7 +55,7 @@ slope_columns <- function(absorbed, slopes) {
   columns <- Map(slopes, labels, kinds, f = function(values, label, kind) {
     now <- column_kind(values)
     if (now == "categorical") {
-      abort_input("`", label, "` is in brackets in `absorb`, so it must be numeric or a date. Use `:` to cross factors.")
+      abort_input("`", label, "` is a slope in `absorb`, so it must be numeric or a date. Use `:` to cross factors.")
     }
     if (now != kind && !(now == "logical" && all(is.na(values))) && !all(c(now, kind) %in% c("numeric", "logical"))) {
       abort_input("`", label, "` was ", kind, " in the fit but is ", now, " here. Give it the same type.")
@@ -136,11 +137,13 @@ absorbed_remarks <- function(object) {
       format_count(absorbed_rank(object)), " degrees of freedom",
       if (!exact) ", an upper bound which the residual df and the AIC use", "."
     ),
-    # The bias is about 1.5 over the trials in a level, and so 3% here.
+    # The relative bias is about 1.5 divided by the trials in a level. At 50 trials it is 3%, and no longer worth a
+    # remark.
     if (distribution_name(object$family) == "binomial" && per_level < 50 && !is_bias_reduced(object)) {
       paste0(
         "With about ", format(per_level, digits = 2L), " trials for each absorbed level, ",
-        "binomial slopes are biased away from 0: the incidental parameter problem. At 10 trials the bias is around 15%.",
+        "binomial slopes are biased away from 0: the incidental parameter problem. ",
+        "At 10 trials the bias is around 15%.",
         if (is_offered(object, "firth") && fits_densely(object)) " firth = TRUE removes nearly all of it."
       )
     }

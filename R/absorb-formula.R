@@ -34,7 +34,7 @@ terms_beside <- function(terms, groups) {
   if (is.null(groups)) {
     return(terms)
   }
-  # An absorbed variable counts as a factor, so it holds factor() of itself as well. A slope does not.
+  # List the terms that the plain formula would have: each group's factor, and that factor times each of its slopes.
   absorbed <- unlist(recursive = FALSE, lapply(groups, function(group) {
     lapply(c(list(NULL), names(group$slopes)), function(slope) list(factors = names(group$variables), slope = slope))
   }))
@@ -48,7 +48,7 @@ terms_beside <- function(terms, groups) {
     if (any(vapply(absorbed, equals, NA, members))) {
       abort_input("`", colnames(membership)[[term]], "` is both in the formula and absorbed. Drop it from one of them.")
     }
-    # A factor has contrasts in a term if the model holds the term without it.
+    # By R's rule, a factor gets contrasts in a term if the model also holds that term without the factor.
     for (k in members) {
       if (any(vapply(absorbed, holds, NA, setdiff(members, k)))) membership[k, term] <- 1L
     }

@@ -1,6 +1,6 @@
-# The `absorb` argument. Each of its terms is a *group*: one factor made of its variables' observed combinations,
-# perhaps with slopes. Groups and slopes are further columns of the model frame, as weights are, so subsets, missing
-# values, chunks and new data treat them like any variable.
+# Reads the `absorb` argument. Each of its terms is called a *group*. It is one factor, whose levels are the observed
+# combinations of the term's variables, and it may have slopes. Groups and slopes become further columns of the model
+# frame, as weights do, so that subsets, missing values, chunks and new data treat them like any other variable.
 
 #' Read `absorb`
 #'

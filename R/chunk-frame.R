@@ -1,7 +1,9 @@
-# Makes each chunk's model frame by the same rules. A `model` holds them: `terms`, `extras`,
-# `subset`, `na_action`, the `names` that these mention, whether the formula has a `dot`, the
-# `columns` among those names, with no rows, the `origin` of their types, whether the source `reads_text`
-# on request, and perhaps `companions`; see chunk-columns.R.
+# Makes each chunk's model frame by the same rules, which a list called `model` holds:
+#   terms, extras, subset, na_action  as for fitting_frame()
+#   names, dot   the names that those mention, and whether the formula has a dot
+#   columns      those of the data that are used, with their types but no rows; `origin` names the chunk they came from
+#   companions   if present, a few rows with every level of the data, which are evaluated together with each chunk
+#                so that a term sees all the levels (see chunk-columns.R)
 
 #' A chunk's variables, for all its rows
 #'
@@ -21,7 +23,8 @@ evaluate_chunk <- function(model, data) {
     attr(terms, "predvars") <- variables
   }
   frame <- withCallingHandlers(evaluate_frame(terms, data, model$extras), keenglm_error_input = function(error) {
-    # A term may fail for want of a level or a value that other chunks have, but none has a name that is unknown.
+    # A term may fail because this chunk lacks a level or a value that others have, so the source is surveyed and read
+    # again. That would not help if the term uses a name that does not exist.
     needed <- without_columns(free_names(model_calls(model)), names(data))
     known <- vapply(needed, exists, NA, environment(terms))
     if (length(model_calls(model)) > 0L && all(known)) abort_unsurveyed(conditionMessage(error))

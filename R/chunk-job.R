@@ -1,5 +1,6 @@
-# A job is the master's side of a chunked fit: an environment with the `cluster`, each worker's
-# share of the source, the `nodes` that are alive, the count of `orders` sent, and the last `coefficients`.
+# A *job* is what the user's R process knows of a fit to chunks. It is an environment that holds the `cluster`, the part
+# of the source that each worker reads (`shares`), the `nodes` that are alive, the number of `orders` sent so far, and
+# the latest `coefficients`. An *order* tells the workers to run one step; see chunk-worker.R.
 
 #' Check for a source of chunks
 #'
@@ -72,9 +73,10 @@ exchange <- function(job, order) {
   }
   job$orders <- job$orders + 1L
   order$tag <- paste(job$id, job$orders)
-  # A mirai node holds only its last reply, so it is never out of step.
+  # A socket keeps replies that were never read, and those must be skipped before the next. A mirai node keeps none.
   unqueued <- inherits(cluster, "miraiCluster")
-  # A node that has died spoils the first try. Workers answer a repeated order from memory.
+  # If a node has died, the first try fails for all of them. The order is then repeated, and a worker that has already
+  # carried it out sends the same reply again.
   for (try in 1:2) {
     if (!job$in_step) job$nodes <- Filter(function(node) catch_up(cluster[node], paste(order$tag, try)), job$nodes)
     # mirai would wait for ever for a process that has gone.
@@ -91,7 +93,9 @@ exchange <- function(job, order) {
   replies
 }
 
-#' An order as a call. It is far smaller than a compiled function, and replies even where the package is missing
+#' An order as a call for a node to evaluate
+#'
+#' A call is far smaller to send than a compiled function, and it can report that the package is not installed there.
 #'
 #' @param node Integer position in the cluster.
 #' @inheritParams run_step
@@ -104,7 +108,7 @@ node_task <- function(node, id, order) {
   ))))
 }
 
-#' Pass over the replies that an interrupt or another node's death left unread; `FALSE` if the node is dead
+#' Skip the replies that an interrupt or another node's death left unread; `FALSE` if this node is dead
 #'
 #' @param node A cluster of one node.
 #' @param marker String for the node to echo.
@@ -112,7 +116,7 @@ node_task <- function(node, id, order) {
 catch_up <- function(node, marker) {
   isTRUE(quietly({
     reply <- parallel::clusterCall(node, identity, marker)[[1L]]
-    # Each of parallel's functions sends as much as it reads, so a backlog is read from the node's socket.
+    # The parallel package reads one reply for each call that it sends, so further replies are read from the socket.
     while (!identical(reply, marker)) reply <- unserialize(node[[1L]]$con)$value
     TRUE
   }))

@@ -1,5 +1,7 @@
-# Collects levels over chunks. A census has, for each categorical variable, the levels that are
-# `used`, and the distinct `orders` in which factors declare theirs.
+# Collects the levels of each categorical variable over all the chunks. The result is a *census*: for each variable, the
+# levels that are `used`, and the distinct `orders` in which the chunks' factors declare them. A factor that the formula
+# computes, such as cut(x, breaks), declares its levels only when it is evaluated. So one row of the data is kept for
+# each of its levels, and it is evaluated on these *level rows* at the end.
 
 #' The census of one chunk
 #'
@@ -27,7 +29,7 @@ take_census <- function(frame, columns) {
 merge_census <- function(total, census, max_columns) {
   for (name in names(census)) {
     used <- union(total[[name]]$used, census[[name]]$used)
-    # The rows are not all known yet, so only a count that no design could have is taken for an ID.
+    # The number of rows is not yet known, so a variable is refused only for more levels than any design may have.
     check_level_count(used, name, max_columns %||% 1e7)
     total[[name]] <- list(used = used, orders = unique(c(total[[name]]$orders, census[[name]]$orders)))
   }
@@ -63,34 +65,35 @@ merge_level_orders <- function(orders, used) {
 
 #' Keep a row of the data for each new level of each factor that the formula computes
 #'
-#' @param witnesses List of the `rows` kept so far and the levels `seen` in them, or `NULL`.
+#' @param level_rows List of the `rows` kept so far and the levels `seen` in them, or `NULL`.
 #' @param data Data frame of the columns that the model computes with.
 #' @param frame Its model frame, with all the rows.
 #' @noRd
-add_witnesses <- function(witnesses, data, frame) {
+add_level_rows <- function(level_rows, data, frame) {
   variables <- as.list(attr(attr(frame, "terms"), "variables"))[-1L]
   rows <- NULL
   for (name in names(Filter(is.factor, .subset(frame, which(vapply(variables, is.call, NA)))))) {
     column <- frame[[name]]
     first <- which(!duplicated(as.integer(column)))
-    first <- first[!as.character(column[first]) %in% witnesses$seen[[name]]]
-    witnesses$seen[name] <- list(c(witnesses$seen[[name]], as.character(column[first])))
+    first <- first[!as.character(column[first]) %in% level_rows$seen[[name]]]
+    level_rows$seen[name] <- list(c(level_rows$seen[[name]], as.character(column[first])))
     rows <- union(rows, first)
   }
-  if (length(rows) > 0L) witnesses$rows <- bind_chunks(list(witnesses$rows, data[sort(rows), , drop = FALSE]))
-  witnesses
+  if (length(rows) > 0L) level_rows$rows <- bind_chunks(list(level_rows$rows, data[sort(rows), , drop = FALSE]))
+  level_rows
 }
 
 #' A computed factor with the levels and contrasts that it has in memory
 #'
 #' @param code Call.
-#' @param witnesses Data frame with a row for each level.
+#' @param level_rows Data frame with a row for each level.
 #' @param env Environment of the formula.
 #' @noRd
-witnessed_factor <- function(code, witnesses, env) {
-  rows <- as.list(plain_sources(witnesses, list(code)))[intersect(names(witnesses), all.vars(code))]
+computed_factor <- function(code, level_rows, env) {
+  rows <- as.list(plain_sources(level_rows, list(code)))[intersect(names(level_rows), all.vars(code))]
   column <- with_input_errors(suppressWarnings(eval(code, rows, env)), "A term cannot be evaluated")
-  # The order must follow from the labels: not from which rows come first or often, nor from their other values.
+  # The levels' order must not depend on the order or frequency of the rows, as it does for reorder(). To check that,
+  # the term is evaluated again with the rows reversed and one repeated, and with each variable reversed in turn.
   backwards <- rev(seq_along(column))
   shuffles <- c(
     list(lapply(rows, rows_of, c(backwards, which.max(as.integer(column))))),
@@ -120,13 +123,13 @@ declared_factor <- function(column, found, name) {
   structure(column, levels = levels)
 }
 
-#' A stand-in for the frame of all the data: it has the types and the levels, but not the rows
+#' A model frame with the types and the levels of all the data, but without the rows
 #'
 #' @param template Model frame with no rows.
 #' @param census Census of all the chunks.
-#' @param witnesses Data frame of the rows from [add_witnesses()], or `NULL`.
+#' @param level_rows Data frame of the rows from [add_level_rows()], or `NULL`.
 #' @noRd
-census_frame <- function(template, census, witnesses) {
+census_frame <- function(template, census, level_rows) {
   columns <- as.list(template)
   columns[names(attr(template, "leading"))] <- attr(template, "leading")
   terms <- attr(columns, "terms") <- attr(template, "terms")
@@ -137,8 +140,8 @@ census_frame <- function(template, census, witnesses) {
     if (is_absorbed_column(name)) columns[[name]] <- factor(used, merge_level_orders(NULL, used))
     if (!is.factor(column) || is_absorbed_column(name)) next
     code <- attr(terms, "predvars")[[1L + match(name, names(columns))]]
-    column <- if (is.call(code) && any(all.vars(code) %in% names(witnesses))) {
-      witnessed_factor(code, witnesses, environment(terms))
+    column <- if (is.call(code) && any(all.vars(code) %in% names(level_rows))) {
+      computed_factor(code, level_rows, environment(terms))
     } else {
       declared_factor(column, census[[name]], name)
     }

@@ -1,7 +1,8 @@
-# A worker's steps once the levels are known. They follow a `plan`: the `recipe`, the `family`, its
-# `native` engine, the `response_levels`, the frame's `columns` that the model uses, and `terms` that mark its offsets.
+# The steps that a worker runs once the levels are known. They follow the worker's `plan`, which holds the `recipe`, the
+# `family` and its `native` engine, the `response_levels`, the `columns` of the frame that the model uses, and `terms`
+# that say which of those are offsets.
 
-#' What the levels and the family make of a chunk's columns
+#' Recode a chunk's factors to the levels of the whole source, and prepare its response
 #'
 #' @param worker Worker.
 #' @param chunk The chunk's record.
@@ -108,7 +109,10 @@ step_answer <- function(worker, request, native) {
   total
 }
 
-#' A family's own `aic`, split into what adds over rows and a constant
+#' The part of a family's own `aic` that each chunk contributes
+#'
+#' That function returns a sum over the rows plus a constant, such as 2 for the dispersion. Calling it on the rows, and
+#' on two copies of them, separates the two.
 #'
 #' @inheritParams encode_chunk
 #' @param core List with the fit's `coefficients`, `deviance` and `survey`.

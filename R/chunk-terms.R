@@ -1,4 +1,5 @@
-# Makes sure that a term means the same in every chunk and on every worker. See chunk-frame.R for a `model`.
+# Makes sure that a term means the same in every chunk and on every worker. chunk-frame.R describes the `model` that
+# these functions take, and frame-replay.R the trials that they run.
 
 #' The calls that a model evaluates in each chunk
 #'
@@ -54,7 +55,9 @@ check_rowwise <- function(model, data, frame = NULL) {
   refuse_dependent(dependent, "so it would differ from chunk to chunk")
 }
 
-#' [check_rowwise()] on a few rows from each of several chunks, which may each hide a dependence
+#' [check_rowwise()] on a few rows from each of several chunks
+#'
+#' A dependence on other rows can go unseen within a chunk, as when a variable is constant there.
 #'
 #' @inheritParams model_calls
 #' @param samples List of data frames and `NULL`s.
@@ -65,7 +68,8 @@ check_across_chunks <- function(model, samples) {
     return(invisible())
   }
   check_rowwise(model, bind_chunks(samples))
-  # Where chunks number a factor's levels differently, a term that reads the numbers needs companions.
+  # A term such as as.integer(f) reads a factor's codes, which differ between chunks that declare different levels. The
+  # source must then be surveyed for all its levels first.
   if (is.null(model$companions) && length(unique(lapply(samples, lapply, levels))) > 1L) {
     for (code in model_calls(model)) {
       value <- function(data) as.vector(quietly(eval(code, plain_sources(data, list(code)), environment(model$terms))))

@@ -1,5 +1,5 @@
-# A worker reads and keeps one share of a source, in this process or on a cluster's node. It is an
-# environment, and each `step_*()` function is something that a fit can ask of it.
+# A *worker* reads and keeps its part of a source of chunks, in this process or on a node of a cluster. It is an
+# environment. Each `step_*()` function is one thing that a fit can ask of it, through ask_workers().
 
 #' Run a step on this process's worker
 #'
@@ -48,7 +48,7 @@ step_open <- function(worker, source, cache) {
     directory <- tempfile("keenglm-chunks-", if (isTRUE(cache)) tempdir(check = TRUE) else path.expand(cache))
     if (!dir.create(directory, mode = "0700")) stop("No temporary directory can be made. Check `cache`.")
     worker$directory <- normalizePath(directory)
-    # This covers a worker whose master has gone.
+    # If the user's process ends without closing the job, the files are still removed.
     reg.finalizer(worker, remove_cache, onexit = TRUE)
   }
   Sys.info()[["nodename"]]
@@ -87,7 +87,7 @@ close_reader <- function(worker) {
 #' @noRd
 restart_scan <- function(worker) {
   close_reader(worker)
-  found <- c("chunks", "rows", "omitted", "blank", "census", "template", "sample", "witnesses")
+  found <- c("chunks", "rows", "omitted", "blank", "census", "template", "sample", "level_rows")
   for (part in found) worker[[part]] <- NULL
 }
 
@@ -122,7 +122,9 @@ reports_loss <- function(warning) {
   any(vapply(sub("%s.*", "", phrases), grepl, NA, conditionMessage(warning), fixed = TRUE))
 }
 
-#' Find and hold the first usable chunk: one with a value in every column, unless the types are already known
+#' Find the first chunk that shows the columns' types, and keep it for the next step
+#'
+#' Unless the types are known already, that is the first chunk with a value in every column.
 #'
 #' @inheritParams step_open
 #' @param model List from [wanted_columns()].
@@ -223,7 +225,7 @@ inspect_terms <- function(worker, data, frame) {
   check_across_chunks(model, list(worker$sample, sample))
   check_knots(model, data)
   worker$sample <- sample
-  worker$witnesses <- add_witnesses(worker$witnesses, data, frame)
+  worker$level_rows <- add_level_rows(worker$level_rows, data, frame)
 }
 
 #' What the scan found
@@ -233,7 +235,7 @@ inspect_terms <- function(worker, data, frame) {
 step_census <- function(worker) {
   list(
     census = worker$census, template = worker$template, rows = sum(worker$rows), omitted = sum(worker$omitted),
-    blank = worker$blank, sample = worker$sample, witnesses = worker$witnesses$rows
+    blank = worker$blank, sample = worker$sample, level_rows = worker$level_rows$rows
   )
 }
 

@@ -144,7 +144,8 @@ refusal_message <- function(features) {
     second <- if (length(first) > 0L) intersect(entry$second, features)
     if (length(second) > 0L) {
       pair <- feature_labels[c(first[[1L]], second[[1L]])]
-      return(paste0("keenglm cannot combine ", pair[[1L]], " with ", pair[[2L]], ": ", entry$reason, ". ", entry$remedy))
+      cause <- paste0("keenglm cannot combine ", pair[[1L]], " with ", pair[[2L]], ": ", entry$reason, ".")
+      return(paste(cause, entry$remedy))
     }
   }
 }

@@ -1,5 +1,6 @@
-# Sorts constraints into those that choose a solution and those that restrict the model. The result is a plan. A fit
-# keeps the first kind in its `report`, and the second in its `constraint`. Systems are described in constrain-read.R.
+# Sorts constraints into two kinds. Those that are not estimable only choose one solution of a rank-deficient model, and
+# a fit keeps them in its `report`. Those that are estimable restrict the model, and a fit keeps them in its
+# `constraint`. Together they are a *plan*, with these fields (constrain-read.R describes a system):
 #   kind, labels        how the solution is chosen: "linear", "minimum_norm", "drop", or `NULL` if that is left open
 #   identifying         under "linear", the equations that choose it
 #   restrictions        independent estimable equations, which the user gave as `restriction_labels`
@@ -89,7 +90,7 @@ conflicting_rows <- function(plan) {
   if (any(constraints$bounds != 0)) sort(.Call(C_conflicting_constraints, constraints, runtime_settings()))
 }
 
-#' Inequalities as estimable ones that mean the same under some identifying equations
+#' Rewrite inequalities as estimable ones, by subtracting multiples of the identifying equations
 #'
 #' @param inequalities System, or `NULL`.
 #' @param identifying System whose products with the null vectors are the identity, or `NULL`.
@@ -121,7 +122,7 @@ changes_fit <- function(plan, object) {
   if (nrow(plan$restrictions) > NROW(earlier$restrictions) || length(added) == 0L) {
     return(nrow(plan$restrictions) > NROW(earlier$restrictions))
   }
-  # The coefficients of a separated fit only stand in for their limits.
+  # A separated fit's coefficients are not its limits, so they cannot show that an inequality is met.
   isTRUE(object$solution$diverges) ||
     any(snapped_product(plan$inequalities[added, , drop = FALSE], c(-1, fit_coefficients(object))) < 0)
 }
@@ -155,7 +156,7 @@ binding_equations <- function(plan) {
 #' @param labels Character vector.
 #' @noRd
 list_constraints <- function(labels) {
-  # A few lines of print.
+  # This many fill a few lines of print.
   most <- 40L
   rest <- length(labels) - most
   paste(c(utils::head(labels, most), if (rest > 0L) paste("and", format_count(rest), "more")), collapse = "; ")

@@ -1,5 +1,6 @@
-# Reads constraints into systems: matrices with a row for each constraint, named by its words, whose first column
-# holds the right-hand sides. In a system of inequalities, each row's function is at least its right-hand side.
+# Reads the user's constraints. The result is a *system*: a matrix with a row for each constraint, named by its text.
+# The first column holds the right-hand sides, and the others the multipliers of the coefficients. In a system of
+# inequalities, each row says that its combination of the coefficients is at least its right-hand side.
 
 #' Read constraints
 #'

@@ -1,5 +1,6 @@
-# Fits a model under constraints that restrict it. The core keeps its steps within them on the design as it is, so
-# that a factor's sums stay sparse. Its covariance is then made conditional on those that bind.
+# Fits a model under constraints that restrict it. The core keeps every step within the constraints, and leaves the
+# design as it is, so that sums over a factor's levels stay sparse. Afterwards the covariance is made conditional on the
+# constraints that hold with equality, which are called *binding*.
 
 #' The plan for the constraints that are given to a fitting function
 #'
@@ -102,7 +103,8 @@ conditional_covariance <- function(core, solved) {
   centred <- functions - outer(functions[, 1L], core$centre)
   identity <- unit_rows(seq_len(ncol(functions)), ncol(functions))
   if (length(covariance$core) == 0L && length(covariance$sparse_root$values) == 0L) {
-    # An ill-conditioned design gives a root. Rotating it keeps the digits that a subtraction would lose.
+    # An ill-conditioned design's covariance is held as a root. Rotating the root and dropping the constrained
+    # directions keeps digits that subtracting two matrices would lose.
     rotation <- qr(t(centred %*% covariance$root), LAPACK = TRUE)
     covariance$root <- t(qr.qty(rotation, t(covariance$root)))[, -seq_len(nrow(functions)), drop = FALSE]
   } else {
@@ -110,7 +112,8 @@ conditional_covariance <- function(core, solved) {
     directions <- products %*% pseudo_inverse(centred %*% products)
     covariance <- .Call(C_moved_covariance, covariance, directions, t(centred), identity)
   }
-  # Writing the tied coefficients in terms of the free ones makes their ties, and variances of 0, exact.
+  # Each binding equation determines one coefficient from the free ones. Deriving its covariances in that way makes a
+  # fixed coefficient's variance exactly 0.
   functions[, solved$pivots] <- 0
   .Call(C_covariance_of, c(covariance, list(centre = core$centre)), replace_rows(identity, solved$pivots, -functions))
 }

@@ -37,7 +37,7 @@ eliminate <- function(rows, columns) {
 #' @param equations Matrix.
 #' @noRd
 independent_equations <- function(equations) {
-  # The intercept comes last, so that it stays free where it can.
+  # The last coefficients are solved for first, so that the intercept stays free if it can.
   result <- eliminate(equations, rev(seq_len(ncol(equations))[-1L]))
   if (any(result$rest[, 1L] != 0)) {
     abort("constraints", "The constraints contradict each other. Check their right-hand sides.")
@@ -45,7 +45,9 @@ independent_equations <- function(equations) {
   result
 }
 
-#' Equations solved for the coefficients on which they bear most, which keeps the multipliers small
+#' Solve each equation for one coefficient, in terms of the others
+#'
+#' The coefficients are chosen by pivoted QR on the scaled equations, which keeps the multipliers small.
 #'
 #' @param system Matrix of consistent equations.
 #' @param norms Numeric lengths of the design's columns.
@@ -59,7 +61,7 @@ solve_equations <- function(system, norms) {
   scaled <- t(t(system[, used + 1L, drop = FALSE]) / replace(norms, norms == 0, 1)[used])
   lengths <- sqrt(rowSums(scaled^2))
   parts <- qr(scaled / replace(lengths, lengths == 0, 1), LAPACK = TRUE)
-  # Rounding is far below this, and equations that truly differ are far above it.
+  # The equations have length 1 here. One that repeats others leaves only rounding, which is far below this.
   rank <- sum(abs(diag(parts$qr)) > 1e-10)
   result <- eliminate(unname(system), used[parts$pivot[seq_len(rank)]] + 1L)
   list(reduced = result$reduced, pivots = result$pivots - 1L)

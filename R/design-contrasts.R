@@ -33,7 +33,7 @@ given_scheme <- function(column, name, given) {
     as.character(getOption("contrasts"))[[1L + is.ordered(column)]]
 }
 
-#' Do some contrasts give each level but one a column, and so need no matrix?
+#' Are these treatment contrasts? They only pick out levels, so no matrix of contrasts is needed
 #'
 #' @param scheme Anything.
 #' @noRd

@@ -1,9 +1,9 @@
-# The data of a fit. It owns its response, weights and offset, but shares its predictors with the user's
-# table, which may be changed by reference; and without its model frame it evaluates them again. So they are
-# compared with the fit's `fingerprint` whenever they are read.
+# A fit has its own copy of the response, weights and offset, but it shares its predictors with the user's table, which
+# may be changed by reference. Without its model frame, it evaluates them again. So whenever the predictors are read,
+# they are checked against the fit's `fingerprint`.
 #
-# A fingerprint is a list of probes: `coefficients`, and the `eta` that the data gave for them,
-# offset included. The first probe is the fit itself, and so costs no pass over the data.
+# A fingerprint is a list of checks. Each has some `coefficients`, and the linear predictor `eta` that the original data
+# gave for them, offset included. The first is the fit itself, so making it costs nothing.
 
 #' A vector or matrix that shares no memory with the user's, or `NULL`
 #'
@@ -35,18 +35,19 @@ make_fingerprint <- function(core) {
   if (is.null(core$eta)) {
     return(NULL)
   }
-  probes <- list(list(coefficients = core$coefficients, eta = core$eta))
-  # A change in a column whose coefficient is 0, or nearly so, would not show in the linear predictor.
+  checks <- list(list(coefficients = core$coefficients, eta = core$eta))
+  # A change in a column whose coefficient is nearly 0 would not show in the linear predictor, so such columns get a
+  # second check. Below a millionth of the largest effect, a change would be lost in the tolerance of the first.
   norms <- reported_part(core$norms, core)
   effects <- abs(reported_part(core$coefficients, core)) * norms
-  hidden <- effects <= 1e-6 * max(effects, 0)
-  if (isTRUE(any(hidden))) {
+  faint <- effects <= 1e-6 * max(effects, 0)
+  if (isTRUE(any(faint))) {
     # Unequal multipliers, so that the levels of a factor stay distinct.
-    coefficients <- hidden * sqrt(seq_along(hidden) + 1) / (norms + (norms == 0))
+    coefficients <- faint * sqrt(seq_along(faint) + 1) / (norms + (norms == 0))
     eta <- design_product(core$problem$design, coefficients) + (core$problem$response$offset %||% 0)
-    probes[[2L]] <- list(coefficients = coefficients, eta = eta)
+    checks[[2L]] <- list(coefficients = coefficients, eta = eta)
   }
-  probes
+  checks
 }
 
 #' The `fingerprint` field of a fit of any format
@@ -86,24 +87,25 @@ has_same_predictors <- function(object, data) {
   if (is.data.frame(data) && anyNA(.subset(data, recipe_columns(object$recipe)), recursive = TRUE)) {
     return(FALSE)
   }
-  matches <- function(probe) {
-    gaps <- abs(design_product(design, probe$coefficients) + offset - probe$eta)
+  matches <- function(check) {
+    gaps <- abs(design_product(design, check$coefficients) + offset - check$eta)
     # A row of weight 0 may have an infinite offset.
-    if (anyNA(gaps)) gaps[!is.finite(probe$eta)] <- 0
+    if (anyNA(gaps)) gaps[!is.finite(check$eta)] <- 0
     if (anyNA(gaps)) {
       return(FALSE)
     }
     worst <- which.max(gaps)
-    # Another machine, or a basis such as poly() evaluated again, rounds differently; and terms may cancel.
+    # Rounding differs on another machine, or when a basis such as poly() is evaluated again. If large terms cancel in
+    # the worst row, the allowance is in proportion to their size.
     cancelling <- function() {
       row <- if (is.data.frame(data)) take_rows(data, worst) else data[worst, , drop = FALSE]
       design <- fit_design(object, row, lapply(object[["groups"]], rows_of, worst))
       terms <- abs(design_matrix(design, object$recipe$names)) + abs(reported_solution(object)$centre)
-      sizes <- abs(probe$coefficients)
+      sizes <- abs(check$coefficients)
       reported <- utils::tail(seq_along(sizes), length(terms))
       1e-12 * sum(terms * sizes[reported], max(replace(sizes, reported, 0), 0))
     }
-    excess <- gaps[[worst]] - if (gaps[[worst]] > 0) 1e-9 * finite_size(probe$eta) else 0
+    excess <- gaps[[worst]] - if (gaps[[worst]] > 0) 1e-9 * finite_size(check$eta) else 0
     is.finite(excess) && (excess <= 0 || excess <= cancelling())
   }
   all(vapply(fit_fingerprint(object), matches, NA))
@@ -133,7 +135,7 @@ has_same_response <- function(object, data) {
   if (!is.null(object[["y"]])) {
     return(agree(response$y, object[["y"]], 1e-9 * finite_size(object[["y"]])))
   }
-  # The working residuals hold the response, except where a family clamps the slope of its link.
+  # Without `y`, the response is recovered from the working residuals. That fails where the link's slope is nearly 0.
   slope <- suppressWarnings(object$family$mu.eta(object$linear.predictors))
   y <- object$fitted.values + object$residuals * slope
   known <- which(object$prior.weights > 0 & is.finite(y) & abs(slope) > .Machine$double.eps)

@@ -7,7 +7,7 @@ glm_components <- c(
   "contrasts", "xlevels"
 )
 
-# A fit stores these for the triangle alone, and computes them in full when they are read.
+# A fit stores only the triangle's part of these, and computes them in full when they are read.
 qr_components <- c("effects", "R", "qr")
 
 #' @importFrom methods setOldClass

@@ -13,7 +13,8 @@ fit_status <- function(core, names, adjusted) {
   boundary <- core$boundary
   converged <- core$stop == "converged"
   infinite <- reported_part(core$infinite, core) %||% numeric(length(names))
-  # A gamma zero's likelihood is unbounded as its mean reaches 0, even at finite coefficients.
+  # The likelihood of a gamma response of 0 grows without limit as its mean falls to 0. So a fit that reaches that
+  # boundary has no maximum, even though its coefficients are finite.
   unbounded <- adjusted && boundary$count > 0
   if (unbounded) {
     separated <- boundary

@@ -1,11 +1,12 @@
-# The `qr`, `R` and `effects` that code for glm objects reads, from the p by p information alone.
+# Code written for glm objects reads `qr`, `R` and `effects`, but most of it needs only the triangle R of the QR
+# decomposition. That follows from the p by p information matrix, with no pass over the rows.
 
-# The triangle takes p^3 operations and p^2 numbers. Up to this many columns that is a few milliseconds.
+# A fit with up to this many columns stores its triangle. That takes p^3 operations, which is then a few milliseconds.
 widest_stored_triangle <- 200L
 
 instead_of_qr <- "Use summary(), estimable(), hatvalues() and predict(se.fit = TRUE), which do without it."
 
-#' The [triangle_components()] that a fit stores: each is `NULL` if it is dear, or does not exist
+#' The [triangle_components()] that a fit stores; each is `NULL` if it would cost too much, or does not exist
 #'
 #' They serve code that reads a fit without this package's methods.
 #'
@@ -57,9 +58,11 @@ triangle_components <- function(object, factor = NULL) {
 #' @noRd
 information_triangle <- function(solution, kept) {
   root <- centred_root(solution$covariance)[kept, , drop = FALSE]
+  # R is the inverse of an upper triangular root of the covariance. QR gives a lower one, so the order is reversed.
   reversed <- rev(seq_along(kept))
   root <- t(qr.R(qr(t(root[reversed, , drop = FALSE]), tol = 0)))[reversed, reversed, drop = FALSE]
   triangle <- backsolve(root, diag(length(kept)))
+  # Undoing the centring changes only the intercept's row.
   triangle[1L, ] <- triangle[1L, ] + triangle[[1L]] * solution$centre[kept]
   triangle
 }

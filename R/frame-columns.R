@@ -1,4 +1,4 @@
-# Columns as people really have them, made plain.
+# Converts special kinds of column, such as integer64 and haven's labelled vectors, to the plain ones that a model uses.
 
 factor_functions <- c("factor", "as.factor", "ordered", "as.ordered")
 
@@ -52,7 +52,9 @@ blank_declared <- function(column) {
   structure(values, class = class(column))
 }
 
-#' Data whose columns a formula can compute with: no declared missing values, no integer64 arithmetic
+#' The data, with special columns converted before a formula computes with them
+#'
+#' Declared missing values become `NA`. An integer64 column becomes double, since its own arithmetic rounds to integers.
 #'
 #' @param data Data frame or list.
 #' @param code List of the expressions that will be evaluated in it.
@@ -72,7 +74,9 @@ plain_sources <- function(data, code) {
   data
 }
 
-#' Does code turn a column into labels, or compare it with text? A double would then be spelt differently
+#' Does code turn a column into labels, or compare it with text?
+#'
+#' An integer64 column must then stay as it is, because 100000 as a double would be spelt 1e+05.
 #'
 #' @param code Language object.
 #' @param name String: the column.

@@ -1,4 +1,5 @@
-# Text as factors, and checks on levels. They look at levels and not at rows, so they stay cheap.
+# Turns text into factors, and warns of levels that look like mistakes. The checks read only the levels, so their cost
+# does not grow with the rows.
 
 #' A text column as a factor
 #'
@@ -54,9 +55,9 @@ check_levels <- function(levels, name, was_text, computed = FALSE) {
   }
 }
 
-#' Levels in lower case and Unicode's composed form, without spare spaces, if that could make two alike
+#' Levels in a standard spelling, for finding those that differ only in case, spaces or Unicode form
 #'
-#' Each step is taken only by the levels that a quick look at their bytes shows to need it.
+#' There may be millions of levels, so each conversion is applied only to those whose bytes show a need for it.
 #'
 #' @param levels Character vector, valid in its encoding.
 #' @noRd
@@ -76,7 +77,10 @@ fold_levels <- function(levels) {
   levels
 }
 
-#' Are levels printable ASCII, with no spare space and no letter in both cases? It reads all their bytes at once
+#' Is it certain that no two levels differ only in spelling?
+#'
+#' That is so if they are all printable ASCII, have no spare spaces, and use no letter in both cases. One look at all
+#' their bytes shows this, which is much quicker than a regular expression for each level.
 #'
 #' @inheritParams fold_levels
 #' @noRd
@@ -87,25 +91,27 @@ spelt_one_way <- function(levels) {
   !any(seen[-(32:126)], seen[65:90] & seen[97:122]) && !(seen[[32L]] && (holds(0, 32) || holds(32, 0) || holds(32, 32)))
 }
 
-#' Why levels that are nearly all numbers are text, or `NULL` if they look like categories
+#' The reason that a column of numbers was read as text, in words; `NULL` if its levels look like true categories
 #'
 #' @param levels Character vector, trimmed.
 #' @inheritParams check_levels
 #' @noRd
 numbers_as_text <- function(levels, was_text) {
-  # Most long lists of levels are names, as a few of them show.
+  # In a long list, a sample of 100 levels shows whether they are names, which spares reading the rest.
   few <- if (length(levels) > 1000L) levels[seq.int(1L, length(levels), length.out = 100L)]
   if (sum(grepl("^[-+.0-9]", few)) < length(few) / 2) {
     return(NULL)
   }
   number <- grepl("^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9]+)?$", levels, perl = TRUE, useBytes = TRUE)
   if (all(number)) {
+    # Categories coded as numbers are few and whole. Many distinct values, or several decimals, suggest a measurement.
     measured <- length(levels) > 20L || (length(levels) > 4L && any(grepl(".", levels, fixed = TRUE)))
     return(if (was_text && measured) "it is stored as text")
   }
   comma <- grepl("^[-+]?[0-9][0-9. ]*,[0-9,.]*[0-9]$", levels, perl = TRUE, useBytes = TRUE)
   blank <- grepl("(?i)^(|--?|[.?]|na|#?n/a|n[.]a[.]|nan|null|missing)$", levels, perl = TRUE, useBytes = TRUE)
   other <- !(number | comma | blank)
+  # A few stray words do not make categories. A factor was declared as one on purpose, so fewer are allowed there.
   if (sum(number | comma) < 3L || mean(other) > (if (was_text) 0.1 else 0.02)) {
     NULL
   } else if (any(comma)) {
@@ -147,7 +153,8 @@ drop_unused_levels <- function(frame) {
     column <- .subset2(frame, k)
     if (!is.object(column) || !is.factor(column)) next
     used <- tabulate(column, nlevels(column)) > 0L
-    # A response keeps its first level if only one is left, or all successes would become failures.
+    # A response with only one level in use keeps them all. Otherwise, if every row were a success, that level would
+    # become the first one, which counts as failure.
     if (all(used) || (k == response && sum(used) == 1L)) next
     if (!is.null(attr(column, "contrasts"))) {
       name <- names(frame)[[k]]

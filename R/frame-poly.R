@@ -20,6 +20,7 @@ with_quick_poly <- function(variables, env) {
 #' @noRd
 quick_poly <- function(x, ...) {
   degree <- if (...length() == 1L && (...names() %||% "") %in% c("", NA, "degree")) ..1
+  # Below 10,000 rows, poly() itself takes under a millisecond.
   long <- is.numeric(x) && is.null(attributes(x)) && length(x) > 10000L
   (if (long && is.numeric(degree) && isTRUE(degree %in% 1:20)) recurrent_poly(x, degree)) %||% stats::poly(x, ...)
 }
@@ -49,6 +50,7 @@ recurrent_poly <- function(x, degree) {
   }
   basis <- do.call(cbind, stats::setNames(columns, seq_len(degree)))
   error <- max(abs(crossprod(basis) - diag(degree)), abs(colSums(basis)) / sqrt(length(x)))
+  # The columns are used only if they are as nearly orthonormal as a QR decomposition would make them.
   if (isTRUE(error < 1e-11)) {
     attributes(basis)[c("coefs", "degree", "class")] <- list(
       list(alpha = shifts + centre, norm2 = norms), seq_len(degree), c("poly", "matrix")

@@ -1,7 +1,9 @@
-# The one rule on terms: a row's value must not depend on the rows that come with it. It is decided by
-# evaluating a term on a few rows. Fits, typed-in models and chunks all ask here.
+# A term such as I(x - mean(x)) gives a row a value that depends on the other rows. On new data, or in another chunk, it
+# would then mean something else. This file finds such terms by a *trial*: it evaluates the term on a few rows, and
+# compares the result with the values that those rows have in the whole data. Where it can, it *freezes* the term, by
+# replacing mean(x) with its value, so that the term can be *replayed* on new data.
 
-# Enough rows to show a dependence and to carry most bases, and too few to cost anything.
+# The rows in a trial. This many reveal a dependence and suffice for most spline bases, yet take no noticeable time.
 trial_size <- 12L
 
 #' A model frame's terms, made ready for new data
@@ -33,7 +35,7 @@ replayed_terms <- function(frame, data, offset) {
   terms
 }
 
-#' Code with its summaries fixed, so that a row's value depends on no other row; `NULL` if that cannot be done
+#' A form of some code whose value in a row depends on no other row; `NULL` if there is none
 #'
 #' @inheritParams attempt
 #' @param values What the code gave in `data`.
@@ -71,7 +73,7 @@ dependent_calls <- function(calls, data, env, values = vector("list", length(cal
 refuse_dependent <- function(calls, consequence) {
   if (length(calls) > 0L) {
     code <- calls[[1L]]
-    # The call that makes an absorbed factor holds its function, and names its variables.
+    # An absorbed term is a call of group_factor(), whose argument names are the variables that the user wrote.
     label <- if (is.function(code[[1L]])) paste(setdiff(names(code), c("", ".warn")), collapse = ":")
     abort_input(
       "`", label %||% deparse1(code), "` depends on other rows, ", consequence,
@@ -80,7 +82,7 @@ refuse_dependent <- function(calls, consequence) {
   }
 }
 
-#' Run trials so that the user sees no trace of them: no warnings, messages or spent random numbers
+#' Evaluate code without showing its warnings or messages, and without advancing the random numbers
 #'
 #' @param expr Code to evaluate.
 #' @noRd
@@ -105,7 +107,7 @@ attempt <- function(code, data, env) {
   tryCatch(eval(code, data, env), error = function(error) NULL)
 }
 
-#' What a call is tried on
+#' The rows on which a call is tried
 #'
 #' @inheritParams attempt
 #' @param count Number of rows, at least 1.
@@ -118,17 +120,17 @@ new_trial <- function(code, data, env, count) {
   variables <- lapply(names, function(name) (if (is.list(data)) .subset2(data, name)) %||% value_of(name, env))
   names(variables) <- names
   variables <- variables[vapply(variables, function(value) !is.function(value) && NROW(value) == count, NA)]
-  # A function may treat only the missing or the extreme values by the others. The search for extremes
-  # reads every row, so it is spared where base R's functions, which trim nothing, are all that is called.
-  foreign <- !all(vapply(setdiff(all.names(code), c(names, "offset")), exists, NA, baseenv()))
+  # A function may use the other rows only to replace missing values or to trim extreme ones, so such rows join the
+  # trial. Finding the extremes reads every row. That is skipped if all the functions are base R's, which trim nothing.
+  may_trim <- !all(vapply(setdiff(all.names(code), c(names, "offset")), exists, NA, baseenv()))
   unusual <- unlist(use.names = FALSE, lapply(Filter(is.atomic, variables), function(values) {
-    extreme <- if (foreign && is.numeric(values) && !is.object(values)) c(which.min(values), which.max(values))
+    extreme <- if (may_trim && is.numeric(values) && !is.object(values)) c(which.min(values), which.max(values))
     (c(extreme, if (anyNA(values)) which.max(is.na(values))) - 1L) %% count + 1L
   }))
-  spread <- as.integer(seq.int(count, 1L, length.out = min(count, trial_size)))
-  # A row alone is given twice, since R reads many arguments of length 1 in another way.
+  spaced <- as.integer(seq.int(count, 1L, length.out = min(count, trial_size)))
+  # To try a row on its own it is given twice, because many functions treat an argument of length 1 specially.
   alone <- lapply(unique(c(1L, count, unusual)), rep.int, 2L)
-  pieces <- c(list(c(spread, unusual, count), spread[seq_len(length(spread) %/% 2L + 1L)]), alone)
+  pieces <- c(list(c(spaced, unusual, count), spaced[seq_len(length(spaced) %/% 2L + 1L)]), alone)
   list(data = data, env = env, count = count, variables = variables, pieces = pieces)
 }
 
@@ -145,7 +147,7 @@ value_in <- function(code, trial, rows) {
 
 #' Does code give each piece of a trial the values that those rows have among all the rows?
 #'
-#' A piece on which it fails is no evidence: a failure is never a wrong number.
+#' If the code fails on a piece, that piece is passed over. On new data it would give an error, and not a wrong number.
 #'
 #' @inheritParams value_in
 #' @param values Its value in all the rows.
@@ -163,7 +165,8 @@ is_rowwise <- function(code, trial, values) {
   if (agrees(trial)) {
     return(TRUE)
   }
-  # What lies outside the data may be a table to look values up in, and as long as the data by chance.
+  # A variable from outside the data may be a look-up table that has as many elements as the data have rows by chance.
+  # So the trial is repeated with such variables left whole.
   inside <- names(trial$variables) %in% names(trial$data)
   trial$variables <- trial$variables[inside]
   any(inside) && !all(inside) && agrees(trial)
@@ -190,7 +193,7 @@ same_values <- function(actual, expected, values, rows) {
   }
   seen <- as.double(plain(rows_of(values, rows)))
   seen <- seen[is.finite(seen)]
-  # A basis that is replayed by another algorithm may lose half its digits.
+  # poly() computes its columns for new data by another algorithm, which may agree to only half the digits.
   rounding <- if (length(seen) > 0L) 1e-6 * diff(range(seen)) + 1e-12 * max(abs(seen)) else 0
   all(abs(as.double(actual[differs]) - expected[differs]) <= rounding)
 }
@@ -221,13 +224,15 @@ freeze <- function(code, trial, summaries = TRUE) {
     if (!any(all.vars(code[[k]]) %in% names(trial$variables))) next
     changed <- code
     changed[[k]] <- frozen_part(code[[k]], trial, summaries)
-    # The length in rep(1, length(x)) says how many rows there are, and must stay free.
+    # Freezing length(x) in rep(1, length(x)) would fix the number of rows, so such a change is not kept.
     if (!identical(changed, code) && !isFALSE(follows_rows(changed, trial))) code <- changed
   }
   code
 }
 
-#' One argument of a call, for [freeze()]. Only a summary or a basis is evaluated on all the rows
+#' Freeze one argument of a call, for [freeze()]
+#'
+#' To save time, it is evaluated on all the rows only if it proves to be a summary or a basis.
 #'
 #' @inheritParams freeze
 #' @noRd
@@ -247,7 +252,9 @@ frozen_part <- function(code, trial, summaries) {
   if (is.null(value)) inner else replayed_call(value, inner, trial$env)
 }
 
-#' `makepredictcall()`, which by itself misses `base::scale()` and misplaces unnamed arguments of `scale()`
+#' A call with the constants of its basis written in, as from `makepredictcall()`
+#'
+#' That function misses `base::scale()`, and misplaces the unnamed arguments of `scale()`, so those are handled here.
 #'
 #' @param value What the call gave.
 #' @inheritParams attempt

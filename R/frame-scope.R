@@ -1,5 +1,6 @@
-# A model's variables are all evaluated in one environment, but `absorb` and the clusters have formulas of their own,
-# which may have been written elsewhere.
+# A model's variables are all evaluated in one environment. But `absorb` and the clusters have formulas of their own,
+# which may have been written in another function. This file adds what their names mean there to the model's
+# environment.
 
 #' A model's terms, in an environment where other formulas' names mean what they do where those were written
 #'

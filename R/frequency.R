@@ -1,5 +1,6 @@
-# Rows that stand for several identical observations. A response's `weights`, and so a fit's `prior.weights`, include
-# the `frequency`. That gives every sum; the frequency itself is read only where observations are counted.
+# A row may stand for several identical observations. Its `frequency` is multiplied into the response's `weights`, and
+# so into a fit's `prior.weights`, which makes every weighted sum right. The frequency itself is needed only to count
+# the observations, or to get the weight of just one.
 
 #' Check the frequencies of a response, and give a weight of 0 to rows that stand for nothing
 #'
@@ -19,7 +20,7 @@ check_frequency <- function(response, labels) {
   response
 }
 
-#' Values that add over observations, for one observation of each row
+#' One observation's part of values, such as weights, that are totals over each row's observations
 #'
 #' @param values Numeric vector with a value for each row.
 #' @param frequency Numeric vector, or `NULL`.

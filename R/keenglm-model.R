@@ -105,7 +105,7 @@ with_p_star <- function(model, p_star, rank, places) {
   if (ncol(null) > 0L) with_report(model, report_choice(NULL, "minimum_norm")) else model
 }
 
-#' Stop unless the two parts of P* fit together, to the two digits that any printed figures have
+#' Stop unless the two parts of P* are orthogonal, to the two digits that any printed figures have
 #'
 #' @param null,root Matrices: its last rows and its first ones, as columns.
 #' @noRd
@@ -125,11 +125,13 @@ check_null_vectors <- function(null, root) {
 #' @param null Matrix with orthonormal columns, perhaps rounded for print.
 #' @noRd
 typed_null_space <- function(null) {
-  # Each entry of the echelon form gathers the rounding of several figures, and scales it up.
+  # Each entry computed below combines the rounding of several printed figures, so the allowance grows with their
+  # number.
   noise <- max(printed_rounding(null), 1e-13) * 4 * sqrt(length(null))
   sizes <- sqrt(rowSums(null^2))
   candidates <- rev(which(sizes > min(noise, max(sizes) / 10)))
-  # This decomposition keeps the columns in order, so that the last ones are dependent, as in glm().
+  # R's default QR keeps the columns in their order. They are given last first, so that, as in glm(), the last are
+  # aliased.
   parts <- qr(t(null[candidates, , drop = FALSE]), tol = min(10 * noise, 0.1))
   dependent <- sort(candidates[parts$pivot[seq_len(ncol(null))]])
   vectors <- with_input_errors(null %*% solve(null[dependent, , drop = FALSE]), "`p_star` has too few digits")
@@ -175,7 +177,9 @@ check_xlevels <- function(xlevels, labels) {
   }
 }
 
-#' A typed-in model's computed variables on made-up rows, which show their shapes and any dependence
+#' Evaluate a typed-in model's computed variables on made-up rows
+#'
+#' That shows how many columns each has, and whether its value in one row depends on the others.
 #'
 #' @param expressions List of the model's variables.
 #' @param xlevels Named list of levels, or `NULL`.
@@ -184,7 +188,8 @@ check_xlevels <- function(xlevels, labels) {
 #' @noRd
 example_values <- function(expressions, xlevels, env) {
   computed <- vapply(expressions, is.call, NA)
-  # A name that is bound here may be a constant. If new data supply it, prediction tries the term again.
+  # A name that exists in the formula's environment is taken for a constant. If new data supply it after all, prediction
+  # checks the term again.
   is_variable <- function(name) name %in% names(xlevels) || !exists(name, env) || is.function(value_of(name, env))
   names <- Filter(is_variable, all.vars(as.expression(expressions[computed])))
   count <- 4L * trial_size

@@ -104,7 +104,7 @@ tokenize <- function(text, names, fail) {
   widths <- nchar(spellings)
   tokens <- list()
   while (nzchar(text <- trimws(text, "left"))) {
-    # Names hold spaces and operators, so the longest one that fits is taken.
+    # A coefficient's name may itself hold spaces and operators, so the longest name that fits is taken.
     fits <- which(startsWith(text, spellings))
     best <- fits[which.max(widths[fits])]
     other <- regmatches(text, regexpr("^([=<>]=?|[-+*/()]|([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9]+)?)", text))

@@ -139,7 +139,7 @@ default_deviance_test <- function(largest, dispersion) {
   if (getRversion() < "4.4.0" || is.null(known)) FALSE else if (is.na(known)) "F" else "Chisq"
 }
 
-#' Does an F test take its scale for an estimate, on the largest fit's residual degrees of freedom?
+#' Does an F test treat the dispersion as estimated, on the largest fit's residual degrees of freedom?
 #'
 #' @inheritParams add_deviance_test
 #' @param scale Number: the dispersion in use.
@@ -149,7 +149,7 @@ is_estimated_scale <- function(largest, dispersion, scale, sequential) {
   if (is.null(dispersion)) {
     return(free && !inherits(largest, "negbin"))
   }
-  # What a given dispersion stands for is a convention, which glm() changed in R 4.4.
+  # Whether a dispersion that the user gives counts as known or estimated is a convention. glm() changed it in R 4.4.
   if (getRversion() < "4.4.0") {
     !sequential && scale != 1
   } else if (is.null(declared_dispersion(largest$family))) {

@@ -32,7 +32,7 @@ influence.keenglm <- function(model, do.coef = TRUE, ...) {
   deviance <- stats::residuals(unpadded, "deviance")[used] / sqrt(frequency)
   pearson <- stats::residuals(unpadded, "pearson")[used] / sqrt(frequency)
   kinds <- if (has_pearson_influence()) {
-    # Weighted working residuals are Pearson's, turned round where the link falls.
+    # A weighted working residual equals the Pearson residual, but has the other sign if the link is decreasing.
     working <- ifelse(pearson == 0, 0, abs(pearson) * sign(model$residuals[used]))
     list(wt.res = working, pear.res = pearson, dev.res = deviance)
   } else {
@@ -65,7 +65,8 @@ has_pearson_influence <- function() {
 #' @noRd
 deleted_scale <- function(model, infl) {
   family <- model$family
-  # As in MASS, a negative binomial fit's residuals are scaled by the deleted estimate.
+  # A negative binomial fit's residuals are scaled by the dispersion estimated without the row, as they are for
+  # glm.nb().
   known <- (if (!inherits(model, "keenglm_nb")) model$options$dispersion) %||%
     (if (has_pearson_influence()) family_dispersion(family) else if (family$family %in% c("binomial", "poisson")) 1)
   if (is.null(known)) influence_part(infl, "sigma") else rep(sqrt(known), length(influence_part(infl, "hat")))

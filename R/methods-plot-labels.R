@@ -1,4 +1,5 @@
-# Labels on a plot that do not cover each other. Boxes are measured in inches, which suit any axes.
+# Places labels on a plot so that they do not cover each other. Sizes are in inches, so that the axes' units do not
+# matter.
 
 #' Labels for points of a plot
 #'
@@ -24,8 +25,8 @@ plot_corner <- function() {
 #' @param labels Data frame from [plot_labels()].
 #' @noRd
 is_in_plot <- function(labels) {
-  shares <- cbind(graphics::grconvertX(labels$x, "user", "npc"), graphics::grconvertY(labels$y, "user", "npc"))
-  rowSums(abs(shares - 0.5) < 0.501, na.rm = TRUE) == 2L
+  fractions <- cbind(graphics::grconvertX(labels$x, "user", "npc"), graphics::grconvertY(labels$y, "user", "npc"))
+  rowSums(abs(fractions - 0.5) < 0.501, na.rm = TRUE) == 2L
 }
 
 #' Draw labels, with a line to its point from each that had to move away
@@ -66,7 +67,7 @@ draw_labels <- function(labels, size, rightward = FALSE) {
 #' @noRd
 place_labels <- function(points, halves, sides, frame, gap) {
   directions <- rbind(c(0, -1), c(-1, 0), c(0, 1), c(1, 0))
-  # Beside the point, then on either side of it and up to eight lines above or below.
+  # The places to try are beside the point first, and then to its left or right and up to eight lines above or below.
   lines <- rep(c(rbind(1:8, -(1:8))), each = 2L)
   taken <- cbind(points, gap / 2, gap / 2)
   for (k in seq_len(nrow(points))) {

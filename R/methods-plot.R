@@ -75,7 +75,7 @@ plotted_rows <- function(fit, labels) {
   labels <- labels %||% names(fit$fitted.values) %||% seq_along(used)
   if (length(labels) != length(used)) abort_input("`labels.id` must have a label for each of ", length(used), " rows.")
   fit$na.action <- NULL
-  # Without names, R never has to spell out a million row labels.
+  # The names are dropped, so that R never has to make a million row labels.
   for (part in c("fitted.values", "linear.predictors", "residuals", "weights", "prior.weights", "y")) {
     fit[[part]] <- unname(fit[[part]])
   }
@@ -87,9 +87,9 @@ plotted_rows <- function(fit, labels) {
   )
 }
 
-# Each takes the rows and the style, and gives the points, their titles, the `extremity` by which
-# points are labelled, the `hook` by which a user can draw them, and a function that draws any `guides`
-# and gives their labels.
+# The panels. Each is a function of the rows and the style. It returns the points and their titles; the `extremity` that
+# decides which points are labelled; the name of the `hook` through which a user can draw them; and a function that
+# draws any `guides`, such as reference lines, and returns their labels.
 diagnostic_panels <- list(
   function(rows, style) {
     list(

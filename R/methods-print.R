@@ -71,7 +71,7 @@ term_of_columns <- function(object) {
 #' @param all Anything.
 #' @noRd
 is_printed <- function(terms, all) {
-  # About ten screens in all, and a third of a screen for a term.
+  # Past about ten screens of coefficients, only the first five of each long term are shown.
   most <- 500L
   most_of_term <- 20L
   if (check_flag(all, "all") || length(terms) <= most) {

@@ -60,7 +60,7 @@ row_residuals <- function(object, type) {
     pearson = (y - mu) * sqrt(weights / object$family$variance(mu)),
     anscombe = sqrt(weights) * anscombe_residuals(y, mu, object$family)
   )
-  # A mean on the edge of its range has no variance, which leaves 0 / 0.
+  # A mean on the edge of its range has a variance of 0, which gives 0 / 0 where the fit is exact.
   if (anyNA(values)) values[weights == 0 | y == mu] <- 0
   with_names(values, names(mu))
 }
@@ -76,7 +76,8 @@ deviance_residuals <- function(object, y) {
     return(numeric(length(mu)))
   }
   native <- native_engine(object$family)
-  # The core has its own deviance for a gamma's zeros, and none just beyond a boundary.
+  # The family's own function is needed for a gamma response of 0, where the core computes the adjusted deviance, and on
+  # a boundary, which rounding may have crossed.
   if (!is.null(native) && !object$boundary && !(native$distribution == "gamma" && min(y) == 0)) {
     rows <- list(y = y, weights = object$prior.weights, etastart = object$linear.predictors)
     return(.Call(C_deviance_residuals, rows, native, runtime_settings(object$options$control$threads)))

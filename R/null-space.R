@@ -40,7 +40,7 @@ p_star <- function(object) {
     return(t(null))
   }
   check_dense_size(object, "P*", "Use constrain() and estimable(), which do without it.")
-  # A factor of the covariance keeps the small singular values that its eigenvalues would lose.
+  # The SVD is of a root of the covariance. The covariance's own eigenvalues would lose the small singular values.
   root <- centred_root(object$solution$covariance)
   root[1L, ] <- root[1L, ] - drop(object$solution$centre %*% root)
   parts <- svd(root - null %*% crossprod(null, root), nv = 0L)
@@ -50,10 +50,11 @@ p_star <- function(object) {
   result
 }
 
-# A product with a null vector counts as 0 below this fraction of the size of its own terms.
+# A function is estimable if its product with each null vector is 0. In floating point that means smaller than this
+# fraction of the terms that were added up. It allows for null vectors that are accurate to half their digits.
 estimability_tolerance <- 1e-8
 
-#' For each null vector, the rounding that the columns' centres leave in a row's product with it
+#' For each null vector, the rounding error that centring the columns can leave in its product with a row
 #'
 #' @param solution List from [fit_solution()].
 #' @noRd
@@ -73,7 +74,7 @@ null_products <- function(functions, object) {
   if (length(products) == 0L) {
     return(products)
   }
-  # For centred columns, the intercept's part of a vector gains what the function's other entries lose.
+  # The products are taken on centred columns, so that the verdict does not depend on where a variable's origin lies.
   intercepts <- rows_times(null, replace(solution$centre, 1L, 1))
   rounding <- centring_noise(solution)
   sizes <- entry_sizes(null)
@@ -95,7 +96,7 @@ is_unidentified <- function(object) {
   replace(logical(length(object$coefficients)), reported_solution(object)$null_space$columns, TRUE)
 }
 
-#' A fit's null space in echelon form, perhaps with no columns
+#' A matrix whose columns span a fit's null space. Each is 1 for its own aliased column, and 0 for the other ones
 #'
 #' @param object Fit.
 #' @noRd

@@ -70,7 +70,9 @@ refit_columns <- function(base, kept, label, with_score = FALSE) {
   fit
 }
 
-#' The maximum of the quadratic approximation to the likelihood, with some coefficients at 0
+#' Starting values for a model without some columns
+#'
+#' They maximise the quadratic approximation to the whole model's likelihood, with those columns' coefficients at 0.
 #'
 #' @inheritParams refit_columns
 #' @noRd
@@ -78,7 +80,7 @@ reduced_start <- function(base, kept) {
   estimate <- base$estimate
   covariance <- base$covariance
   dropped <- if (!is.null(covariance)) which(!kept & covariance$variances > 0)
-  # For more columns, the solve would cost more than the iteration that it saves.
+  # With more than 200 columns dropped, this solve would cost more than the iteration that it saves.
   if (is.null(estimate) || !length(dropped) %in% seq_len(200L)) {
     return(estimate[kept])
   }

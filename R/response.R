@@ -42,7 +42,7 @@ prepare_response <- function(response, family, native, name, labels = NULL) {
   response
 }
 
-#' The link of starting means. If it fails, or is not finite, the core looks elsewhere for a start
+#' Starting means on the link scale. Where the link fails they are `NaN`, and the core finds its own start
 #'
 #' @param mustart Numeric vector.
 #' @param family Family object.
@@ -150,7 +150,9 @@ frame_response <- function(frame) {
   )
 }
 
-#' An offset as it is checked. An exposure of 0 gives `-Inf`, which does no harm in a row that takes no part
+#' An offset with its harmless infinite values set to 0, so that the others can be refused
+#'
+#' An exposure of 0 gives `-Inf`, which does no harm in a row that takes no part in the fit.
 #'
 #' @param offset,weights Vectors or `NULL`.
 #' @param y,frequency The raw response and frequencies, or `NULL`.

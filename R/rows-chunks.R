@@ -128,8 +128,8 @@ scan_chunks <- function(job, model, control) {
       )
     }
   }
-  witnesses <- bind_chunks(c(list(model$companions), lapply(found, `[[`, "witnesses")))
-  frame <- census_frame(found[rows > 0][[1L]]$template, census, witnesses)
+  level_rows <- bind_chunks(c(list(model$companions), lapply(found, `[[`, "level_rows")))
+  frame <- census_frame(found[rows > 0][[1L]]$template, census, level_rows)
   list(model = model, frame = frame, rows = rows, omitted = sum(numbers_of(found, "omitted")))
 }
 

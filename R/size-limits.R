@@ -1,4 +1,4 @@
-# What is refused for its size. Each check comes before the memory is asked for.
+# Refuses designs and results that are too large. Each check comes before the memory is allocated.
 
 # A square matrix of this side takes 800 MB, and some seconds to factorise.
 default_dense_columns <- 10000
@@ -11,7 +11,9 @@ dense_limit <- function(max_columns) {
   max(max_columns, default_dense_columns)
 }
 
-#' The most columns of any kind. By default, a wide design is refused only if it has one for nearly every row
+#' The most columns that a design may have
+#'
+#' By default a wide design is refused only if it has a column for nearly every row, as an ID variable would give it.
 #'
 #' @inheritParams dense_limit
 #' @param rows Number of rows.
@@ -93,11 +95,13 @@ check_design_size <- function(membership, values, contrasts, terms, max_columns,
   contrasted <- sizes
   contrasted[is_factor] <- ifelse(vapply(schemes, is.matrix, NA), vapply(schemes, NCOL, 0), sizes[is_factor] - 1)
   selects <- replace(!is_factor, is_factor, vapply(schemes, selects_levels, NA))
+  # A term's width is the product of its variables' widths, which is taken through logarithms.
   by_term <- function(logs) round(exp(colSums(logs)))
   widths <- by_term(log(ifelse(membership == 1L, contrasted, sizes)^(membership > 0L)))
   labels <- attr(terms, "term.labels")
   check_width(widths, labels, attr(terms, "intercept"), column_limit(max_columns, rows))
   check_width(by_term(log(sizes) * (membership > 0L)), labels, FALSE, max(rows, 1e7))
+  # Numeric terms, and factors with contrasts other than treatment ones, need a dense matrix.
   dense <- widths * (colSums(membership * is_factor) == 0 | colSums(membership == 1L & !selects) > 0)
   if (sum(dense) > dense_limit(max_columns)) {
     widest <- paste0("The term `", labels[[which.max(dense)]], "` has ", format_count(max(dense)), ". ")

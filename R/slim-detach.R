@@ -1,4 +1,5 @@
-# Copies functions and code without the environments, promises and source files that they hold.
+# A function or formula keeps alive the environment that it was made in, which may hold the whole data. This file copies
+# such objects with only the variables that they use, so that a saved fit is small.
 
 #' Code without attributes or source references
 #'
@@ -56,7 +57,7 @@ free_names <- function(code) {
   )
 }
 
-#' Free names less those that the data supply
+#' The [free_names()] that are not columns of the data
 #'
 #' @param names Character vector from [free_names()].
 #' @param columns Character names of the data's columns.
@@ -91,7 +92,9 @@ formula_bindings <- function(code, columns, env, parent, keep = function(value) 
   bindings
 }
 
-#' Copy what some names mean in an environment, unless any R process would find the same
+#' Copy the values of some names from one environment to another
+#'
+#' A name that comes from a package is left out, since any R process will find it there.
 #'
 #' @param names Character vector from [free_names()].
 #' @param from,to Environments.
@@ -104,10 +107,10 @@ copy_bindings <- function(names, from, to, convert) {
     name <- names[[k]]
     if (exists(name, to, inherits = FALSE)) next
     mode <- names(names)[[k]]
-    # A missing argument, or a promise that fails, is of no use to the copy either.
+    # A missing argument, or one that fails when it is evaluated, has no value to copy.
     found <- tryCatch(list(get(name, from, mode = mode)), error = function(error) NULL)
     if (is.null(found) || identical(found, list(package_binding(name, shared, mode)))) next
-    # Binding the name first ends the recursion of functions that call each other.
+    # The name is bound before its value is copied, so that functions which call each other do not recurse for ever.
     assign(name, NULL, to)
     assign(name, convert(found[[1L]]), to)
   }
@@ -127,7 +130,7 @@ package_binding <- function(name, namespace, mode) {
   quote(`<unbound>`)
 }
 
-#' A value whose functions enclose only what they use
+#' A copy of a value in which each function's environment holds only the variables that it uses
 #'
 #' @param value Anything.
 #' @param copies Environment that records the environments copied so far.
@@ -150,7 +153,7 @@ detach_value <- function(value, copies) {
   detached
 }
 
-#' A function that encloses only what it uses
+#' The same for one function
 #'
 #' @param f Closure.
 #' @inheritParams detach_value
@@ -162,7 +165,7 @@ detach_function <- function(f, copies) {
   }
   code <- bare_code(call("function", formals(f), body(f)))
   needed <- free_names(code)
-  # Functions that shared an environment share its copy.
+  # Functions that had one environment get one copy of it.
   key <- format.default(env)
   copy <- copies[[key]] %||% assign(key, enclosure_for(env, "..." %in% needed, copies), copies)
   copy_bindings(needed[needed != "..."], env, copy, function(value) detach_value(value, copies))
@@ -172,7 +175,7 @@ detach_function <- function(f, copies) {
   detached
 }
 
-#' An empty stand-in for a function's environment
+#' A new, empty environment to take the place of a function's own
 #'
 #' @param env Environment.
 #' @param with_dots Flag: carry over the values of its `...`?

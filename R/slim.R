@@ -25,7 +25,7 @@ slim <- function(object) {
   fit <- unclass(object)
   copies <- new.env()
   if (!is.null(fit[["call"]])) fit$call <- slim_call(fit$call)
-  # With neither rows nor data, nothing tells a variable from a constant, and nothing is left to drop.
+  # A fit with neither rows nor data is already slim, or was typed in. Its terms are left as they are.
   if (!is.null(fit[["terms"]]) && !is.null(fit[["fitted.values"]] %||% fit[["data"]])) {
     extras <- list(fit$call[["offset"]], absorbed_calls(fit$options$absorb))
     fit$terms <- slim_terms(fit$terms, extras, fit[["data"]], variable_length(fit), copies)
@@ -97,7 +97,7 @@ slim_terms <- function(terms, extras, data, rows, copies) {
   env <- if (is.environment(data)) data else environment(terms) %||% globalenv()
   columns <- if (is.list(data)) names(data)
   replayed <- attr(terms, "predvars") %||% attr(terms, "variables")
-  # What no folding removes from the predictors is a variable, and new data replace it everywhere.
+  # Whatever still has a value for each row after the constants are folded in is a variable. New data will supply it.
   predictors <- fold_constants(replayed, env, columns, rows)[-seq_len(1L + attr(terms, "response"))]
   variables <- Filter(function(name) holds_rows(value_of(name, env), rows), free_names(as.list(predictors)))
   variables <- Filter(function(name) is.atomic(value_of(name, env)), variables)
@@ -129,7 +129,7 @@ holds_rows <- function(value, rows) {
   (is.atomic(value) || is.data.frame(value)) && isTRUE(rows > 1 && NROW(value) == rows)
 }
 
-#' Is a value data, as opposed to a constant?
+#' Is a value data, as opposed to a constant? Constants such as knots and breaks seldom number more than 20
 #'
 #' @inheritParams holds_rows
 #' @noRd

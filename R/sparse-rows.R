@@ -1,5 +1,5 @@
-# A sparse matrix as plain data, in the form that the core reads: each row's number of entries in `counts`,
-# the entries' `columns` and `values`, row after row, and the matrix's `width`.
+# *Sparse rows* are a sparse matrix as plain data, in the form that the core reads. `counts` has each row's number of
+# entries, `columns` and `values` list the entries row after row, and `width` is the number of columns.
 
 #' A matrix as sparse rows
 #'

@@ -21,11 +21,13 @@ Message from_message(SEXP message) {
 
 }  // namespace
 
+// In the user's process: passes a request to the R function that asks the workers.
 AnyReply CallbackSource::answer(Requests::Pointer request) {
   const Rcpp::RObject reply = ask_(to_message(request));
   return from_message<AnyReply>(reply);
 }
 
+// On a worker: answers a request for the rows of one chunk.
 SEXP answer(SEXP problem, SEXP request, SEXP settings) {
   return guarded([&] {
     LocalRows rows(problem, settings);
@@ -34,6 +36,7 @@ SEXP answer(SEXP problem, SEXP request, SEXP settings) {
   });
 }
 
+// Adds up the answers of several chunks or workers, in the order given.
 SEXP merge_answers(SEXP request, SEXP answers, SEXP settings) {
   return guarded([&] {
     require(Rf_xlength(answers) > 0, "no chunk has rows");

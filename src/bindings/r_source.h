@@ -1,4 +1,5 @@
-// The two sources of sums: rows that R holds in memory, and an R function that visits chunks.
+// The two ways in which the core reaches a problem's rows: directly, when R holds them in memory,
+// or through an R function that visits chunks.
 #ifndef KEENGLM_BINDINGS_R_SOURCE_H
 #define KEENGLM_BINDINGS_R_SOURCE_H
 
@@ -12,7 +13,7 @@
 
 namespace keenglm {
 
-// From list(design, response, engine).
+// The rows of a problem in memory; R/fit-core.R describes that list.
 struct LocalRows {
   Runtime runtime;
   std::unique_ptr<Family> family;
@@ -77,7 +78,8 @@ class CallbackSource final : public Source {
   Rcpp::Function ask_;
 };
 
-// A problem with a function `ask` holds no rows, only the form of its design.
+// The rows of any problem. For chunks, the problem has a function `ask` and a design with no rows,
+// which still describes the columns.
 struct AnyRows : LocalRows {
   std::optional<CallbackSource> chunks;
 

@@ -69,7 +69,8 @@ inline SparseRows to_sparse(SEXP x) {
   return {width, std::move(starts), std::move(indices), {REAL_RO(values), REAL_RO(values) + size}};
 }
 
-// Uninitialised. If R has no room for a large one, C++ objects are still destroyed.
+// A vector whose values are not set. R reports a lack of memory by a jump that skips C++
+// destructors, so a large one is allocated under a guard that runs them.
 inline Rcpp::RObject allocate(SEXPTYPE type, Index size) {
   if (size < 1000) return Rf_allocVector(type, size);
   Rcpp::RObject x = Rcpp::unwindProtect([&] { return Rf_allocVector(type, size); });
@@ -95,7 +96,8 @@ inline Rcpp::RObject to_r(const Matrix& values) {
   return x;
 }
 
-// Counted from 1, as doubles: chunked data may have more rows than an integer holds.
+// Positions count from 1 in R. They are doubles, because data in chunks may have more rows than an
+// integer can count.
 inline Rcpp::RObject to_r(const Indices& indices) {
   Rcpp::RObject x = allocate(REALSXP, length(indices));
   for (Index k = 0; k < length(indices); ++k) REAL(x)[k] = static_cast<double>(indices[k] + 1);
