@@ -1,6 +1,7 @@
-# Gives a column one type in all chunks. A reader chooses each chunk's types from that chunk alone, and a
-# chunk may lack values that a term needs. Where the first chunk proves a poor guide, the source is
-# surveyed once: for the widest types, and for `companions`, a few rows that hold every level.
+# Gives each column one type in all chunks. The model takes its types from the first chunk, but a later chunk may
+# need a wider type, and any chunk may lack a level that a term such as relevel() needs. If that happens, the whole
+# source is surveyed once, and the fit starts again. The survey finds the widest types, and the model's
+# `companions`: a few rows that between them hold every level, and that are evaluated together with each chunk.
 
 #' The columns of a chunk that a model mentions
 #'
@@ -11,12 +12,12 @@ model_columns <- function(model, data) {
   .subset(data, if (model$dot) names(data) else intersect(names(data), model$names))
 }
 
-#' What a reader needs to know of a model: its `names` and `dot`, and its `columns` once they are known
+#' What a reader needs to know of a model: its `names`, `dot` and `uses`, and its `columns` once they are known
 #'
 #' @inheritParams model_columns
 #' @noRd
 wanted_columns <- function(model) {
-  list(names = model$names, dot = model$dot, columns = model$columns)
+  list(names = model$names, dot = model$dot, uses = model$uses, columns = model$columns)
 }
 
 #' The columns of a chunk that a model computes with, as a data frame
@@ -64,7 +65,8 @@ conform_chunk <- function(model, data) {
   if (length(extra) > 0L) {
     abort_input("It has ", enumerate(extra, quote = "`"), ", which ", model$origin, " lacks. Give both or neither.")
   }
-  # A plain variable is its numbers whatever their type, but labels and arithmetic follow the type.
+  # Integer or double makes no difference to a variable that is used as it stands. It does to a computed term:
+  # factor() labels 100000 as "1e+05" only if it is a double, and only integers overflow.
   computed <- names(computed_columns(model, data))
   for (name in present[nrow(data) > 0L]) {
     column <- conform_kind(data[[name]], name, model)
@@ -136,18 +138,21 @@ bind_chunks <- function(pieces) {
 
 #' The type that each column needs in order to hold all of some rows
 #'
-#' @param pieces List of data frames with rows.
-#' @param reads_text Flag: can the source give any column as text?
+#' @param pieces List of what [step_survey_types()] found.
+#' @param reads_text Flag: is the source delimited text, whose survey tallies the cells instead?
 #' @return A data frame with no rows.
 #' @noRd
 widest_columns <- function(pieces, reads_text) {
+  if (reads_text) {
+    return(surveyed_csv_columns(pieces))
+  }
   columns <- pieces[[1L]][0L, , drop = FALSE]
   for (name in names(columns)) {
     seen <- Filter(function(column) length(column) > 0L && !is_blank(column), lapply(pieces, .subset2, name))
     if (length(seen) == 0L) next
     alike <- vapply(seen, column_kind, "") == column_kind(seen[[1L]])
     widest <- seen[alike][[which.max(vapply(seen[alike], number_width, 0L))]]
-    columns[[name]] <- if (reads_text && !all(alike)) character() else rows_of(widest, integer())
+    columns[[name]] <- rows_of(widest, integer())
   }
   columns
 }
@@ -161,6 +166,9 @@ widest_columns <- function(pieces, reads_text) {
 step_survey_types <- function(worker, model) {
   restart_scan(worker)
   worker$wanted <- model
+  if (isTRUE(worker$source$reads_text)) {
+    return(survey_csv(worker))
+  }
   found <- list()
   while (!is.null(data <- read_chunk(worker))) {
     if (nrow(data) == 0L) next

@@ -1,41 +1,66 @@
-# Delimited files as a source. They are cut into blocks of whole records (chunk-csv-blocks.R), and
-# data.table::fread() parses each block. A file's `layout` has its `sep`, the `width` of a record, the
-# `columns` to read as positions named by the header, and `dec` once that is known.
+# Delimited files as a source of chunks.
+#
+# Each file's dialect is decided once, from its first lines (csv-dialect.R). The file is then parsed a block of
+# records at a time (src/csv/), and the reader keeps a tally of how each column's cells are written
+# (csv-spellings.R). A column's type follows from the tally of all its cells (csv-types.R), so it cannot depend on
+# where the blocks end. To read most sources only once, the reader uses the type that the tally gives so far. If
+# that type ever changes or is in doubt, the whole source is surveyed for its tallies, and then read again.
+#
+# The package has a tokenizer of its own because the readers of whole files do not suit this. They guess the dialect
+# and types of each block afresh, and do not say which fields were quoted, which is what tells a code from a number.
 
 #' Delimited files of any size
 #'
-#' A source for [keenglm_chunked()] that reads CSV and similar files a piece at a time, with
-#' `data.table::fread()`. Only the columns that the model uses are parsed, with the fit's threads.
+#' A source for [keenglm_chunked()] that reads CSV and similar files a block of rows at a time. Only
+#' the columns that the model uses are parsed, with the fit's threads. Where a file can be read in two
+#' ways, the error gives the line, the value and the remedy.
 #'
+#' @section Layout:
 #' The header is the first line that names the most of the model's variables, so a title above it is
 #' passed over, and the separator is the one that sets those names apart. Names are used as they are
-#' written, and a column with no name is left out. Empty rows, a byte-order mark, any line ending,
-#' line breaks within quotes, and gzip, bzip2 and xz compression need no argument.
+#' written, and a column with no name is left out. Empty rows, a byte-order mark, any line endings, line
+#' breaks within quotes, a separator at the end of each line, the row names and escaped quotes of
+#' [write.table()], and gzip, bzip2 and xz compression need no argument. A line may be up to 16 MB long.
 #'
-#' A column has the type that suits all its rows, not only the first. Nothing doubtful is guessed: a
-#' row with the wrong number of fields, a quote that is never closed, a stray word among numbers, an
-#' identifier with more digits than a number holds, and numbers such as `1,234` that can be read in two
-#' ways each give an error that names the line. Where a piece has too few numbers for a word to stand out,
-#' the column is text, as it is for [read.csv()]. A spreadsheet's `#N/A` or `#DIV/0!` among numbers is missing.
-#' A row of totals cannot be told from data, so remove it or leave it out with `subset`.
-#'
+#' A first or last row that is labelled as a total, or that holds the sum of a column, gives a warning.
 #' On a cluster each worker takes whole files, so one file is read by one worker.
 #'
+#' @section Types:
+#' A column has the type that suits all its rows, whatever `rows` is. If the first rows prove a poor
+#' guide, the files are read again.
+#'
+#' * **Numbers** may have either decimal mark, and thousands separators where the file shows which
+#'   mark is which. Among numbers, an empty cell, `NaN` and a spreadsheet's `#N/A` or `#DIV/0!` are
+#'   missing. Whole numbers too large for an integer are `integer64` if bit64 is installed.
+#' * **Codes** keep their text. They are numbers with leading zeros, and numbers that are all in quotes
+#'   in a file that does not quote everything. They are read as numbers all the same if the model
+#'   needs numbers, as it does for the response, the weights or `log(x)`.
+#' * **Logical values** are `TRUE` and `FALSE`, or `T` and `F`, in any case.
+#' * **Dates and times** are read if they are written as `2024-01-31` or `2024-01-31 12:00:00`, and are
+#'   in UTC unless they give an offset. Convert any other spelling in the formula, as in
+#'   `as.Date(day, "%d/%m/%Y")`.
+#'
+#' A column that is nearly all numbers, logical values or dates never becomes a factor in silence. A
+#' stray word in it is an error, as are amounts such as `$12` or `5%`, and identifiers with more digits
+#' than a number holds. To fit it as categories, write `factor()` in the formula or give `colClasses`.
+#'
 #' @param paths Character vector of files, each with a header.
-#' @param rows Whole number: about how many rows to read at a time, judged by the length of the first ones.
+#' @param rows Whole number: the most rows to read at a time.
 #' @param ... Not used: the arguments below must be named.
-#' @param sep The character between fields. By default a tab, `;`, `|` or `,`.
+#' @param sep The character between fields. By default a tab, `;`, `|`, `,` or a space.
 #' @param dec The decimal mark, `"."` or `","`. By default the one that the numbers show.
 #' @param quote `"\""`, or `""` if quotes have no special meaning.
-#' @param na.strings Character vector: the spellings of a missing value.
+#' @param na.strings Character vector: the spellings of a missing value, quoted or not. If it is not
+#'   given, a quoted `"NA"` among other text is kept, as [write.csv()] means it to be.
 #' @param colClasses Named character vector of `"character"`, `"numeric"` or `"integer"`, for the
-#'   columns whose type should not be guessed.
+#'   columns whose type should not be guessed. A numeric column is read without its currency and
+#'   percent signs, so `5%` is 5, and `(5)` and `5-` are negative.
 #' @param skip Whole number of lines to pass over before looking for the header.
 #' @param encoding The files' encoding, such as `"latin1"`, if it is neither UTF-8 nor given by a
 #'   byte-order mark.
 #' @return A source, of class `keenglm_chunks`.
 #' @seealso [chunks_files()] for the other sources.
-#' @examplesIf requireNamespace("data.table", quietly = TRUE)
+#' @examples
 #' path <- tempfile(fileext = ".csv")
 #' write.csv2(mtcars, path)
 #' keenglm_chunked(carb ~ wt, poisson, chunks_csv(path, rows = 10))
@@ -43,12 +68,11 @@
 #' @export
 chunks_csv <- function(paths, rows = 100000, ..., sep = NULL, dec = NULL, quote = "\"", na.strings = c("NA", ""),
                        colClasses = NULL, skip = 0, encoding = NULL) {
-  if (!requireNamespace("data.table", quietly = TRUE)) abort_input("chunks_csv() needs data.table. Install it.")
   check_strings(if (!missing(paths)) paths, "paths")
   if (...length() > 0L) abort_input("chunks_csv() was given an argument that it does not have. See ?chunks_csv.")
   source <- list(
     kind = "csv", parts = as.character(paths), reads_text = TRUE, sep = sep, dec = dec, quote = quote,
-    na.strings = na.strings, classes = colClasses, encoding = encoding,
+    na.strings = na.strings, has_default_na = missing(na.strings), classes = colClasses, encoding = encoding,
     rows = check_number(rows, "rows", 1, .Machine$integer.max, whole = TRUE),
     skip = check_number(skip, "skip", 0, .Machine$integer.max, whole = TRUE)
   )
@@ -75,34 +99,41 @@ check_csv_options <- function(source) {
   if (!all(valid)) abort_input(names(valid)[!valid][[1L]])
 }
 
+# A block's text is held in memory, so a block of very long records ends early, at this size.
+largest_block_bytes <- 2^28
+
 #' A reader of delimited files
+#'
+#' Its state is an environment with the `source`, what is `wanted`, the open `file`, and for each column its
+#' `tallies` and `types` so far.
 #'
 #' @inheritParams open_reader
 #' @noRd
 csv_reader <- function(source, wanted, threads) {
-  file <- layout <- NULL
+  state <- list2env(list(source = source, wanted = wanted, tallies = list(), types = list()), parent = emptyenv())
   part <- position <- 0L
   close <- function() {
-    if (!is.null(file)) close_records(file)
-    file <<- NULL
+    if (!is.null(state$file)) close_csv_file(state$file)
+    state$file <- NULL
   }
   list(
     read = function() {
-      # fread() uses OpenMP, which can hang in a fork. There the default is one thread.
-      source$threads <- as.integer(min(threads(), default_threads()))
-      while (!is.null(file) || part < length(source$parts)) {
-        position <<- if (is.null(file)) 1L else position + 1L
-        if (is.null(file)) {
+      while (!is.null(state$file) || part < length(source$parts)) {
+        position <<- if (is.null(state$file)) 1L else position + 1L
+        if (is.null(state$file)) {
           part <<- part + 1L
-          file <<- open_records(source$parts[[part]], source$encoding, source$quote)
-          layout <<- read_header(file, source, wanted)
+          state$file <- open_csv_file(source$parts[[part]], source$encoding)
+          read_dialect(state$file, source, wanted)
         }
-        # fread() passes over first rows that do not fit the rest, which the loss of this header betrays.
-        header <- paste0(paste0("V", seq_len(layout$width), "_", collapse = layout$sep), "\n")
-        if (write_block(file, header, layout$sep, source$rows)) {
-          return(read_block(file, layout, source))
+        most <- list(records = source$rows, bytes = largest_block_bytes)
+        if (.Call(C_next_block, state$file$records, state$file$dialect, most) > 0) {
+          return(read_block(state, runtime_settings(threads())))
         }
+        warn_of_total_row(state$file, wanted$uses$in_subset)
         close()
+      }
+      for (name in names(Filter(function(type) type == "text", state$types))) {
+        warn_of_missing_text(state$tallies[[name]], name, column_use(state, name))
       }
     },
     label = function() paste("chunk", position, "of", source$labels[[max(part, 1L)]]),
@@ -110,219 +141,100 @@ csv_reader <- function(source, wanted, threads) {
   )
 }
 
-#' Find a file's header, and move past it
+#' The file's current block as a chunk. During a survey it is empty, and carries the tallies so far
 #'
-#' @param file Environment from [open_records()].
-#' @inheritParams open_reader
-#' @return The layout, an environment; it also has the `classes` that are not to be guessed.
+#' @param state The state of a [csv_reader()].
+#' @param settings List from [runtime_settings()].
 #' @noRd
-read_header <- function(file, source, wanted) {
-  skip_lines(file, source$skip)
-  best <- list(score = 0)
-  for (sep in source$sep %||% c("\t", ";", "|", ",")) {
-    records <- first_records(file, sep)
-    for (k in seq_along(records$text)) {
-      fields <- split_record(records$text[[k]], sep, source$quote)
-      # A title may repeat a name, but has fewer fields than the header.
-      score <- sum(wanted$names %in% fields) * (1 + 1e-6 * sum(nzchar(unique(fields))))
-      if (score > best$score) best <- list(score = score, sep = sep, fields = fields, end = records$ends[[k]])
-    }
+read_block <- function(state, settings) {
+  file <- state$file
+  names <- names(file$columns)
+  cells <- parse_columns(file, names, settings)
+  for (name in names) state$tallies[[name]] <- merge_tallies(state$tallies[[name]], tally_cells(cells[[name]], file))
+  if (isTRUE(state$source$is_being_surveyed)) {
+    return(structure(data.frame(), tallies = state$tallies, uses = sapply(names(state$tallies), column_use, state = state)))
   }
-  if (best$score == 0) {
-    if (length(grepRaw("[^[:space:]]", file$pending)) == 0L) stop("The file is empty. Leave it out.")
-    abort_input(
-      "None of its first lines is a header that names ", enumerate(setdiff(wanted$names, "."), quote = "`"),
-      ". Check the names, or give `sep`, `skip` or `encoding`."
-    )
-  }
-  drop_bytes(file, best$end)
-  names <- best$fields
-  used <- which(nzchar(names) & (wanted$dot | names %in% wanted$names))
-  if (anyDuplicated(names[used]) > 0L) {
-    abort_input("Line ", file$lines, " names `", names[used][[anyDuplicated(names[used])]], "` twice. Rename one.")
-  }
-  unknown <- setdiff(names(source$classes), names)
-  if (length(unknown) > 0L) abort_input("`colClasses` names ", enumerate(unknown, quote = "`"), ", which it lacks.")
-  text <- names(Filter(is.character, wanted$columns))
-  classes <- c(source$classes, with_names(rep.int("character", length(text)), text))
-  list2env(parent = emptyenv(), list(
-    sep = best$sep, dec = source$dec, width = length(names), columns = with_names(used, names[used]),
-    classes = classes[intersect(names(classes), names[used])]
-  ))
-}
+  for (name in names) state$types[[name]] <- current_type(state, name)
 
-#' The fields of one record
-#'
-#' @param record String.
-#' @param sep,quote Strings.
-#' @noRd
-split_record <- function(record, sep, quote) {
-  quietly(scan(
-    text = record, what = "", sep = if (sep == " ") "" else sep, quote = quote, na.strings = character(),
-    strip.white = TRUE, quiet = TRUE, encoding = "UTF-8"
-  )) %||% character()
-}
+  # The tokenizer gives a column either as values or as text. Each block tries the form that the last one needed.
+  needs_text <- unlist(Map(needs_text, cells, state$types[names]))
+  again <- names[needs_text != file$as_text]
+  file$as_text <- needs_text
+  if (length(again) > 0L) cells[again] <- parse_columns(file, again, settings)
 
-#' Parse the block that was last written
-#'
-#' @inheritParams read_header
-#' @param layout Layout.
-#' @param classes Named character vector: the columns whose type is given.
-#' @return A data frame with a row for each record.
-#' @noRd
-parse_block <- function(file, layout, source, classes = layout$classes) {
-  doubts <- character()
-  data <- withCallingHandlers(
-    tryCatch(error = function(error) doubts <<- conditionMessage(error), data.table::fread(
-      file = file$block, sep = layout$sep, quote = source$quote, header = TRUE, skip = 0L, fill = FALSE,
-      dec = if (identical(layout$dec, ",") && layout$sep != ",") "," else ".", select = unname(layout$columns),
-      colClasses = if (length(classes) > 0L) split(unname(layout$columns[names(classes)]), classes),
-      na.strings = source$na.strings, blank.lines.skip = TRUE, encoding = "UTF-8", data.table = FALSE,
-      integer64 = if (nzchar(system.file(package = "bit64"))) "integer64" else "double", logical01 = FALSE,
-      keepLeadingZeros = FALSE, nThread = source$threads, showProgress = FALSE, verbose = FALSE
-    )),
-    warning = function(warning) {
-      doubts <<- c(doubts, conditionMessage(warning))
-      tryInvokeRestart("muffleWarning")
-    }
-  )
-  if (length(doubts) > 0L || !identical(names(data), paste0("V", layout$columns, "_"))) {
-    records <- block_records(file, layout$sep)
-    check_field_counts(records, layout)
-    # fread() stops at a line of nothing but spaces.
-    if (!is.null(records$bytes)) {
-      writeBin(records$bytes, file$block)
-      return(parse_block(file, layout, source, classes))
-    }
-    abort_input("The lines from ", format_count(file$first_line), " on cannot be read. ", doubts[1L])
-  }
-  if (nzchar(source$quote)) for (k in which(vapply(data, is.character, NA))) data[[k]] <- undouble_quotes(data[[k]])
-  with_names(data, names(layout$columns))
-}
-
-#' Text with one quote for each pair by which a file escapes it, which fread() leaves as a pair
-#'
-#' @param text Character vector.
-#' @noRd
-undouble_quotes <- function(text) {
-  is_doubled <- function(cells) any(grepl("\"\"", cells, fixed = TRUE, useBytes = TRUE))
-  # A later version may do this itself.
-  if (!is_doubled(levels(unsorted_factor(text))) || !is_doubled(data.table::fread(text = "a,b\n\"c\"\"d\",1\n")$a)) {
-    return(text)
-  }
-  `Encoding<-`(gsub("\"\"", "\"", text, fixed = TRUE, useBytes = TRUE), "UTF-8")
-}
-
-#' The block that was last written, as a chunk
-#'
-#' @inheritParams parse_block
-#' @noRd
-read_block <- function(file, layout, source) {
-  data <- parse_block(file, layout, source)
-  guessed <- setdiff(names(data), names(layout$classes)[layout$classes == "character"])
-  as_text <- function() parse_block(file, layout, source, with_names(rep.int("character", length(data)), names(data)))
-  fault <- function(name, row, ...) {
-    line <- block_records(file, layout$sep)$line[row]
-    abort_input("Line ", format_count(line), " has \"", as_text()[[name]][[row]], "\" for `", name, "`, ", ...)
-  }
-  if (is.null(layout$dec) && layout$sep != "," && any(vapply(data[guessed], is.double, NA))) {
-    layout$dec <- decimal_mark(as_text()[guessed], layout$sep, fault)
-    if (identical(layout$dec, ",")) data <- parse_block(file, layout, source)
-  }
-  for (name in guessed[vapply(data[guessed], is.character, NA)]) {
-    data[[name]] <- text_column(data[name], layout, source, fault)
-  }
-  huge <- Filter(passes_exact_range, data[setdiff(names(data), names(layout$classes))])
-  if (length(huge) > 0L) check_digits(as_text()[names(huge)], fault)
-  if (anyNA(data[[1L]])) data <- data[Reduce(`|`, lapply(data, Negate(is.na))), , drop = FALSE]
+  data <- list2DF(Map(column_values, cells, state$types[names], names, MoreArgs = list(file = file)))
+  track_total_rows(file, data)
   data
 }
 
-#' Does a column have doubles so large that neighbouring whole numbers are the same?
+#' Parse some columns of the current block
 #'
-#' @param column Vector.
+#' @param file Environment from [read_dialect()].
+#' @param names Character vector.
+#' @inheritParams read_block
+#' @return A named list with the `cells` of each column: see csv-spellings.R.
 #' @noRd
-passes_exact_range <- function(column) {
-  is.double(column) && !is.object(column) && any(abs(column[c(which.min(column), which.max(column))]) >= 2^53)
+parse_columns <- function(file, names, settings) {
+  request <- list(positions = file$columns[names], as_text = file$as_text[names], na.strings = file$na.strings)
+  with_names(lapply(.Call(C_parse_block, file$records, file$dialect, request, settings), spell_cells, file), names)
 }
 
-#' Stop at a whole number that lost digits, as distinct identifiers would then be merged
+#' The type to give a column in the current block
 #'
-#' @inheritParams decimal_mark
+#' @inheritParams read_block
+#' @param name String.
 #' @noRd
-check_digits <- function(columns, fault) {
-  for (name in names(columns)) {
-    long <- grep("^[-+]?0*[1-9][0-9]{14,}[1-9]0*$", columns[[name]], useBytes = TRUE)
-    for (row in long[abs(as.double(columns[[name]][long])) >= 2^53]) {
-      fault(
-        name, row, "which has more digits than a number holds. Give colClasses = c(", name, " = \"character\"), ",
-        "and write as.numeric() in the formula if the column holds quantities and not identifiers."
-      )
+current_type <- function(state, name) {
+  surveyed <- if (isTRUE(state$source$was_surveyed)) state$wanted$columns[[name]]
+  if (!is.null(surveyed)) {
+    return(type_of_column(surveyed))
+  }
+  chosen <- choose_type(state$tallies[[name]], name, column_use(state, name))
+  if (!is.null(chosen$fault)) abort_unsurveyed(chosen$fault)
+  before <- state$types[[name]] %||% "blank"
+  # Numbers may widen: conform_chunk() knows whether that matters to the model.
+  if (!before %in% c("blank", chosen$type) && !all(c(before, chosen$type) %in% number_types)) {
+    abort_unsurveyed("`", name, "` has changed its type between passes. Keep the source still.")
+  }
+  chosen$type
+}
+
+#' A column's entry in `colClasses`, or else the use that the model makes of it: see [column_uses()]
+#'
+#' @inheritParams current_type
+#' @noRd
+column_use <- function(state, name) {
+  known <- c(state$source$classes, state$wanted$uses$by_name)
+  if (name %in% names(known)) known[[name]] else "any"
+}
+
+#' Tally all the cells in a worker's share of the files
+#'
+#' @param worker Worker.
+#' @return A list that is empty if there are no rows, and otherwise has the last chunk from [read_block()].
+#' @noRd
+survey_csv <- function(worker) {
+  last <- NULL
+  worker$source$is_being_surveyed <- TRUE
+  while (!is.null(chunk <- read_chunk(worker))) last <- list(structure(chunk, origin = worker$source$labels[[1L]]))
+  worker$source$is_being_surveyed <- FALSE
+  worker$source$was_surveyed <- TRUE
+  as.list(last)
+}
+
+#' Choose each column's type from the surveys of all the workers, or stop at the cell that prevents it
+#'
+#' @param surveys List of the chunks from [survey_csv()].
+#' @return A data frame with no rows.
+#' @noRd
+surveyed_csv_columns <- function(surveys) {
+  uses <- unlist(lapply(surveys, attr, "uses"))
+  list2DF(sapply(unique(names(uses)), simplify = FALSE, function(name) {
+    tally <- Reduce(merge_tallies, lapply(surveys, function(survey) attr(survey, "tallies")[[name]]))
+    chosen <- choose_type(tally, name, uses[[name]])
+    if (!is.null(chosen$fault)) {
+      abort(c("chunk", "input"), "The fit stopped at ", chosen$path, ": ", chosen$fault, data = list(chunk = chosen$path))
     }
-  }
-}
-
-#' The decimal mark that some columns show, or `NULL` if they have no fractions
-#'
-#' @param columns Named list of character vectors.
-#' @param sep String.
-#' @param fault Function of a column's name, a row and the pieces of a message, which stops.
-#' @noRd
-decimal_mark <- function(columns, sep, fault) {
-  doubtful <- NULL
-  for (name in names(columns)) {
-    cells <- columns[[name]]
-    marked <- grepl("^[-+]?[0-9]*[.,][0-9]+([eE][-+]?[0-9]+)?$", cells, perl = TRUE, useBytes = TRUE)
-    # Where the separator is a semicolon, a point too may set thousands apart.
-    grouped <- paste0("^[-+]?[1-9][0-9]{0,2}[,", if (sep == ";") ".", "][0-9]{3}$")
-    sure <- match(TRUE, marked & !grepl(grouped, cells, perl = TRUE, useBytes = TRUE))
-    if (!is.na(sure)) {
-      return(if (grepl(",", cells[[sure]], fixed = TRUE)) "," else ".")
-    }
-    if (any(marked) && is.null(doubtful)) doubtful <- list(name, which.max(marked))
-  }
-  if (!is.null(doubtful)) {
-    fault(
-      doubtful[[1L]], doubtful[[2L]], "which may be a fraction or a number of thousands. ",
-      "Give `dec` if it is a fraction, or save the file without thousands separators."
-    )
-  }
-}
-
-#' A column that was parsed as text: numbers if they only have decimal commas, and an error if most are numbers
-#'
-#' @param column Data frame with the one column.
-#' @inheritParams parse_block
-#' @inheritParams decimal_mark
-#' @noRd
-text_column <- function(column, layout, source, fault) {
-  name <- names(column)
-  text <- column[[1L]]
-  distinct <- levels(unsorted_factor(text))
-  # fread() takes a quoted marker of a missing value for text.
-  if (any(distinct %in% source$na.strings)) text[text %in% source$na.strings] <- NA
-  distinct <- setdiff(distinct, source$na.strings)
-  if (length(distinct) == 0L) {
-    return(rep.int(NA, length(text)))
-  }
-  are_numbers <- function(cells, marks) {
-    grepl(sprintf("^[-+]?([0-9]+[%1$s]?[0-9]*|[%1$s][0-9]+)([eE][-+]?[0-9]+)?$", marks), cells, useBytes = TRUE)
-  }
-  if (!any(grepl("[0-9]", distinct, useBytes = TRUE))) {
-    return(text)
-  }
-  if (all(are_numbers(distinct, ".,"))) layout$dec <- layout$dec %||% decimal_mark(column, layout$sep, fault)
-  number <- are_numbers(distinct, layout$dec %||% ".")
-  if (all(number)) {
-    return(as.double(chartr(",", ".", text)))
-  }
-  undressed <- gsub("^[$(]|^\u00a3|^\u20ac|\u20ac$|[%)' ]|\u00a0", "", distinct, useBytes = TRUE)
-  if (all(are_numbers(distinct, ".,")) || !is.null(numbers_as_text(undressed, TRUE))) {
-    odd <- c(distinct[!are_numbers(distinct, layout$dec %||% ".,")], distinct[!number])[[1L]]
-    fault(
-      name, match(odd, text), "a column that looks numeric. Correct it, add it to `na.strings` if it means a missing ",
-      "value, or give colClasses = c(", name, " = \"character\") if the column holds categories."
-    )
-  }
-  text
+    empty_column(chosen$type)
+  }))
 }

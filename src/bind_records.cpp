@@ -1,135 +1,178 @@
-// Entry points that find where the records of delimited text end. Parsing them is left to a reader.
-#include <fstream>
-#include <string_view>
+// Entry points that read delimited text. R/chunk-csv.R says how they are used, and why.
+#include <memory>
 
-#include "bindings/quotes.h"
 #include "bindings/r_values.h"
+#include "csv/block_parser.h"
+#include "csv/r_file.h"
 // After Rcpp, which must be the first to include R's headers.
 #include "bindings/entry_points.h"
 
 namespace keenglm {
 namespace {
 
-std::string_view to_bytes(SEXP raw) {
-  require(TYPEOF(raw) == RAWSXP, "some bytes are not raw");
-  return {reinterpret_cast<const char*>(RAW(raw)), static_cast<std::size_t>(Rf_xlength(raw))};
+using RecordReaderPointer = Rcpp::XPtr<csv::RecordReader>;
+
+std::size_t count_in(SEXP list, const char* name) {
+  return static_cast<std::size_t>(number(list, name));
 }
 
-Rcpp::RObject to_raw(std::string_view bytes) {
-  Rcpp::RObject raw = allocate(RAWSXP, length(bytes));
-  if (!bytes.empty()) std::copy(bytes.begin(), bytes.end(), RAW(raw));
-  return raw;
+csv::Dialect to_dialect(SEXP dialect) {
+  return {text(dialect, "sep").at(0), !text(dialect, "quote").empty(),
+          count_in(dialect, "least_fields"), count_in(dialect, "width"),
+          count_in(dialect, "most_fields")};
 }
 
-Quotes to_quotes(SEXP marks) { return {text(marks, "sep").at(0), !text(marks, "quote").empty()}; }
+// Has R signal a fault in the file.
+template <class Body>
+SEXP guarded_reading(Body&& body) {
+  return guarded([&]() -> SEXP {
+    csv::BadRecord fault{"", 0};
+    try {
+      return body();
+    } catch (const csv::BadRecord& bad_record) {
+      fault = bad_record;
+    } catch (const csv::BadFile& bad_file) {
+      fault.kind = bad_file.kind;
+    }
+    const Rcpp::Function abort = Rcpp::Environment::namespace_env("keenglm")["abort_unreadable"];
+    return abort(fault.kind, static_cast<double>(fault.line), static_cast<double>(fault.fields),
+                 static_cast<double>(fault.width));
+  });
+}
 
-const char* to_path(SEXP path) { return Rf_translateChar(Rf_asChar(path)); }
+// The `text` of some fields, and whether each was `quoted`.
+template <class FieldAt>
+NamedList describe_fields(Index count, FieldAt&& field_at) {
+  const Rcpp::RObject texts = allocate(STRSXP, count);
+  const Rcpp::RObject quoted = allocate(LGLSXP, count);
+  std::string text;
+  Rcpp::unwindProtect([&] {
+    for (Index k = 0; k < count; ++k) {
+      text = csv::unescaped(field_at(k));
+      SET_STRING_ELT(texts, k, Rf_mkCharCE(text.c_str(), CE_UTF8));
+      LOGICAL(quoted)[k] = static_cast<int>(field_at(k).is_quoted);
+    }
+    return R_NilValue;
+  });
+  return NamedList().add("text", texts).add("quoted", quoted);
+}
 
-// The `pending` bytes, and then those of a function `more`, or of a plain `path` from an `offset`.
-// R's own reading of a plain file would take half as long as parsing it.
-class Pieces {
- public:
-  explicit Pieces(SEXP source)
-      : unused(to_bytes(field(source, "pending"))), more_(field(source, "more")) {
-    if (more_ != R_NilValue) return;
-    file_.open(to_path(field(source, "path")), std::ios::binary);
-    file_.seekg(static_cast<std::streamoff>(number(source, "offset")));
+Rcpp::RObject describe_record(const csv::Splitter& splitter, std::int64_t line) {
+  const std::vector<csv::Field>& fields = splitter.fields();
+  return describe_fields(length(fields), [&](Index k) { return fields[k]; })
+      .add("line", static_cast<double>(line))
+      .add("next_line", static_cast<double>(line + splitter.line_count()))
+      .done();
+}
+
+// Each group's first cell and its `line`, the `count` of its cells, and their `spelling`.
+NamedList describe_groups(const std::vector<csv::CellGroup>& groups,
+                          const csv::RecordReader& reader) {
+  const Rcpp::RObject lines = allocate(REALSXP, length(groups));
+  const Rcpp::RObject counts = allocate(REALSXP, length(groups));
+  const Rcpp::RObject spellings = allocate(INTSXP, length(groups));
+  for (Index k = 0; k < length(groups); ++k) {
+    REAL(lines)[k] = static_cast<double>(reader.block()[groups[k].first_row].line);
+    REAL(counts)[k] = static_cast<double>(groups[k].count);
+    INTEGER(spellings)[k] = static_cast<int>(groups[k].spelling) + 1;
   }
+  return describe_fields(length(groups), [&](Index k) { return groups[k].first; })
+      .add("line", lines)
+      .add("count", counts)
+      .add("spelling", spellings);
+}
 
-  // Returns false at the end.
-  bool refill() {
-    if (unused.empty()) unused = more_ == R_NilValue ? read() : call();
-    return !unused.empty();
-  }
-
-  bool has_failed() const { return file_.fail() && !file_.eof(); }
-
-  std::string_view unused;
-  double bytes_read = 0;  // from the path
-
- private:
-  // It stays in the second cache from reading to writing.
-  static constexpr int piece_bytes = 1 << 17;
-
-  std::string_view read() {
-    buffer_.resize(piece_bytes);
-    file_.read(buffer_.data(), piece_bytes);
-    bytes_read += static_cast<double>(file_.gcount());
-    return {buffer_.data(), static_cast<std::size_t>(file_.gcount())};
-  }
-
-  std::string_view call() {
-    given_ = Rcpp::Function(more_)(static_cast<double>(piece_bytes));
-    return to_bytes(given_);
-  }
-
-  SEXP more_;
-  Rcpp::RObject given_;
-  std::ifstream file_;
-  std::string buffer_;
-};
-
-double count_lines(std::string_view bytes, char line_end) {
-  double lines = 0;
-  for (auto at = bytes.find(line_end); at != std::string_view::npos;
-       at = bytes.find(line_end, at + 1))
-    ++lines;
-  return lines;
+Rcpp::RObject as_r_list(const std::vector<Rcpp::RObject>& items) {
+  Rcpp::RObject list = allocate(VECSXP, length(items));
+  for (Index k = 0; k < length(items); ++k) SET_VECTOR_ELT(list, k, items[k]);
+  return list;
 }
 
 }  // namespace
 
-// TRUE for each of the increasing `places` that lies outside quoted fields.
-SEXP are_unquoted(SEXP places, SEXP bytes, SEXP marks) {
-  return guarded([&] {
-    const Rcpp::IntegerVector positions(places);
-    const std::string_view all = to_bytes(bytes);
-    Quotes quotes = to_quotes(marks);
-    Rcpp::LogicalVector outside(positions.size());
-    for (R_xlen_t k = 0; k < positions.size(); ++k) {
-      const int first = k == 0 ? 0 : positions[k - 1];
-      quotes.pass(all.substr(first, positions[k] - first));
-      outside[k] = static_cast<int>(!quotes.is_open());
-    }
-    return outside;
+SEXP open_records(SEXP description) {
+  return guarded_reading([&] {
+    const auto file = std::make_shared<csv::RFile>(description);
+    const auto read = [file](char* into, std::size_t room) { return file->read(into, room); };
+    return RecordReaderPointer(
+        new csv::RecordReader(read, count_in(description, "longest_record")));
   });
 }
 
-// Writes a file with the block's `header`, then `least` bytes of the source, and then the rest of
-// the record unless that takes them past `most`.
-SEXP write_records(SEXP source, SEXP block, SEXP marks) {
+SEXP close_records(SEXP reader) {
   return guarded([&] {
-    const auto least = static_cast<std::size_t>(number(block, "least"));
-    const auto most = static_cast<std::size_t>(number(block, "most"));
-    const char line_end = text(marks, "eol").at(0);
-    Pieces pieces(source);
-    Quotes quotes = to_quotes(marks);
-    std::ofstream out(to_path(field(block, "path")), std::ios::binary);
-    out << to_bytes(field(block, "header"));
-    std::size_t written = 0;
-    double lines = 0;
-    bool is_whole = false;
-    while (!is_whole && written < most && pieces.refill()) {
-      const std::size_t last = written < least ? least - written - 1 : pieces.unused.find(line_end);
-      const std::string_view piece =
-          pieces.unused.substr(0, std::min(last, pieces.unused.size()) + 1);
-      pieces.unused.remove_prefix(piece.size());
-      quotes.pass(piece);
-      out << piece;
-      written += piece.size();
-      lines += count_lines(piece, line_end);
-      is_whole = written >= least && piece.back() == line_end && !quotes.is_open();
+    RecordReaderPointer(reader).release();
+    return R_NilValue;
+  });
+}
+
+SEXP skip_to_line(SEXP reader, SEXP line) {
+  return guarded_reading([&] {
+    RecordReaderPointer(reader)->skip_to_line(static_cast<std::int64_t>(Rf_asReal(line)));
+    return R_NilValue;
+  });
+}
+
+// The next records, without moving past them, until they reach the `records` or `bytes` of `most`.
+SEXP preview_records(SEXP reader, SEXP dialect, SEXP most) {
+  return guarded_reading([&] {
+    std::vector<Rcpp::RObject> records;
+    std::size_t bytes = 0;
+    RecordReaderPointer(reader)->preview(
+        to_dialect(dialect), [&](const csv::Splitter& splitter, std::int64_t line) {
+          records.push_back(describe_record(splitter, line));
+          bytes += splitter.byte_count();
+          return records.size() < count_in(most, "records") && bytes < count_in(most, "bytes");
+        });
+    return as_r_list(records);
+  });
+}
+
+// Moves to the next block, which is bounded in the same way, and returns its number of records.
+SEXP next_block(SEXP reader, SEXP dialect, SEXP most) {
+  return guarded_reading([&] {
+    csv::RecordReader& records = *RecordReaderPointer(reader);
+    records.next_block(to_dialect(dialect), count_in(most, "records"), count_in(most, "bytes"));
+    return to_r(static_cast<double>(records.block().size()));
+  });
+}
+
+// All the fields of one of the block's records.
+SEXP block_record(SEXP reader, SEXP dialect, SEXP row) {
+  return guarded_reading([&] {
+    const csv::RecordReader& records = *RecordReaderPointer(reader);
+    const csv::Record& record = records.block().at(Rf_asInteger(row) - 1);
+    csv::Splitter splitter(to_dialect(dialect));
+    splitter.split(records.text_of(record), false);
+    return describe_record(splitter, record.line);
+  });
+}
+
+// `request` has the columns' `positions`, whether each is wanted `as_text`, and the `na.strings`.
+// Each column comes back as its groups of like cells, and `rows`: each row's group, or its value.
+SEXP parse_block(SEXP reader, SEXP dialect, SEXP request, SEXP settings) {
+  return guarded_reading([&] {
+    const csv::RecordReader& records = *RecordReaderPointer(reader);
+    const Rcpp::IntegerVector positions(field(request, "positions"));
+    const Rcpp::LogicalVector as_text(field(request, "as_text"));
+    std::vector<Rcpp::RObject> columns;
+    std::vector<csv::ColumnRequest> requests;
+    for (R_xlen_t j = 0; j < positions.size(); ++j) {
+      const bool is_text = as_text[j] != 0;
+      require(positions[j] >= 1 && positions[j] <= number(dialect, "least_fields"),
+              "a column lies outside the records");
+      SEXP rows =
+          columns.emplace_back(allocate(is_text ? INTSXP : REALSXP, length(records.block())));
+      requests.push_back({static_cast<std::size_t>(positions[j] - 1),
+                          is_text ? nullptr : REAL(rows), is_text ? INTEGER(rows) : nullptr});
     }
-    out.close();
-    NamedList result;
-    if (quotes.is_open()) result.add("open_quote", static_cast<double>(quotes.opened_at()));
-    return result.add("size", static_cast<double>(written))
-        .add("lines", lines)
-        .add("pending", to_raw(pieces.unused))
-        .add("bytes_read", pieces.bytes_read)
-        .add("was_read", !pieces.has_failed())
-        .add("was_written", !out.fail())
-        .done();
+    const csv::BlockParser parser(
+        records, to_dialect(dialect), requests,
+        {Rcpp::as<std::vector<std::string>>(field(request, "na.strings")), NA_REAL});
+    const auto groups = parser.parse(to_runtime(settings));
+    for (std::size_t j = 0; j < columns.size(); ++j)
+      columns[j] = describe_groups(groups[j], records).add("rows", columns[j]).done();
+    return as_r_list(columns);
   });
 }
 

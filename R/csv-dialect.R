@@ -1,0 +1,211 @@
+# Decides how a file is written, from its header and a sample of the records that follow. The sample does not depend
+# on `rows`. A `record` is a list: its fields' `text`, whether each was `quoted`, its `line` and the `next_line`.
+
+# No title is longer than this, so the header must be among these records.
+header_search <- list(records = 100, bytes = 2^18)
+
+# Enough records to show a file's habits, and few enough to take only milliseconds.
+dialect_sample <- list(records = 1000, bytes = 2^18)
+
+#' Move past a file's header, and note how the file is written
+#'
+#' @param file Environment from [open_csv_file()]. It gains the tokenizer's `dialect`, the `header`'s name for each
+#'   field, the positions of the `columns` to read, the records of the `sample`, and what [read_cell_habits()] adds.
+#' @inheritParams open_reader
+#' @noRd
+read_dialect <- function(file, source, wanted) {
+  .Call(C_skip_to_line, file$records, source$skip + 1)
+  header <- find_header(file, source, wanted)
+  .Call(C_skip_to_line, file$records, header$next_line)
+  width <- length(header$text)
+  sample <- preview_records(file, header$sep, source$quote, dialect_sample, width)
+  file$header <- c(if (has_row_names(header, sample)) "", header$text)
+  file$dialect <- c(list(sep = header$sep, quote = source$quote), field_counts(file$header, sample))
+  file$columns <- wanted_positions(file$header, header$line, source, wanted)
+  file$sample <- Filter(function(record) length(record$text) >= file$dialect$least_fields, sample)
+  read_cell_habits(file, source)
+}
+
+#' The next records of a file, which is left where it is
+#'
+#' @inheritParams read_dialect
+#' @param sep,quote Strings.
+#' @param most List of the most `records` and `bytes`.
+#' @param width Number of fields in the header, if that is known. Row names may add one.
+#' @noRd
+preview_records <- function(file, sep, quote, most, width = NULL) {
+  most_fields <- if (is.null(width)) .Machine$integer.max else width + 1
+  dialect <- list(sep = sep, quote = quote, least_fields = width %||% 0, width = most_fields, most_fields = most_fields)
+  .Call(C_preview_records, file$records, dialect, most)
+}
+
+#' The record that is the header, with the `sep` that splits it
+#'
+#' @inheritParams read_dialect
+#' @noRd
+find_header <- function(file, source, wanted) {
+  records <- unlist(recursive = FALSE, lapply(source$sep %||% c("\t", ";", "|", ",", " "), function(sep) {
+    lapply(preview_records(file, sep, source$quote, header_search), c, sep = sep)
+  }))
+  if (length(records) == 0L) abort_input("The file is empty. Leave it out.")
+  # A name that is only spelt otherwise counts, so that it is reported and does not lead to the wrong line.
+  names <- setdiff(wanted$names, ".")
+  named <- vapply(records, function(record) {
+    sum(names %in% record$text) + sum(loose_names(names) %in% loose_names(record$text))
+  }, 0)
+  if (max(named) == 0) abort_no_header(file, names, records)
+  records <- records[named == max(named)]
+  # Splitting at spaces makes a header of any title that mentions the variables, so it is the last resort.
+  by_spaces <- vapply(records, function(record) record$sep == " ", NA)
+  if (!all(by_spaces)) records <- records[!by_spaces]
+  # A title may name a variable too, but fills few fields. The header fills them all, except that of row names.
+  filled <- vapply(records, function(record) sum(nzchar(record$text)), 0)
+  records[[which.max(filled >= 2 & filled >= max(filled) / 2)]]
+}
+
+#' Names without the differences of case, punctuation and encoding that set a header apart from a formula
+#'
+#' @param names Character vector.
+#' @noRd
+loose_names <- function(names) {
+  tolower(gsub("[^A-Za-z0-9]+", ".", names, perl = TRUE, useBytes = TRUE))
+}
+
+#' Stop at a file in which no header was found
+#'
+#' @inheritParams read_dialect
+#' @param names Character vector: the model's variables.
+#' @param records List of the records that were searched.
+#' @noRd
+abort_no_header <- function(file, names, records) {
+  is_utf8 <- all(validUTF8(unlist(lapply(records, `[[`, "text"))))
+  abort_input(
+    "None of its first lines is a header that names ", enumerate(names, quote = "`"), ". ",
+    if (is_utf8) {
+      "Check the names, or give `sep`, `skip` or `encoding`."
+    } else {
+      "It is not text in UTF-8. Give its `encoding`, or undo its compression if that is not gzip, bzip2 or xz."
+    }
+  )
+}
+
+#' Does each record start with a row name that has no place in the header, as [write.table()] writes them?
+#'
+#' @param header Record from [find_header()].
+#' @param sample List of records.
+#' @noRd
+has_row_names <- function(header, sample) {
+  width <- length(header$text)
+  longer <- Filter(function(record) length(record$text) == width + 1L, sample)
+  field <- function(part, position) unlist(lapply(longer, function(record) record[[part]][[position]]))
+  # Row names are distinct, and write.table() quotes them if and only if it quotes the header.
+  if (length(longer) <= length(sample) / 2 || anyDuplicated(field("text", 1L)) > 0L ||
+    any(field("quoted", 1L) != header$quoted[[1L]])) {
+    return(FALSE)
+  }
+  # If the last field is always empty, it may instead follow a separator that ends each line.
+  if (!any(nzchar(field("text", width + 1L)) | field("quoted", width + 1L))) {
+    if (identical(field("text", 1L), as.character(seq_along(longer))) && header$quoted[[1L]] && nzchar(header$text[[1L]])) {
+      abort_input(
+        "Its rows have one field more than its header, which may be row names or follow a separator that ends ",
+        "each line. Add a name for that field to the header."
+      )
+    }
+    return(FALSE)
+  }
+  if (header$sep == "," && !header$quoted[[1L]]) {
+    warn(
+      "input", "The rows have one field more than the header, so the first is taken to hold row names. ",
+      "If a decimal comma is the cause, save the file with another separator."
+    )
+  }
+  TRUE
+}
+
+#' How many fields a record may have; see `Dialect` in src/csv/splitter.h
+#'
+#' @param names Character vector: the header's name for each field.
+#' @param sample List of records.
+#' @noRd
+field_counts <- function(names, sample) {
+  width <- length(names)
+  usual <- max(floor(stats::median(vapply(sample, function(record) length(record$text), 0))), width, na.rm = TRUE)
+  # An unquoted separator within a field also adds a field, and shifts the values that follow it. That leaves the
+  # extra field empty only if the last column is, so odd trailing separators are safe where that never happens.
+  last_is_filled <- all(vapply(sample, function(record) nzchar(record$text[width]), NA))
+  list(least_fields = max(which(nzchar(names))), width = width, most_fields = max(usual, width + last_is_filled))
+}
+
+#' The positions of the columns to read, named by the header
+#'
+#' @param names Character vector: the header's name for each field.
+#' @param line Number: the header's line.
+#' @inheritParams read_dialect
+#' @noRd
+wanted_positions <- function(names, line, source, wanted) {
+  used <- which(nzchar(names) & (wanted$dot | names %in% wanted$names))
+  lacking <- setdiff(c(wanted$uses$required, names(wanted$columns)), names)
+  alike <- names[match(loose_names(lacking), loose_names(names))]
+  if (!all(validUTF8(c(names[used], alike)))) {
+    abort_input("Its header is not in UTF-8. Give the file's `encoding`, such as \"latin1\".")
+  }
+  for (k in which(!is.na(alike))) {
+    abort_input(
+      "Line ", line, " has `", alike[[k]], "` where the model has `", lacking[[k]], "`. Names must be written ",
+      "alike, with the same case, punctuation and encoding."
+    )
+  }
+  twice <- anyDuplicated(names[used])
+  if (twice > 0L) abort_input("Line ", line, " names `", names[used][[twice]], "` twice. Rename one.")
+  unknown <- setdiff(names(source$classes), names)
+  if (length(unknown) > 0L) abort_input("`colClasses` names ", enumerate(unknown, quote = "`"), ", which it lacks.")
+  if (length(used) == 0L) abort_input("It has no column ", enumerate(wanted$names, quote = "`"), ". Check the names.")
+  with_names(used, names[used])
+}
+
+#' Note how a file writes its cells
+#'
+#' @param file Environment with a `sample`. It gains these:
+#'   * `quotes_everything`: flag. If not, quotes around a number mark it as text.
+#'   * `dec`: the decimal mark, or `NULL` if the sample shows neither or both.
+#'   * `prefers_point`: flag. Is 1.234 a fraction, even where `dec` is `NULL`?
+#'   * `as_text`: for each column to read, a first guess at whether the tokenizer should give it as text.
+#' @inheritParams read_dialect
+#' @noRd
+read_cell_habits <- function(file, source) {
+  file$na.strings <- enc2utf8(source$na.strings)
+  file$has_default_na <- source$has_default_na
+  file$dec_is_given <- !is.null(source$dec)
+  # Columns that the model does not use are evidence too, and a hundred of them are enough.
+  positions <- union(file$columns, seq_len(min(file$dialect$least_fields, 100L)))
+  by_column <- function(part) unlist(lapply(file$sample, function(record) record[[part]][positions]))
+  text <- matrix(as.character(by_column("text")), length(positions))
+  quoted <- as.logical(by_column("quoted"))
+  filled <- text != "" & !text %in% file$na.strings
+  file$quotes_everything <- all(quoted[filled])
+
+  numeric <- filled & !is_quoted_as_text(text, quoted, file)
+  with_point <- numeric & is_number(text, ".")
+  with_comma <- numeric & is_number(text, ",")
+  is_numeric_column <- rowSums(with_point | with_comma) >= nearly_all * rowSums(filled)
+  shows_point <- any((with_point & !with_comma)[is_numeric_column, ])
+  shows_comma <- any((with_comma & !with_point)[is_numeric_column, ])
+  file$dec <- source$dec %||% if (shows_point != shows_comma) (if (shows_point) "." else ",")
+  # Semicolons are the separator of countries that write a decimal comma.
+  file$prefers_point <- !shows_comma && file$dialect$sep != ";"
+  file$as_text <- with_names(!is_numeric_column[seq_along(file$columns)], names(file$columns))
+}
+
+#' Which cells are in quotes because the file's writer held them as text?
+#'
+#' Quotes say nothing if the file puts them around every cell, or if a cell needs them because it holds the separator.
+#'
+#' @param text Character vector.
+#' @param quoted Logical vector.
+#' @param file Environment from [read_dialect()].
+#' @noRd
+is_quoted_as_text <- function(text, quoted, file) {
+  quoted <- quoted & !file$quotes_everything
+  quoted[quoted] <- !grepl(file$dialect$sep, text[quoted], fixed = TRUE, useBytes = TRUE)
+  quoted
+}
