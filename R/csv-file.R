@@ -16,13 +16,17 @@ open_csv_file <- function(path, encoding) {
   # A relative name such as "stdin" would mean something else to file().
   path <- normalizePath(path)
   # gzfile() also reads bzip2, xz and uncompressed files.
-  probe <- gzfile(path, "rb")
+  probe <- with_input_errors(gzfile(path, "rb"), "It cannot be opened, or its compression is not gzip, bzip2 or xz")
   file$first_bytes <- tryCatch(read_or_stop(probe, 512L), finally = close(probe))
   refuse_other_formats(file$first_bytes)
 
   bom <- Filter(function(mark) starts_with_bytes(file$first_bytes, mark), byte_order_marks)
   if (length(bom) > 0L) encoding <- names(bom)[[1L]]
   if (isTRUE(toupper(encoding) %in% c("UTF-8", "UTF8", "UTF-8-BOM"))) encoding <- NULL
+  # In UTF-16, every other byte of a digit or a Latin letter is zero.
+  if (is.null(encoding) && sum(file$first_bytes == 0) > length(file$first_bytes) / 4) {
+    abort_input("It is not text in UTF-8. Give its `encoding`, such as \"UTF-16LE\", or save it as CSV.")
+  }
   if (!identical(file$first_bytes, readBin(path, raw(), 512L))) file$connection <- gzfile(path, "rb")
   on.exit(if (is.null(file$records)) close_csv_file(file))
   file$records <- .Call(C_open_records, list(

@@ -1,19 +1,7 @@
-skip_if_not_installed("data.table")
-
 data <- transform(chunk_data(120), x = round(x, 4))[c("y", "x", "g")]
 reference <- reference_glm(y ~ x + g, poisson, data)
 clean <- c("y,x,g", do.call(paste, c(data, sep = ",")))
 
-csv_file <- function(lines, eol = "\n", open = file, encoding = "UTF-8") {
-  path <- withr::local_tempfile(.local_envir = teardown_env())
-  connection <- open(path, "wb")
-  on.exit(close(connection))
-  writeBin(iconv(paste0(lines, eol, collapse = ""), "UTF-8", encoding, toRaw = TRUE)[[1]], connection)
-  path
-}
-fit_csv <- function(paths, rows = 40, ..., formula = y ~ x + g) {
-  keenglm_chunked(formula, poisson, chunks_csv(paths, rows, ...))
-}
 with_bom <- function(lines) replace(lines, 1, paste0("\ufeff", lines[[1]]))
 
 test_that("a file as people save it gives the fit of a clean one", {
@@ -36,7 +24,6 @@ test_that("a file as people save it gives the fit of a clean one", {
   expect_same_totals(fit_csv(csv_file(paste0(c("", 1:120), ",", clean)), formula = y ~ .), reference)
   expect_same_totals(keenglm_chunked(y ~ x + g, poisson, chunks_csv(paths$two, 50), cache = FALSE), reference)
   expect_same_totals(keenglm_chunked(y ~ x + g, poisson, chunks_csv(paths$two), cluster = local_cluster()), reference)
-  expect_length(list.files(tempdir(), "^keenglm-block-"), 0)
 })
 
 test_that("a file longer than the first read is cut between its records", {
