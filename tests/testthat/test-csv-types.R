@@ -128,10 +128,10 @@ test_that("numbers are read as R reads them", {
   x <- rnorm(2000) * 10^sample(-300:300, 2000, TRUE)
   text <- c(
     sprintf("%.17g", x), sprintf("%.14E", x), sprintf("%.25f", rnorm(2000)), sprintf("%.4f", rnorm(2000)), "+.5", "5.",
-    "1D+2", "1e0000"
+    "1e0000"
   )
-  expect_lt(max(abs(read_column(text) / as.double(text) - 1), na.rm = TRUE), 4e-15)
-  expect_identical(read_column(c("Inf", "-inf", "1e999", "1e-999", "0", "0.5")), c(Inf, -Inf, Inf, 0, 0, 0.5))
+  expect_lt(max(abs(read_column(text) / as.double(text) - 1)), 4e-15)
+  expect_identical(read_column(c("Inf", "-inf", "1e999", "1e-999", "0", "5D-1")), c(Inf, -Inf, Inf, 0, 0, 0.5))
   expect_identical(read_column(c("2147483647", "-2147483647")), c(1L, -1L) * .Machine$integer.max)
   skip_if_not_installed("bit64")
   for (ids in list(c("1", "-2147483648"), c("9007199254740993", NA, "123456789012345000", "9223372036854775807"))) {
