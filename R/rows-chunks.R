@@ -15,7 +15,8 @@ chunked_model <- function(spec, formula) {
   subset <- spec$call[["subset"]]
   names <- all.vars(as.expression(c(formula[[2L]], formula[[3L]], extras, subset)))
   list(
-    extras = extras, subset = subset, na_action = na_action, names = names, dot = "." %in% names, absorb = spec$absorb
+    extras = extras, subset = subset, na_action = na_action, names = names, dot = "." %in% names, absorb = spec$absorb,
+    uses = column_uses(formula, extras, subset)
   )
 }
 

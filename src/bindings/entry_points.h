@@ -58,8 +58,13 @@ SEXP mapped_column(SEXP mapping, SEXP type, SEXP place, SEXP attributes);
 void register_mapped_columns(DllInfo* library);
 
 // bind_records.cpp
-SEXP are_unquoted(SEXP places, SEXP bytes, SEXP marks);
-SEXP write_records(SEXP source, SEXP block, SEXP marks);
+SEXP open_records(SEXP description);
+SEXP close_records(SEXP reader);
+SEXP skip_to_line(SEXP reader, SEXP line);
+SEXP preview_records(SEXP reader, SEXP dialect, SEXP most);
+SEXP next_block(SEXP reader, SEXP dialect, SEXP most);
+SEXP block_record(SEXP reader, SEXP dialect, SEXP row);
+SEXP parse_block(SEXP reader, SEXP dialect, SEXP request, SEXP settings);
 
 // bind_copy.cpp
 SEXP copy_column(SEXP column);
