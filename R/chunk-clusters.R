@@ -1,7 +1,8 @@
-# Numbers clusters whose rows lie in several chunks. `cells` are the distinct combinations of the clusters'
-# variables: their `keys`, as text so that every chunk spells them alike, and their `sizes` in rows that take part.
+# Inference for rows in chunks. A cluster's rows may lie in several chunks, so the workers first report their `cells`:
+# the distinct combinations of the clusters' variables. Each cell has `keys`, as text so that every chunk spells them
+# alike, and a size, which counts its rows with information. The cells are then numbered as rows in memory are.
 
-#' A chunked fit with a covariance of the user's choice
+#' A chunked fit with a covariance of the user's choice, and with its singletons counted
 #'
 #' @param object Fit.
 #' @param choice List from [read_covariance_choice()], or `NULL`.
@@ -9,25 +10,43 @@
 #' @param job Job.
 #' @noRd
 add_chunked_inference <- function(object, choice, problem, job) {
-  if (is.null(choice)) {
-    return(object)
+  ask <- function(...) {
+    job$passes <- job$passes + 1L
+    without_nulls(ask_workers(job, ...))
   }
+  problem$reduce <- function(summarise, merge, ...) Reduce(merge, ask("step_reduce", summarise, merge, list(...)))
+  problem <- find_informative_rows(object, problem)
   groups <- NULL
   if (!is.null(choice$clusters)) {
     columns <- cluster_columns(choice$clusters)
-    cells <- Reduce(merge_cells, without_nulls(ask_workers(job, "step_find_cells", columns)))
-    groups <- group_rows(cells$keys, choice$clusters, cells$sizes)
+    cells <- Reduce(merge_cells, ask("step_find_cells", columns, problem$omitted))
+    groups <- group_rows(cells$keys, choice$clusters, cells$sizes, is_adjusted(choice))
     ask_workers(job, "step_learn_cells", list(columns = columns, keys = cells$keys, codes = groups$codes))
   }
-  object <- with_inference(object, choice, problem, groups)
+  object <- with_inference(object, choice, problem, groups, whole = TRUE)
   object$passes <- job$passes
   object
+}
+
+#' A summary of a worker's chunks, or `NULL` if it has no rows
+#'
+#' @param worker Worker.
+#' @inheritParams reduce_rows
+#' @param arguments List of further arguments for `summarise`.
+#' @noRd
+step_reduce <- function(worker, summarise, merge, arguments) {
+  total <- NULL
+  visit_problems(worker, function(problem, columns) {
+    part <- do.call(summarise, c(list(problem), arguments))
+    total <<- if (is.null(total)) part else merge(total, part)
+  })
+  total
 }
 
 #' The cells of a chunk, with each row's `cell`
 #'
 #' @param keys List with a vector for each variable.
-#' @param used Logical vector: the rows that take part.
+#' @param used Logical vector: the rows with information.
 #' @noRd
 chunk_cells <- function(keys, used = TRUE) {
   cells <- distinct_cells(keys, used)
@@ -43,7 +62,7 @@ chunk_cells <- function(keys, used = TRUE) {
 #' @param sizes Vector: the size of each original.
 #' @noRd
 distinct_cells <- function(keys, sizes) {
-  numbering <- number_combinations(lapply(keys, number_keys))
+  numbering <- number_combinations(lapply(keys, number_keys))$codes
   first <- which(!duplicated(numbering))
   cell <- replace(integer(max(numbering)), numbering[first], seq_along(first))[numbering]
   sizes <- sums_by(rep_len(as.double(sizes), length(cell)), cell, length(first))
@@ -62,26 +81,28 @@ merge_cells <- function(total, cells) {
 #'
 #' @param worker Worker.
 #' @param names Character names of the clusters' columns.
+#' @inheritParams count_levels
 #' @noRd
-step_find_cells <- function(worker, names) {
+step_find_cells <- function(worker, names, omitted) {
   total <- NULL
   visit_problems(worker, function(problem, columns) {
-    total <<- merge_cells(total, chunk_cells(columns[names], (problem$response$weights %||% 1) > 0))
+    sizes <- count_levels(problem, omitted)$sizes %||% 1L
+    total <<- merge_cells(total, chunk_cells(columns[names], sizes > 0L))
   })
   total[c("keys", "sizes")]
 }
 
-#' Learn the codes of every cell
+#' Learn the codes of every cell in each grouping
 #'
 #' @inheritParams step_find_cells
-#' @param cells List: the names of the `columns`, the cells' `keys`, and their `codes` in each division.
+#' @param cells List: the names of the `columns`, the cells' `keys`, and their `codes` in each grouping.
 #' @noRd
 step_learn_cells <- function(worker, cells) {
   worker$cells <- cells
   NULL
 }
 
-#' The codes of a chunk's rows in each division, once the worker knows them
+#' The codes of a chunk's rows in each grouping, once the worker knows them
 #'
 #' @inheritParams step_find_cells
 #' @param columns List from [storable_columns()].
@@ -92,7 +113,7 @@ chunk_cluster_codes <- function(worker, columns) {
     return(NULL)
   }
   own <- chunk_cells(columns[known$columns])
-  numbering <- number_combinations(lapply(Map(c, known$keys, own$keys), number_keys))
+  numbering <- number_combinations(lapply(Map(c, known$keys, own$keys), number_keys))$codes
   earlier <- seq_along(known$keys[[1L]])
   places <- match(numbering[-earlier], numbering[earlier])[own$cell]
   lapply(known$codes, `[`, places)

@@ -1,9 +1,12 @@
 # The covariance that standard errors come from. Unless it is the expected one, a fit holds it as `inference`:
-#   type, clusters  the choice: one of `covariance_types`, "clustered" with its formula, or "given"
-#   covariance      see covariance.R; it is that of the `solution`, but a given one is of the reported coefficients
-#   scale           its multiplier; absent where that is the dispersion
-#   counts          the number of clusters in each term
-#   notes           its warnings
+#   type        one of `covariance_types`, "clustered", "CR2", "CR3", or "given" for a user's matrix
+#   clusters    the one-sided formula of any clusters, and in `counts` how many each of its terms has
+#   nested      the labels of the absorbed terms that are nested in those
+#   covariance  an operator (see covariance.R) over all the solution's coefficients, or over just the reported ones
+#   scale       what it is multiplied by; absent where that is the dispersion
+#   rotated     under CR2 and CR3, what their degrees of freedom need; see covariance-adjusted.R
+#   checked     what tells which variances are not positive; see inference-variances.R
+#   notes       its warnings
 
 #' Robust, clustered and other standard errors
 #'
@@ -21,36 +24,64 @@
 #' | `"HC1"` | HC0 times the rows over the residual degrees of freedom |
 #' | `"HC2"`, `"HC3"` | HC0 with each row's term divided by one minus its leverage, or by the square of that |
 #' | `~ firm + year` | The sandwich for rows that are correlated within each of up to three terms |
+#' | `CR2 ~ firm`, `CR3 ~ firm` | The same for one term, corrected for few or unequal clusters |
 #'
 #' The sandwiches are those of `sandwich::vcovHC()` and `sandwich::vcovCL()` for a `glm` fit. They do not
 #' depend on the dispersion, and hold a negative binomial's theta fixed. Leverages and measures of
 #' influence always use the expected information.
 #'
-#' With `absorb`, the covariance is that of the slopes, so `predict()` has standard errors only under
-#' `"expected"`. HC2 and HC3 are refused where several large factors are absorbed.
+#' With `absorb`, clustered errors are also multiplied by (n - 1) / (n - K), as in fixest. K counts the
+#' coefficients, the constant, any slopes in brackets, and the levels of the absorbed terms that are not
+#' nested in the clusters. Clustered errors cannot measure the uncertainty of a nested term's effects, so
+#' `predict()` then refuses to give any. HC2 and HC3 are refused where several large factors are absorbed.
 #'
 #' @section Tests and intervals:
 #' Tests are z if the dispersion is fixed, and otherwise t. With clusters, t has one degree of freedom
 #' less than the smallest number of them. `confint()` gives Wald limits on the same terms. Likelihood
 #' ratios take no account of a sandwich, so [anova()], [drop1()] and [profile()] warn.
 #'
+#' Separated rows carry no information, and nor do singletons: rows that an absorbed term fits exactly,
+#' because their level has no others. They count in no dispersion, correction, number of clusters or test,
+#' so every standard error and p-value is that of the fit without them. Printed output gives their
+#' number. [nobs()] and [df.residual()] still include them.
+#'
 #' @section Clusters:
 #' Each distinct value of a variable is a cluster, whatever its type, and `~ state:year` clusters by
 #' the pairs. Variables are looked up in the data, and then where the formula was written. A missing
 #' value follows `na.action` in the fit, and is an error afterwards. Rows of weight 0 do not count.
+#' One cluster is an error, and fewer than ten give a warning.
 #'
-#' One cluster is an error, and fewer than ten give a warning. With several terms the matrix may have
-#' negative eigenvalues. They are then set to 0, with a warning. Past 1,000 coefficients only the
-#' variances are checked, and a negative one becomes `NaN`.
+#' A variance may fail to be positive: clustering by several terms subtracts one matrix from others, and a
+#' coefficient that rests on one cluster has a variance of 0. Its standard error is then `NA`, with a
+#' warning. No eigenvalue is altered, so the other errors are exact and `vcov()` shows the matrix as it is.
 #'
 #' The memory needed is a number for each cluster and each coefficient that its rows involve. Past
 #' 1,000 coefficients the fit keeps those of its largest factor, even when it is slim.
+#'
+#' @section Few clusters:
+#' With fewer than about 30 clusters, the usual test rejects too often. CR2 multiplies each cluster's
+#' working residuals by the inverse square root of I - H, where H is its block of the hat matrix, and CR3
+#' by the inverse. Each coefficient, function or prediction then has a t test on its own degrees of freedom,
+#' by Satterthwaite's approximation, whether or not the dispersion is fixed. These are the values of
+#' `clubSandwich::coef_test()` for the fit's last weighted regression. Joint tests use one less than the
+#' number of clusters.
+#'
+#' A cluster may have any number of rows. For the degrees of freedom the fit keeps, even when it is slim,
+#' a small matrix for each cluster. Where several large factors are absorbed, all absorbed terms must
+#' be nested in the clusters.
+#'
+#' @references
+#' Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard errors for linear regression with
+#' multi-stage samples. *Survey Methodology* 28, 169-181.
+#'
+#' Pustejovsky, J. E. and Tipton, E. (2018). Small-sample methods for cluster-robust variance estimation and
+#' hypothesis testing in fixed effects models. *Journal of Business & Economic Statistics* 36, 672-683.
 #'
 #' @examples
 #' fit <- keenglm(weight ~ Time + Diet, Gamma("log"), ChickWeight, vcov = ~Chick)
 #' summary(fit)
 #' confint(fit, "Time")
-#' confint(fit, "Time", vcov = "HC3")
+#' confint(fit, "Time", vcov = CR2 ~ Chick)
 #' sqrt(diag(vcov(fit, type = "expected")))
 #' @name keenglm_vcov
 NULL
@@ -68,16 +99,33 @@ read_covariance_choice <- function(vcov, name = "vcov") {
     return(NULL)
   }
   if (inherits(vcov, "formula")) {
-    cluster_terms(vcov, name)
-    return(list(type = "clustered", clusters = vcov))
+    return(read_cluster_choice(vcov, name))
   }
   if (!is_string(vcov) || !vcov %in% covariance_types) {
     abort_input(
       "`", name, "` must be one of ", toString(dQuote(covariance_types, FALSE)),
-      ", or a formula of variables to cluster by, such as ~ firm."
+      ", or a formula of variables to cluster by, such as ~ firm or CR2 ~ firm."
     )
   }
   list(type = as.vector(vcov))
+}
+
+#' The same for a formula, whose left side may name CR2 or CR3
+#'
+#' @param vcov Formula.
+#' @inheritParams read_covariance_choice
+#' @noRd
+read_cluster_choice <- function(vcov, name) {
+  choice <- list(type = if (length(vcov) == 3L) deparse1(vcov[[2L]]) else "clustered", clusters = vcov)
+  if (is_adjusted(choice)) choice$clusters <- vcov[-2L]
+  terms <- attr(cluster_terms(choice$clusters, name), "term.labels")
+  if (is_adjusted(choice) && length(terms) > 1L) {
+    abort_input(
+      choice$type, " is defined for one clustering term. Use ", choice$type, " ~ ", terms[[1L]], ", or ",
+      deparse1(choice$clusters), " without the correction."
+    )
+  }
+  choice
 }
 
 #' Stop at the arguments by which other packages ask for robust errors
@@ -126,7 +174,10 @@ with_vcov <- function(object, vcov, original = object, name = "vcov") {
     return(object)
   }
   object$inference <- NULL
-  if (!is.null(choice) && is.null(object$fitted.values)) {
+  if (is.null(choice)) {
+    return(object)
+  }
+  if (is.null(object$fitted.values)) {
     abort_input("Another covariance needs the rows, which this model does not hold. Give `vcov` when fitting.")
   }
   add_inference(object, choice)
@@ -169,75 +220,23 @@ check_same_clusters <- function(object) {
   if (is.null(own$clusters) || is.null(object$fitted.values)) {
     return(invisible())
   }
-  again <- fit_inference(suppressWarnings(renew_inference(object)))$covariance$variances
-  if (any(abs(again - own$covariance$variances) > 1e-6 * again + 1e-12 * finite_size(again), na.rm = TRUE)) {
-    abort_input("The clusters in `", deparse1(own$clusters), "` have changed since the fit. Fit again.")
+  # The last release altered the eigenvalues of some covariances, with a note, so those cannot be compared.
+  if (is.null(own$checked) && any(grepl("eigenvalues", own$notes, fixed = TRUE))) {
+    return(invisible())
+  }
+  again <- without_hidden(fit_inference(suppressWarnings(renew_inference(object)))$covariance, object)$variances
+  before <- without_hidden(own$covariance, object)$variances
+  if (any(abs(again - before) > 1e-6 * again + 1e-12 * finite_size(again), na.rm = TRUE)) {
+    abort_changed_clusters(own$clusters)
   }
 }
 
-#' The chosen covariance of a fit's reported coefficients, before its [covariance_scale()]
+#' Signal that the variables of a fit's clusters no longer hold what they held
 #'
-#' @inheritParams fit_inference
+#' @param clusters Formula.
 #' @noRd
-chosen_covariance <- function(object) {
-  inference <- fit_inference(object)
-  if (is.null(inference)) {
-    return(fit_covariance(object))
-  }
-  if (inference$type == "given") inference$covariance else reported_covariance(inference$covariance, object)
-}
-
-#' The same for a solution, which serves for whatever is estimable. It is of the centred coefficients
-#'
-#' @inheritParams fit_inference
-#' @noRd
-centred_covariance <- function(object) {
-  solution <- fit_solution(object)
-  covariance <- fit_inference(object)$covariance %||% solution_covariance(solution)
-  if (covariance_size(covariance) < length(solution$centre)) {
-    abort_input("This covariance is of the slopes alone, and not of the absorbed effects. Use vcov = \"expected\".")
-  }
-  if (!is.null(covariance$centre) || all(solution$centre == 0)) {
-    return(covariance)
-  }
-  count <- length(solution$centre)
-  centring <- replace_rows(unit_rows(seq_len(count), count), 1L, t(replace(solution$centre, 1L, 1)))
-  c(mapped_covariance(covariance, centring, solution$centre), list(centre = solution$centre))
-}
-
-#' What the chosen covariance is to be multiplied by
-#'
-#' @inheritParams fit_inference
-#' @param dispersion Anything: the user's, or `NULL`.
-#' @noRd
-covariance_scale <- function(object, dispersion = NULL) {
-  dispersion <- check_dispersion(dispersion)
-  fit_inference(object)$scale %||% dispersion %||% object$totals$dispersion
-}
-
-#' The degrees of freedom of a Wald statistic: `Inf` when the dispersion is known
-#'
-#' @inheritParams covariance_scale
-#' @noRd
-wald_df <- function(object, dispersion = NULL) {
-  if (!is.null(dispersion) || !object$totals$estimated) {
-    return(Inf)
-  }
-  counts <- fit_inference(object)$counts
-  if (object$df.residual <= 0) NaN else if (is.null(counts)) object$df.residual else min(counts) - 1
-}
-
-#' Wald limits for all of a fit's coefficients, as a matrix
-#'
-#' @inheritParams fit_inference
-#' @param level Number between 0 and 1.
-#' @noRd
-wald_limits <- function(object, level) {
-  # As in confint.default(), the model's own covariance goes with the normal quantile.
-  quantile <- wald_quantile(level, if (is.null(fit_inference(object))) Inf else wald_df(object))
-  errors <- sqrt(chosen_covariance(object)$variances * covariance_scale(object))
-  errors[which(is_infinite_coefficient(object))] <- NA
-  object$coefficients + outer(errors, c(-quantile, quantile))
+abort_changed_clusters <- function(clusters) {
+  abort_input("The clusters in `", deparse1(clusters), "` have changed since the fit. Fit again.")
 }
 
 #' Warn that likelihood ratios take no account of a robust covariance
@@ -246,7 +245,7 @@ wald_limits <- function(object, level) {
 #' @param action String: what gives the ratios, such as "anova()".
 #' @noRd
 warn_of_likelihood_test <- function(fits, action) {
-  is_robust <- function(fit) inherits(fit, "keenglm") && !is.null(fit_inference(fit)$scale)
+  is_robust <- function(fit) inherits(fit, "keenglm") && is_sandwich(fit)
   if (any(vapply(fits, is_robust, NA))) {
     warn(
       c("covariance", "input"), action, " rests on the likelihood, and ignores the robust covariance. ",
@@ -262,7 +261,7 @@ warn_of_likelihood_test <- function(fits, action) {
 covariance_remarks <- function(object) {
   inference <- fit_inference(object)
   if (is.null(inference)) {
-    return(NULL)
+    return(uninformative_remark(object))
   }
   counts <- inference$counts
   listed <- paste0(names(counts), " (", format_count(counts), " clusters)")
@@ -270,7 +269,13 @@ covariance_remarks <- function(object) {
     given = "from the covariance given as `vcov`",
     observed = "from the observed information",
     clustered = paste("clustered by", paste(listed, collapse = " and ")),
+    CR2 = ,
+    CR3 = paste0("clustered by ", listed, " and corrected by ", inference$type, ", with Satterthwaite's df"),
     paste0("robust (", inference$type, ")")
   )
-  c(paste0("Standard errors are ", source, "."), if (length(inference$notes) > 0L) paste("Warning:", inference$notes))
+  c(
+    paste0("Standard errors are ", source, "."), uninformative_remark(object),
+    # A note on very few clusters gives this advice itself.
+    if (!any(counts < 10)) adjusted_advice(object), if (length(inference$notes) > 0L) paste("Warning:", inference$notes)
+  )
 }

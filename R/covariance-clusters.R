@@ -1,5 +1,4 @@
-# From a formula of clusters to their `keys`, a vector for each variable, and from those to the codes that the
-# core reads.
+# From a formula of clusters to their `keys`: the value of each of its variables in each of a fit's rows.
 
 #' The terms of a formula of clusters, once it is checked
 #'
@@ -10,7 +9,10 @@ cluster_terms <- function(clusters, name = "vcov") {
   terms <- if (length(clusters) == 2L) quietly(stats::terms(clusters, keep.order = TRUE))
   counted <- length(attr(terms, "term.labels")) %in% 1:3
   if (!counted || length(c(idle_variables(terms), attr(terms, "offset"))) > 0L) {
-    abort_input("`", name, "` must be a one-sided formula of one to three terms to cluster by, such as ~ firm + year.")
+    abort_input(
+      "`", name, "` must be a formula of one to three terms to cluster by, such as ~ firm + year. Only CR2 or CR3 may ",
+      "stand on its left."
+    )
   }
   terms
 }
@@ -46,7 +48,7 @@ cluster_extras <- function(clusters, data = NULL, env = environment(clusters)) {
   }
   variables <- cluster_variables(clusters)
   own <- environment(clusters) %||% env
-  # What the place of the clusters' formula can supply comes before what that of the model's can.
+  # A variable is looked up in the data, then where the clusters' formula was written, and last where the model's was.
   if (!identical(own, env)) {
     sources <- if (is.list(data)) plain_sources(data, variables) else if (!identical(data, env)) data
     variables <- lapply(variables, function(code) {
@@ -77,7 +79,8 @@ cluster_keys <- function(object, clusters, rows) {
   variables <- cluster_variables(clusters)
   held <- names(rows %||% object[["model"]])
   columns <- ifelse(cluster_columns(clusters) %in% held, cluster_columns(clusters), names(variables))
-  # A name in the frame means the same here only if it came from the data, or from this very formula.
+  # The model frame's column of the same name will do only if it came from the data, or from this very formula.
+  # Otherwise the two formulas may have found different variables of that name.
   same <- identical(clusters, object$options$clusters) || all(all.vars(clusters) %in% names(object[["data"]]))
   if (is.null(object$terms)) {
     keys <- evaluate_keys(variables, NULL, environment(clusters), length(object$fitted.values))
@@ -123,72 +126,4 @@ check_key_lengths <- function(keys, count) {
   for (name in names(keys)[lengths(keys) != count]) {
     abort_input("`", name, "` has ", length(keys[[name]]), " values but there are ", count, " rows. Give one each.")
   }
-}
-
-#' Positive integers that are equal where some values are. The largest is at most their number, or that of the levels
-#'
-#' @param values Vector with no missing value.
-#' @noRd
-number_keys <- function(values) {
-  if (is.character(values)) values <- unsorted_factor(values)
-  if (is.factor(values)) as.integer(values) else number_values(as.vector(unclass(values)))$codes
-}
-
-#' The same for the combinations of some numberings
-#'
-#' @param numberings List of vectors from [number_keys()].
-#' @noRd
-number_combinations <- function(numberings) {
-  Reduce(x = numberings, function(left, right) {
-    width <- max(right)
-    cells <- as.double(width) * max(left)
-    if (cells > .Machine$integer.max) width <- as.double(width)
-    number_keys(if (cells < 2^53) (left - 1L) * width + right else paste(left, right))
-  })
-}
-
-#' Divide rows by each term of a formula of clusters, and by each intersection of terms
-#'
-#' @param keys List with a vector for each variable.
-#' @inheritParams cluster_terms
-#' @param sizes Vector: how many rows that take part each element stands for; `NULL` means 1.
-#' @return A list: the `counts` of clusters in each term; the number of `rows`; for each division, its `codes` as the
-#'   core reads them; and its entry in `groupings`, with the counts of `single` and `summed` clusters and its `share`.
-#' @noRd
-group_rows <- function(keys, clusters, sizes = NULL) {
-  membership <- attr(cluster_terms(clusters), "factors") > 0L
-  numberings <- lapply(unname(keys), number_keys)
-  terms <- seq_len(ncol(membership))
-  subsets <- do.call(c, lapply(terms, function(size) utils::combn(length(terms), size, simplify = FALSE)))
-  divisions <- lapply(subsets, function(subset) {
-    divide_rows(number_combinations(numberings[rowSums(membership[, subset, drop = FALSE]) > 0]), sizes)
-  })
-  counts <- numbers_of(divisions, "single") + numbers_of(divisions, "summed")
-  for (label in colnames(membership)[counts[terms] < 2]) {
-    abort_input("`", label, "` has only one cluster, so it gives no covariance. Cluster by a variable that varies.")
-  }
-  shares <- (-1)^(lengths(subsets) + 1) * counts / (counts - 1)
-  list(
-    counts = with_names(counts[terms], colnames(membership)), codes = lapply(divisions, `[[`, "codes"),
-    rows = if (is.null(sizes)) length(keys[[1L]]) else sum(sizes),
-    groupings = Map(function(division, multiplier) c(division[c("single", "summed")], multiplier = multiplier), divisions, shares)
-  )
-}
-
-#' One division of rows: the counts of `single` and `summed` clusters, and `codes` that are 0 but for the summed
-#'
-#' Clusters of one row need no sums, but a pass of their own. That pays only if they are the majority.
-#'
-#' @param numbering Vector from [number_keys()].
-#' @inheritParams group_rows
-#' @noRd
-divide_rows <- function(numbering, sizes) {
-  # Only whether a cluster has no row, one or more matters.
-  counted <- if (is.null(sizes)) numbering else c(numbering[sizes > 0], numbering[sizes > 1])
-  rows <- tabulate(counted, max(numbering))
-  used <- rows > 0L
-  shared <- rows > 1L
-  summed <- if (2 * sum(shared) < sum(used)) shared else used
-  codes <- if (all(summed)) numbering else (cumsum(summed) * summed)[numbering]
-  list(single = sum(used) - sum(summed), summed = sum(summed), codes = codes)
 }

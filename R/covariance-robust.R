@@ -1,40 +1,52 @@
-# Computes a fit's `inference`; see covariance-choice.R.
+# Computes a fit's `inference`, which covariance-choice.R describes.
 
-#' A fit in memory with a covariance of the user's choice
+#' A fit in memory with a covariance of the user's choice, and with its singletons counted
 #'
 #' @param object Fit with its rows.
 #' @param choice List from [read_covariance_choice()], or `NULL`.
 #' @param rows Its model frame or matrix, if that is known to be unchanged.
+#' @param problem The problem that it solved, or `NULL` to make that again.
+#' @param whole Flag: must the covariance cover the absorbed coefficients too, where that is affordable?
 #' @noRd
-add_inference <- function(object, choice, rows = NULL) {
-  if (is.null(choice)) {
-    return(object)
+add_inference <- function(object, choice, rows = NULL, problem = NULL, whole = FALSE) {
+  if (!needs_inference(object, choice)) {
+    return(with_inference(object, NULL, NULL))
   }
-  if (is.null(choice$clusters)) {
-    return(with_inference(object, choice, fit_problem(object, rows)))
-  }
-  found <- cluster_keys(object, choice$clusters, rows)
-  problem <- fit_problem(object, found$rows)
-  weights <- object$prior.weights
-  groups <- group_rows(found$keys, choice$clusters, if (min(weights) == 0) weights > 0)
+  found <- if (is.null(choice$clusters)) list(rows = rows) else cluster_keys(object, choice$clusters, rows)
+  problem <- find_informative_rows(object, problem %||% fit_problem(object, found$rows))
+  groups <- if (!is.null(choice$clusters)) group_rows(found$keys, choice$clusters, problem$sizes, is_adjusted(choice))
   problem$response$clusters <- groups$codes
-  with_inference(object, choice, problem, groups)
+  with_inference(object, choice, problem, groups, whole)
+}
+
+#' Must a fit's rows be read, for a choice of covariance or to count its singletons?
+#'
+#' @inheritParams add_inference
+#' @noRd
+needs_inference <- function(object, choice) {
+  !is.null(choice) || (!is.null(object$recipe$absorbed) && is.null(object$totals$singletons))
 }
 
 #' A fit with a covariance of the user's choice, wherever its rows are. Its warnings are raised
 #'
 #' @inheritParams add_inference
-#' @param problem List from [make_problem()]. Its rows have their clusters' codes.
+#' @param problem List from [find_informative_rows()]. Its rows have their clusters' codes.
 #' @param groups List from [group_rows()], or `NULL`.
 #' @noRd
-with_inference <- function(object, choice, problem, groups = NULL) {
-  found <- if (choice$type == "observed") {
-    list(covariance = observed_covariance(object, problem))
-  } else {
-    robust_covariance(object, choice$type, problem, groups)
+with_inference <- function(object, choice, problem, groups = NULL, whole = FALSE) {
+  # The directions have served their purpose, and there is one number in each for every coefficient.
+  if (!is.null(object$totals$separated)) object$totals$separated$directions <- NULL
+  if (!is.null(problem$singletons)) object$totals$singletons <- problem$singletons
+  if (is.null(choice)) {
+    return(object)
   }
-  object$inference <- c(list(type = choice$type, clusters = choice$clusters, counts = groups$counts), found)
-  for (note in found$notes) warn(c("covariance", "input"), note)
+  object$inference <- list(type = choice$type, clusters = choice$clusters, counts = groups$counts)
+  if (choice$type == "observed") {
+    object$inference$covariance <- observed_covariance(object, problem)
+    return(object)
+  }
+  object <- with_sandwich(object, problem, groups, whole)
+  for (note in object$inference$notes) warn(c("covariance", "input"), note)
   object
 }
 
@@ -52,154 +64,132 @@ fitted_coefficients <- function(object) {
 #' @inheritParams with_inference
 #' @noRd
 observed_covariance <- function(object, problem) {
-  firth <- isTRUE(object$options$firth)
-  if (firth && is_restricted(object)) {
-    abort_input("A bias-reduced fit under restrictions has no observed information. Use another `vcov`.")
-  }
   start <- if (!isTRUE(fit_solution(object)$diverges)) fitted_coefficients(object)
   problem$trace <- NULL
-  core <- run_core(problem, start, c("covariance", "observed"))
-  without_hidden(solution_covariance(core_solution(core)), object)
+  solution_covariance(core_solution(run_core(problem, start, c("covariance", "observed"))))
 }
 
-#' A sandwich: its `covariance`, `scale` and `notes`
+#' A fit with its sandwich, once its `inference` has the choice and the counts of clusters
+#'
+#' @inheritParams with_inference
+#' @noRd
+with_sandwich <- function(object, problem, groups, whole) {
+  type <- object$inference$type
+  problem$design <- centre_design(problem$design, fit_solution(object)$centre[reported_positions(object)])
+  nesting <- if (!is.null(groups)) absorbed_nesting(object, problem, length(groups$counts))
+  object$inference$nested <- nesting$nested
+  object$inference$scale <- small_sample_factor(object, type, nesting$counted_effects)
+  # No function of a nested term's effects has a clustered variance, so there the slopes' part is all that can be used.
+  whole <- whole && length(nesting$nested) == 0L
+  found <- if (is_adjusted(object$inference)) {
+    adjusted_covariance(object, problem, groups)
+  } else {
+    robust_covariance(object, type, problem, groups, whole)
+  }
+  object$inference$covariance <- found$covariance
+  object$inference$rotated <- found$rotated
+  object$inference$notes <- c(
+    few_clusters_note(groups$counts, is_adjusted(object$inference), !is.null(adjusted_advice(object))),
+    leverage_note(object, found$exact_rows)
+  )
+  is_whole <- covariance_size(found$covariance) > length(object$coefficients)
+  check_variances(object, function() robust_covariance(object, "HC0", problem, NULL, is_whole)$covariance)
+}
+
+#' The power of one minus the leverage by which a type of covariance divides each row's squared score
+#'
+#' @param type String.
+#' @noRd
+leverage_power <- function(type) {
+  match(type, c("HC2", "HC3"), 0L)
+}
+
+#' A sandwich before its scale: the `covariance`, and the number of `exact_rows` that have a leverage of 1
 #'
 #' @param type String: "HC0" to "HC3", or "clustered".
 #' @inheritParams with_inference
 #' @noRd
-robust_covariance <- function(object, type, problem, groups) {
-  joint <- fit_solution(object)
-  absorbed <- fit_report(object)$hidden > 0L
-  reported <- reported_positions(object)
-  leverage_power <- match(type, c("HC2", "HC3"), 0L)
-  if (leverage_power > 0L && isTRUE(joint$iterative)) {
-    abort_input(type, " needs leverages, each of which costs a solve with several large absorbed factors. Use HC1.")
-  }
-  # A few columns of the bread give the slopes' part, at a cost that does not grow with the levels.
-  by_columns <- absorbed && leverage_power == 0L
+robust_covariance <- function(object, type, problem, groups, whole) {
+  solution <- fit_solution(object)
+  iterative <- isTRUE(solution$iterative)
+  if (leverage_power(type) > 0L) check_offered(object, "leverage_vcov")
+  # The slopes' part needs only their columns of the bread, so its cost does not grow with the absorbed levels.
+  slopes_only <- fit_report(object)$hidden > 0L && leverage_power(type) == 0L && (iterative || !whole)
   request <- list(
-    coefficients = fitted_coefficients(object), leverage_power = leverage_power,
-    bread = if (by_columns) columns_as_root(joint, reported) else joint$covariance, groupings = groups$groupings,
-    rows = groups$rows %||% 0
+    coefficients = fitted_coefficients(object), leverage_power = leverage_power(type),
+    bread = if (slopes_only) columns_as_root(solution, reported_positions(object)) else solution$covariance,
+    groupings = groups$groupings, rows = groups$rows %||% 0
   )
-  problem$design <- centre_design(problem$design, joint$centre[reported])
-  core <- .Call(C_robust_covariance, problem, request, runtime_settings(object$options$control$threads))
-  if (anyNA(list(core$gram, core$covariance$core, core$covariance$sparse_partner$values), recursive = TRUE)) {
-    abort("numerical", "Some rows have no finite score, so there is no robust covariance. Try another link.")
-  }
-  covariance <- if (!absorbed) {
-    with_variances(core$covariance, joint$centre)
-  } else if (by_columns) {
+  core <- .Call(C_robust_covariance, problem, request, fit_settings(object))
+  check_finite_scores(list(core$gram, core$covariance$core, core$covariance$sparse_partner$values))
+  covariance <- if (slopes_only) {
+    # Infinite coefficients keep their huge placeholder variances, as they do in the whole sandwich.
     infinite <- !solution_infinite(object) %in% 0
-    stand_ins <- if (any(infinite)) model_variances(object) * infinite else 0
-    dense_covariance((core$gram + t(core$gram)) / 2 + diag(stand_ins, length(reported)))
+    placeholders <- if (any(infinite)) without_hidden(solution_covariance(solution), object)$variances * infinite else 0
+    dense_covariance((core$gram + t(core$gram)) / 2 + diag(placeholders, length(infinite)))
   } else {
-    dense_covariance(covariance_matrix(mapped_covariance(core$covariance, unit_rows(reported, length(joint$centre)))))
+    c(with_variances(core$covariance, solution$centre), list(centre = solution$centre))
   }
-  covariance$centre <- reported_solution(object)$centre
-  found <- list(covariance = covariance)
-  if (length(groups$counts) > 1L) found <- semidefinite_covariance(covariance, object)
-  # With no residual degrees of freedom every score is 0, and says nothing.
-  found$scale <- if (object$df.residual <= 0) NaN else if (type == "HC1") object$totals$rows / object$df.residual else 1
-  found$notes <- c(few_clusters_note(groups$counts), leverage_note(core$exact_rows, type), found$notes)
-  found
+  list(covariance = covariance, exact_rows = core$exact_rows)
 }
 
-#' A covariance that is nothing but a `root`, made of some columns of another
+#' Stop if what was computed from the rows' scores has missing values
 #'
-#' @param joint The `solution` field of a fit.
+#' @param values List of numeric vectors.
+#' @noRd
+check_finite_scores <- function(values) {
+  if (anyNA(values, recursive = TRUE)) {
+    abort("numerical", "Some rows have no finite score, so there is no robust covariance. Try another link.")
+  }
+}
+
+#' Some columns of the inverse information, as the `root` of a covariance that has no other part
+#'
+#' @param solution The `solution` field of a fit.
 #' @param columns Integer positions.
 #' @noRd
-columns_as_root <- function(joint, columns) {
-  count <- length(joint$centre)
-  dense_covariance(diag(0), .Call(C_covariance_times, joint$covariance, unit_rows(columns, count)), numeric(count))
+columns_as_root <- function(solution, columns) {
+  count <- length(solution$centre)
+  dense_covariance(diag(0), .Call(C_covariance_times, solution$covariance, unit_rows(columns, count)), numeric(count))
 }
 
 #' The warning for very few clusters, or `NULL`
 #'
 #' @param counts Named numeric vector: the clusters in each term.
+#' @param adjusted Flag: is the covariance CR2 or CR3, which allow for few clusters?
+#' @param could_adjust Flag: could it be?
 #' @noRd
-few_clusters_note <- function(counts) {
-  # With fewer, tests reject far too often even when the clusters are of one size.
-  few <- counts[counts < 10]
-  if (length(few) > 0L) {
-    paste0(
-      "There are only ", paste0(few, " clusters of `", names(few), "`", collapse = " and "), ". The errors were ",
-      "computed as asked, but with so few they tend to be too small. Cluster more finely, or use a bootstrap."
-    )
+few_clusters_note <- function(counts, adjusted = FALSE, could_adjust = FALSE) {
+  # With fewer than ten, the usual test rejects far too often even when the clusters are of one size.
+  few <- counts[counts < if (adjusted) 2 else 10]
+  if (length(few) == 0L) {
+    return(NULL)
   }
+  listed <- paste0(few, " clusters of `", names(few), "`", collapse = " and ")
+  if (any(few < 2)) {
+    return(paste0(
+      "Fewer than two clusters of ", enumerate(names(few)[few < 2], quote = "`"), " have rows with information, so ",
+      "there are no standard errors. Cluster more finely."
+    ))
+  }
+  paste0(
+    "There are only ", listed, ". The errors were computed as asked, but with so few they tend to be too small. ",
+    if (could_adjust) paste0("Use vcov = CR2 ~ ", names(few), ".") else "Cluster more finely, or use a bootstrap."
+  )
 }
 
-#' The warning for rows with a leverage of 1, or `NULL`
+#' The warning for rows with a leverage of 1 that are not singletons, or `NULL`
 #'
-#' @param count Number of them.
-#' @inheritParams robust_covariance
+#' @param object Fit with its `inference`.
+#' @param exact_rows Number of all rows with a leverage of 1, or `NULL`.
 #' @noRd
-leverage_note <- function(count, type) {
+leverage_note <- function(object, exact_rows) {
+  count <- sum(exact_rows) - sum(object$totals$singletons)
   if (count > 0) {
     paste0(
-      format_count(count), if (count == 1) " row has" else " rows have", " a leverage of 1, where the term of ", type,
-      " is 0 / 0. It was taken as 0, so the errors of coefficients that rest on such rows are too small. ",
-      "See hatvalues(), and merge levels that have one row."
+      format_count(count), if (count == 1) " row has" else " rows have", " a leverage of 1, where the term of ",
+      fit_inference(object)$type, " is 0 / 0. It was taken as 0, so the errors of coefficients that rest on such rows ",
+      "are too small. See hatvalues(), and merge levels that have one row."
     )
   }
-}
-
-#' A covariance from clustering several ways, without its negative eigenvalues: the `covariance`, and any `notes`
-#'
-#' This is the repair of Cameron, Gelbach and Miller (2011).
-#'
-#' @param covariance Covariance of a solution.
-#' @param object Fit.
-#' @noRd
-semidefinite_covariance <- function(covariance, object) {
-  infinite <- solution_infinite(object)
-  free <- which(model_variances(object) > 0 & infinite %in% 0)
-  fault <- "Clustering several ways gave a covariance that is not positive semi-definite. "
-  remedy <- " Cluster by fewer terms to avoid this."
-  if (length(free) > widest_stored_covariance) {
-    negative <- free[covariance$variances[free] == 0]
-    covariance$variances[negative] <- NaN
-    done <- paste0("The negative variances of ", enumerate(object$recipe$names[negative]), " were set to NaN.")
-    return(list(covariance = covariance, notes = if (length(negative) > 0L) paste0(fault, done, remedy)))
-  }
-  lacking <- negative_root(covariance_matrix(covariance, free), sqrt(model_variances(object)[free]))
-  if (is.null(lacking)) {
-    return(list(covariance = covariance))
-  }
-  root <- matrix(0, length(covariance$variances), ncol(lacking))
-  root[free, ] <- lacking
-  root[1L, ] <- root[1L, ] + drop(covariance$centre %*% root)
-  covariance$root <- cbind(covariance$root, root)
-  if (!is.null(covariance$root_partner)) covariance$root_partner <- cbind(covariance$root_partner, root)
-  done <- "Its negative eigenvalues were set to 0."
-  list(covariance = with_variances(covariance), notes = paste0(fault, done, remedy))
-}
-
-#' A root of what a symmetric matrix lacks to be positive semi-definite; `NULL` if that is only rounding
-#'
-#' @param matrix Symmetric matrix.
-#' @param units Positive numeric vector: the scale of each row and column.
-#' @noRd
-negative_root <- function(matrix, units) {
-  if (length(units) == 0L) {
-    return(NULL)
-  }
-  scaled <- eigen(matrix / tcrossprod(units), TRUE, only.values = TRUE)$values
-  if (min(scaled) >= -1e-8 * max(abs(scaled))) {
-    return(NULL)
-  }
-  # The usual repair is in the coefficients' own units. Past this range it would lose the small variances.
-  if (max(units) < 1e6 * min(units)) units <- rep_len(1, length(units))
-  parts <- eigen(matrix / tcrossprod(units), TRUE)
-  negative <- parts$values < 0
-  units * t(t(parts$vectors[, negative, drop = FALSE]) * sqrt(-parts$values[negative]))
-}
-
-#' The variances of a fit's reported coefficients under the expected information, before any move
-#'
-#' @param object Fit.
-#' @noRd
-model_variances <- function(object) {
-  without_hidden(solution_covariance(fit_solution(object)), object)$variances
 }

@@ -14,7 +14,8 @@
 #' @inheritParams summary.keenglm
 #' @return A data frame with a row for each function: `estimable`, `estimate`, `std.error`,
 #'   `statistic`, `p.value`, `conf.low` and `conf.high`. The numbers are `NA` where it is not
-#'   estimable. The statistic is t if the dispersion is estimated, and otherwise z.
+#'   estimable. The statistic is t if the dispersion is estimated, and otherwise z. Under CR2 and CR3
+#'   it is always t, and a last column `df` has each function's degrees of freedom.
 #' @seealso [constrain()], [null_space()].
 #' @examples
 #' fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks, coding = "full")
@@ -32,23 +33,35 @@ estimable.default <- function(object, functions, level = 0.95, ..., vcov = NULL)
   fit <- with_vcov(as_keenglm(object), vcov, object)
   read <- read_functions(functions, fit$recipe$names, "input")
   functions <- read$matrix
-  df <- wald_df(fit)
-  quantile <- wald_quantile(level, df)
   verdict <- unname(rowSums(null_products(functions, fit) != 0) == 0)
-  estimate <- as.vector(functions %*% fit_coefficients(fit)) + read$constant
-  covariance <- without_hidden(fit_inference(fit)$covariance %||% solution_covariance(fit$solution), fit)
-  variance <- covariance_scale(fit) * function_variances(covariance, functions)
-  se <- sqrt(pmax(unname(variance), 0))
-  estimate[!verdict] <- NA
-  infinite <- solution_infinite(fit)
-  se[!verdict | rowSums(functions[, is.na(infinite) | infinite != 0, drop = FALSE] != 0) > 0] <- NA
+  estimate <- replace(as.vector(functions %*% fit_coefficients(fit)) + read$constant, !verdict, NA)
+  is_finite <- rowSums(functions[, !solution_infinite(fit) %in% 0, drop = FALSE] != 0) == 0
+  tested <- which(verdict & is_finite)
+  se <- rep_len(NA_real_, nrow(functions))
+  se[tested] <- sqrt(reported_variances(fit, functions[tested, , drop = FALSE]))
+  df <- function_df(fit, functions)
+  quantile <- wald_quantile(level, df)
   statistic <- estimate / replace(se, which(se == 0), NA)
-  data.frame(
+  table <- data.frame(
     estimable = verdict, estimate = estimate, std.error = se, statistic = statistic,
     p.value = 2 * stats::pt(-abs(statistic), df), conf.low = estimate - quantile * se,
     conf.high = estimate + quantile * se,
     row.names = if (!is.null(rownames(functions))) make.unique(paste(rownames(functions)))
   )
+  if (has_satterthwaite_df(fit)) table$df <- replace(df, is.na(se), NA)
+  table
+}
+
+#' The variances of functions of a fit's reported coefficients, under its chosen covariance
+#'
+#' @param object Fit.
+#' @param functions Matrix with a row for each function.
+#' @noRd
+reported_variances <- function(object, functions) {
+  rows <- whole_functions(object, functions)
+  variances_under <- function(covariance) stored_variances(object, covariance, rows)
+  floors <- variance_floors(object, variances_under)
+  positive_variances(variances_under(stored_covariance(object)), rownames(functions), floors) * covariance_scale(object)
 }
 
 #' A matrix product in which what cancels to within rounding is exactly 0

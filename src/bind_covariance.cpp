@@ -25,6 +25,10 @@ const int* to_integers(SEXP x, Index count) {
   return INTEGER_RO(x);
 }
 
+RowSizes to_row_sizes(SEXP sizes, Index rows) {
+  return {sizes == R_NilValue ? nullptr : to_integers(sizes, rows)};
+}
+
 }  // namespace
 
 SEXP covariance_of(SEXP covariance, SEXP functions) {
@@ -95,20 +99,27 @@ SEXP design_rows(SEXP design, SEXP settings) {
 // of the rows, now 0 in any flagged level, and their totals over the `levels` of each factor.
 SEXP count_levels(SEXP factors, SEXP flags, SEXP sizes) {
   return guarded([&] {
-    const Index rows = Rf_xlength(sizes);
     const Index count = Rf_xlength(factors);
     require(Rf_xlength(flags) == count, "the levels are miscounted");
-    const Rcpp::RObject left = allocate(INTSXP, rows);
-    std::copy_n(to_integers(sizes, rows), rows, INTEGER(left));
+    const Index rows = count == 0 ? 0 : Rf_xlength(VECTOR_ELT(factors, 0));
+    Rcpp::RObject left = sizes;
     std::vector<LevelCodes> read;
     for (Index k = 0; k < count; ++k) {
       const Index levels = Rf_xlength(VECTOR_ELT(flags, k));
+      const int* flagged = to_integers(VECTOR_ELT(flags, k), levels);
       read.push_back({to_integers(VECTOR_ELT(factors, k), rows), levels});
-      clear_flagged_levels(read[k], to_integers(VECTOR_ELT(flags, k), levels), rows, INTEGER(left));
+      if (std::count(flagged, flagged + levels, 0) == levels) continue;
+      if (static_cast<SEXP>(left) == sizes) {
+        const RowSizes given = to_row_sizes(sizes, rows);
+        left = allocate(INTSXP, rows);
+        int* copy = INTEGER(left);
+        for (Index i = 0; i < rows; ++i) copy[i] = given[i];
+      }
+      clear_flagged_levels(read[k], flagged, rows, INTEGER(left));
     }
     const Rcpp::RObject totals = allocate(VECSXP, count);
     for (Index k = 0; k < count; ++k)
-      SET_VECTOR_ELT(totals, k, to_r(level_sizes(read[k], rows, INTEGER(left))));
+      SET_VECTOR_ELT(totals, k, to_r(level_sizes(read[k], rows, to_row_sizes(left, rows))));
     return NamedList().add("sizes", left).add("levels", totals).done();
   });
 }
@@ -116,9 +127,9 @@ SEXP count_levels(SEXP factors, SEXP flags, SEXP sizes) {
 // See group_of_levels(). The result is NULL if the factor is not nested in the groups.
 SEXP level_groups(SEXP factor, SEXP levels, SEXP groups, SEXP sizes) {
   return guarded([&] {
-    const Index rows = Rf_xlength(sizes);
+    const Index rows = Rf_xlength(factor);
     const auto found = group_of_levels({to_integers(factor, rows), Rf_asInteger(levels)},
-                                       to_integers(groups, rows), rows, to_integers(sizes, rows));
+                                       to_integers(groups, rows), rows, to_row_sizes(sizes, rows));
     return found ? to_r(*found) : Rcpp::RObject();
   });
 }

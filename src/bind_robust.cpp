@@ -39,6 +39,19 @@ Linearisation at_estimate(AnyRows& rows, SEXP request, bool for_leverages) {
   return at;
 }
 
+// The list that R/covariance-adjusted.R describes.
+Rcpp::RObject describe(const RotatedRows& rows, const Features& features) {
+  return NamedList()
+      .add("features", rows.features)
+      .add("leverages", rows.leverages)
+      .add("residuals", rows.residuals)
+      .add("starts", rows.starts)
+      .add("power", rows.power)
+      .add("map", features.map)
+      .add("core", features.metric.core)
+      .done();
+}
+
 RotatedRows to_rotated_rows(SEXP rotated) {
   RotatedRows rows;
   rows.features = to_sparse(field(rotated, "features"));
@@ -78,6 +91,36 @@ SEXP robust_covariance(SEXP problem, SEXP request, SEXP settings) {
         .add("covariance", describe(covariance))
         .add("gram", sandwich.gram())
         .add("exact_rows", exact_rows)
+        .done();
+  });
+}
+
+// CR2 or CR3: the `covariance` and the `rotated` rows. If some cluster would need a matrix whose
+// side is above the request's `most_rows`, the result has only that side, as `needed`.
+SEXP adjusted_clusters(SEXP problem, SEXP request, SEXP settings) {
+  return guarded([&] {
+    AnyRows rows(problem, settings);
+    const Shape& shape = rows.shard.shape();
+    Covariance bread = to_bread(request, shape);
+    const SparseRows stand_ins = bread.take_stand_ins();
+    const Vector marks = to_vector(field(request, "nested"), shape.columns);
+    const Flags nested(marks.data(), marks.data() + marks.size());
+    const Features features = features_of(std::move(bread), nested, rows.runtime);
+    const ClusterRows found = rows.source().ask(
+        ClusterRowsRequest{at_estimate(rows, request, true),
+                           static_cast<Index>(number(request, "clusters")), features.map});
+    double needed = 0;
+    for (const RowsOfCluster& cluster : found.clusters)
+      needed = std::max(needed, static_cast<double>(decomposed_size(cluster)));
+    if (needed > number(request, "most_rows")) return NamedList().add("needed", needed).done();
+
+    const RotatedRows rotated =
+        rotate_clusters(found, features.metric, number(request, "power"), rows.runtime);
+    Covariance covariance = adjusted_covariance(rotated, features, rows.runtime);
+    covariance.add_stand_ins(stand_ins);
+    return NamedList()
+        .add("covariance", describe(covariance))
+        .add("rotated", describe(rotated, features))
         .done();
   });
 }

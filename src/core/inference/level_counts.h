@@ -2,9 +2,7 @@
 #ifndef KEENGLM_CORE_INFERENCE_LEVEL_COUNTS_H
 #define KEENGLM_CORE_INFERENCE_LEVEL_COUNTS_H
 
-#include <algorithm>
 #include <optional>
-#include <vector>
 
 #include "core/base/types.h"
 
@@ -20,28 +18,36 @@ struct LevelCodes {
   }
 };
 
+// How many observations each row counts as. Without any values, each counts as one.
+struct RowSizes {
+  const int* values;
+
+  int operator[](Index row) const { return values == nullptr ? 1 : values[row]; }
+};
+
 // Sets the size of each row in a flagged level to 0.
 inline void clear_flagged_levels(const LevelCodes& factor, const int* flagged, Index rows,
                                  int* sizes) {
-  if (std::none_of(flagged, flagged + factor.levels, [](int flag) { return flag != 0; })) return;
   for (Index i = 0; i < rows; ++i) {
     if (factor.level(i) == none || flagged[factor.level(i)] != 0) sizes[i] = 0;
   }
 }
 
-inline Vector level_sizes(const LevelCodes& factor, Index rows, const int* sizes) {
-  std::vector<Index> totals(factor.levels);
+inline Vector level_sizes(const LevelCodes& factor, Index rows, RowSizes sizes) {
+  // Integers add faster than doubles where neighbouring rows share their level.
+  Eigen::Matrix<Index, Eigen::Dynamic, 1> totals(factor.levels);
+  totals.setZero();
   for (Index i = 0; i < rows; ++i) {
     if (factor.level(i) != none) totals[factor.level(i)] += sizes[i];
   }
-  return Eigen::Map<const Eigen::Matrix<Index, -1, 1>>(totals.data(), factor.levels).cast<double>();
+  return totals.cast<double>();
 }
 
 // The group that holds each level's rows, or nothing if some level has rows in two groups. Rows of
 // size 0 are passed over, and a level with no others gets 0. A row whose group is 0 is alone in its
 // group, and its level gets -1.
 inline std::optional<Vector> group_of_levels(const LevelCodes& factor, const int* groups,
-                                             Index rows, const int* sizes) {
+                                             Index rows, RowSizes sizes) {
   Vector found = Vector::Zero(factor.levels);
   for (Index i = 0; i < rows; ++i) {
     if (sizes[i] == 0 || factor.level(i) == none) continue;

@@ -1,0 +1,83 @@
+# CR2 and CR3, which adjust each cluster's residuals for its leverage. For Satterthwaite's degrees of freedom, a fit's
+# `inference` keeps the clusters' `rotated` rows (see src/core/inference/cluster_leverage.h):
+#   features, leverages, residuals  of each of those rows; `starts` has each cluster's first
+#   map, core, centre               what turns a function of the coefficients into one of the features
+#   power                           of one minus the leverage, by which a residual is divided
+
+adjusted_powers <- c(CR2 = 0.5, CR3 = 1)
+
+# Each cluster needs the eigenvalues of a matrix whose side is its number of rows or of columns, whichever is less.
+# At this side that takes some seconds, and the time grows with the cube.
+most_cluster_side <- 2000L
+
+#' Is a choice of covariance CR2 or CR3?
+#'
+#' @param choice List with its `type`, or `NULL`.
+#' @noRd
+is_adjusted <- function(choice) {
+  any(choice$type == names(adjusted_powers))
+}
+
+#' The `covariance` and `rotated` rows of CR2 or CR3
+#'
+#' @param object Fit whose `inference` has its `type`, `clusters` and `nested` terms.
+#' @inheritParams with_inference
+#' @noRd
+adjusted_covariance <- function(object, problem, groups) {
+  solution <- fit_solution(object)
+  inference <- object$inference
+  instead <- paste0("vcov = ", deparse1(inference$clusters))
+  crossing <- terms_without_leverages(object)
+  if (length(crossing) > 0L) {
+    abort_input(
+      inference$type, " needs leverages. With several large absorbed factors each costs a solve, unless all absorbed ",
+      "terms are nested in the clusters, which does not hold for ", enumerate(crossing, quote = "`"), ". Use ", instead,
+      ", or move a term with few levels to the formula."
+    )
+  }
+  nested <- unlist(lapply(absorbed_factors(object)[inference$nested], `[[`, "columns"))
+  request <- list(
+    coefficients = fitted_coefficients(object), bread = solution$covariance,
+    nested = replace(numeric(length(solution$centre)), nested, 1), clusters = groups$groupings[[1L]]$summed,
+    power = adjusted_powers[[inference$type]], most_rows = most_cluster_side
+  )
+  core <- .Call(C_adjusted_clusters, problem, request, fit_settings(object))
+  if (!is.null(core$needed)) {
+    abort_input(
+      inference$type, " would decompose a matrix of side ", format_count(core$needed), " for one cluster, and the ",
+      "limit is ", format_count(most_cluster_side), ". Use ", instead, ", or absorb any large factor that is nested ",
+      "in the clusters."
+    )
+  }
+  check_finite_scores(core$rotated[c("leverages", "residuals")])
+  centred <- list(centre = solution$centre)
+  list(covariance = c(with_variances(core$covariance, solution$centre), centred), rotated = c(core$rotated, centred))
+}
+
+#' The absorbed terms that keep a clustered fit from having its clusters' leverages
+#'
+#' A term that is nested in the clusters drops out of CR2 and CR3, so it does not matter how it was solved.
+#'
+#' @inheritParams adjusted_covariance
+#' @noRd
+terms_without_leverages <- function(object) {
+  if (isTRUE(fit_solution(object)$iterative)) setdiff(names(object$options$absorb), fit_inference(object)$nested)
+}
+
+#' A sentence that points to CR2, if a fit has few clusters and CR2 would work; otherwise `NULL`
+#'
+#' @inheritParams adjusted_covariance
+#' @noRd
+adjusted_advice <- function(object) {
+  inference <- fit_inference(object)
+  # Below this many clusters, the usual clustered test rejects clearly too many true nulls.
+  if (inference$type != "clustered" || length(inference$counts) != 1L || !inference$counts %in% 2:29) {
+    return(NULL)
+  }
+  nested_columns <- lengths(lapply(absorbed_factors(object)[inference$nested], `[[`, "columns"))
+  iterative <- isTRUE(fit_solution(object)$iterative)
+  side <- if (iterative) length(object$coefficients) else object$rank - max(nested_columns, 0)
+  if (length(terms_without_leverages(object)) == 0L && side < most_cluster_side) {
+    paste0("With fewer than 30 clusters, tests are more accurate with vcov = CR2 ~ ", names(inference$counts), ".")
+  }
+}
