@@ -20,7 +20,7 @@ sandwich_vcov <- function(reference, choice, data) {
   if (is.character(choice)) {
     return(sandwich::vcovHC(reference, choice))
   }
-  sandwich::vcovCL(reference, cluster = data[all.vars(choice)], fix = TRUE)
+  sandwich::vcovCL(reference, cluster = data[all.vars(choice)])
 }
 
 # A covariance from its definition, with the rows' influences on the coefficients formed first.
@@ -38,12 +38,13 @@ literal_vcov <- function(x, fit, choice, data) {
 
 # Equality of covariances, each entry on the scale of its own standard errors.
 expect_same_vcov <- function(actual, expected, tolerance = 1e-6) {
-  units <- tcrossprod(sqrt(diag(expected)))
+  units <- tcrossprod(sqrt(abs(diag(expected))))
   testthat::expect_lt(max(abs(actual - expected) / units), tolerance)
 }
 
-without_repair_warning <- function(code) {
+# Clustering several ways warns if its matrix is indefinite.
+allowing_indefinite <- function(code) {
   withCallingHandlers(code, keenglm_warning_covariance = function(warning) {
-    if (grepl("semi-definite", conditionMessage(warning))) invokeRestart("muffleWarning")
+    if (grepl("not positive", conditionMessage(warning))) invokeRestart("muffleWarning")
   })
 }

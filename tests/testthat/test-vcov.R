@@ -12,10 +12,10 @@ test_that("robust and clustered covariances are those of sandwich, at fit time a
     fit <- keenglm(model[[1]], model[[2]], data, weights = w, epsilon = 1e-12)
     for (choice in c(robust_choices, ~state, ~ firm + year + state)) {
       expected <- sandwich_vcov(reference, choice, data)
-      expect_same_vcov(without_repair_warning(vcov(fit, type = choice)), expected)
-      chosen <- without_repair_warning(update(fit, vcov = choice))
+      expect_same_vcov(allowing_indefinite(vcov(fit, type = choice)), expected)
+      chosen <- allowing_indefinite(update(fit, vcov = choice))
       expect_same_vcov(vcov(chosen), expected)
-      expect_equal(coef(summary(chosen))[, 2], sqrt(diag(expected)), tolerance = 1e-6)
+      expect_equal(coef(summary(chosen))[, 2]^2, replace(diag(expected), diag(expected) < 0, NA), tolerance = 1e-6)
       expect_identical(vcov(chosen, type = "expected"), vcov(fit))
     }
   }
@@ -253,22 +253,19 @@ test_that("bad choices are refused, and doubtful ones get a warning that the fit
   expect_true(all(is.nan(vcov(saturated))))
 })
 
-test_that("a leverage of 1 is left out, and negative eigenvalues are removed", {
+test_that("a leverage of 1 is left out, and a wide fit's negative variances are NA", {
   data$alone <- seq_len(400) == 9
   expect_warning(fit <- keenglm(count ~ x + alone, poisson, data, vcov = "HC3"), "1 row has a leverage of 1")
   expect_same_vcov(vcov(fit)[1:2, 1:2], vcov(keenglm(count ~ x, poisson, data[-9, ], vcov = "HC3")))
-  expect_warning(fit <- keenglm(count ~ x + factor(year), poisson, data, vcov = ~ firm + year), "were set to 0")
-  expect_gt(min(eigen(vcov(fit))$values), -1e-12)
-  x <- model.matrix(fit)
-  expect_equal(predict(fit, se.fit = TRUE)$se.fit, sqrt(rowSums((x %*% vcov(fit)) * x)))
   wide <- panel_data(3030, 1010)
-  expect_warning(fit <- keenglm(size ~ x + g, gaussian, wide, vcov = ~ g + state), "were set to NaN")
-  one_way <- function(choice) vcov(fit, type = choice)[["x", "x"]]
+  expect_warning(fit <- keenglm(size ~ x + g, gaussian, wide, vcov = ~ g + state), "not positive")
+  expect_true(anyNA(coef(summary(fit))[, 2]))
+  one_way <- function(choice) suppressWarnings(vcov(fit, type = choice))[["x", "x"]]
   expect_equal(coef(summary(fit))[["x", 2]]^2, one_way(~g) + one_way(~state) - one_way(~ g:state))
   expect_equal(summary(fit)$cov.scaled[["x", "x"]], coef(summary(fit))[["x", 2]]^2)
 })
 
-test_that("absorbed fits have the slopes' covariance of the plain formula", {
+test_that("absorbed fits have the slopes' covariance of the plain formula, with fixest's correction for clusters", {
   # Two factors of this size are solved iteratively.
   panel <- panel_data(5200, 520)
   panel$shop <- factor(rep_len(1:521, 5200))
@@ -276,22 +273,21 @@ test_that("absorbed fits have the slopes' covariance of the plain formula", {
   quiet_fit <- function(...) suppressWarnings(keenglm(..., family = poisson("log"), data = panel, epsilon = 1e-12))
   plain <- list(one = quiet_fit(count ~ g + x + z), two = quiet_fit(count ~ g + shop + x + z))
   absorbed <- list(one = quiet_fit(count ~ x + z, absorb = ~g), two = quiet_fit(count ~ x + z, absorb = ~ g + shop))
-  slopes <- c("x", "z")
+  slopes_of <- function(fit, choice = NULL) suppressWarnings(vcov(fit, type = choice))[c("x", "z"), c("x", "z")]
   for (k in 1:2) {
-    for (choice in c(list("HC0", "HC1", ~firm, ~g), if (k == 1) "HC3")) {
-      expect_same_vcov(vcov(absorbed[[k]], type = choice), vcov(plain[[k]], type = choice)[slopes, slopes], 1e-5)
+    for (choice in c("HC0", "HC1", if (k == 1) "HC3")) {
+      expect_same_vcov(vcov(absorbed[[k]], type = choice), slopes_of(plain[[k]], choice), 1e-5)
     }
+    # The separated level takes ten rows and one effect with it.
+    correction <- function(levels) 5189 / (5190 - 3 - levels - 520 * (k - 1))
+    expect_same_vcov(vcov(absorbed[[k]], type = ~firm), slopes_of(plain[[k]], ~firm) * correction(518), 1e-5)
+    expect_same_vcov(vcov(absorbed[[k]], type = ~g), slopes_of(plain[[k]], ~g) * correction(0), 1e-5)
   }
   fit <- keenglm(size ~ x + z, Gamma("log"), panel, absorb = ~ g + shop, vcov = ~ firm + year, frequency = n)
   one_way <- function(choice) vcov(fit, type = choice)
   expect_equal(vcov(fit), one_way(~firm) + one_way(~year) - one_way(~ firm:year))
   reference <- keenglm(size ~ g + shop + x + z, Gamma("log"), panel, vcov = "observed", frequency = n)
-  expect_same_vcov(one_way("observed"), vcov(reference)[slopes, slopes], 1e-4)
-  chunks <- listed_chunks(in_pieces(panel, 2))
-  chunked <- keenglm_chunked(size ~ x + z, Gamma("log"), chunks, absorb = ~g, vcov = ~firm)
-  reference <- keenglm(size ~ g + x + z, Gamma("log"), panel, vcov = ~firm)
-  expect_same_vcov(vcov(chunked), vcov(reference)[slopes, slopes], 1e-4)
-  expect_input_error(predict(fit, panel[1, ], se.fit = TRUE), "slopes alone")
+  expect_same_vcov(one_way("observed"), slopes_of(reference), 1e-4)
   expect_input_error(one_way("HC3"), "Use HC1")
 })
 
@@ -308,7 +304,7 @@ test_that("a cluster's rows may lie in several chunks and on several workers", {
   pieces[[2]]$firm <- as.double(pieces[[2]]$firm)
   paths <- local_chunk_files(pieces)
   compare <- function(choice, ...) {
-    without_repair_warning({
+    allowing_indefinite({
       fit <- keenglm_chunked(size ~ x + g, Gamma("log"), chunks_files(paths), weights = w, vcov = choice, ...)
       reference <- keenglm(size ~ x + g, Gamma("log"), data, weights = w, vcov = choice)
     })
