@@ -32,7 +32,11 @@ fit_rows <- function(rows, spec) {
   if (spec$aliased != "drop" || !is.null(problem$constraints)) {
     fit <- with_report(fit, report_choice(problem$constraints, spec$aliased))
   }
-  if (is.null(rows$job)) add_inference(fit, spec$vcov, rows$data) else finish_chunked(fit, core, rows, spec)
+  if (is.null(rows$job)) {
+    add_inference(fit, spec$vcov, rows$data, core$problem)
+  } else {
+    finish_chunked(fit, core, rows, spec)
+  }
 }
 
 #' Assemble a fit, without its class, and raise its warnings
@@ -100,9 +104,11 @@ fit_totals <- function(core, rank, dispersion) {
   survey <- core$survey
   fixed <- dispersion %||% family_dispersion(family)
   gamma <- any(problem$engine$distribution == "gamma") && family$family != "quasi"
+  separated <- separated_totals(core)
+  df <- informative_df(survey$rows - rank, separated)
   list(
-    rows = survey$rows, weight = survey$weight, pearson = core$pearson,
-    dispersion = fixed %||% (if (survey$rows > rank) core$pearson / (survey$rows - rank) else NaN),
+    rows = survey$rows, weight = survey$weight, pearson = core$pearson, separated = separated,
+    dispersion = fixed %||% (if (df > 0) core$pearson / df else NaN),
     estimated = is.null(fixed), adjusted = gamma && survey$zero_weight > 0,
     gamma_adjustment = if (gamma) 2 * (survey$likelihood_constant + survey$weight - survey$zero_weight)
   )

@@ -37,7 +37,7 @@ summary.keenglm <- function(object, dispersion = NULL, correlation = FALSE, symb
   )
   result <- c(.subset(object, intersect(shared, names(object))), list(
     deviance.resid = if (!is.null(object$fitted.values)) stats::residuals(object, "deviance"),
-    coefficients = coefficient_table(object, sqrt(variances), wald_df(object, dispersion)),
+    coefficients = coefficient_table(object, sqrt(variances), coefficient_df(object, dispersion)),
     aliased = aliased, dispersion = check_dispersion(dispersion) %||% object$totals$dispersion,
     df = c(object$rank, object$df.residual, length(aliased)), cov.unscaled = unscaled,
     cov.scaled = if (stored) spread * scale
@@ -109,16 +109,16 @@ expected_matrix <- function(object) {
 #'
 #' @param object Fit.
 #' @param se Numeric standard errors of those coefficients.
-#' @param df Number from [wald_df()].
+#' @param df Numeric vector from [coefficient_df()].
 #' @noRd
 coefficient_table <- function(object, se, df) {
   kept <- !is.na(object$coefficients)
   estimate <- object$coefficients[kept]
   se[which(is_infinite_coefficient(object)[kept])] <- NA
   statistic <- replace(estimate / se, which(has_no_test(object)[kept]), NA)
-  letter <- if (is.infinite(df)) "z" else "t"
+  letter <- if (all(is.infinite(df))) "z" else "t"
   columns <- c("Estimate", "Std. Error", paste(letter, "value"), paste0("Pr(>|", letter, "|)"))
-  values <- c(estimate, se, statistic, 2 * stats::pt(-abs(statistic), df))
+  values <- c(estimate, se, statistic, 2 * stats::pt(-abs(statistic), df[kept]))
   matrix(values, ncol = 4L, dimnames = list(names(estimate), columns))
 }
 

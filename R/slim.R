@@ -22,7 +22,7 @@ row_components <- c(
 #' @export
 slim <- function(object) {
   check_fit(object)
-  fit <- unclass(object)
+  fit <- unclass(with_whole_covariance(object))
   copies <- new.env()
   if (!is.null(fit[["call"]])) fit$call <- slim_call(fit$call)
   # A fit with neither rows nor data is already slim, or was typed in. Its terms are left as they are.

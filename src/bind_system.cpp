@@ -51,6 +51,7 @@ extern "C" attribute_visible void R_init_keenglm(DllInfo* library) {
       entry("penalised_path", penalised_path),
       entry("model_matrix", model_matrix),
       entry("robust_covariance", robust_covariance),
+      entry("adjusted_clusters", adjusted_clusters),
       entry("rotated_functions", rotated_functions),
       entry("absorbed_solutions", absorbed_solutions),
       entry("design_rows", design_rows),
