@@ -1,5 +1,6 @@
-# Recognises the families that the core computes natively. A family's name proves nothing, since
-# users edit its functions, so the functions themselves are compared with a fresh family's.
+# Recognises the *native* families, which the C++ core computes itself. Any other runs through its R functions. A
+# family's name proves nothing, since users edit its functions, so those are compared with a fresh family's.
+# remembered(key, value) makes such a fresh family only once in a session.
 
 link_parts <- c("linkfun", "linkinv", "mu.eta", "valideta")
 distribution_parts <- c("variance", "dev.resids", "aic", "validmu")
@@ -45,6 +46,37 @@ abort_not_family <- function() {
   abort_input("`family` must be a family object, such as binomial() or poisson(\"sqrt\").")
 }
 
+#' Stop at a family that has parameters of its own to estimate, as mgcv's and glmmTMB's may
+#'
+#' Such a family would run, but with those parameters left at their starting values.
+#'
+#' @param family Family object.
+#' @noRd
+check_complete_family <- function(family) {
+  further <- if (is.function(family$variance)) formals(family$variance)[-1L]
+  unset <- vapply(further[names(further) != "..."], function(default) deparse1(default) %in% c("", "NULL"), NA)
+  if (!inherits(family, c("extended.family", "general.family")) && !any(unset)) {
+    return(invisible())
+  }
+  remedies <- c(
+    "^truncated" = "Use keenglm_hurdle().",
+    "^zi|^zero" = "Use keenglm_zeroinfl() or keenglm_hurdle().",
+    "^negative binomial|^nbinom" = "Use keenglm_nb(), or MASS::negative.binomial() if theta is known.",
+    "^tw" = "Use keenglm_tweedie().",
+    "." = "Fit it with the package that it comes from."
+  )
+  remedy <- remedies[vapply(names(remedies), grepl, NA, tolower(family$family))][[1L]]
+  abort_input("The ", family$family, " family has parameters of its own, which keenglm() does not estimate. ", remedy)
+}
+
+#' The link object in a family
+#'
+#' @param family Family object.
+#' @noRd
+family_link <- function(family) {
+  structure(c(.subset(family, link_parts), name = family$link), class = "link-glm")
+}
+
 #' Do two families or links have the same code in these parts?
 #'
 #' @param family,reference Lists of functions.
@@ -54,7 +86,7 @@ same_code <- function(family, reference, parts) {
   identical(.subset(family, parts), .subset(reference, parts), ignore.environment = TRUE)
 }
 
-#' The one number that some closures all see under a name, or `NULL`
+#' The number that a variable holds in the environments of some of a family's functions; `NULL` unless they agree
 #'
 #' @param family List of functions.
 #' @param parts Character names of the functions.
@@ -112,8 +144,13 @@ native_distribution <- function(family) {
   } else if (name == "quasi" && isTRUE(family$varfun %in% names(quasi_distributions))) {
     untouched <- matches(paste(name, family$varfun), do.call(stats::quasi, list(variance = family$varfun)))
     if (untouched) list(quasi_distributions[[family$varfun]], 0)
-  } else if (name == "Tweedie" && requireNamespace("statmod", quietly = TRUE)) {
-    power <- if (matches("tweedie", statmod::tweedie(1.5, 1))) enclosed_number(family, c("variance", "dev.resids"), "p")
+  } else if (name == "Tweedie") {
+    variable <- if (matches("own_tweedie", tweedie_family(1.5))) {
+      "power"
+    } else if (requireNamespace("statmod", quietly = TRUE) && matches("tweedie", statmod::tweedie(1.5, 1))) {
+      "p"
+    }
+    power <- if (!is.null(variable)) enclosed_number(family, c("variance", "dev.resids"), variable)
     if (isTRUE(power > 1 && power != 2)) list("tweedie", power)
   } else if (startsWith(name, "Negative Binomial") && requireNamespace("MASS", quietly = TRUE)) {
     untouched <- matches("negative_binomial", MASS::negative.binomial(1))
@@ -127,11 +164,12 @@ native_distribution <- function(family) {
 #' @param family Family object.
 #' @noRd
 native_engine <- function(family) {
-  # Most calls bring an untouched standard family, and in a bootstrap they bring it again and again.
+  # Recognising a family takes longer than a small fit, so the last standard one is remembered.
   last <- session$last_family
   if (identical(family, last$family, ignore.environment = TRUE, ignore.bytecode = FALSE, ignore.srcref = FALSE)) {
     return(last$engine)
   }
+  check_complete_family(family)
   needed <- c("linkfun", "linkinv", "mu.eta", "variance", "dev.resids")
   if (!all(vapply(.subset(family, needed), is.function, NA))) abort_not_family()
   engine <- recognise_family(family)
@@ -153,11 +191,16 @@ standard_family <- function(name, link) {
   })
 }
 
-#' The work of [native_engine()]
+#' A family's engine, found afresh: its `distribution`, `shape`, `link` and `link_power`; `NULL` if it is not native
 #'
 #' @param family Family object.
 #' @noRd
 recognise_family <- function(family) {
+  theta <- .subset2(family, "truncated_theta")
+  if (!is.null(theta)) {
+    distribution <- if (is.finite(theta)) "negative_binomial" else "poisson"
+    return(list(distribution = distribution, shape = theta, link = "log", link_power = 0, quasi = FALSE, truncated = TRUE))
+  }
   distribution <- native_distribution(family)
   link <- if (!is.null(distribution)) native_link(family)
   quasi <- family$family == "quasi"

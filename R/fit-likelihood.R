@@ -18,7 +18,28 @@ fit_aic <- function(core, problem, family, rank, dispersion = NULL) {
   if (is.null(distribution) || (distribution == "binomial" && survey$fractional_rows > 0)) {
     return(closure_aic(core, problem$response, family) + 2 * rank)
   }
+  # A Tweedie likelihood takes passes of its own. While the rows are at hand, it waits until logLik() is called.
+  if (!is.null(problem$asker) && is.null(core$shape) && has_tweedie_likelihood(problem)) {
+    return(tweedie_aic(core, dispersion) + 2 * rank)
+  }
   native_aic(distribution, core$deviance, survey, dispersion) + 2 * rank
+}
+
+#' A fit's AIC. Like `glm()`, a fit with a Tweedie family stores none, so that one is computed here
+#'
+#' @param object Fit.
+#' @noRd
+stored_or_tweedie_aic <- function(object) {
+  if (!isTRUE(is.na(object$aic)) || is.null(object$fitted.values) || is.null(tweedie_power(object$family))) {
+    return(object$aic)
+  }
+  problem <- fit_problem(object)
+  solution <- fit_solution(object)
+  core <- list(
+    problem = problem, coefficients = solution$coefficients, pearson = object$totals$pearson, survey = object$totals,
+    separated = if (isTRUE(solution$diverges)) list(count = object$status$separated_count)
+  )
+  if (has_tweedie_likelihood(problem)) tweedie_aic(core, object$options$dispersion) + 2 * object$rank else NA_real_
 }
 
 #' The number of parameters that `logLik()` counts
@@ -27,8 +48,11 @@ fit_aic <- function(core, problem, family, rank, dispersion = NULL) {
 #' @noRd
 likelihood_df <- function(object) {
   family <- object$family
-  has_scale <- !is.null(declared_dispersion(family)) || family$family %in% c("gaussian", "Gamma", "inverse.gaussian")
-  object$rank + as.numeric(has_scale && object$totals$estimated) + length(object[["theta"]])
+  has_dispersion <- !is.null(declared_dispersion(family)) ||
+    family$family %in% c("gaussian", "Gamma", "inverse.gaussian") ||
+    (family$family == "Tweedie" && !is.null(tweedie_power(family)))
+  shape <- fit_shape(object)
+  object$rank + as.numeric(has_dispersion && object$totals$estimated) + (!is.null(shape) && is.null(shape$fixed))
 }
 
 #' Minus twice the log-likelihood, plus 2 if the dispersion is estimated

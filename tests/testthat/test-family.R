@@ -78,3 +78,17 @@ test_that("power_link() keeps a negative power and refuses 0", {
   expect_equal(link$mu.eta(0.5), -16)
   expect_input_error(power_link(0), "log")
 })
+
+test_that("a family with parameters of its own is refused, with a pointer to the function that estimates them", {
+  skip_if_not_installed("mgcv")
+  pointers <- list(
+    keenglm_nb = mgcv::nb(), keenglm_tweedie = mgcv::tw(), keenglm_zeroinfl = mgcv::ziP(),
+    keenglm_zeroinfl = mgcv::ziplss(), "package that it comes from" = mgcv::scat(),
+    keenglm_nb = replace(poisson(), c("family", "variance"), list("nbinom2", function(mu, theta = NULL) mu))
+  )
+  for (k in seq_along(pointers)) expect_input_error(keenglm(breaks ~ wool, pointers[[k]], warpbreaks), names(pointers)[k])
+  expect_input_error(keenglm_xy(cbind(1:9), 1:9, mgcv::nb()), "keenglm_nb")
+  expect_input_error(keenglm_path(breaks ~ wool + tension, mgcv::nb(), warpbreaks), "keenglm_nb")
+  known <- mgcv::negbin(2)
+  expect_equal(AIC(keenglm(breaks ~ wool, known, warpbreaks)), AIC(glm(breaks ~ wool, known, warpbreaks)))
+})

@@ -104,3 +104,17 @@ test_that("constraints keep theta, and restrictions estimate it anew", {
   expect_equal(vcov(restricted)["g2", "g2"], vcov(smaller)["g2", "g2"], tolerance = 1e-6)
   expect_equal(anova(restricted, fit)[["LR stat."]][[2]], fit$twologlik - smaller$twologlik, tolerance = 1e-6)
 })
+
+test_that("chunks, workers, frequencies and a link of the user's own give the fit in memory", {
+  data <- nb_data()
+  figures <- function(fit) c(fit$theta, fit$SE.theta, AIC(fit), fit$null.deviance, coef(summary(fit)), df.residual(fit))
+  formula <- y ~ x + g + offset(log(time))
+  expected <- figures(keenglm_nb(formula, data, w))
+  expect_equal(figures(keenglm_nb(formula, listed_chunks(in_pieces(data)), w)), expected, tolerance = 1e-6)
+  own_link <- replace(make.link("log"), "linkinv", list(function(eta) exp(eta)))
+  expect_equal(figures(keenglm_nb(formula, data, w, link = own_link)), expected, tolerance = 1e-6)
+  repeated <- keenglm_nb(formula, data[rep(1:300, data$w), ])
+  expect_equal(figures(keenglm_nb(formula, data, frequency = w)), figures(repeated), tolerance = 1e-6)
+  files <- chunks_files(local_chunk_files(in_pieces(data)))
+  expect_equal(figures(keenglm_nb(formula, files, w, cluster = local_cluster())), expected, tolerance = 1e-6)
+})
