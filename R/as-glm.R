@@ -61,6 +61,8 @@ glm_call <- function(object) {
     call$family <- bquote(MASS::negative.binomial(.(object$theta), .(object$family$link)))
   } else if (!is.null(object[["theta"]])) {
     call$family <- call("poisson", object$family$link)
+  } else if (!is.null(object[["power"]])) {
+    call$family <- bquote(statmod::tweedie(.(object$power), .(native_link(object$family)[[2L]])))
   }
   call
 }

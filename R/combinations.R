@@ -11,7 +11,7 @@ feature_labels <- c(
   # Arguments.
   absorb = "`absorb`", aliased = "`aliased`", constraints = "`constraints`", dispersion = "`dispersion`",
   firth = "`firth = TRUE`", frequency = "`frequency`", full_coding = "`coding = \"full\"`", vcov = "`vcov`",
-  leverage_vcov = "HC2, HC3, CR2 or CR3",
+  expected_vcov = "`vcov = \"expected\"`", leverage_vcov = "HC2, HC3, CR2 or CR3",
   other_family = "a family other than the binomial or Poisson with one of R's links",
   # What a fit may turn out to have.
   restrictions = "constraints that restrict the model", inequalities = "inequalities",
@@ -58,6 +58,10 @@ refusals <- list(
     "zeroinfl", c("absorb", "constraints", "chunks"),
     "its two predictors are estimated together, from a dense information matrix and from several starts",
     "Use `keenglm_hurdle()`, which is made of ordinary fits."
+  ),
+  refusal(
+    "expected_vcov", "zeroinfl",
+    "its expected information is an infinite sum for each row", "Leave out `vcov`, for the observed information."
   ),
   refusal(
     "leverage_vcov", c("hurdle", "zeroinfl"),
@@ -125,7 +129,7 @@ fit_features <- function(object) {
   if (!is.null(spec$shape)) spec$dispersion <- NULL
   canonical <- identical(object$family$link, c(binomial = "logit", poisson = "log")[object$family$family][[1L]])
   c(
-    spec_features(spec), spec$shape$feature, if (isTRUE(object$totals$repeated)) "frequency",
+    spec_features(spec), object$family[["feature"]] %||% spec$shape$feature, if (isTRUE(object$totals$repeated)) "frequency",
     if (is_restricted(object)) c("constraints", "restrictions"), if (has_inequalities(object)) "inequalities",
     if (isTRUE(fit_solution(object)$iterative)) "iterative", if (spec$firth && !canonical) "uncanonical_firth"
   )

@@ -144,7 +144,7 @@ has_constant <- function(design) {
 #'
 #' @noRd
 abort_no_rows <- function() {
-  abort_input("No usable rows are left. Check the data, `subset`, missing values and zero weights.")
+  abort(c("no_rows", "input"), "No usable rows are left. Check the data, `subset`, missing values and zero weights.")
 }
 
 #' Check the user's starting coefficients; an `NA`, as for an aliased column, counts as 0

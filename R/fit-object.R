@@ -130,10 +130,10 @@ reported_deviance <- function(deviance, totals) {
 #' @param fit Fit, perhaps without its class.
 #' @noRd
 fit_class <- function(fit) {
-  has_theta <- !is.null(.subset2(fit, "theta"))
+  shape <- shape_classes(fit)
   report <- .subset2(fit, "report")
   like_glm <- report$hidden == 0L && is.null(report$move) && !is.null(.subset2(fit, "deviance"))
-  c(if (has_theta) "keenglm_nb", "keenglm", if (like_glm) c(if (has_theta) "negbin", "glm", "lm"))
+  c(shape$own, "keenglm", if (like_glm) c(shape$MASS, "glm", "lm"))
 }
 
 #' Stop if a fit has aliased columns, for a user who forbade them

@@ -49,7 +49,7 @@ vcov.keenglm <- function(object, complete = TRUE, dispersion = NULL, ..., type =
 #' @export
 logLik.keenglm <- function(object, ...) {
   parameters <- likelihood_df(object)
-  structure(parameters - object$aic / 2, nobs = stats::nobs(object), df = parameters, class = "logLik")
+  structure(parameters - stored_or_tweedie_aic(object) / 2, nobs = stats::nobs(object), df = parameters, class = "logLik")
 }
 
 #' @rdname keenglm_accessors

@@ -25,6 +25,7 @@ simulate.keenglm <- function(object, nsim = 1, seed = NULL, ...) {
   nsim <- check_number(nsim, "nsim", 1, .Machine$integer.max, whole = TRUE)
   if (!is.null(seed)) check_number(seed, "seed", -.Machine$integer.max, .Machine$integer.max)
   family <- object$family$family
+  if (!is.null(tweedie_power(object$family))) object$family$simulate <- simulate_tweedie
   if (family != "gaussian" && is.null(object$family$simulate)) {
     abort_input("The ", family, " family has no distribution to simulate from. Use a family with a likelihood.")
   }

@@ -193,7 +193,7 @@ extractAIC.keenglm <- function(fit, scale = 0, k = 2, ...) {
   check_fit(fit)
   if (is.null(fit$aic)) abort_input("This model was not fitted to data, so it has no AIC.")
   # As in MASS, an estimated theta is not counted.
-  misfit <- if (inherits(fit, "keenglm_nb")) -fit$twologlik else fit$aic - 2 * fit$rank
+  misfit <- if (inherits(fit, "keenglm_nb")) -fit$twologlik else stored_or_tweedie_aic(fit) - 2 * fit$rank
   c(fit$rank, misfit + check_number(k, "k") * fit$rank)
 }
 

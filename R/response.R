@@ -23,6 +23,7 @@ prepare_response <- function(response, family, native, name, labels = NULL) {
   if (is.character(response$y)) {
     abort_input("The response `", name, "` is text. Convert it to numbers, or for a binomial model to a factor.")
   }
+  if (is.function(family[["recode"]])) response <- family$recode(response, name, labels)
   if (!is.null(response$trials)) {
     check_rows(response$trials < 0, "trials", "is negative", "Use 0 to leave a row out.", labels)
     response$y <- numeric_column(response$y, name, rows)

@@ -23,6 +23,7 @@ row_components <- c(
 slim <- function(object) {
   check_fit(object)
   fit <- unclass(with_whole_covariance(object))
+  fit$aic <- stored_or_tweedie_aic(object)
   copies <- new.env()
   if (!is.null(fit[["call"]])) fit$call <- slim_call(fit$call)
   # A fit with neither rows nor data is already slim, or was typed in. Its terms are left as they are.
@@ -72,7 +73,7 @@ variable_length <- function(fit, used = length(fit[["fitted.values"]])) {
 #' @noRd
 slim_call <- function(call) {
   if (is.function(call[[1L]])) {
-    fitters <- c("keenglm", "keenglm_xy", "keenglm_nb", "keenglm_chunked", "glm")
+    fitters <- c("keenglm", paste0("keenglm_", c("xy", "nb", "tweedie", "hurdle", "zeroinfl", "chunked")), "glm")
     known <- vapply(fitters, function(name) identical(get0(name, topenv()), call[[1L]]), NA)
     call[[1L]] <- as.name(c(fitters[known], "keenglm")[[1L]])
   }
