@@ -26,15 +26,7 @@ is_adjusted <- function(choice) {
 adjusted_covariance <- function(object, problem, groups) {
   solution <- fit_solution(object)
   inference <- object$inference
-  instead <- paste0("vcov = ", deparse1(inference$clusters))
-  crossing <- terms_without_leverages(object)
-  if (length(crossing) > 0L) {
-    abort_input(
-      inference$type, " needs leverages. With several large absorbed factors each costs a solve, unless all absorbed ",
-      "terms are nested in the clusters, which does not hold for ", enumerate(crossing, quote = "`"), ". Use ", instead,
-      ", or move a term with few levels to the formula."
-    )
-  }
+  check_offered(object, "adjusted_vcov")
   nested <- unlist(lapply(absorbed_factors(object)[inference$nested], `[[`, "columns"))
   request <- list(
     coefficients = fitted_coefficients(object), bread = solution$covariance,
@@ -45,8 +37,8 @@ adjusted_covariance <- function(object, problem, groups) {
   if (!is.null(core$needed)) {
     abort_input(
       inference$type, " would decompose a matrix of side ", format_count(core$needed), " for one cluster, and the ",
-      "limit is ", format_count(most_cluster_side), ". Use ", instead, ", or absorb any large factor that is nested ",
-      "in the clusters."
+      "limit is ", format_count(most_cluster_side), ". Use vcov = ", deparse1(inference$clusters),
+      ", or absorb any large factor that is nested in the clusters."
     )
   }
   check_finite_scores(core$rotated[c("leverages", "residuals")])
@@ -54,14 +46,14 @@ adjusted_covariance <- function(object, problem, groups) {
   list(covariance = c(with_variances(core$covariance, solution$centre), centred), rotated = c(core$rotated, centred))
 }
 
-#' The absorbed terms that keep a clustered fit from having its clusters' leverages
+#' Were a fit's absorbed effects found by conjugate gradients, with some term that is not nested in its clusters?
 #'
-#' A term that is nested in the clusters drops out of CR2 and CR3, so it does not matter how it was solved.
+#' Nested terms drop out of CR2 and CR3, so it does not matter how those were solved.
 #'
 #' @inheritParams adjusted_covariance
 #' @noRd
-terms_without_leverages <- function(object) {
-  if (isTRUE(fit_solution(object)$iterative)) setdiff(names(object$options$absorb), fit_inference(object)$nested)
+has_unnested_solves <- function(object) {
+  isTRUE(fit_solution(object)$iterative) && !all(names(object$options$absorb) %in% fit_inference(object)$nested)
 }
 
 #' A sentence that points to CR2, if a fit has few clusters and CR2 would work; otherwise `NULL`
@@ -77,7 +69,7 @@ adjusted_advice <- function(object) {
   nested_columns <- lengths(lapply(absorbed_factors(object)[inference$nested], `[[`, "columns"))
   iterative <- isTRUE(fit_solution(object)$iterative)
   side <- if (iterative) length(object$coefficients) else object$rank - max(nested_columns, 0)
-  if (length(terms_without_leverages(object)) == 0L && side < most_cluster_side) {
+  if (is_offered(object, "adjusted_vcov") && side < most_cluster_side) {
     paste0("With fewer than 30 clusters, tests are more accurate with vcov = CR2 ~ ", names(inference$counts), ".")
   }
 }
