@@ -11,11 +11,12 @@ feature_labels <- c(
   # Arguments.
   absorb = "`absorb`", aliased = "`aliased`", constraints = "`constraints`", dispersion = "`dispersion`",
   firth = "`firth = TRUE`", frequency = "`frequency`", full_coding = "`coding = \"full\"`", vcov = "`vcov`",
-  expected_vcov = "`vcov = \"expected\"`", leverage_vcov = "HC2, HC3, CR2 or CR3",
+  expected_vcov = "`vcov = \"expected\"`", leverage_vcov = "HC2 or HC3", adjusted_vcov = "CR2 or CR3",
   other_family = "a family other than the binomial or Poisson with one of R's links",
   # What a fit may turn out to have.
   restrictions = "constraints that restrict the model", inequalities = "inequalities",
   iterative = "several large absorbed factors", uncanonical_firth = "Firth's method under a link that is not canonical",
+  unnested = "several large absorbed factors, where some absorbed term is not nested in the clusters",
   # What may be asked of a fit.
   add1 = "`add1()`", as_glm = "`as_glm()` or a QR decomposition", dummy_coef = "`dummy.coef()`",
   frame = "`method = \"model.frame\"`", gamma_shape = "`gamma.shape()`", leverages = "leverages",
@@ -64,13 +65,18 @@ refusals <- list(
     "its expected information is an infinite sum for each row", "Leave out `vcov`, for the observed information."
   ),
   refusal(
-    "leverage_vcov", c("hurdle", "zeroinfl"),
+    c("leverage_vcov", "adjusted_vcov"), c("hurdle", "zeroinfl"),
     "a two-part model has no single hat matrix", "Use `vcov = \"HC1\"`, or a formula of clusters."
   ),
   refusal(
     "iterative", c("leverage_vcov", "leverages"),
     "each row's leverage would cost a solve as long as an iteration of the fit",
     "Use HC1 or plain clustered errors, or put the factors in the formula."
+  ),
+  refusal(
+    "unnested", "adjusted_vcov",
+    "each cluster's leverages would cost solves as long as an iteration of the fit",
+    "Use plain clustered errors, or put the terms that are not nested in the formula."
   ),
   refusal(
     "chunks", c("frame", "foreign_method"), "the rows are never all in memory", "Leave out `method`."
@@ -113,7 +119,8 @@ spec_features <- function(spec) {
     if (!is.null(spec$absorb)) "absorb", if (length(spec$constraints) > 0L) "constraints",
     if (!is.null(spec$dispersion)) "dispersion", if (spec$firth) "firth",
     if (!is.null(spec$extras$frequency)) "frequency", if (spec$coding == "full") "full_coding",
-    if (!is.null(type)) c("vcov", if (any(type == c("HC2", "HC3", "CR2", "CR3"))) "leverage_vcov"),
+    if (!is.null(type)) c("vcov", if (leverage_power(type) > 0L) "leverage_vcov"),
+    if (is_adjusted(spec$vcov)) "adjusted_vcov",
     if (is.null(spec$native) || !any(spec$family$family == c("binomial", "poisson"))) "other_family"
   )
 }
@@ -131,6 +138,7 @@ fit_features <- function(object) {
   c(
     spec_features(spec), object$family[["feature"]] %||% spec$shape$feature, if (isTRUE(object$totals$repeated)) "frequency",
     if (is_restricted(object)) c("constraints", "restrictions"), if (has_inequalities(object)) "inequalities",
+    if (has_unnested_solves(object)) "unnested",
     if (isTRUE(fit_solution(object)$iterative)) "iterative", if (spec$firth && !canonical) "uncanonical_firth"
   )
 }

@@ -23,6 +23,10 @@ class SurveyWorker {
     (response.trials.present() ? response.trials : response.prior)
         .load(kernels, range, 1, trials_.data());
     const int count = range.count;
+    // A survey of the separated rows gives the others no weight.
+    for (int i = 0; pass_.rows.subset == Subset::set_aside && i < count; ++i) {
+      if (pass_.memo.kinds[range.first + i] != RowKind::set_aside) prior_[i] = 0;
+    }
     const auto y = y_.head(count);
     const auto prior = prior_.head(count);
     // The values of rows with no weight are set to 0, so that no sum has to test for them.
