@@ -1,5 +1,6 @@
-# Penalised likelihood-ratio tests for bias-reduced fits (Heinze and Schemper, 2002). A smaller model is the larger
-# one with some coefficients held at 0, so that both have the larger one's penalty.
+# Penalised likelihood-ratio tests for bias-reduced fits (Heinze and Schemper, 2002). Firth's penalty depends on the
+# design, so two models' own penalised likelihoods cannot be compared. Instead the smaller model is fitted as the
+# larger one under a hypothesis, such as that some coefficients are 0. Both then have the larger one's penalty.
 
 #' Stop unless a bias-reduced fit has a penalised likelihood for some test
 #'
@@ -14,16 +15,26 @@ check_penalized <- function(object, action, test) {
   }
 }
 
-#' Maximise a model's penalised likelihood with some coefficients at 0
+#' Maximise a model's penalised likelihood under a hypothesis
+#'
+#' @inheritParams refit
+#' @param tested System of estimable equations, or `NULL`.
+#' @return As from [refit()], but with the penalised `deviance`.
+#' @noRd
+refit_with_penalty <- function(base, tested, start) {
+  fit <- refit(base, list(tested = tested), start)
+  if (!is.null(fit)) fit$deviance <- fit$deviance - fit$core$log_determinant
+  fit
+}
+
+#' The same with the coefficients of some columns at 0, and under any further equations in `base$hypothesis`
 #'
 #' @inheritParams refit_columns
-#' @return As from [refit()], but with the penalised `deviance`.
 #' @noRd
 refit_penalized <- function(base, kept) {
   zeros <- unit_functions(which(!kept) + 1L, length(kept) + 1L)
-  fit <- refit(base, list(tested = split_equations(zeros, base$penalized)$restrictions), base$estimate)
-  if (!is.null(fit)) fit$deviance <- fit$deviance - fit$core$log_determinant
-  fit
+  tested <- split_equations(rbind(zeros, base$hypothesis), base$penalized)$restrictions
+  refit_with_penalty(base, tested, base$estimate)
 }
 
 #' The penalised deviances of nested bias-reduced fits, under the largest one's penalty
@@ -36,35 +47,69 @@ penalized_deviances <- function(fits, test) {
     abort_input("anova() cannot compare fits with and without firth = TRUE. Fit all the models in one way.")
   }
   for (fit in fits) check_penalized(fit, "anova()", test)
-  largest <- fits[[which.max(numbers_of(fits, "rank"))]]
-  base <- test_base(largest, "anova() with firth = TRUE", test)
+  # The largest model has the most coefficients, counting any that inequalities hold, and then the fewest inequalities.
+  sizes <- vapply(fits, function(fit) fit$rank + length(fit$constraint$active), 0)
+  inequalities <- vapply(fits, function(fit) NROW(fit$constraint$inequalities), 0L)
+  base <- test_base(fits[[order(-sizes, inequalities)[[1L]]]], "anova() with firth = TRUE", test)
   vapply(seq_along(fits), function(k) {
     check_has_rows(fits[[k]], "anova() with firth = TRUE")
-    refit_columns(base, nested_columns(fits[[k]], base), paste("number", k))$deviance
+    places <- nested_columns(fits[[k]], base)
+    own <- lapply(fits[[k]]$constraint[c("restrictions", "inequalities")], widened_system, places, length(base$names))
+    base$hypothesis <- own$restrictions
+    if (!is.null(fits[[k]]$constraint)) base$problem$constraints["inequalities"] <- list(own$inequalities)
+    refit_columns(base, seq_along(base$names) %in% places, paste("number", k))$deviance
   }, 0)
 }
 
-#' Which of a larger model's columns make up a smaller one
+#' A system for a smaller model, as one for a larger model
+#'
+#' @param system System, or `NULL`.
+#' @param places Integer positions of the smaller model's columns in the larger.
+#' @param count Whole number: the larger model's columns.
+#' @noRd
+widened_system <- function(system, places, count) {
+  if (NROW(system) == 0L) {
+    return(NULL)
+  }
+  widened <- matrix(0, nrow(system), count + 1L)
+  widened[, c(1L, places + 1L)] <- system
+  widened
+}
+
+#' The positions of a smaller model's columns in a larger one. It is an error if the models are not nested
 #'
 #' @param smaller Fit with its rows.
 #' @param base List from [refit_base()] for the larger model.
 #' @noRd
 nested_columns <- function(smaller, base) {
   places <- match(smaller$recipe$names, base$names)
-  eta <- smaller$linear.predictors
-  nested <- !anyNA(places) && length(eta) == base$problem$design$rows
-  if (nested) {
-    coefficients <- replace(numeric(length(base$names)), places, fit_coefficients(smaller))
-    gaps <- design_product(base$problem$design, coefficients) + (base$problem$response$offset %||% 0) - eta
-    nested <- finite_size(gaps) <= 1e-8 * max(finite_size(eta), 1)
-  }
-  if (!nested) {
+  if (anyNA(places) || !is_within_model(smaller, places, base$problem)) {
     abort_input(
-      "With firth = TRUE each model must be the largest one with some columns left out, and have its offset. ",
-      "Write the larger formula as the smaller one with further terms."
+      "With firth = TRUE each model must be the largest one with some columns left out or further constraints, and ",
+      "have its offset and absorbed terms. Write the larger formula as the smaller one with further terms."
     )
   }
-  seq_along(base$names) %in% places
+  places
+}
+
+#' Do a fit's coefficients give its linear predictor in a larger model too, and meet that model's constraints?
+#'
+#' @inheritParams nested_columns
+#' @inheritParams widened_system
+#' @param larger Problem.
+#' @noRd
+is_within_model <- function(smaller, places, larger) {
+  own <- fit_problem(smaller)
+  if (own$design$rows != larger$design$rows || !identical(own$design$absorbed, larger$design$absorbed)) {
+    return(FALSE)
+  }
+  coefficients <- replace(numeric(larger$columns), places, fit_coefficients(smaller))
+  eta <- function(problem, beta) design_product(problem$design, beta) + (problem$response$offset %||% 0)
+  gaps <- eta(larger, coefficients) - eta(own, fit_coefficients(smaller))
+  slack <- function(system) if (NROW(system) > 0L) snapped_product(system, c(-1, coefficients))
+  # The same columns in another order differ only by rounding, which is far below this.
+  finite_size(gaps) <= 1e-8 * max(finite_size(smaller$linear.predictors), 1) &&
+    all(slack(larger$constraints$restrictions) == 0) && all(slack(larger$constraints$inequalities) >= 0)
 }
 
 #' Was a fit made with `firth = TRUE`?

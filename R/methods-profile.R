@@ -6,12 +6,17 @@
 #' profiled; one that the constraints fix has both limits at its value. Under inequalities the
 #' profile ends where they do, so a limit may be a bound.
 #'
+#' With `firth = TRUE` it is the penalised likelihood that is profiled (Heinze and Schemper, 2002), so
+#' the limits are finite under separation and agree with the tests of [drop1()]. Only the logit link
+#' of the binomial and the log link of the Poisson have such a likelihood.
+#'
 #' @param object,fitted A fit from [keenglm()].
 #' @param parm,which Character or numeric index of the coefficients. The default is all.
 #' @param level Number between 0 and 1.
 #' @param method String. `"wald"` gives the estimate plus and minus a normal quantile times the
-#'   standard error. Slim fits and fits with `firth = TRUE` have only that. It is the default for
-#'   any `vcov` but the expected information, and then has the quantile of [summary()]'s tests.
+#'   standard error. Slim fits have only that. It is the default for `firth = TRUE` under other links
+#'   than those two. It is also the default for any `vcov` but the expected information, and then
+#'   has the quantile of [summary()]'s tests.
 #' @param alpha Number: the profile covers the interval of level `1 - alpha`.
 #' @param maxsteps Whole number: each side has fewer steps than this.
 #' @param del Number: the step in standard errors, or `NULL` for a fifth of the range.
@@ -22,18 +27,21 @@
 #' @return `confint()`: a matrix with a row for each coefficient, or a vector for a single profile.
 #'   `profile()`: an object of class `"profile.glm"`, as for a `glm` fit, with `NULL` for each
 #'   coefficient that is aliased, fixed or infinite.
+#' @references Heinze, G. and Schemper, M. (2002). A solution to the problem of separation in logistic
+#'   regression. *Statistics in Medicine*, 21, 2409-2419.
 #' @examples
 #' fit <- keenglm(am ~ wt, binomial, mtcars)
 #' confint(fit)
 #' confint(fit, test = "Rao")
 #' profile(fit, "wt")$wt
+#' confint(update(fit, firth = TRUE))
 #' @export
 confint.keenglm <- function(object, parm, level = 0.95, method = c("profile", "wald"), trace = FALSE,
                             test = c("LRT", "Rao"), ..., vcov = NULL) {
   check_fit(object)
   check_covariance_arguments(...)
   object <- with_vcov(object, vcov)
-  if (missing(method) && missing(test) && !is.null(fit_inference(object))) method <- "wald"
+  if (missing(method) && missing(test) && prefers_wald_limits(object)) method <- "wald"
   names <- object$recipe$names %||% names(object$coefficients)
   chosen <- pick_positions(if (!missing(parm)) parm, names, "parm")
   tail <- (1 - check_number(level, "level", 0, 1, open = TRUE)) / 2
@@ -53,110 +61,12 @@ confint.keenglm <- function(object, parm, level = 0.95, method = c("profile", "w
   drop(limits)
 }
 
-#' A base for refits, with the reported `estimate` and `covariance`, and for a constrained fit a
-#' `root` whose columns span the directions in which its coefficients may move. It also holds `test` and `trace`
-#'
-#' @inheritParams confint.keenglm
-#' @noRd
-profile_base <- function(object, test, trace) {
-  remedy <- "Use confint(method = \"wald\")."
-  if (is.null(object$fitted.values)) abort_input("Profiling needs the rows, which this model does not hold. ", remedy)
-  check_maximum_likelihood(object, "Profiling", remedy)
-  if (!object$converged) abort_input("Profiling needs a fit that has converged. Fit again with a larger `maxit`.")
-  check_has_rows(object, "Profiling")
-  check_maximum_likelihood(object, "Profiling")
-  base <- refit_base(object)
-  warn_of_likelihood_test(list(object), "Profiling")
-  base$test <- check_choice(test, "test", c("LRT", "Rao"))
-  base$trace <- check_flag(trace, "trace")
-  if (base$test == "Rao" && object$boundary) {
-    abort_input("The score is not 0 at a fit on the boundary, so it cannot be profiled. Use test = \"LRT\".")
-  }
-  base$estimate <- fit_coefficients(object)
-  base$covariance <- fit_covariance(object)
-  if (is_moved(object) && (object$rank > absorbed_rank(object) || has_inequalities(object))) {
-    if (isTRUE(object$solution$diverges)) {
-      abort_input("A separated fit cannot be profiled under constraints. Use aliased = \"drop\", without constraints.")
-    }
-    check_dense_size(object, "The basis for profiling under constraints", remedy)
-    base$root <- free_directions(object, base$covariance)
-    # Those directions keep to the equations.
-    if (!is.null(base$problem$constraints)) base$problem$constraints["restrictions"] <- list(NULL)
-  }
-  base
-}
-
-#' A matrix whose columns span the directions in which a constrained fit's equations let its coefficients move
+#' Would a profile ignore a fit's choice of covariance, or has the fit no likelihood to profile?
 #'
 #' @param object Fit.
-#' @param covariance Its covariance, which spans them too unless an inequality is active.
 #' @noRd
-free_directions <- function(object, covariance) {
-  if (has_inequalities(object)) {
-    report <- fit_report(object)
-    identifying <- if (report$kind == "linear") report$identifying else keyword_equations(report$kind, object)
-    return(solution_space(rbind(identifying, object$constraint$restrictions), reported_solution(object)$norms)$basis)
-  }
-  errors <- sqrt(covariance$variances)
-  correlation <- covariance_matrix(covariance) / tcrossprod(ifelse(errors > 0, errors, 1))
-  errors * eigen(correlation, TRUE)$vectors[, seq_len(object$rank - absorbed_rank(object)), drop = FALSE]
-}
-
-#' The profile of one coefficient
-#'
-#' @param object Fit.
-#' @param base List from [profile_base()].
-#' @param j Integer position of the coefficient.
-#' @param side Number: -1 below the estimate, 1 above it.
-#' @return A function of the coefficient's distance from its estimate. It gives the `height`, which
-#'   is the root of the scaled statistic, the `coefficients`, and whether the refit `converged`.
-#'   The height is `Inf` where no valid model exists.
-#' @noRd
-coefficient_profile <- function(object, base, j, side) {
-  if (base$trace) message("Parameter: ", base$names[[j]], if (side < 0) " down" else " up")
-  whole_design <- if (base$test == "Rao") model_design(object)
-  estimate <- base$estimate
-  trace <- drop(if (has_inequalities(object)) base$root %*% base$root[j, ] else covariance_columns(base$covariance, j))
-  trace <- trace / trace[[j]]
-  free <- !is.na(object$coefficients) & seq_along(estimate) != j
-  if (is.null(base$root)) {
-    basis <- selection(which(free), length(free))
-    anchor <- estimate * !free
-    direction <- as.double(seq_along(estimate) == j)
-  } else {
-    basis <- base$root %*% qr.Q(qr(base$root[j, ]), complete = TRUE)[, -1L, drop = FALSE]
-    basis[j, ] <- 0
-    anchor <- estimate
-    direction <- trace
-  }
-  at_estimate <- design_product(base$problem$design, anchor)
-  slope <- design_product(base$problem$design, direction)
-  # How the free coefficients move with this one: from the covariance, then from the last refit.
-  centre <- if (is.matrix(basis)) numeric(ncol(basis)) else estimate[free]
-  drift <- if (is.matrix(basis)) centre else trace[free]
-  function(distance) {
-    distance <- side * distance
-    origin <- anchor + distance * direction
-    start <- if (!isTRUE(object$solution$diverges)) centre + distance * drift
-    changes <- list(basis = basis, origin = origin, shift = at_estimate + distance * slope)
-    fit <- tryCatch(
-      refit(base, changes, start, if (base$test == "Rao") "rows"),
-      keenglm_error_numerical = function(error) NULL
-    )
-    if (is.null(fit)) {
-      return(list(height = Inf, converged = TRUE))
-    }
-    drift <<- (fit$coefficients - centre) / distance
-    moved <- if (is.matrix(basis)) drop(basis %*% fit$coefficients) else c(0, fit$coefficients)[basis + 1L]
-    statistic <- switch(base$test,
-      LRT = fit$deviance - object$deviance,
-      Rao = score_statistic(fit, whole_design, base$spec$control)
-    )
-    list(
-      height = if (is.na(statistic)) Inf else sqrt(max(statistic, 0) / object$totals$dispersion),
-      coefficients = origin + moved, converged = fit$converged && !is.na(statistic)
-    )
-  }
+prefers_wald_limits <- function(object) {
+  !is.null(fit_inference(object)) || (is_bias_reduced(object) && !is_offered(object, "likelihood_ratio"))
 }
 
 #' One confidence limit
@@ -177,6 +87,7 @@ profile_limit <- function(object, base, j, side, cutoff) {
   if (error == 0 && is_held_fixed(object, base, j)) {
     return(estimate)
   }
+  # The first guess is the Wald limit, where there is one.
   first <- if (infinite != 0 || error == 0) max(abs(estimate) / 2, 1e-3) else cutoff * error
   profile <- coefficient_profile(object, base, j, side)
   point <- NULL
@@ -188,15 +99,15 @@ profile_limit <- function(object, base, j, side, cutoff) {
   estimate + side * distance
 }
 
-#' Is a coefficient whose standard error is 0 fixed? On the boundary or at a bound it need not be
+#' Do equations fix a coefficient whose standard error is 0? On a boundary or at a bound it may still move
 #'
 #' @inheritParams coefficient_profile
 #' @noRd
 is_held_fixed <- function(object, base, j) {
-  if (has_inequalities(object)) all(base$root[j, ] == 0) else !object$boundary
+  if (has_inequalities(object)) all(base$directions[j, ] == 0) else !object$boundary
 }
 
-#' Where a rising function reaches a level, by secant steps kept within a bracket
+#' Where an increasing function reaches a level, by the secant method within a bracket
 #'
 #' @param height Function of a positive distance; it is 0 at 0.
 #' @param level Positive number.
@@ -212,15 +123,19 @@ find_crossing <- function(height, level, distance) {
     rise <- value - last[["height"]]
     guess <- distance + (level - value) * (distance - last[["distance"]]) / rise
     inside <- is.finite(rise) && isTRUE(guess >= bracket[[1L]] & guess <= bracket[[2L]])
+    # From this near, one more secant step leaves an error of about 1e-6.
     if (inside && abs(value - level) < 1e-4 * level) {
       return(guess)
     }
     if (is.infinite(bracket[[2L]])) {
+      # The function has risen, but no longer does as the distance doubles.
       if (value > 1e-3 && abs(rise) < 1e-7) break
       guess <- if (inside) min(guess, 3 * distance) else 2 * distance
     } else if (diff(bracket) < 1e-10 * bracket[[2L]]) {
+      # The function jumps past the level, as it does where a bound ends the profile.
       return(bracket[[1L]])
     } else if (!inside || iteration %% 4L == 0L) {
+      # Secant steps can creep along one end of the bracket, so every fourth is a bisection.
       guess <- mean(bracket)
     }
     last[] <- c(distance, value)

@@ -35,7 +35,7 @@ Constraints to_constraints(SEXP constraints) {
   return read;
 }
 
-// From constraints on the reported coefficients.
+// R states constraints on the reported coefficients, and the core on all the centred ones.
 ConstraintsPointer to_centred_constraints(SEXP constraints, const Shape& shape) {
   Constraints read = to_constraints(constraints);
   require(read.rows.columns() == shape.columns - shape.absorbed,
@@ -51,6 +51,7 @@ FitOptions to_fit_options(SEXP options, const Shape& shape) {
   read.null_has_intercept = flag(options, "null_has_intercept");
   read.with_null = flag(options, "with_null");
   read.firth = flag(options, "firth");
+  read.factorise = flag(options, "factorise");
   if (has(options, "constraints"))
     read.constraints = to_centred_constraints(field(options, "constraints"), shape);
   read.with_covariance = flag(options, "with_covariance");
@@ -112,6 +113,7 @@ void add_status(const Fit& fitted, const Shape& shape, NamedList& out) {
 
 void add_covariance(Fit& fitted, const Shape& shape, const Runtime& runtime, NamedList& out) {
   if (fitted.triangle) {
+    // Undoing the centring adds multiples of the intercept's column, which has only a first entry.
     Matrix& triangle = *fitted.triangle;
     const Vector centre = gather(shape.centre, positions_of(fitted.aliasing.dropped(), false));
     if (shape.intercept) triangle.row(0) += triangle(0, 0) * centre.transpose();
@@ -124,6 +126,8 @@ void add_covariance(Fit& fitted, const Shape& shape, const Runtime& runtime, Nam
   out.add("variances", fitted.covariance->variances(runtime));
 }
 
+// The results by row. Without weights they include a column of ones, which is cheapest to make
+// here.
 void add_rows(LocalRows& rows, const Vector& beta, SEXP names, bool weighted, NamedList& out) {
   const auto column = [&](const char* name) {
     const Rcpp::RObject values = allocate(REALSXP, rows.count);
@@ -137,6 +141,7 @@ void add_rows(LocalRows& rows, const Vector& beta, SEXP names, bool weighted, Na
 
 }  // namespace
 
+// R/fit-core.R describes the arguments.
 SEXP fit(SEXP problem, SEXP options, SEXP settings) {
   return guarded([&] {
     AnyRows rows(problem, settings);

@@ -190,3 +190,43 @@ test_that("a wide fit that reuses its curvature still ends at the maximum", {
   expect_lt(max(abs(crossprod(x, y - fitted(fit)))), 1e-6)
   expect_equal(vcov(fit), solve(crossprod(x * sqrt(fitted(fit) * (1 - fitted(fit))))), ignore_attr = TRUE)
 })
+
+test_that("a small mean is fitted on its own scale beside a huge one", {
+  data <- data.frame(g = gl(4, 2), y = c(1, 3, 8, 10, 4, 6, 0.9e9, 1.1e9))
+  expect_means <- function(fit, groups = data$g) {
+    expect_equal(unname(fitted(fit)) / ave(data$y, groups), rep(1, 8), tolerance = 1e-7)
+  }
+  families <- list(
+    gaussian("log"), as_closure_family(gaussian("log")), gaussian(power_link(0.5)), quasipoisson("identity"),
+    quasipoisson("sqrt"), Gamma("identity"), inverse.gaussian("log")
+  )
+  for (family in families) {
+    expect_means(expect_silent(keenglm(y ~ g, family, data)))
+    expect_means(expect_silent(keenglm(y ~ 0 + g, family, data)))
+    expect_means(expect_silent(keenglm(y ~ 1, family, data, absorb = ~g)))
+    expect_means(expect_silent(keenglm(y ~ g, family, data, constraints = "increasing(g)")), c(1, 1, 2, 2, 2, 2, 3, 3))
+  }
+})
+
+test_that("so it is where a constraint binds among the huge ones", {
+  data <- data.frame(g = gl(4, 2), y = c(1, 3, 8, 10, 1.9e8, 2.1e8, 0.9e8, 1.1e8))
+  for (family in list(gaussian(), gaussian("log"), gaussian(power_link(0.5)))) {
+    fit <- expect_silent(keenglm(y ~ g, family, data, constraints = "increasing(g)"))
+    expect_equal(unname(fitted(fit)) / rep(c(2, 9, 1.5e8, 1.5e8), each = 2), rep(1, 8), tolerance = 1e-7)
+    expect_equal(df.residual(fit), 5)
+  }
+})
+
+test_that("so it is among several large absorbed factors", {
+  set.seed(2)
+  # The two halves share no level, so each has the fit that it has alone.
+  half <- function(first, scale) {
+    data <- data.frame(f = first + sample(300, 3000, TRUE), g = first + sample(250, 3000, TRUE))
+    cbind(data, y = scale * exp(sin(data$f) + cos(data$g) + rnorm(3000, sd = 0.1)))
+  }
+  small <- half(0, 1)
+  for (family in list(gaussian("log"), quasipoisson())) {
+    fit <- expect_silent(keenglm(y ~ 1, family, rbind(small, half(300, 1e8)), absorb = ~ f + g))
+    expect_equal(fitted(fit)[1:3000], fitted(keenglm(y ~ factor(f) + factor(g), family, small)), tolerance = 1e-5)
+  }
+})

@@ -283,3 +283,23 @@ test_that("faulty inequalities are refused, and a conflict is named", {
   for (constraints in faulty) expect_constraint_error(fit_under(constraints))
   expect_input_error(estimable(fit_under(NULL), "x >= 0"), "not one function")
 })
+
+test_that("an inequality that is slack by far less than a standard error is not active", {
+  data <- data.frame(g = gl(4, 2), y = c(1, 3, 4, 6, 8, 10, 0.9e11, 1.1e11))
+  fit <- keenglm(y ~ g, gaussian, data, constraints = "increasing(g)")
+  expect_equal(unname(coef(fit)[1:3]), c(2, 3, 7), tolerance = 1e-6)
+  expect_equal(vcov(fit), vcov(lm(y ~ g, data)))
+  expect_equal(df.residual(fit), 4)
+})
+
+test_that("a bound that binds beside large absorbed factors gives the fit with an offset", {
+  for (seed in 1:4) {
+    set.seed(seed)
+    data <- data.frame(f = sample(600, 6000, TRUE), g = sample(500, 6000, TRUE), x = rnorm(6000), z = rnorm(6000))
+    data$y <- rpois(6000, exp(2 + 0.3 * data$x))
+    fit <- expect_silent(keenglm(y ~ x + z, poisson, data, absorb = ~ f + g, constraints = "x >= 0.5"))
+    held <- keenglm(y ~ z + offset(0.5 * x), poisson, data, absorb = ~ f + g)
+    expect_equal(coef(summary(fit))["z", ], coef(summary(held))["z", ], tolerance = 1e-6)
+    expect_equal(df.residual(fit), df.residual(held))
+  }
+})

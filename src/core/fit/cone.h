@@ -1,6 +1,12 @@
-// The recession cone: the directions in which no row moves against its sign of recession. No finite
-// maximum exists exactly when one of them moves some row (Geyer, 2009). Rows join as constraints
-// only once they have been violated.
+// The cone of directions of recession (Geyer, 2009).
+//
+// A row *recedes* if it is fitted ever better as its linear predictor goes to infinity, as one with
+// a binomial response of 1 is. Its sign of recession is +1 or -1 for that direction, and 0 if it
+// has none. A direction of recession changes the coefficients so that each row moves only the way
+// it recedes, or not at all. The data are separated exactly when such a direction moves some row.
+//
+// So every row is a linear constraint on the direction. Only those that some candidate has violated
+// are held, and each new candidate is checked against all the rows in a pass.
 #ifndef KEENGLM_CORE_FIT_CONE_H
 #define KEENGLM_CORE_FIT_CONE_H
 
@@ -15,12 +21,13 @@ namespace keenglm {
 
 class Cone {
  public:
-  // Beside the largest movement along a direction, one this small is rounding.
+  // A row's movement is rounding if it is below this share of the largest row's.
   static constexpr double negligible_share = 1e-9;
-  // A larger share than this sets a row aside. The gap keeps rounding from doing so.
+  // A row is separated if it moves by more than this share. The gap between the two is a margin.
   static constexpr double telling_share = 1e-7;
 
-  // Directions combine the rows of `basis`. The objective's rows and constraints bound them.
+  // The cone lies in the span of the rows of `basis`, and is bounded by the objective's rows and
+  // constraints. `norms` are those of the design's columns.
   Cone(Objective objective, const SparseRows& basis, const Vector& norms)
       : objective_(std::move(objective)),
         basis_(basis.columns()),
@@ -44,12 +51,12 @@ class Cone {
 
   const SparseRows& basis() const { return basis_; }
   bool is_constrained() const { return objective_.constraints != nullptr; }
-  // False once a search has run out of rounds or of room.
+  // False once a projection has taken too many rounds, or was too large to attempt.
   bool is_decided() const { return decided_; }
   Index passes() const { return passes_; }
   double effort() const { return projection_ ? projection_->effort() : 0; }
 
-  // Also demands sign * x'direction >= 0.
+  // Narrows the cone to the directions with sign * x'direction >= 0.
   void constrain(SparseRow x, double sign) {
     SparseRows normal(basis_.rows());
     coordinates_.add(x, by_column_, sign);
@@ -59,9 +66,9 @@ class Cone {
     normals_.append(normal);
   }
 
-  // The sum of the signed rows makes a positive product with every direction that moves one. So its
-  // projection onto the cone is such a direction, or zero if there is none. The result is scaled so
-  // that a row moves by more than 1 only if it moves by more than rounding.
+  // A direction in the cone that moves some row, if there is one. Any such direction has a positive
+  // product with the sum of the rows, each times its sign. So the projection of that sum onto the
+  // cone is one, or else is 0. The result is scaled so that the separated rows move by more than 1.
   std::optional<Vector> separating_direction() {
     SparseRows target(basis_.rows());
     target.append(basis_.times(objective_.ask(RowTotalRequest{objective_.rows, true}).values));
@@ -70,7 +77,7 @@ class Cone {
     return found.row(0).dense(basis_.columns()) / (telling_share * reach_);
   }
 
-  // A guess, scaled in the same way, if it is in the cone and moves some row by `least` or more.
+  // Returns a guess, scaled in the same way, if it is in the cone and moves some row by `least`.
   std::optional<Vector> verify(const Vector& guess, double least) {
     if (objective_.constraints && !objective_.constraints->allow(guess, norms_))
       return std::nullopt;
@@ -80,8 +87,10 @@ class Cone {
     return guess / (telling_share * found.highest);
   }
 
-  // One row: the direction in the cone whose coordinates are nearest to `sign * target`.
+  // The direction in the cone whose coordinates in the basis are nearest to `sign * target`. It is
+  // returned as a matrix of one row.
   SparseRows project(SparseRow target, double sign) {
+    // Each round costs a pass, and holds many more rows. A few nearly always suffice.
     constexpr int most_rounds = 100;
     for (int round = 0; round < most_rounds; ++round) {
       SparseRows direction = project_on_held(target, sign);
@@ -96,9 +105,9 @@ class Cone {
     return SparseRows(basis_.columns(), 1);
   }
 
-  // Takes in many distinct rows at once, which spares later searches most of their passes, or all.
+  // Holds many distinct rows at once, which spares later projections most of their passes, or all.
   void seed(const Vector& direction) {
-    // So many directions come from levels, whose rows are sparse and cheap to hold.
+    // More directions than this can only come from factors, whose rows are cheap to hold.
     constexpr Index many_directions = 250;
     const Index most = basis_.rows() > many_directions ? 32 * basis_.rows() : usual_batch();
     const Scan found = scan(direction, infinity, most);
@@ -107,7 +116,7 @@ class Cone {
   }
 
  private:
-  // A vertex of the cone rests on as many rows as there are directions.
+  // A projection rests on at most one row for each direction. A few times that leave it a choice.
   Index usual_batch() const { return 64 + 4 * basis_.rows(); }
 
   SparseRows project_on_held(SparseRow target, double sign) {
@@ -132,6 +141,7 @@ class Cone {
     return objective_.ask(request);
   }
 
+  // Holds the rows that a scan found, if they move by more than `noise`. False if none is new.
   bool hold(const Scan& found, double noise) {
     const Index known = length(held_);
     for (const RowConstraint& row : found.constraints) {
@@ -143,8 +153,9 @@ class Cone {
 
   Objective objective_;
   SparseRows basis_;
-  SparseRows by_column_;
-  SparseRows normals_;
+  SparseRows by_column_;  // the basis, transposed
+  SparseRows normals_;    // the held constraints, in the basis
+  // Workspace for sparse products, in the basis and in the design's columns.
   SparseSum coordinates_;
   SparseSum columns_;
   Vector norms_;

@@ -1,4 +1,5 @@
-// A whole fit: the null model, and the model itself from one start or two.
+// A whole fit: first the null model, and then the model itself. If the deviance may have several
+// minima, the model is fitted from two starts.
 #ifndef KEENGLM_CORE_FIT_FIT_H
 #define KEENGLM_CORE_FIT_FIT_H
 
@@ -12,10 +13,11 @@ namespace keenglm {
 
 struct NullFit {
   double deviance = not_a_number;
-  std::optional<Baseline> baseline;
+  std::optional<Baseline> baseline;  // a start for the model itself, and a standard for others
 };
 
-// The model with the offset and perhaps an intercept. Its failure never costs the main fit.
+// The model with only the offset, and perhaps an intercept. It usually has a closed form. If it has
+// no valid fit its deviance is NaN, which does not stop the main fit.
 inline NullFit fit_null_model(const Problem& problem, bool has_intercept) {
   const Shape shape = Shape::of_intercept();
   Objective objective(problem, shape);
@@ -25,6 +27,7 @@ inline NullFit fit_null_model(const Problem& problem, bool has_intercept) {
                      : 0;
   Sums sums = objective.at(Vector::Constant(1, guess), Curvature::none).sums;
   const bool no_offset = problem.survey.offset_magnitude == 0;
+  // In a log-linear model the intercept makes the means add up to the responses.
   const bool can_rescale =
       problem.traits.log_linear && problem.mean_is_interior() && std::isnormal(sums.weight);
   if (has_intercept && !no_offset && can_rescale) {
@@ -51,9 +54,9 @@ inline NullFit fit_null_model(const Problem& problem, bool has_intercept) {
   return null;
 }
 
-// A deviance that is not convex may have several minima. So another start's fit replaces `fit` if
-// it is better by more than the two could differ at one minimum.
+// Fits from another start, and replaces `fit` if the result is clearly better.
 inline void try_second_start(Fitter&& fitter, Fit (Fitter::*run)(), Fit& fit) {
+  // Two fits that end at the same minimum differ by far less than this share of the deviance.
   constexpr double clear_share = 1e-6;
   try {
     Fit other = (fitter.*run)();
@@ -65,6 +68,7 @@ inline void try_second_start(Fitter&& fitter, Fit (Fitter::*run)(), Fit& fit) {
   }
 }
 
+// Throws if the solver would need too large a dense matrix.
 inline void check_width(const Shape& shape, const Control& control) {
   const Index dense = control.always_qr
                           ? shape.columns
@@ -72,7 +76,7 @@ inline void check_width(const Shape& shape, const Control& control) {
   if (dense > control.most_dense_columns) throw TooWide(std::to_string(dense));
 }
 
-// What a fit would report, for telling beforehand which constraints are estimable.
+// The aliasing that a fit would report. It tells beforehand which constraints are estimable.
 inline Aliasing aliasing_without_fit(const Problem& problem, const Shape& shape,
                                      const Control& control) {
   check_width(shape, control);
@@ -84,8 +88,8 @@ inline Aliasing aliasing_without_fit(const Problem& problem, const Shape& shape,
 
 inline Fit fit_glm(const Problem& problem, const Shape& shape, const Control& control,
                    const FitOptions& options) {
-  // Firth's method needs every leverage, so even large absorbed factors must be factorised.
-  if (options.firth && shape.matrix_free) {
+  // Leverages need a factorisation, even of large absorbed factors, and Firth's method needs them.
+  if ((options.factorise || options.firth) && shape.matrix_free) {
     Shape factorised = shape;
     factorised.matrix_free = false;
     return fit_glm(problem, factorised, control, options);
@@ -102,7 +106,8 @@ inline Fit fit_glm(const Problem& problem, const Shape& shape, const Control& co
   const bool may_differ = !problem.traits.convex && !options.firth;
   Control untraced = control;
   untraced.trace = nullptr;
-  // No step crosses a pole, so there each start decides the side that each row ends on.
+  // The second start is whichever of the response and the null model was not used. With a pole it
+  // is always worth trying: no step crosses a pole, so the start decides each row's side of it.
   if (may_differ && fitter.passed_over_response()) {
     try_second_start({objective, untraced, options, std::nullopt}, &Fitter::run_from_response, fit);
   } else if (may_differ && problem.range.has_pole() && !options.start) {

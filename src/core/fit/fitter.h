@@ -1,4 +1,5 @@
-// One fit, from a start through the iterations to what is reported.
+// One fit from one start: it sets aside plainly separated levels, finds the start, runs the loop of
+// irls.h, and works out what is reported.
 #ifndef KEENGLM_CORE_FIT_FITTER_H
 #define KEENGLM_CORE_FIT_FITTER_H
 
@@ -23,6 +24,7 @@ struct FitOptions {
   bool observed = false;       // the covariance is from the observed information
   bool with_triangle = false;  // the R of the weighted design's QR decomposition
   bool firth = false;
+  bool factorise = false;  // do not use conjugate gradients, even for several absorbed factors
   ConstraintsPointer constraints;  // on the centred coefficients
   Index most_listed = 0;           // the most separated or boundary rows to name
 };
@@ -80,6 +82,7 @@ class Fitter {
   bool passed_over_response() const { return finder_.passed_over_response(); }
 
  private:
+  // The start's own iteration, if it took one, counts toward the limit and appears in the trace.
   Fit run_from(Start start) {
     Control remaining = control_;
     remaining.max_iterations -= start.iterations;
@@ -171,6 +174,7 @@ class Fitter {
     return (solver.norms.array() > 0).select(deviation / solver.norms.array(), 0);
   }
 
+  // Makes the solver that of the information which the covariance is to invert.
   void use_reported_curvature(Outcome& outcome) {
     const bool observed = options_.observed && !problem_.traits.canonical;
     const Curvature wanted = observed ? Curvature::observed : Curvature::expected;
@@ -241,6 +245,7 @@ class Fitter {
     limit.observations = set_aside.ask(SurveyRequest{set_aside.rows}).observations;
   }
 
+  // A gamma response with zeros has a kind of separation of its own, whose limit is not fitted.
   void check_gamma_zeros(Fit& fit) const {
     auto limit = find_outweighing_zeros(objective_, factorizer_.aliasing(), fit.aliasing.norms,
                                         fit.beta, options_.most_listed);

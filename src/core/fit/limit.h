@@ -1,4 +1,5 @@
-// Describes the limit that a fit approaches when no finite maximum exists.
+// Describes the limit that a fit approaches when no finite maximum exists: which coefficients are
+// infinite, and what finite numbers stand in for them. cone.h explains directions of recession.
 #ifndef KEENGLM_CORE_FIT_LIMIT_H
 #define KEENGLM_CORE_FIT_LIMIT_H
 
@@ -26,14 +27,14 @@ inline double signed_infinity(bool rises, bool falls) {
   return rises ? infinity : -infinity;
 }
 
-// The ways that each coefficient has gone along some directions of recession.
+// Whether each coefficient has risen, and whether it has fallen, along the directions noted so far.
 struct SeenSigns {
   const Shape& shape;
   const Vector& sizes;  // the most that a unit direction can move each coefficient
   Flags rises = Flags(shape.columns, false);
   Flags falls = Flags(shape.columns, false);
 
-  // Returns whether there was a direction.
+  // Returns false if the direction is 0.
   bool note(const SparseRows& direction) {
     if (direction.nonzeros() == 0) return false;
     const SparseRows user = shape.to_user(direction, 0);
@@ -54,7 +55,7 @@ struct SeenSigns {
 // direction of recession, and otherwise NaN. `inside` is one such direction.
 inline Vector infinite_coefficients(Cone& cone, const Shape& shape, double noise,
                                     const Vector& inside) {
-  // Some seconds' work of either kind. Signs are not worth more.
+  // Either limit is some seconds' work. Beyond that, the remaining signs are left as unknown.
   constexpr Index most_passes = 500;
   constexpr double most_effort = 1e11;
   const SparseRows gradients = shape.to_user(cone.basis(), noise).transposed();
@@ -82,11 +83,13 @@ inline Vector infinite_coefficients(Cone& cone, const Shape& shape, double noise
   return limits;
 }
 
-// Moves `beta` along the directions until the rows set aside are at their limit to within
-// rounding. Later directions may disturb rows that earlier ones move, so they go first.
+// Moves `beta` along the directions until the means of the rows set aside are at their limit, to
+// within rounding. The last direction goes first: it was found without the rows that the earlier
+// ones move, and so may move those the wrong way.
 inline Vector push_to_limit(const Objective& set_aside, const Matrix& directions,
                             const Vector& norms, Vector beta) {
-  // A heavy tail would take eta further than this many times its scale, and swamp the other terms.
+  // A link with a heavy tail needs so large an eta that the finite terms would be lost in its
+  // rounding. It stops at this many times its scale.
   constexpr double farthest = 1e6;
   const Problem& problem = set_aside.problem;
   auto request = set_aside.scan_request<LimitScan>({}, {});
@@ -101,7 +104,7 @@ inline Vector push_to_limit(const Objective& set_aside, const Matrix& directions
   for (Index k = directions.cols() - 1; k >= 0; --k) {
     request.beta = beta;
     request.direction = directions.col(k);
-    // A constraint that was left behind must end up clear of its bound.
+    // An inequality that lapsed along this direction must end up clear of its bound.
     const ConstraintsPointer& constraints = set_aside.constraints;
     const double least =
         constraints ? 2 * constraints->shortfall(beta, request.direction, norms) : 0;
@@ -119,9 +122,10 @@ inline Scan list_rows(const Objective& objective, const Vector& direction, doubl
   return objective.ask(request);
 }
 
-// A basis for what the rows that are left do not determine. When a reference level is separated,
-// the echelon form has a vector that moves every separated level, and so links them all. That
-// level's own indicator, one of `references`, takes its place.
+// A basis of the directions that the whole `design` determines, but the `rest` of the rows do not.
+// If a reference level is separated, one null vector of the rest involves all the other separated
+// levels, which would join their small problems in the cone into one large one. It is replaced by
+// the reference level's own indicator, which is among `references`.
 inline SparseRows divergent_directions(const Aliasing& design, const Aliasing& rest,
                                        std::vector<Vector> references) {
   const Indices added = rest.beyond(design);
@@ -159,7 +163,8 @@ inline Limit describe_limit(const Objective& objective, const Aliasing& design,
   for (Index k = 0; k < directions.cols(); ++k) {
     Vector direction = directions.col(k);
     design.zero_dependent(direction);
-    // The null space removes a direction's rounding errors, as far as it is complete.
+    // Rebuilding a direction from the null space removes its rounding errors. With several absorbed
+    // factors that is done for the reported columns only.
     const Index known = shape.matrix_free ? shape.columns - shape.absorbed : shape.columns;
     direction.tail(known) = clean.transposed_times(gather(direction, rest.dependent)).tail(known);
     if (shape.matrix_free && rest.drops_reported_column(shape)) basis.append(direction);
@@ -192,9 +197,9 @@ inline void add_placeholder_variances(const Objective& set_aside, const Limit& l
   covariance.stand_ins = root.rows();
 }
 
-// Under the log link, a gamma zero's deviance falls linearly with eta and a positive row's rises
-// only linearly. So zeros can outweigh positive rows that move up: a direction separates if it
-// lowers no positive row and does not raise the weighted sum of eta. No limit is fitted for that.
+// Separation for a gamma response with zeros, under the log link. As eta falls, a zero's deviance
+// falls linearly without bound, and as eta rises, a positive row's deviance rises only linearly. So
+// a direction separates if it lowers no positive row, and does not raise the weighted sum of eta.
 inline std::optional<Limit> find_outweighing_zeros(const Objective& objective,
                                                    const Aliasing& aliasing, const Vector& norms,
                                                    const Vector& beta, Index most_listed) {

@@ -1,5 +1,6 @@
-// Finds the easy separation by counting. If all of a level's rows recede the same way, its
-// indicator is a direction of recession. Setting those rows aside may expose further such levels.
+// Finds the easy separation by counting. A level is separated if all its rows recede the same way
+// (see cone.h), as when its counts are all 0. Its indicator is then a direction of recession. Once
+// those rows are set aside, further levels may turn out so, and the count is repeated.
 #ifndef KEENGLM_CORE_FIT_PEELING_H
 #define KEENGLM_CORE_FIT_PEELING_H
 
@@ -9,14 +10,14 @@
 
 namespace keenglm {
 
-// The levels with no coefficient are one group, whose indicator is the intercept less the others.
+// A factor's reference level has no coefficient. Its indicator is the intercept less the others'.
 inline Vector reference_indicator(const LevelBlock& factor, Index columns) {
   Vector indicator = Vector::Unit(columns, 0);
   scatter(Vector::Constant(length(factor.columns), -1), factor.columns, indicator);
   return indicator;
 }
 
-// The levels in a constraint are left to the general search, which respects it.
+// A level that appears in a constraint is left to the search in separation.h, which respects it.
 inline Flags constrained_columns(const Objective& objective) {
   Flags constrained(objective.shape.columns, false);
   for (Index k = 0; objective.constraints && k < objective.constraints->count(); ++k) {
@@ -25,21 +26,22 @@ inline Flags constrained_columns(const Objective& objective) {
   return constrained;
 }
 
-// How a level with these signs recedes; 0 if it does not.
+// A level's entry in the direction of recession, given its rows' signs. It is 0 if they differ.
 inline double recession_of(int signs) {
-  // Above 1, which is the movement that sets a row aside.
+  // Any size above 1 will do, since that is the movement that sets a row aside.
   constexpr double movement = 2;
   return signs == LevelSigns::up ? movement : signs == LevelSigns::down ? -movement : 0;
 }
 
 // Sets aside the separated levels. Returns the indicators of the reference levels among them.
 inline std::vector<Vector> peel_levels(Objective& objective) {
-  // Each round costs a pass. What a longer chain leaves is found by the general search.
+  // Each round costs a pass. Whatever is left after these is found by separation.h.
   constexpr int most_rounds = 50;
   const Shape& shape = objective.shape;
   const Range& range = objective.problem.range;
   const auto separable = [&](int end) { return std::isfinite(range.separable_response(end)); };
-  // With one end, the rows that keep a level from being separated are never set aside.
+  // If rows can recede only one way, as counts of 0 do, a level's other rows are never set aside.
+  // A second round could then find nothing new.
   const int rounds =
       separable(0) && separable(1) ? most_rounds : static_cast<int>(separable(0) || separable(1));
   const Flags constrained = constrained_columns(objective);

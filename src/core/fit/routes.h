@@ -1,4 +1,7 @@
-// How a curvature is best solved: the choices that aliasing and the iterations share.
+// Chooses among the solvers, both for the search for aliased columns and for the iterations.
+//
+// A *base* solver, by Cholesky or conjugate gradients, covers all but the *held* columns. Those are
+// either aliased, or *bordered*: orthogonalised against the base from the rows (solver/bordered.h).
 #ifndef KEENGLM_CORE_FIT_ROUTES_H
 #define KEENGLM_CORE_FIT_ROUTES_H
 
@@ -10,7 +13,8 @@
 
 namespace keenglm {
 
-// Without a dense Schur complement, the reported columns are always bordered.
+// Beside several absorbed factors the reported columns are always bordered, which is the
+// Frisch-Waugh theorem.
 inline Indices always_bordered(const Shape& shape) {
   return shape.matrix_free ? sequence(shape.absorbed, shape.columns - shape.absorbed) : Indices{};
 }
@@ -30,7 +34,8 @@ inline SolverPointer base_solver(const System& system, const Flags& held,
                                   : cholesky_solver(system, held, least_share);
 }
 
-// Calls ever more columns deficient, until the rest are well conditioned if that can be had.
+// A base solver that leaves out ever more of the nearly dependent columns, until the rest are well
+// conditioned. The last attempt is returned even if they are not.
 inline SolverPointer well_conditioned_solver(const System& system, const Flags& held,
                                              const PreconditionerMemory& memory) {
   SolverPointer solver;
@@ -69,14 +74,14 @@ inline Vector uncentred_norms(const Shape& shape, const Information& information
       .max(least_uncentred_share * norms.array());
 }
 
-// Unit columns have no singular value above the root of the most nonzeros in a row.
+// If the columns have length 1, no singular value exceeds the root of the most nonzeros in a row.
 inline double singular_value_bound(const Shape& shape) {
   return std::sqrt(std::min(static_cast<double>(shape.columns),
                             static_cast<double>(length(shape.narrow)) + shape.row_nonzeros));
 }
 
-// A solver's least eigenvalue is an estimate, so a singular value this near the rank tolerance is
-// looked at closely.
+// A solver's least eigenvalue is only an estimate. So a singular value below this, which is a few
+// times the greatest that could count as 0, needs a closer look.
 inline double doubtful_singular_value(const Shape& shape, const Control& control) {
   return 4 * control.rank_tolerance * singular_value_bound(shape);
 }
@@ -95,7 +100,8 @@ inline Indices doubtful_columns(const Solver& solver, Flags held, const Vector& 
   return columns;
 }
 
-// The length of a centred direction as the rank measures it: on the user's columns, scaled to 1.
+// The length of a centred direction, in the terms in which the rank is defined: as coefficients of
+// the user's columns, each scaled to length 1.
 inline double scaled_length(const Shape& shape, const Vector& direction, const Vector& user_norms) {
   return shape.to_user(direction).cwiseProduct(user_norms).norm();
 }

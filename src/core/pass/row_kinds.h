@@ -11,6 +11,7 @@ bool are_same(const Values& a, const Values& b) {
   return a.rows() == b.rows() && a.cols() == b.cols() && a == b;
 }
 
+// Marks the rows that some direction of recession moves.
 inline void set_aside_rows(const Pass& whole, const Matrix& recession) {
   if (recession.cols() == 0) return;
   const Matrix raw = whole.design.columns_to_raw(recession);
@@ -26,8 +27,10 @@ inline void set_aside_rows(const Pass& whole, const Matrix& recession) {
   });
 }
 
-// A Newton step moves a separated row by about its whole working residual, and others by little.
+// Newton's step moves a separated row by about its whole working residual, and others by little.
 inline void find_diverging_rows(const Pass& active, const Divergence& divergence) {
+  // Low, since a row that is wrongly called diverging costs only time, while one that is wrongly
+  // called settled hides the separation.
   constexpr double telling_share = 0.05;
   const Vector raw_beta = active.design.to_raw(divergence.beta);
   const Vector raw_step = active.design.to_raw(divergence.step);
@@ -48,7 +51,7 @@ inline void find_diverging_rows(const Pass& active, const Divergence& divergence
   });
 }
 
-// Brings the memo's kinds up to date for a pass, if it needs them.
+// Sorts the rows for a pass that needs their kinds, unless the memo already has them for its scope.
 inline void classify_rows(Pass& pass) {
   const Scope& wanted = pass.rows;
   const bool by_divergence = wanted.subset == Subset::diverging || wanted.subset == Subset::settled;

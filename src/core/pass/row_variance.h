@@ -1,4 +1,6 @@
-// The variance of each row's linear predictor, x'Vx, without forming V.
+// The variance of each row's linear predictor, x'Vx, without forming V. Leverages and the errors of
+// predictions come from it. V is a dense root times its transpose, plus a *rest*
+// (solver/covariance.h).
 #ifndef KEENGLM_CORE_PASS_ROW_VARIANCE_H
 #define KEENGLM_CORE_PASS_ROW_VARIANCE_H
 
@@ -10,14 +12,15 @@
 
 namespace keenglm {
 
-// A covariance of the centred coefficients, prepared for a design's raw columns.
+// A covariance of the centred coefficients, prepared for a design's raw columns: its numeric
+// columns and an indicator for each level, before any contrasts.
 struct RawCovariance {
   const Covariance& covariance;
-  // The root is applied before squaring, which keeps its accuracy. The rest is multiplied out.
+  // Each row is multiplied by the root and then squared, which keeps the root's accuracy.
   Matrix root;
   Matrix root_partner;  // empty if there is none
   bool has_rest;
-  Matrix with_dense;  // dense columns by raw ones
+  Matrix with_dense;  // the rest's entries between each numeric column and every raw one
 
   RawCovariance(const Design& design, const Covariance& covariance)
       : covariance(covariance),
@@ -34,7 +37,9 @@ struct RawCovariance {
 class RowVariance {
  public:
   RowVariance(const Design& design, const RawCovariance& raw) : design_(design), raw_(raw) {
-    // A table for every pair of columns, while that is small; otherwise for each of the wider's.
+    // The covariance of two levels is computed when a row first needs it, and then kept. There is
+    // room for every pair if they are few beside the rows and take at most 16 MB. Otherwise each
+    // level of the later block keeps only the pair that it met last.
     const Index most_pairs = std::min(Index{1} << 20, 4 * design.rows);
     for (Index b = 0; raw.has_rest && b < length(design.blocks); ++b) {
       for (Index a = 0; a <= b; ++a) {
@@ -63,17 +68,18 @@ class RowVariance {
 
  private:
   struct Known {
-    int other = -1;
+    int other = -1;  // the level of the earlier block that the covariance is with
     double covariance = 0;
   };
 
   // The covariances of two blocks' columns, as far as they have been needed.
   struct Memo {
-    Index stride;
+    Index stride;  // 0 if each level keeps only one pair
     std::vector<Known> known;
   };
 
-  // Each pair of columns is met once, so half of each square is added, and the sum doubled.
+  // The rest's part of x'Vx. Each pair of different columns is visited once but counts twice, so a
+  // column's own square is halved, and the whole sum doubled.
   void add_pairs(const RowBlock& block, RowValues& out) {
     add_dense_pairs(block, out);
     auto memo = memos_.begin();

@@ -1,4 +1,5 @@
-// Scans look along a direction for the rows that limit it.
+// Answers the scans that scan_requests.h describes. Each computes a number for each row, and finds
+// the extremes and the rows with the lowest numbers.
 #ifndef KEENGLM_CORE_PASS_SCAN_PASS_H
 #define KEENGLM_CORE_PASS_SCAN_PASS_H
 
@@ -12,7 +13,7 @@ namespace keenglm {
 
 class ScanWorker {
  public:
-  // Calls record() for some of a block's rows.
+  // The scan's own work on a block of rows. It calls record() for each row that has a number.
   using Examine = std::function<void(ScanWorker&)>;
 
   struct RawVectors {
@@ -73,6 +74,7 @@ class ScanWorker {
       scan_.constraints.push_back(found);
   }
 
+  // Keeps the lowest rows so far, and raises the bar for later ones.
   void thin_constraints() {
     scan_.keep_lowest(wanted_.most_constraints);
     if (length(scan_.constraints) == wanted_.most_constraints)
@@ -102,6 +104,7 @@ inline Scan scan_blocks(const Pass& pass, const ScanRequest& request,
       [&] { return ScanWorker(pass, request.wanted, raw, examine); },
       [&](ScanWorker& worker) { worker.pour_into(scan); });
   if (scan.constraints.empty()) return scan;
+  // Only the rows that were chosen in the end are read out of the design.
   RowBlock block(design, pass.kernels());
   SparseSum sum(design.shape.columns);
   for (RowConstraint& constraint : scan.constraints) {
@@ -153,7 +156,7 @@ inline Scan run(const Pass& pass, const FeasibilityScan& request) {
     const double eta = worker.state.eta[i];
     const double required =
         request.clearance.required(end.distance(eta), end.attracts(worker.state.y[i]));
-    // Half the clearance is slack for rounding.
+    // Only half the clearance is demanded, so that rounding does not flag a row that a step met.
     worker.record(i, end.distance(eta + worker.movement[i]) - required / 2, k);
   });
 }
@@ -167,14 +170,14 @@ inline Scan run(const Pass& pass, const BoundaryScan& request) {
 }
 
 inline Scan run(const Pass& pass, const StepLimitScan& request) {
-  // As with a boundary, a row closes at most this share of its distance from a pole.
+  // As with a boundary, a step takes a row at most this share of the way to a pole.
   constexpr double most_closed = 0.9;
   return scan_rows(pass, request, [&](ScanWorker& worker, int i) {
     const double eta = worker.state.eta[i];
     const double movement = worker.movement[i];
     if (pass.range.has_pole() && eta * movement < 0)
       worker.record(i, -most_closed * eta / movement);
-    // Moving a row the way it recedes does no harm, however far.
+    // A row may move any distance in the direction in which it is fitted ever better.
     const double way = movement > 0 ? 1 : -1;
     if (std::abs(movement) <= request.radius || worker.state.recession_sign(i) == way) return;
     const double to_typical = std::max(way * (request.rows.typical.eta - eta), 0.0);

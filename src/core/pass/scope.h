@@ -1,5 +1,6 @@
-// Which rows a request is about, and where their weights come from. Neither holds any state by
-// row, so the rows may be in memory, in chunks or on other machines.
+// The two parts that most requests share. A Scope says which rows to visit, and a Linearisation how
+// to weight them. Neither holds anything by row, so the rows may be in memory, in chunks or on
+// other machines.
 #ifndef KEENGLM_CORE_PASS_SCOPE_H
 #define KEENGLM_CORE_PASS_SCOPE_H
 
@@ -10,7 +11,7 @@
 
 namespace keenglm {
 
-// The scale of the response, known once it has been surveyed.
+// The mean response, moved inside the valid range, with its linear predictor and working weight.
 struct Typical {
   double mean = 0;
   double eta = 0;
@@ -21,12 +22,12 @@ enum class Subset {
   active,     // those with a positive weight that are not set aside
   diverging,  // active rows that look separated
   settled,    // the other active rows
-  set_aside,  // separated rows
-  positive    // active rows with a positive response, which all count as receding upward
+  set_aside,  // separated rows, which take no further part in the fit
+  positive    // active rows with a positive response; see find_outweighing_zeros()
 };
 
-// A row looks separated if `step` moves it the way it recedes, or if its squared Pearson residual
-// at `beta` is below `pearson`.
+// A row whose response is at an end of the range looks separated if `step` moves it toward that
+// end, or if its squared Pearson residual at `beta` is below `pearson`.
 struct Divergence {
   Vector beta;
   Vector step;
@@ -37,7 +38,8 @@ struct Scope {
   bool intercept_only = false;  // use the null model's design
   Index stride = 1;             // visit only every stride-th block of rows
   Typical typical;
-  // Directions of recession. A row is set aside if one moves it by over 1 the way it recedes.
+  // Directions of recession, in columns (see fit/cone.h). A row is set aside if one of them moves
+  // its linear predictor by more than 1, the way in which it is fitted ever better.
   Matrix recession;
   Subset subset = Subset::active;
   Divergence divergence;
@@ -56,25 +58,29 @@ struct Scope {
   }
 };
 
+// Where the working weights and residuals are taken.
 enum class Around {
   coefficients,
-  response,  // the first system of classical IRLS
-  constant   // least squares under the prior weights, toward the typical eta
+  response,  // at means close to the responses, as in the first iteration of glm()
+  constant   // nowhere: the weights are the prior ones, and the target is the typical eta
 };
 
+// The *curvature* is X'WX. With the observed weights it is the Hessian of half the deviance, and
+// with the expected ones it is Fisher's information.
 enum class Curvature {
   none,
   observed,
   expected,
   tempered,  // observed, but raised in each row where it is not clearly positive
-  empirical  // the square of the score, as in the meat of a sandwich
+  empirical  // each row's weight is its squared score, as in the meat of a sandwich
 };
 
 // How the squares of the scores are weighted.
 struct Empirical {
-  // With clusters, a row has the share of each of Response::clusters in which it is alone.
+  // With clusters, there is a share for each of Response::clusters. A row's weight is the sum of
+  // the shares of those in which it is a cluster by itself.
   std::vector<double> shares;
-  // Without, each observation counts, over this power of one minus its leverage under `bread`.
+  // Without clusters, it is divided by this power of one minus the leverage that `bread` gives.
   int leverage_power = 0;
   std::optional<Covariance> bread;
 
@@ -90,9 +96,9 @@ struct Linearisation {
   Around around = Around::coefficients;
   Vector beta;
   Curvature curvature = Curvature::none;
-  // If present, the score has Firth's adjustment, with the leverages that this gives.
+  // If present, the score has Firth's adjustment, with leverages from this inverse information.
   std::optional<Covariance> firth;
-  // Equal stamps promise equal weights, so that a source may keep them.
+  // A serial number. Requests with the same one have the same weights, which a source may keep.
   Index stamp = none;
   Empirical empirical{};
 

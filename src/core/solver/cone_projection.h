@@ -1,5 +1,6 @@
-// Projects onto a cone {z : n'z >= 0 for each normal n}. Coordinates that no normal links are
-// separate problems, so thousands of separated levels cost no more than one each.
+// Projects onto a cone {z : n'z >= 0 for each normal n}. Coordinates are *linked* if a normal
+// involves both, and each linked set is a separate problem. So thousands of separated levels are
+// thousands of trivial problems, and not one large one.
 #ifndef KEENGLM_CORE_SOLVER_CONE_PROJECTION_H
 #define KEENGLM_CORE_SOLVER_CONE_PROJECTION_H
 
@@ -35,8 +36,8 @@ class ConeProjection {
     }
   }
 
-  // Adds the projection of `sign * target` to the open row of `out`. Returns false if it is too
-  // large a problem.
+  // Adds the projection of `sign * target` to the unfinished last row of `out`. Returns false if
+  // some linked set was too large to attempt.
   bool project(SparseRow target, double sign, SparseRows& out) {
     touched_.clear();
     for (const auto entry : target) {
@@ -57,24 +58,26 @@ class ConeProjection {
     return done;
   }
 
-  // Rough multiplications so far.
+  // About how many multiplications the projections have taken so far.
   double effort() const { return effort_; }
 
  private:
   // The active-set method is cubic, and takes about a minute at this size.
   static constexpr Index most_linked = 2000;
 
+  // Which part a coordinate is in, and where.
   struct Place {
     Index part = 0;
     Index position = 0;
   };
 
+  // A linked set of coordinates, with its normals.
   struct Part {
     Indices coordinates;
     Indices normals;
     Matrix dense_normals;
     Vector target;
-    // These tell all about a part with one coordinate.
+    // With only one coordinate, the cone is described by these.
     bool may_rise = true;
     bool may_fall = true;
   };

@@ -1,5 +1,5 @@
-// The point nearest to a target that satisfies linear inequalities. Steps along a boundary, valid
-// starts and directions of separation are all this problem.
+// The quadratic program of finding the point nearest to a target, subject to linear constraints.
+// Constrained steps, valid starts and directions of separation all come down to it.
 #ifndef KEENGLM_CORE_SOLVER_NEAREST_POINT_H
 #define KEENGLM_CORE_SOLVER_NEAREST_POINT_H
 
@@ -11,8 +11,8 @@
 
 namespace keenglm {
 
-// The dual active-set method of Goldfarb and Idnani (1983), for an identity Hessian. It ends when
-// the Karush-Kuhn-Tucker conditions hold.
+// The dual active-set method of Goldfarb and Idnani (1983), for an identity Hessian. It starts at
+// the target, and enforces the most violated constraint until none is left.
 class NearestPoint {
  public:
   // The relative error of a product of unit vectors, after a few hundred operations.
