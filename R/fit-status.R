@@ -25,6 +25,7 @@ fit_status <- function(core, names, adjusted) {
   list(
     converged = converged, stop = core$stop, boundary_rows = boundary$rows, boundary_count = boundary$count,
     separated_count = sum(separated$count), rank_changed = core$rank_changed,
+    undecided = isTRUE(core$separation_abandoned),
     separation = list(
       separated = if (!is.null(separated)) TRUE else if (core$separation_decided) FALSE else NA,
       rows = as_row_numbers(separated$rows), infinite = infinite
@@ -51,7 +52,9 @@ fit_notes <- function(fit, labels) {
   separated <- status$separated_count > 0
   at_boundary <- status$boundary_count > 0
   c(
-    separation = if (separated) separation_note(fit, labels),
+    separation = if (separated || isTRUE(status$undecided)) {
+      paste(c(if (separated) separation_note(fit, labels), undecided_note(fit)), collapse = " ")
+    },
     convergence = if (!status$converged && !(separated && fit$totals$adjusted)) convergence_note(fit),
     boundary = if (at_boundary) {
       paste0(
@@ -112,6 +115,21 @@ separation_note <- function(fit, labels) {
     "See separation(); drop or merge what separates",
     if (is_offered(fit, "firth")) ", or use firth = TRUE", "."
   )
+}
+
+#' The message for a fit whose search for separation was too large to finish, or `NULL`
+#'
+#' @inheritParams fit_notes
+#' @noRd
+undecided_note <- function(fit) {
+  if (isTRUE(fit$status$undecided)) {
+    paste0(
+      "The search for ", if (fit$status$separated_count > 0) "further ", "separation ended undecided, because too many ",
+      "levels are involved. Some coefficients may be infinite, and their errors and tests wrong. Look for fitted ",
+      "values at the edge of their range; drop or merge rare levels",
+      if (is_offered(fit, "firth")) ", or use firth = TRUE", "."
+    )
+  }
 }
 
 #' Which coefficients have no finite estimate?

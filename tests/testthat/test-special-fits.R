@@ -93,8 +93,7 @@ test_that("each method gives a result or a classed error on each kind of fit", {
       if (failed) refused[[kind]] <- c(refused[[kind]], generic)
     }
   }
-  expect_null(unlist(refused[c("aliased", "full", "separated", "method", "bare")]))
-  expect_identical(refused$firth, c("confint", "profile"))
+  expect_null(unlist(refused[c("aliased", "full", "separated", "method", "bare", "firth")]))
   expect_equal(confint(fits$slim, method = "wald"), confint.default(ordinary))
   expect_equal(drop1(fits$matrix), drop1(keenglm(count ~ x + z, poisson, data)), ignore_attr = "heading")
 })

@@ -1,7 +1,8 @@
-// A correction to Newton's step for log-linear models with large factors. If a level's responses
-// exceed its means by the share m, the step moves its eta by m on average, where log(1 + m) would
-// match their totals, as in iterative proportional fitting (Deming and Stephan, 1940). The two
-// agree near the maximum, but among thousands of levels some start far from it.
+// A correction to Newton's step for log-linear models with large factors. Suppose that a level's
+// total response is 1 + m times its total mean. Newton's step then moves its eta by m on average,
+// but it takes log(1 + m) to make the totals match, as in iterative proportional fitting (Deming
+// and Stephan, 1940). The two agree near the maximum, but among thousands of levels some start far
+// off.
 #ifndef KEENGLM_CORE_FIT_LEVEL_TOTALS_H
 #define KEENGLM_CORE_FIT_LEVEL_TOTALS_H
 
@@ -11,8 +12,9 @@
 
 namespace keenglm {
 
+// log(1 + m) - m for some rows, whose score is their excess and whose weight is their total mean.
 inline double total_correction(double score, double weight) {
-  // A level whose responses are all 0 would go to minus infinity.
+  // Responses that are all 0 would give minus infinity. This divides their means by 100 instead.
   constexpr double least_excess = -0.99;
   const double excess = weight > 0 ? std::max(score / weight, least_excess) : 0;
   return std::log1p(excess) - excess;
@@ -28,7 +30,7 @@ inline void match_level_totals(const Shape& shape, const Point& point, Vector& d
     if (factor.wide == none) continue;
     const Vector scores = gather(sums.score, factor.columns);
     const auto weights = sums.information.wide_diagonal.segment(factor.wide, scores.size());
-    // The levels with no coefficient move with the intercept, which the others then make up for.
+    // The reference level is corrected through the intercept, and the other levels undo that.
     double reference_weight = 0;
     for (Index k = 0; k < scores.size(); ++k)
       reference_weight += factor.columns[k] == none ? weights[k] : 0;
