@@ -13,10 +13,11 @@ instead_of_qr <- "Use summary(), estimable(), hatvalues() and predict(se.fit = T
 #' @inheritParams triangle_components
 #' @noRd
 stored_triangle <- function(object, factor = NULL) {
-  cheap <- length(object$recipe$names) %in% seq_len(widest_stored_triangle) && is.null(object$recipe$absorbed)
-  parts <- if (cheap && is.null(factor)) quietly(triangle_components(object))
-  if (cheap && !is.null(factor)) parts <- triangle_components(object, factor)
-  parts %||% list(effects = NULL, R = NULL, qr = NULL)
+  count <- length(object$recipe$names)
+  parts <- if (count > 0L && count <= widest_stored_triangle && is.null(object$recipe$absorbed)) {
+    if (is.null(factor)) quietly(triangle_components(object)) else triangle_components(object, factor)
+  }
+  if (is.null(parts)) list(effects = NULL, R = NULL, qr = NULL) else parts
 }
 
 #' The `effects`, `R` and `qr` of a glm object, as far as the triangle gives them
@@ -27,28 +28,29 @@ stored_triangle <- function(object, factor = NULL) {
 triangle_components <- function(object, factor = NULL) {
   solution <- fit_solution(object)
   names <- object$recipe$names
-  tolerance <- object$options$control$rank_tol
   count <- length(names)
   if (count == 0L) {
     return(list())
   }
-  if (is.null(factor)) check_dense_size(object, "The QR triangle", instead_of_qr)
   dependent <- solution$dependent
-  pivot <- kept <- seq_len(count)
-  if (length(dependent) > 0L) {
-    kept <- kept[-dependent]
-    pivot <- c(kept, dependent)
+  rank <- count - length(dependent)
+  pivot <- if (rank < count) c(seq_len(count)[-dependent], dependent) else seq_len(count)
+  kept <- pivot[seq_len(rank)]
+  triangle <- factor
+  if (is.null(factor)) {
+    check_dense_size(object, "The QR triangle", instead_of_qr)
+    triangle <- if (rank > 0L) information_triangle(solution, kept) else diag(0)
   }
-  leading <- seq_along(kept)
-  triangle <- factor %||% (if (length(kept) > 0L) information_triangle(solution, kept) else diag(0))
-  if (length(dependent) > 0L) {
+  if (rank < count) {
     triangle <- cbind(triangle, -triangle %*% null_vectors(object)[kept, , drop = FALSE])
-    triangle <- rbind(triangle, matrix(0, length(dependent), count))
+    triangle <- rbind(triangle, matrix(0, count - rank, count))
   }
-  dimnames(triangle) <- list(names[pivot], names[pivot])
-  qr <- list(qr = triangle, rank = length(kept), qraux = numeric(count), pivot = pivot, tol = tolerance)
-  class(qr) <- "qr"
-  list(effects = drop(triangle %*% pivoted_coefficients(object)[pivot])[leading], R = triangle, qr = qr)
+  names <- names[pivot]
+  dimnames(triangle) <- list(names, names)
+  tolerance <- object$options$control$rank_tol
+  qr <- list(qr = triangle, rank = rank, qraux = rep.int(0, count), pivot = pivot, tol = tolerance)
+  oldClass(qr) <- "qr"
+  list(effects = drop(triangle %*% solution$coefficients[pivot])[seq_len(rank)], R = triangle, qr = qr)
 }
 
 #' The upper triangle R whose cross-product is the information of the kept columns

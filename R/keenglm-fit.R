@@ -62,7 +62,7 @@ model_matrix_rows <- function(spec, x, inputs) {
 #' @noRd
 model_matrix_recipe <- function(x, names) {
   count <- length(names)
-  constant <- count > 0L && all(x[seq_len(dim(x)[[1L]])] == 1)
+  constant <- count > 0L && x[1L] == 1 && all(x[, 1L] == 1)
   list(
     intercept = constant, matrix_columns = count, terms = list(1L), names = names,
     assign = attr(x, "assign") %||% (seq_len(count) - constant),

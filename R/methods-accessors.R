@@ -65,7 +65,7 @@ sigma.keenglm <- function(object, ...) {
   if (getRversion() >= "4.3.0") {
     return(sqrt(object$totals$dispersion))
   }
-  if (object$totals$adjusted) NA_real_ else sqrt(object$deviance / object$df.residual)
+  if (object$totals$adjusted) NA_real_ else sqrt(object$deviance / test_counts(object)$df)
 }
 
 #' @rdname keenglm_accessors

@@ -169,11 +169,12 @@ is_estimated_scale <- function(largest, dispersion, scale, sequential) {
 add_deviance_test <- function(table, test, largest, dispersion, sequential) {
   scale <- dispersion %||% largest$totals$dispersion %||% summary(largest)$dispersion
   estimated <- is_estimated_scale(largest, dispersion, scale, sequential)
-  if (test == "F" && estimated && largest$df.residual == 0 && getRversion() >= "4.4.0") {
+  df <- if (inherits(largest, "keenglm")) test_counts(largest)$df else largest$df.residual
+  if (test == "F" && estimated && df == 0 && getRversion() >= "4.4.0") {
     return(table)
   }
   if (test == "F" && !estimated) warn_f_test()
-  stats::stat.anova(table, test, scale, if (estimated) largest$df.residual else Inf, largest$df.residual + largest$rank)
+  stats::stat.anova(table, test, scale, if (estimated) df else Inf, largest$df.residual + largest$rank)
 }
 
 #' Warn of an F test on a model whose dispersion is known

@@ -41,13 +41,14 @@ influence.keenglm <- function(model, do.coef = TRUE, ...) {
   residuals <- kinds[[1L]]
   deleted <- ifelse(hat < 1, residuals / (1 - hat), 0)
   total <- sum(frequency * residuals^2)
-  variance <- (total - residuals * deleted) / (model$df.residual - 1)
+  df <- test_counts(model)$df
+  variance <- (total - residuals * deleted) / (df - 1)
   variance[!is.finite(variance) | variance < 0] <- NaN
   pad <- function(values, filler) pad_used_rows(values, model, filler)
   c(
     list(hat = pad(hat, 0)),
     if (check_flag(do.coef, "do.coef")) list(coefficients = pad(coefficient_changes(model, used, deleted), 0)),
-    list(sigma = pad(sqrt(variance), sqrt(total / model$df.residual))),
+    list(sigma = pad(sqrt(variance), sqrt(total / df))),
     lapply(kinds, pad, NA)
   )
 }
@@ -144,7 +145,7 @@ cooks.distance.keenglm <- function(model, infl = influence(model, do.coef = FALS
   hat <- hat %||% influence_part(infl, "hat")
   res <- check_row_values(res %||% influence_part(infl, "pear.res"), hat)
   scale <- check_dispersion(dispersion) %||% model$totals$dispersion
-  undefined_as_nan(res^2 * hat / ((1 - hat)^2 * scale * model$rank))
+  undefined_as_nan(res^2 * hat / ((1 - hat)^2 * scale * test_counts(model)$rank))
 }
 
 #' @rdname influence.keenglm

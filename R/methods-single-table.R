@@ -25,11 +25,13 @@ single_term_table <- function(object, fits, adding, scale, test, k) {
     if (object$totals$adjusted) abort_input("A gamma response with zeros has no mean deviance. Use test = \"Chisq\".")
     if (!object$totals$estimated) warn_f_test()
     larger <- if (adding) seq_along(fits) else 1L
-    residual_df <- rows - ranks[larger]
+    residual_df <- numbers_of(fits, "df")[larger]
     statistic <- gain(deviances) / df / (deviances[larger] / residual_df)
     table[c("F value", "Pr(>F)")] <- list(statistic, stats::pf(statistic, df, residual_df, lower.tail = FALSE))
   } else if (test != "none") {
-    statistic <- if (test == "Rao") pmax(0, numbers_of(fits, "score")) / dispersion else gain(misfit)
+    # The normal likelihood ratio is in proportion to the number of rows. Those without information do not count.
+    informative <- if (profiled) 1 - (object$totals$rows - test_counts(object)$rows) / rows else 1
+    statistic <- if (test == "Rao") pmax(0, numbers_of(fits, "score")) / dispersion else informative * gain(misfit)
     titles <- if (test == "Rao") c("scaled Rao sc.", "Rao score") else c("scaled dev.", "LRT")
     title <- titles[[1L + isTRUE(dispersion == 1)]]
     table[c(title, "Pr(>Chi)")] <- list(statistic, stats::pchisq(statistic, df, lower.tail = FALSE))

@@ -38,8 +38,8 @@ drop1.keenglm <- function(object, scope, scale = 0, test = c("none", "Rao", "LRT
 #'
 #' @inheritParams drop1.keenglm
 #' @param new_shape Flag: estimate a shape parameter again for each model?
-#' @return A list of lists, named by the terms. Each has a `deviance`, a `rank`, a `score` statistic if the test needs
-#'   one, and with `new_shape` a `log_likelihood`. The first also counts the `rows`.
+#' @return A list of lists, named by the terms. Each has a `deviance`, `rank` and `df`, a `score` statistic if the test
+#'   needs one, and with `new_shape` a `log_likelihood`. The first also counts the `rows`.
 #' @noRd
 fits_without_terms <- function(object, scope, test, new_shape = FALSE) {
   base <- test_base(object, "drop1()", test)
@@ -60,7 +60,7 @@ fits_without_terms <- function(object, scope, test, new_shape = FALSE) {
 #' @param score Number or `NULL`: Rao's statistic.
 #' @noRd
 table_entry <- function(fit, score) {
-  list(deviance = fit$deviance, rank = fit$rank, log_likelihood = fit$log_likelihood, score = score)
+  list(deviance = fit$deviance, rank = fit$rank, df = fit$df, log_likelihood = fit$log_likelihood, score = score)
 }
 
 #' The positions of the terms that a scope asks to drop

@@ -31,7 +31,8 @@ test_base <- function(object, action, test) {
     base$whole <- refit_columns(base, rep_len(TRUE, length(base$names)), "as it stands")
   } else {
     base$whole <- list(
-      deviance = object$deviance, rank = object$rank, log_likelihood = as.numeric(stats::logLik(object)),
+      deviance = object$deviance, rank = object$rank, df = test_counts(object)$df,
+      log_likelihood = if (!is.null(base$spec$shape)) as.numeric(stats::logLik(object)),
       design = if (identical(test, "Rao")) model_design(object)
     )
   }
@@ -55,7 +56,7 @@ refit_columns <- function(base, kept, label, with_score = FALSE) {
     refit_penalized(base, kept)
   }
   if (is.null(fit)) {
-    return(list(deviance = NA_real_, rank = NA_real_, log_likelihood = NA_real_))
+    return(list(deviance = NA_real_, rank = NA_real_, df = NA_real_, log_likelihood = NA_real_))
   }
   if (!fit$converged) {
     warn("convergence", "The model ", label, " did not converge, so its deviance may be too large. Raise `maxit`.")

@@ -32,7 +32,8 @@ refit_base <- function(object) {
 #' @param start Numeric starting values for the reported coefficients, or for gamma; or `NULL`.
 #' @param wanted,... Further arguments for [run_core()].
 #' @return `NULL` if no coefficients meet the constraints. Otherwise a list: the `core`'s result, and from it the
-#'   `deviance`, `rank`, reported `coefficients`, whether it `converged`, and any working `residuals` and `weights`.
+#'   `deviance`, `rank`, residual `df` for tests, reported `coefficients`, whether it `converged`, and any working
+#'   `residuals` and `weights`.
 #' @noRd
 refit <- function(base, changes, start = NULL, wanted = NULL, ...) {
   problem <- changed_problem(base$problem, changes)
@@ -41,8 +42,10 @@ refit <- function(base, changes, start = NULL, wanted = NULL, ...) {
   }
   core <- solve_problem(problem, if (!is.null(start) && all(is.finite(start))) c(base$hidden, start), wanted, ...)
   rank <- core_rank(core)
+  totals <- fit_totals(core, rank, NULL)
   list(
-    core = core, deviance = reported_deviance(core$deviance, fit_totals(core, rank, NULL)), rank = rank,
+    core = core, deviance = reported_deviance(core$deviance, totals), rank = rank,
+    df = informative_df(totals$rows - rank, totals$separated),
     coefficients = reported_part(core$coefficients, core), converged = core$stop == "converged",
     residuals = core$residual, weights = core$weight
   )

@@ -78,7 +78,10 @@ as_predictor_matrix <- function(x, name = "x") {
 #' @param x Matrix.
 #' @noRd
 predictor_names <- function(x) {
-  names <- dimnames(x)[[2L]] %||% character(dim(x)[[2L]])
+  names <- dimnames(x)[[2L]]
+  if (is.null(names)) {
+    return(sprintf("x%d", seq_len(dim(x)[[2L]])))
+  }
   blank <- is.na(names) | !nzchar(names)
   if (any(blank)) names[blank] <- paste0("x", which(blank))
   names

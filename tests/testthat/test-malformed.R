@@ -21,19 +21,27 @@ formula_arguments <- c(row_arguments, list(
   subset = TRUE, na.action = na.omit, etastart = ones, mustart = ones, contrasts = NULL, aliased = NULL,
   coding = "contrasts", singular.ok = TRUE
 ))
+shared_arguments <- list(vcov = "HC1", frequency = ones, constraints = "wt >= -9", absorb = NULL)
 kept <- list(model = TRUE, x = FALSE, y = TRUE, method = "glm.fit")
+two_part_arguments <- list(
+  formula = I(carb - 1) ~ wt | am, data = mtcars, weights = ones, offset = 0 * ones, subset = TRUE, frequency = ones,
+  vcov = "HC1", dist = "poisson", link = "logit", control = list()
+)
 
 valid_calls <- list(
-  keenglm = c(by_formula, formula_arguments, kept, list(dispersion = 1, firth = FALSE, absorb = NULL)),
-  keenglm_nb = c(by_formula[-2], formula_arguments, kept, list(init.theta = 1, link = "log")),
-  keenglm_xy = c(row_arguments, list(
+  keenglm = c(by_formula, formula_arguments, shared_arguments, kept, list(dispersion = 1, firth = FALSE)),
+  keenglm_nb = c(by_formula[-2], formula_arguments, shared_arguments, kept, list(init.theta = 1, link = "log")),
+  keenglm_tweedie = c(by_formula[-2], row_arguments, shared_arguments, list(link = "log", power = 1.5)),
+  keenglm_hurdle = c(two_part_arguments, list(constraints = NULL, absorb = NULL)),
+  keenglm_zeroinfl = two_part_arguments,
+  keenglm_xy = c(row_arguments, shared_arguments, list(
     x = x, y = mtcars$am, family = binomial(), trials = 2, intercept = TRUE, columns = 1:2, aliased = "drop",
     dispersion = 1, firth = FALSE
   )),
   keenglm_fit = c(row_arguments, list(
     x = x, y = mtcars$carb, family = poisson(), etastart = ones, mustart = ones, intercept = TRUE, singular.ok = TRUE
   )),
-  keenglm_chunked = c(by_formula[-3], formula_arguments, list(
+  keenglm_chunked = c(by_formula[-3], formula_arguments, shared_arguments, list(
     chunks = listed_chunks(list(mtcars)), cluster = NULL, cache = FALSE, progress = FALSE, dispersion = 1
   )),
   absorbed_effects = list(object = keenglm(carb ~ wt, poisson, mtcars, absorb = ~cyl)),
@@ -71,20 +79,29 @@ valid_calls <- list(
   confint.keenglm = list(object = gamma, parm = 2, level = 0.9, method = "profile")
 )
 
-# NULL for a result or one of the package's errors, and otherwise the error's message.
-stray_error <- function(name, arguments) {
+# The error that a call gives, or NULL.
+error_of <- function(name, arguments) {
   withr::local_output_sink(nullfile())
-  outcome <- tryCatch(suppressMessages(suppressWarnings(do.call(name, arguments, TRUE))), error = identity)
-  if (inherits(outcome, "error") && !inherits(outcome, "keenglm_error")) conditionMessage(outcome)
+  arguments <- lapply(arguments, function(value) if (is.language(value)) enquote(value) else value)
+  outcome <- tryCatch(suppressMessages(suppressWarnings(do.call(name, arguments))), error = identity)
+  if (inherits(outcome, "error")) outcome
+}
+
+# The message of an error that is not one of the package's, or NULL.
+stray_error <- function(name, arguments) {
+  error <- error_of(name, arguments)
+  if (!is.null(error) && !inherits(error, "keenglm_error")) conditionMessage(error)
 }
 
 test_that("every export gives a result or a classed error for malformed arguments", {
   expect_length(setdiff(getNamespaceExports("keenglm"), names(valid_calls)), 0)
   withr::local_dir(withr::local_tempdir())
+  utils::write.csv(mtcars, "a")
   set.seed(1)
   for (name in names(valid_calls)) {
     valid <- valid_calls[[name]]
-    strays <- c(stray_error(name, valid), stray_error(name, list()))
+    expect_null(error_of(name, valid), label = paste("the error of a valid call of", name))
+    strays <- stray_error(name, list())
     for (round in seq_len(rounds * sign(length(valid)))) {
       chosen <- sample(names(valid), min(length(valid), 1 + round %% 2))
       picks <- sample(length(junk), length(chosen))

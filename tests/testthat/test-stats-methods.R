@@ -250,3 +250,21 @@ test_that("dropterm() and addterm() estimate theta again, as they do for glm.nb(
   )
   for (table in tables) expect_equal(table(fit), table(reference), tolerance = 1e-5, ignore_attr = "heading")
 })
+
+test_that("rows without information change no F test, likelihood ratio or studentized residual", {
+  set.seed(4)
+  data <- data.frame(id = c(rep(1:12, each = 5), 13:40), x = rnorm(88), z = rnorm(88), w = rnorm(88))
+  data$y <- (1 + rpois(88, exp(1 + 0.3 * data$x))) * (data$id > 4)
+  for (family in list(gaussian(), quasipoisson())) {
+    kept <- data[data$id <= 12 & (data$id > 4 | family$family == "gaussian"), ]
+    fit <- suppressWarnings(keenglm(y ~ x + z, family, data, absorb = ~id))
+    reference <- reference_glm(y ~ factor(id) + x + z, family, kept)
+    compared <- row.names(kept)
+    tests <- list(
+      function(fit) drop1(fit, "z", test = "F")[["Pr(>F)"]], function(fit) drop1(fit, "z", test = "LRT")[["Pr(>Chi)"]],
+      function(fit) add1(fit, "w", test = "F")[["Pr(>F)"]], function(fit) anova(fit, test = "F")["z", "Pr(>F)"],
+      function(fit) rstudent(fit)[compared], function(fit) cooks.distance(fit)[compared], sigma
+    )
+    for (test in tests) expect_equal(test(fit), test(reference), tolerance = 1e-5)
+  }
+})
