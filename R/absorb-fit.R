@@ -144,21 +144,10 @@ absorbed_remarks <- function(object) {
         "With about ", format(per_level, digits = 2L), " trials for each absorbed level, ",
         "binomial slopes are biased away from 0: the incidental parameter problem. ",
         "At 10 trials the bias is around 15%.",
-        if (is_offered(object, "firth") && fits_densely(object)) " firth = TRUE removes nearly all of it."
+        if (is_offered(object, "firth")) " firth = TRUE removes nearly all of it."
       )
     }
   )
-}
-
-#' Could a fit be solved by a dense factorisation, as Firth's method needs for its leverages?
-#'
-#' @param object Fit with absorbed terms.
-#' @noRd
-fits_densely <- function(object) {
-  absorbed <- object$recipe$absorbed
-  slopes <- vapply(object$options$absorb, function(group) length(group_slopes(absorbed, group)), 0L)
-  columns <- lengths(absorbed$levels) * (1 + slopes)
-  sum(columns) - max(columns) + length(object$coefficients) <= dense_limit(object$options$control$max_columns)
 }
 
 #' The effects of absorbed terms

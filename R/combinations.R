@@ -15,7 +15,8 @@ feature_labels <- c(
   other_family = "a family other than the binomial or Poisson with one of R's links",
   # What a fit may turn out to have.
   restrictions = "constraints that restrict the model", inequalities = "inequalities",
-  iterative = "several large absorbed factors", uncanonical_firth = "Firth's method under a link that is not canonical",
+  too_many_levels = "absorbed factors that have over 10,000 levels beside the largest one's",
+  uncanonical_firth = "Firth's method under a link that is not canonical",
   unnested = "several large absorbed factors, where some absorbed term is not nested in the clusters",
   # What may be asked of a fit.
   add1 = "`add1()`", as_glm = "`as_glm()` or a QR decomposition", dummy_coef = "`dummy.coef()`",
@@ -69,9 +70,9 @@ refusals <- list(
     "a two-part model has no single hat matrix", "Use `vcov = \"HC1\"`, or a formula of clusters."
   ),
   refusal(
-    "iterative", c("leverage_vcov", "leverages"),
-    "each row's leverage would cost a solve as long as an iteration of the fit",
-    "Use HC1 or plain clustered errors, or put the factors in the formula."
+    "too_many_levels", c("leverage_vcov", "leverages", "firth"),
+    "that needs every leverage, and so a dense matrix with a row and a column for each of those levels",
+    "Do without it, or raise `max_columns` if there is memory for that matrix."
   ),
   refusal(
     "unnested", "adjusted_vcov",
@@ -136,10 +137,12 @@ fit_features <- function(object) {
   if (!is.null(spec$shape)) spec$dispersion <- NULL
   canonical <- identical(object$family$link, c(binomial = "logit", poisson = "log")[object$family$family][[1L]])
   c(
-    spec_features(spec), object$family[["feature"]] %||% spec$shape$feature, if (isTRUE(object$totals$repeated)) "frequency",
+    spec_features(spec), object$family[["feature"]] %||% spec$shape$feature,
+    if (isTRUE(object$totals$repeated)) "frequency",
     if (is_restricted(object)) c("constraints", "restrictions"), if (has_inequalities(object)) "inequalities",
     if (has_unnested_solves(object)) "unnested",
-    if (isTRUE(fit_solution(object)$iterative)) "iterative", if (spec$firth && !canonical) "uncanonical_firth"
+    if (is_too_large_to_factorise(object$recipe, spec$absorb, spec$control)) "too_many_levels",
+    if (spec$firth && !canonical) "uncanonical_firth"
   )
 }
 

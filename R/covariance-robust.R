@@ -75,6 +75,7 @@ observed_covariance <- function(object, problem) {
 #' @noRd
 with_sandwich <- function(object, problem, groups, whole) {
   type <- object$inference$type
+  if (leverage_power(type) > 0L) object <- with_factorisation(object, problem)
   problem$design <- centre_design(problem$design, fit_solution(object)$centre[reported_positions(object)])
   nesting <- if (!is.null(groups)) absorbed_nesting(object, problem, length(groups$counts))
   object$inference$nested <- nesting$nested
@@ -112,7 +113,6 @@ leverage_power <- function(type) {
 robust_covariance <- function(object, type, problem, groups, whole) {
   solution <- fit_solution(object)
   iterative <- isTRUE(solution$iterative)
-  if (leverage_power(type) > 0L) check_offered(object, "leverage_vcov")
   # The slopes' part needs only their columns of the bread, so its cost does not grow with the absorbed levels.
   slopes_only <- fit_report(object)$hidden > 0L && leverage_power(type) == 0L && (iterative || !whole)
   request <- list(

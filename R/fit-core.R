@@ -38,6 +38,9 @@ with_family <- function(problem, family, native = native_engine(family)) {
 #' @param spec Spec.
 #' @noRd
 rows_problem <- function(rows, spec) {
+  if (spec$firth && is_too_large_to_factorise(rows$recipe, rows$absorb, spec$control)) {
+    check_combination(c("firth", "too_many_levels"))
+  }
   problem <- rows$problem
   problem$control <- spec$control
   problem$settings <- spec$settings
@@ -74,7 +77,8 @@ solve_problem <- function(problem, start = NULL, ...) {
 #' @param problem Problem.
 #' @param start Numeric starting coefficients, or `NULL`. Any absorbed ones come first, or are left out for 0.
 #' @param wanted Character vector: which of "rows", "covariance" and "triangle" to compute.
-#'   "aliasing" asks for the null space alone, with no fit, and "observed" for that information's covariance.
+#'   "aliasing" asks for the null space alone, with no fit, "observed" for that information's covariance, and
+#'   "factorisation" for a direct solve however large the absorbed factors are.
 #' @param null_has_intercept Flag, or `NA` to skip the null model.
 #' @param labels Character names for the results by row, or `NULL`.
 #' @return The core's list, whose fields src/bind_fit.cpp names, and the `problem`.
@@ -94,7 +98,7 @@ run_core <- function(problem, start = NULL, wanted = NULL, null_has_intercept = 
     with_null = !is.na(null_has_intercept), most_listed = if (in_memory) problem$design$rows else 1e4,
     with_rows = in_memory && any(wanted == "rows"), with_covariance = any(wanted == "covariance"),
     with_triangle = any(wanted == "triangle"), observed = any(wanted == "observed"), row_names = labels,
-    only_aliasing = any(wanted == "aliasing"),
+    only_aliasing = any(wanted == "aliasing"), factorise = any(wanted == "factorisation"),
     constraints = if (!is.null(problem$constraints)) core_constraints(problem$constraints),
     most_dense_columns = min(dense_limit(control$max_columns), 1e9)
   )

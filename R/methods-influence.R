@@ -23,6 +23,7 @@
 #' @export
 influence.keenglm <- function(model, do.coef = TRUE, ...) {
   check_has_rows(model, "influence()")
+  model <- with_factorisation(model)
   used <- model$prior.weights > 0
   unpadded <- model
   unpadded$na.action <- NULL

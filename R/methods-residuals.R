@@ -120,7 +120,7 @@ hatvalues.keenglm <- function(model, ...) {
 #' @inheritParams row_residuals
 #' @noRd
 row_leverages <- function(object) {
-  check_offered(object, "leverages")
+  object <- with_factorisation(object)
   object$inference <- NULL
   values <- object$weights * predict_design(object, fit_design(object), TRUE, judge = FALSE)$variance
   values[values > 1 - 1e-12] <- 1

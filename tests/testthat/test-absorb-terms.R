@@ -128,3 +128,16 @@ test_that("an absorbed fit has the plain formula's measures of influence", {
   expect_equal(dfbeta(fit), dfbeta(reference)[, c("x", "z")], tolerance = 1e-6)
   expect_equal(dfbetas(fit), dfbetas(reference)[, c("x", "z")], tolerance = 1e-6)
 })
+
+test_that("several large absorbed factors have leverages, as far as their information can be factorised", {
+  large <- level_data(4000, c(f = 600, g = 500))
+  fit <- keenglm(count ~ x + z, poisson, large, absorb = ~ f + g)
+  plain <- keenglm(count ~ f + g + x + z, poisson, large)
+  expect_identical(fit$status$solver, "iterative")
+  expect_equal(hatvalues(fit), hatvalues(plain), tolerance = 1e-6)
+  expect_equal(dfbeta(fit)[, "x"], dfbeta(plain)[, "x"], tolerance = 1e-5)
+  expect_equal(vcov(fit, type = "HC3"), vcov(plain, type = "HC3")[c("x", "z"), c("x", "z")], tolerance = 1e-6)
+  huge <- level_data(60000, c(f = 12000, g = 11000))
+  expect_input_error(hatvalues(keenglm(size ~ x, gaussian, huge, absorb = ~ f + g)), "max_columns")
+  expect_input_error(keenglm(count ~ x, poisson, huge, absorb = ~ f + g, firth = TRUE), "firth.*max_columns")
+})
