@@ -29,7 +29,7 @@ adjusted_covariance <- function(object, problem, groups) {
   check_offered(object, "adjusted_vcov")
   nested <- unlist(lapply(absorbed_factors(object)[inference$nested], `[[`, "columns"))
   request <- list(
-    coefficients = fitted_coefficients(object), bread = solution$covariance,
+    coefficients = solution$coefficients, bread = solution$covariance,
     nested = replace(numeric(length(solution$centre)), nested, 1), clusters = groups$groupings[[1L]]$summed,
     power = adjusted_powers[[inference$type]], most_rows = most_cluster_side
   )

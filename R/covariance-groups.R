@@ -41,7 +41,8 @@ number_combinations <- function(numberings) {
 #' @param sizes Vector: how many rows with information each element stands for; `NULL` means 1.
 #' @param sum_all Flag: must every cluster have a code, even one of a single row?
 #' @return A list: the `counts` of clusters with information in each term; the number of `rows`; and for each grouping
-#'   its `codes` and its entry in `groupings`, which is the rest of [divide_rows()] and the covariance's `multiplier`.
+#'   its `codes` and its entry in `groupings`: `single` and `summed` from [divide_rows()], its covariance's
+#'   `multiplier`, and perhaps `within` from [enclosing_clusters()].
 #' @noRd
 group_rows <- function(keys, clusters, sizes = NULL, sum_all = FALSE) {
   membership <- attr(cluster_terms(clusters), "factors") > 0L
@@ -56,13 +57,25 @@ group_rows <- function(keys, clusters, sizes = NULL, sum_all = FALSE) {
   }
   counts <- numbers_of(divisions, "informative")
   multipliers <- (-1)^(lengths(subsets) + 1) * counts / pmax(counts - 1, 1)
+  groupings <- Map(divisions, multipliers, f = function(division, multiplier) {
+    c(division[c("single", "summed")], multiplier = multiplier)
+  })
+  last <- length(divisions)
+  if (all(numbers_of(divisions, "single") == 0)) {
+    for (k in seq_len(last - 1L)) groupings[[k]]$within <- enclosing_clusters(divisions[[last]], divisions[[k]])
+  }
   list(
     counts = with_names(counts[terms], colnames(membership)), codes = lapply(divisions, `[[`, "codes"),
-    rows = if (is.null(sizes)) length(keys[[1L]]) else sum(as.double(sizes)),
-    groupings = Map(divisions, multipliers, f = function(division, multiplier) {
-      c(division[c("single", "summed")], multiplier = multiplier)
-    })
+    rows = if (is.null(sizes)) length(keys[[1L]]) else sum(as.double(sizes)), groupings = groupings
   )
+}
+
+#' Sparse rows with a 1 for the coarse cluster that holds each fine one, which spares the core a pass over the rows
+#'
+#' @param fine,coarse Lists from [divide_rows()], in which every cluster has a code.
+#' @noRd
+enclosing_clusters <- function(fine, coarse) {
+  unit_rows(replace(integer(fine$summed), fine$codes, coarse$codes), coarse$summed)
 }
 
 #' One grouping of the rows

@@ -50,21 +50,13 @@ with_inference <- function(object, choice, problem, groups = NULL, whole = FALSE
   object
 }
 
-#' All the coefficients that were fitted, whatever edits the user has made
-#'
-#' @param object Fit.
-#' @noRd
-fitted_coefficients <- function(object) {
-  solution <- fit_solution(object)
-  zero_dependent(solution$coefficients, solution)
-}
-
 #' The inverse of the observed information, from a fit that starts at the estimate
 #'
 #' @inheritParams with_inference
 #' @noRd
 observed_covariance <- function(object, problem) {
-  start <- if (!isTRUE(fit_solution(object)$diverges)) fitted_coefficients(object)
+  solution <- fit_solution(object)
+  start <- if (!isTRUE(solution$diverges)) zero_dependent(solution$coefficients, solution)
   problem$trace <- NULL
   solution_covariance(core_solution(run_core(problem, start, c("covariance", "observed"))))
 }
@@ -116,7 +108,7 @@ robust_covariance <- function(object, type, problem, groups, whole) {
   # The slopes' part needs only their columns of the bread, so its cost does not grow with the absorbed levels.
   slopes_only <- fit_report(object)$hidden > 0L && leverage_power(type) == 0L && (iterative || !whole)
   request <- list(
-    coefficients = fitted_coefficients(object), leverage_power = leverage_power(type),
+    coefficients = solution$coefficients, leverage_power = leverage_power(type),
     bread = if (slopes_only) columns_as_root(solution, reported_positions(object)) else solution$covariance,
     groupings = groups$groupings, rows = groups$rows %||% 0
   )

@@ -1,10 +1,10 @@
-# The covariance of the coefficients at a dispersion of 1, with 0 for aliased ones. Every method reads it through
-# this file. It is an operator whose size follows the design's nonzeros (see src/core/solver/covariance.h):
-#   gain, core, root, sparse_root  the covariance of the coefficients of centred columns
-#   centre                         of each column; absent if there is no centring
-#   variances                      of the user's coefficients
+# A covariance of coefficients, with 0 for aliased ones. It is kept as an operator and not as a matrix, so that its size
+# follows the design's nonzeros. src/core/solver/covariance.h explains its parts:
+#   gain, core, root, sparse_root  the covariance of the coefficients of the centred columns; a sandwich adds partners
+#   centre                         the value on which each column is centred; absent if none is
+#   variances                      of the user's coefficients, whose columns are not centred
 
-#' The covariance of a fit's reported coefficients
+#' The inverse of the expected information, for a fit's reported coefficients
 #'
 #' @param object Fit.
 #' @noRd
@@ -12,7 +12,7 @@ fit_covariance <- function(object) {
   fit_report(object)$move$result %||% reported_covariance(solution_covariance(fit_solution(object)), object)
 }
 
-#' The covariance of the solution with 0 for each dependent column, whatever the constraints
+#' The same for all of a solution's coefficients, with 0 for each dependent column
 #'
 #' @param solution List from [fit_solution()].
 #' @noRd
@@ -80,15 +80,6 @@ covariance_matrix <- function(covariance, columns = NULL, names = NULL) {
 #' @noRd
 covariance_columns <- function(covariance, columns) {
   .Call(C_covariance_times, covariance, unit_rows(columns, covariance_size(covariance)))
-}
-
-#' The variances of linear functions of the coefficients
-#'
-#' @inheritParams mapped_covariance
-#' @param functions Matrix with a row for each function.
-#' @noRd
-function_variances <- function(covariance, functions) {
-  .Call(C_covariance_variances, covariance, as_sparse_rows(functions), runtime_settings())
 }
 
 #' A matrix whose product with its own transpose is the covariance of the centred coefficients

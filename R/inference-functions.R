@@ -91,7 +91,8 @@ involves_absorbed <- function(object, functions) {
 solve_absorbed_part <- function(object, functions, problem, visit) {
   check_has_rows(object, "A standard error that includes several large absorbed factors")
   request <- list(
-    coefficients = fitted_coefficients(object), functions = functions, observed = has_observed_information(object)
+    coefficients = fit_solution(object)$coefficients, functions = functions,
+    observed = has_observed_information(object)
   )
   meter <- progress_meter("Standard errors", length(functions$counts))
   on.exit(meter$clear())

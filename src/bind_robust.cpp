@@ -17,7 +17,13 @@ std::vector<Grouping> to_groupings(SEXP groupings) {
   for (R_xlen_t k = 0; k < Rf_xlength(groupings); ++k) {
     SEXP grouping = VECTOR_ELT(groupings, k);
     read.push_back({static_cast<Index>(number(grouping, "summed")), number(grouping, "single") > 0,
-                    number(grouping, "multiplier")});
+                    number(grouping, "multiplier"), std::nullopt});
+    if (has(grouping, "within"))
+      read.back().members = to_sparse(field(grouping, "within")).transposed();
+  }
+  for (const Grouping& grouping : read) {
+    require(!grouping.members || grouping.members->columns() == read.back().clusters,
+            "the clusters are miscounted");
   }
   return read;
 }

@@ -20,6 +20,9 @@ struct Grouping {
   bool has_single_rows;  // are there others, which have one row each?
   // That of its meat. With several clustering variables, it is negative for an intersection of two.
   double multiplier;
+  // If present, a row for each of its clusters, with a 1 for each cluster of the last grouping that
+  // lies within it. Its sums then follow from that grouping's, with no pass of their own.
+  std::optional<SparseRows> members;
 };
 
 // X'WX as one sparse matrix, from the blocks in which a pass returns it (see design/information.h).
@@ -79,10 +82,12 @@ class MeatCollector {
   void add_clusters(const std::vector<Grouping>& groupings) {
     Empirical empirical;
     bool has_single_rows = false;
+    for (const Grouping& grouping : groupings) {
+      empirical.shares.push_back(grouping.multiplier);
+      has_single_rows = has_single_rows || grouping.has_single_rows;
+    }
     for (Index k = 0; k < length(groupings); ++k) {
-      empirical.shares.push_back(groupings[k].multiplier);
-      has_single_rows = has_single_rows || groupings[k].has_single_rows;
-      if (groupings[k].clusters > 0) add_sums(k, groupings[k]);
+      if (groupings[k].clusters > 0 && !groupings[k].members) add_sums(groupings, k);
     }
     if (has_single_rows) add_squares(empirical);
   }
@@ -109,12 +114,24 @@ class MeatCollector {
     return left_out;
   }
 
-  void add_sums(Index k, const Grouping& grouping) {
+  // Makes the pass for grouping k. The last one also serves those that have `members`.
+  void add_sums(const std::vector<Grouping>& groupings, Index k) {
     const Covariance& bread = sandwich_.bread();
-    const Indices tabled = bread.has_rest() ? tabled_columns(grouping.clusters) : Indices();
-    const ClusterSums sums = source_.ask(
-        ClusterSumsRequest{at_, k, grouping.clusters, bread.root, bread.has_rest(), tabled});
-    sandwich_.add_clusters(grouping.multiplier, sums.table, tabled, sums.rest);
+    const Index clusters = groupings[k].clusters;
+    const Indices tabled = bread.has_rest() ? tabled_columns(clusters) : Indices();
+    const ClusterSums sums =
+        source_.ask(ClusterSumsRequest{at_, k, clusters, bread.root, bread.has_rest(), tabled});
+    sandwich_.add_clusters(groupings[k].multiplier, sums.table, tabled, sums.rest);
+    if (k + 1 < length(groupings)) return;
+    for (const Grouping& coarser : groupings) {
+      if (!coarser.members) continue;
+      const SparseRows& members = *coarser.members;
+      Matrix table = zero_matrix(sums.table.rows(), members.rows());
+      for (Index g = 0; g < members.rows(); ++g) {
+        for (const auto member : members.row(g)) table.col(g) += sums.table.col(member.column);
+      }
+      sandwich_.add_clusters(coarser.multiplier, table, tabled, product(members, sums.rest));
+    }
   }
 
   // The columns whose sums by cluster go in a dense table. That is the quickest way, and serves

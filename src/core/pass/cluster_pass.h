@@ -1,4 +1,8 @@
 // The scores, summed over the rows of each cluster.
+//
+// The sums go in a dense table with a column for each cluster. Where that would be too large, the
+// request leaves some coefficients out of it, and their terms are listed and then added up
+// sparsely.
 #ifndef KEENGLM_CORE_PASS_CLUSTER_PASS_H
 #define KEENGLM_CORE_PASS_CLUSTER_PASS_H
 
@@ -12,7 +16,7 @@
 
 namespace keenglm {
 
-// One row's part of a sum that has no place in the table.
+// One row's score for a coefficient that is not in the table.
 struct ClusterEntry {
   int cluster;
   int column;
@@ -21,7 +25,8 @@ struct ClusterEntry {
 
 // A request for clusters' sums, prepared for the threads of a pass.
 struct ClusterLayout {
-  // Most raw columns add to one row of the table, or with a value of 0 to none.
+  // A raw column (see design/design.h) is direct if it adds to a single row of the table, as most
+  // do, or to no coefficient at all. In the second case its `value` is 0.
   struct Direct {
     Index place = 0;
     double value = 0;
@@ -76,7 +81,8 @@ class ClusterWorker {
     if (layout_.request.with_columns) add_columns(rows_.state.x);
   }
 
-  void pour_into(Matrix& table, std::vector<ClusterEntry>& entries) {
+  // Adds what was found to the totals, and starts afresh.
+  void move_to(Matrix& table, std::vector<ClusterEntry>& entries) {
     if (table.cols() == 0) {
       table.swap(table_);
     } else if (table_.cols() > 0) {
@@ -100,7 +106,8 @@ class ClusterWorker {
     }
   }
 
-  // `visit` is given a function of a row, one of these raw columns, and its value.
+  // Adds the scores for `count` raw columns. `visit` is given a function, and calls it with the
+  // row, the column counted from `first`, and the value of each of their nonzeros.
   template <class Visit>
   void add_raw(Index first, Index count, Visit&& visit) {
     if (layout_.indirect_before[first] == layout_.indirect_before[first + count]) {
@@ -127,13 +134,15 @@ class ClusterWorker {
   const Design& design_;
   const ClusterLayout& layout_;
   WorkingRows rows_;
+  // For each row of the block in hand, its cluster and that cluster's column of the table.
   std::array<int, block_rows> clusters_{};
   std::array<double*, block_rows> sums_{};
   Matrix table_;
   std::vector<ClusterEntry> entries_;
 };
 
-// By a counting sort.
+// Adds up the entries into a row for each cluster, after a counting sort has brought each cluster's
+// entries together.
 inline SparseRows sum_by_cluster(const std::vector<ClusterEntry>& entries, Index clusters,
                                  Index columns) {
   Indices next(clusters + 1);
@@ -160,7 +169,7 @@ inline ClusterSums run(const Pass& pass, const ClusterSumsRequest& request) {
   sweep_rows(
       pass.runtime, pass.plan(row_cost, layout.height() * request.clusters),
       [&] { return ClusterWorker(shared, layout); },
-      [&](ClusterWorker& worker) { worker.pour_into(sums.table, entries); });
+      [&](ClusterWorker& worker) { worker.move_to(sums.table, entries); });
   if (sums.table.cols() == 0) sums.table.setZero(layout.height(), request.clusters);
   sums.rest = sum_by_cluster(entries, request.clusters, shape.columns);
   return sums;
