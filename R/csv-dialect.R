@@ -50,9 +50,13 @@ find_header <- function(file, source, wanted) {
   if (length(records) == 0L) abort_input("The file is empty. Leave it out.")
   # A name that is only spelt otherwise counts, so that it is reported and does not lead to the wrong line.
   names <- setdiff(wanted$names, ".")
-  named <- vapply(records, function(record) {
-    sum(names %in% record$text) + sum(loose_names(names) %in% loose_names(record$text))
-  }, 0)
+  fields <- lapply(records, `[[`, "text")
+  record_of <- rep.int(seq_along(records), lengths(fields))
+  count_names <- function(spell) {
+    found <- match(spell(unlist(fields)), spell(names))
+    tabulate(record_of[!is.na(found) & !duplicated(record_of * as.double(length(names)) + found)], length(records))
+  }
+  named <- count_names(identity) + count_names(loose_names)
   if (max(named) == 0) abort_no_header(file, names, records)
   records <- records[named == max(named)]
   # Splitting at spaces makes a header of any title that mentions the variables, so it is the last resort.

@@ -6,6 +6,9 @@ total_label <- paste0(
   "total g(?:e|\u00e9)n(?:e|\u00e9)ral|\u5408\u8ba1|\u5408\u8a08|\u603b\u8ba1) ?:?"
 )
 
+# Among fewer positive counts than this, one may equal the sum of the others by chance.
+least_summed <- 11
+
 #' Note a block's sums, and the rows at the file's ends
 #'
 #' @param file Environment from [read_dialect()]. It gains the `first` and the `last` two of the records that have no
@@ -15,13 +18,7 @@ total_label <- paste0(
 track_total_rows <- function(file, data) {
   # A row of totals sums most columns, so three of them are enough to find it.
   numeric <- utils::head(Filter(function(column) is.numeric(column) && !is.object(column), as.list(data)), 3L)
-  for (name in names(numeric)) {
-    column <- numeric[[name]]
-    own <- c(total = sum(as.double(column), na.rm = TRUE), positive = sum(column > 0, na.rm = TRUE))
-    # Values of both signs can add up to one of themselves by chance.
-    if (min(column, 0, na.rm = TRUE) < 0) own[["total"]] <- NA
-    file$sums[[name]] <- own + (file$sums[[name]] %||% 0)
-  }
+  for (name in names(numeric)) file$sums[[name]] <- add_to_sums(file$sums[[name]], numeric[[name]])
   complete_records <- function(rows) {
     is_complete <- Reduce(`&`, lapply(data, function(column) !is.na(column[rows])))
     lapply(utils::tail(rows[is_complete], 2L), function(row) {
@@ -31,6 +28,20 @@ track_total_rows <- function(file, data) {
   file$first <- file$first %||% complete_records(1L)
   # A few lines of notes may follow the totals.
   file$last <- utils::tail(c(file$last, complete_records(max(nrow(data) - 20L, 1L):nrow(data))), 2L)
+}
+
+#' Add a block's column to its sums
+#'
+#' @param sums Named numbers, or `NULL` at first: the `total`, and how many values are `positive`, until that is enough.
+#' @param column Numeric vector.
+#' @noRd
+add_to_sums <- function(sums, column) {
+  sums <- sums %||% c(total = 0, positive = 0)
+  # Values of both signs can add up to one of themselves by chance.
+  if (is.na(sums[["total"]]) || min(column, 0, na.rm = TRUE) < 0) {
+    return(c(total = NA, positive = 0))
+  }
+  sums + c(sum(column, 0, na.rm = TRUE), if (sums[["positive"]] < least_summed) sum(column > 0, na.rm = TRUE) else 0)
 }
 
 #' Warn of a row of totals, once a file has been read
@@ -58,12 +69,12 @@ warn_of_total_row <- function(file, in_subset) {
   }
 }
 
-#' Is a value the sum of the others in its column? Among fewer than ten counts, that can be chance
+#' Is a value the sum of the others in its column?
 #'
 #' @param value Number.
-#' @param sums Named numbers: the column's `total`, and how many of its values are `positive`.
+#' @param sums Named numbers from [add_to_sums()].
 #' @noRd
 is_sum_of_others <- function(value, sums) {
   # The tolerance allows for a total that was written with fewer digits than it has.
-  isTRUE(sums[["positive"]] > 10 && abs(2 * value / sums[["total"]] - 1) < 1e-6)
+  isTRUE(sums[["positive"]] >= least_summed && abs(2 * value / sums[["total"]] - 1) < 1e-6)
 }

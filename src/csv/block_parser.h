@@ -49,6 +49,24 @@ inline Reading read_cell(std::string_view text) {
   return number.spelling == Spelling::other ? read_date(text) : number;
 }
 
+// Groups cells by their text, in the order in which the texts first appear.
+class TextGroups {
+ public:
+  // Adds `count` cells like `field`, and returns their group's position.
+  int add(const Field& field, Index row, Index count) {
+    const auto [entry, is_new] = positions_[static_cast<int>(field.is_quoted)].try_emplace(
+        field.text, static_cast<int>(groups.size()));
+    if (is_new) groups.push_back({field, row, 0, Spelling::other});
+    groups[entry->second].count += count;
+    return entry->second;
+  }
+
+  std::vector<CellGroup> groups;
+
+ private:
+  std::unordered_map<std::string_view, int> positions_[2];  // unquoted and quoted
+};
+
 class BlockParser {
  public:
   BlockParser(const RecordReader& reader, const Dialect& dialect,
@@ -73,34 +91,28 @@ class BlockParser {
     }
     std::vector<std::vector<CellGroup>> groups(columns_.size());
     for_each_part(runtime, length(columns_), [&](Index j) {
-      add_text_groups(parts, j, groups[j]);
+      groups[j] = merge_text_groups(parts, j);
       add_value_groups(parts, j, groups[j]);
     });
     return groups;
   }
 
  private:
-  struct TextCell {
-    Field field;
-    Index row;
-  };
-
   // One column's cells in a run of rows.
   struct Cells {
     std::array<CellGroup, std::size_t{2} * spelling_count> values;  // unquoted and quoted
-    std::vector<TextCell> texts;
+    TextGroups texts;
   };
 
   struct Part {
+    Index first_row = 0;
+    Index end_row = 0;
     std::vector<Cells> columns;
     std::optional<BadRecord> bad_record;
   };
 
   Part parse_rows(Index first, Index end) const {
-    Part part{std::vector<Cells>(columns_.size()), std::nullopt};
-    for (std::size_t j = 0; j < columns_.size(); ++j) {
-      if (columns_[j].groups != nullptr) part.columns[j].texts.reserve(end - first);
-    }
+    Part part{first, end, std::vector<Cells>(columns_.size()), std::nullopt};
     Splitter splitter(dialect_);
     for (Index row = first; row < end; ++row) {
       const Record& record = reader_.block()[row];
@@ -110,39 +122,42 @@ class BlockParser {
         break;
       }
       for (std::size_t j = 0; j < columns_.size(); ++j)
-        add_cell(splitter.fields()[columns_[j].position], row, columns_[j].values, part.columns[j]);
+        add_cell(splitter.fields()[columns_[j].position], row, columns_[j], part.columns[j]);
     }
     return part;
   }
 
-  // In a column of values, a cell that is not one is made missing here, and R is shown its text.
-  void add_cell(const Field& field, Index row, double* values, Cells& cells) const {
-    if (values != nullptr) {
-      const Reading reading = missing_.include(field.text) ? Reading{} : read_cell(field.text);
-      if (reading.spelling != Spelling::other) {
-        values[row] = reading.value;
-        const int slot = 2 * static_cast<int>(reading.spelling) + static_cast<int>(field.is_quoted);
-        CellGroup& group = cells.values[slot];
-        if (group.count++ == 0) group = {field, row, 1, reading.spelling};
-        return;
-      }
-      values[row] = missing_.value;
+  void add_cell(const Field& field, Index row, const ColumnRequest& column, Cells& cells) const {
+    if (column.groups != nullptr) {
+      column.groups[row] = cells.texts.add(field, row, 1);
+      return;
     }
-    cells.texts.push_back({field, row});
+    const Reading reading = missing_.include(field.text) ? Reading{} : read_cell(field.text);
+    if (reading.spelling == Spelling::other) {
+      // R is shown the text, and decides whether it really is a missing value.
+      column.values[row] = missing_.value;
+      cells.texts.add(field, row, 1);
+      return;
+    }
+    column.values[row] = reading.value;
+    const int slot = 2 * static_cast<int>(reading.spelling) + static_cast<int>(field.is_quoted);
+    CellGroup& group = cells.values[slot];
+    if (group.count++ == 0) group = {field, row, 1, reading.spelling};
   }
 
-  void add_text_groups(const std::vector<Part>& parts, Index j,
-                       std::vector<CellGroup>& groups) const {
-    std::unordered_map<std::string_view, int> known[2];  // unquoted and quoted
+  // Each part has numbered its own groups, so its rows are numbered again for the whole block.
+  std::vector<CellGroup> merge_text_groups(const std::vector<Part>& parts, Index j) const {
+    TextGroups merged;
+    int* row_groups = columns_[j].groups;
     for (const Part& part : parts) {
-      for (const auto& [field, row] : part.columns[j].texts) {
-        const auto [entry, is_new] = known[static_cast<int>(field.is_quoted)].try_emplace(
-            field.text, static_cast<int>(groups.size()));
-        if (is_new) groups.push_back({field, row, 0, read_cell(field.text).spelling});
-        ++groups[entry->second].count;
-        if (columns_[j].groups != nullptr) columns_[j].groups[row] = entry->second + 1;
-      }
+      std::vector<int> positions;
+      for (const CellGroup& own : part.columns[j].texts.groups)
+        positions.push_back(merged.add(own.first, own.first_row, own.count));
+      for (Index row = part.first_row; row_groups != nullptr && row < part.end_row; ++row)
+        row_groups[row] = positions[row_groups[row]] + 1;
     }
+    for (CellGroup& group : merged.groups) group.spelling = read_cell(group.first.text).spelling;
+    return std::move(merged.groups);
   }
 
   static void add_value_groups(const std::vector<Part>& parts, Index j,

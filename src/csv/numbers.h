@@ -22,12 +22,24 @@ struct Decimal {
   std::uint64_t digits = 0;
   std::int64_t exponent = 0;
 
-  // Appends the digits that start at `at`, and returns their end. Only the first 19 significant
-  // ones fit in 64 bits; each further one just raises the exponent.
-  const char* append_digits(const char* at, const char* end) {
-    for (; end - at >= 8 && digits < 100'000'000'000 && are_eight_digits(load_word(at)); at += 8)
-      digits = digits * 100'000'000 + value_of_eight_digits(load_word(at));
-    for (; at < end && is_digit(*at); ++at) {
+  // Appends the digits that start at `at`, and returns their end.
+  const char* append_digits(const char* at) {
+    static constexpr Word powers[] = {1,       10,        100,        1000,       10'000,
+                                      100'000, 1'000'000, 10'000'000, 100'000'000};
+    // 64 bits hold 19 digits, so there is room for eight more after eleven.
+    while (digits < 100'000'000'000) {
+      const Word word = load_word(at);
+      const int count = count_leading_digits(word);
+      if (count > 0) digits = digits * powers[count] + value_of_digits(word, count);
+      at += count;
+      if (count < 8) return at;
+    }
+    return append_one_by_one(at);
+  }
+
+  // A digit for which there is no room is too small to matter, and only raises the exponent.
+  const char* append_one_by_one(const char* at) {
+    for (; is_digit(*at); ++at) {
       if (digits < 1'000'000'000'000'000'000) {
         digits = digits * 10 + (*at - '0');
       } else {
@@ -62,11 +74,12 @@ inline bool is_infinity(std::string_view text) {
          text == "infinity";
 }
 
-// Moves past a sign, and says whether it was a minus.
-inline bool take_sign(const char*& at, const char* end) {
-  const bool is_negative = at < end && *at == '-';
-  at += static_cast<int>(is_negative) + static_cast<int>(at < end && *at == '+');
-  return is_negative;
+// Moves past a sign, and returns 1 or -1. Signs come in no order, so a branch would be slow.
+inline int take_sign(const char*& at, const char* end) {
+  if (at == end) return 1;
+  const auto is_minus = static_cast<int>(*at == '-');
+  at += is_minus | static_cast<int>(*at == '+');
+  return 1 - 2 * is_minus;
 }
 
 // Adds an exponent such as e-5 to the number, if that is the whole of the rest. Fortran writes D.
@@ -74,12 +87,12 @@ inline bool take_exponent(const char* at, const char* end, Decimal& number) {
   if (*at != 'e' && *at != 'E' && *at != 'D' && *at != 'd') return false;
   // Without its sign, 1D2 is more likely a code.
   const bool needs_sign = *at == 'D' || *at == 'd';
-  const char* sign = ++at;
-  const bool is_negative = take_sign(at, end);
+  const char* after_letter = ++at;
+  const int sign = take_sign(at, end);
   Decimal power;
-  if (at == end || (needs_sign && at == sign)) return false;
-  if (end - at > 4 || power.append_digits(at, end) != end) return false;
-  number.exponent += (is_negative ? -1 : 1) * static_cast<std::int64_t>(power.digits);
+  if (at == end || (needs_sign && at == after_letter)) return false;
+  if (end - at > 4 || power.append_one_by_one(at) != end) return false;
+  number.exponent += sign * static_cast<std::int64_t>(power.digits);
   return true;
 }
 
@@ -100,15 +113,17 @@ inline Spelling fraction_spelling(const char* first, const char* mark, const cha
   return is_doubtful ? Spelling::doubtful_comma : Spelling::comma;
 }
 
+// `text` is a field in a TextBuffer: no digit follows it, and eight more bytes may be read.
 inline Reading read_number(std::string_view text) {
   const char* first = text.data();
   const char* end = first + text.size();
-  const double sign = 1 - 2 * static_cast<int>(take_sign(first, end));
+  const double sign = take_sign(first, end);
   const std::string_view unsigned_text(first, end - first);
   Decimal number;
-  const char* mark = number.append_digits(first, end);
+  // Few digits usually precede the mark, and are quickest taken one at a time.
+  const char* mark = number.append_one_by_one(first);
   const bool has_mark = mark < end && (*mark == '.' || *mark == ',');
-  const char* digits_end = has_mark ? number.append_digits(mark + 1, end) : mark;
+  const char* digits_end = has_mark ? number.append_digits(mark + 1) : mark;
   if (digits_end - first == static_cast<int>(has_mark)) {
     if (!is_infinity(unsigned_text)) return {};
     return {Spelling::real, sign * std::numeric_limits<double>::infinity()};

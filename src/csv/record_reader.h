@@ -124,13 +124,24 @@ class RecordReader {
     }
   }
 
-  // Most lines start with text and hold no quote, so they are records and need no splitting here.
+  // Most records are one line that starts with text, and whose quotes only enclose whole fields.
+  // Their end is found here without splitting them. Returns false for any other record.
   bool pass_plain_line(const Dialect& dialect) {
     const char* first = lines_from(next_).data();
-    if (static_cast<unsigned char>(*first) <= ' ' || *first == dialect.separator) return false;
-    const char* end = find_or_line_end(first, dialect.has_quotes ? '"' : '\n');
-    if (*end == '"') return false;
-    next_ = {after_line_end(buffer_.lines(), end - buffer_.lines().data()), next_.line + 1};
+    const char leading = *first == '"' ? first[1] : *first;
+    if (static_cast<unsigned char>(leading) <= '"' || leading == dialect.separator) return false;
+    const char* at = find_or_line_end(first, dialect.has_quotes ? '"' : '\n');
+    while (*at == '"') {
+      if (at > first && at[-1] != dialect.separator) return false;
+      at = find_or_line_end(at + 1, '"');
+      if (*at != '"' || at[-1] == '\\') return false;
+      if (*++at == dialect.separator) {
+        at = find_or_line_end(at, '"');
+      } else if (!is_line_end(*at)) {
+        return false;
+      }
+    }
+    next_ = {after_line_end(buffer_.lines(), at - buffer_.lines().data()), next_.line + 1};
     return true;
   }
 

@@ -15,7 +15,7 @@ inline bool is_line_end(char c) { return c == '\n' || c == '\r'; }
 
 // The start of the next line, given the line end at `at`. It may be \n, \r\n or \r.
 inline std::size_t after_line_end(std::string_view text, std::size_t at) {
-  return at + (text.substr(at, 2) == "\r\n" ? 2 : 1);
+  return at + (text[at] == '\r' && at + 1 < text.size() && text[at + 1] == '\n' ? 2 : 1);
 }
 
 class TextBuffer {

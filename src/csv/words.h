@@ -17,6 +17,12 @@ inline Word load_word(const char* at) {
          Word{bytes[4]} << 32 | Word{bytes[5]} << 40 | Word{bytes[6]} << 48 | Word{bytes[7]} << 56;
 }
 
+// The position of the first byte whose top bit is set; `flags` has no other bits, and is not zero.
+// Its lowest bit shifts the constant so that the constant's top byte is that position.
+inline int first_flagged(Word flags) {
+  return static_cast<int>((((flags & (~flags + 1)) >> 7) * 0x0001020304050607ULL) >> 56);
+}
+
 // The first byte that is `wanted`, \n or \r. There must be one, with seven readable bytes after it.
 inline const char* find_or_line_end(const char* at, char wanted) {
   for (;; at += 8) {
@@ -27,20 +33,22 @@ inline const char* find_or_line_end(const char* at, char wanted) {
       return (difference - in_every_byte(1)) & ~difference;
     };
     const Word found = (matches(wanted) | matches('\n') | matches('\r')) & in_every_byte(0x80);
-    // The lowest set bit shifts the constant so that its top byte is the match's position.
-    if (found != 0) return at + ((((found & (~found + 1)) >> 7) * 0x0001020304050607ULL) >> 56);
+    if (found != 0) return at + first_flagged(found);
   }
 }
 
-// The digits are 0x30 to 0x39: the bytes whose upper half is 3, and still is when 6 is added.
-inline bool are_eight_digits(Word word) {
-  return (word & in_every_byte(0xf0)) == in_every_byte(0x30) &&
-         ((word + in_every_byte(6)) & in_every_byte(0xf0)) == in_every_byte(0x30);
+// How many of a word's first bytes are digits.
+inline int count_leading_digits(Word word) {
+  // The digits become 0 to 9. Any larger byte has its top bit set, or gains it when 0x76 is added.
+  const Word values = word ^ in_every_byte('0');
+  const Word others = (values | (values + in_every_byte(0x76))) & in_every_byte(0x80);
+  return others == 0 ? 8 : first_flagged(others);
 }
 
-// Joins neighbouring digits into pairs, then the pairs into fours, and then the two fours.
-inline Word value_of_eight_digits(Word word) {
-  word -= in_every_byte('0');
+// The number that a word's first `count` digits spell, for a `count` from 1 to 8. The shift puts
+// zeros before them. Neighbouring digits are then joined into pairs, pairs into fours, and so on.
+inline Word value_of_digits(Word word, int count) {
+  word = (word ^ in_every_byte('0')) << (64 - 8 * count);
   word = (word * 10 + (word >> 8)) & 0x00ff00ff00ff00ffULL;
   word = (word * 100 + (word >> 16)) & 0x0000ffff0000ffffULL;
   return (word * 10000 + (word >> 32)) & 0xffffffffULL;
