@@ -56,7 +56,7 @@ absorbed_factors <- function(object) {
   }
   levels <- lengths(absorbed$levels, use.names = FALSE)
   # A term lists its slope's variable, if it has one, and then its factor's coding. The intercept comes before them all.
-  owners <- vapply(absorbed$terms, function(term) term[[length(term)]], 0) - length(absorbed$variables)
+  owners <- vapply(absorbed$terms, function(term) term[[length(term)]], 0) - length(levels) - length(absorbed$shifts)
   ends <- 1 + cumsum(levels[owners])
   factors <- lapply(seq_along(levels), function(k) {
     slopes <- unlist(lapply(absorbed$terms[owners == k], utils::head, -1L))

@@ -110,6 +110,8 @@ fits_with_terms <- function(object, scope, test, new_shape = FALSE) {
   if (length(scope) == 0L) abort_input("`scope` has no terms to add. Give a formula such as ~ . + x.")
   base <- widen_base(base, object, scope)
   base$new_shape <- new_shape
+  # The F test needs each larger model's residual df. Under separation, the core finds that with the covariance.
+  base$wanted <- if (test == "F") "covariance"
   present <- base$assign == 0L | base$keys %in% term_keys(object$terms)
   current <- refit_columns(base, present, "as it stands", test == "Rao")
   fits <- map_with_progress(scope, "Adding terms", function(label) {

@@ -47,11 +47,12 @@ test_base <- function(object, action, test) {
 #' @param with_score Flag: keep what Rao's test needs, which is the working residuals and weights and the `design`?
 #' @return A list as from [refit()], without the `core`. Its numbers are `NA` if the model cannot meet the constraints.
 #'   If `base$new_shape` is `TRUE`, a shape parameter is estimated again, and there is a `log_likelihood`.
+#'   `base$wanted` asks more of [run_core()].
 #' @noRd
 refit_columns <- function(base, kept, label, with_score = FALSE) {
   fit <- if (is.null(base$penalized)) {
     changes <- list(basis = selection(which(kept), length(kept)), shape = base$new_shape)
-    refit(base, changes, reduced_start(base, kept), if (with_score) "rows")
+    refit(base, changes, reduced_start(base, kept), c(if (with_score) "rows", base$wanted))
   } else {
     refit_penalized(base, kept)
   }
