@@ -51,14 +51,22 @@ penalized_deviances <- function(fits, test) {
   sizes <- vapply(fits, function(fit) fit$rank + length(fit$constraint$active), 0)
   inequalities <- vapply(fits, function(fit) NROW(fit$constraint$inequalities), 0L)
   base <- test_base(fits[[order(-sizes, inequalities)[[1L]]]], "anova() with firth = TRUE", test)
-  vapply(seq_along(fits), function(k) {
-    check_has_rows(fits[[k]], "anova() with firth = TRUE")
-    places <- nested_columns(fits[[k]], base)
-    own <- lapply(fits[[k]]$constraint[c("restrictions", "inequalities")], widened_system, places, length(base$names))
-    base$hypothesis <- own$restrictions
-    if (!is.null(fits[[k]]$constraint)) base$problem$constraints["inequalities"] <- list(own$inequalities)
-    refit_columns(base, seq_along(base$names) %in% places, paste("number", k))$deviance
-  }, 0)
+  vapply(seq_along(fits), function(k) refit_nested(fits[[k]], base, paste("number", k))$deviance, 0)
+}
+
+#' Fit a smaller model, with its own constraints, under a larger one's penalty
+#'
+#' @inheritParams nested_columns
+#' @inheritParams refit_columns
+#' @noRd
+refit_nested <- function(smaller, base, label) {
+  check_has_rows(smaller, "anova() with firth = TRUE")
+  places <- nested_columns(smaller, base)
+  count <- length(base$names)
+  own <- smaller$constraint
+  base$hypothesis <- widened_system(own$restrictions, places, count)
+  if (!is.null(own)) base$problem$constraints["inequalities"] <- list(widened_system(own$inequalities, places, count))
+  refit_columns(base, seq_len(count) %in% places, label)
 }
 
 #' A system for a smaller model, as one for a larger model

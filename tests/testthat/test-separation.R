@@ -150,3 +150,19 @@ test_that("keenglm_fit() keeps a separated fit whose covariate is far from 0", {
   expect_identical(result$kinds, "separation")
   expect_equal(deviance(result$value), 4 * log(2))
 })
+
+test_that("a search that is too large to finish says so, in a warning and in print", {
+  set.seed(1)
+  # Hundreds of groups are joined only by pairs of zeros with tiny means, which might each be separated.
+  within <- data.frame(f = rep(1:600, 3), g = rep(1:600, 3), y = 1 + rpois(1800, 3), exposure = 1)
+  between <- data.frame(f = c(1:300, 301:600), g = c(301:600, 1:300), y = 0, exposure = 1e-13)
+  data <- transform(rbind(within, between), x = rnorm(2400))
+  expect_warning(
+    fit <- keenglm(y ~ x + offset(log(exposure)), poisson, data, absorb = ~ f + g),
+    "undecided",
+    class = "keenglm_warning_separation"
+  )
+  expect_identical(separation(fit)$separated, NA)
+  expect_output(print(fit), "undecided")
+  expect_silent(keenglm(am ~ wt, binomial, mtcars, firth = TRUE))
+})

@@ -16,7 +16,7 @@ class Estimator {
   Estimator& operator=(const Estimator&) = delete;
   virtual ~Estimator() = default;
 
-  // The objective, its score and at least the curvature that is asked for.
+  // The objective and its score, with the curvature that is asked for or a safer one.
   virtual Point at(const Vector& beta, Curvature curvature) const = 0;
   // How much lower the objective is at `to` than at `from`.
   virtual double decrease(const Point& from, const Point& to) const = 0;

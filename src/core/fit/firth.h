@@ -63,13 +63,15 @@ class BiasReduction final : public Estimator {
       : objective_(objective), factorizer_(factorizer) {}
 
   // The first pass gives the information, and so the leverages. The second adjusts the score. A
-  // curvature adds little to that cost, so every point gets one.
+  // curvature adds little to that cost, so every point gets one. It is the expected curvature,
+  // which gives the safer steps, except that a boundary needs the observed one.
   Point at(const Vector& beta, Curvature curvature) const override {
     Point plain = objective_.at(beta, Curvature::expected);
     if (!plain.is_valid()) return plain;
     const SolverPointer solver = factorizer_.factorize(plain);
     const RestrictedInformation information(*solver, objective_.constraints);
-    if (curvature == Curvature::none) curvature = newton_curvature(objective_.problem.traits);
+    if (!objective_.problem.range.has_boundary()) curvature = Curvature::expected;
+    if (curvature == Curvature::none) curvature = Curvature::observed;
     Linearisation adjusted = objective_.linearise(Around::coefficients, beta, curvature);
     adjusted.firth = information.inverse();
     Point point = objective_.evaluate(std::move(adjusted));

@@ -86,14 +86,13 @@ inline Aliasing aliasing_without_fit(const Problem& problem, const Shape& shape,
   return aliasing;
 }
 
-inline Fit fit_glm(const Problem& problem, const Shape& shape, const Control& control,
+inline Fit fit_glm(const Problem& problem, const Shape& given, const Control& control,
                    const FitOptions& options) {
   // Leverages need a factorisation, even of large absorbed factors, and Firth's method needs them.
-  if ((options.factorise || options.firth) && shape.matrix_free) {
-    Shape factorised = shape;
-    factorised.matrix_free = false;
-    return fit_glm(problem, factorised, control, options);
-  }
+  std::optional<Shape> factorised;
+  if ((options.factorise || options.firth) && given.matrix_free)
+    factorised.emplace(given).matrix_free = false;
+  const Shape& shape = factorised ? *factorised : given;
   check_width(shape, control);
   const NullFit null =
       options.with_null ? fit_null_model(problem, options.null_has_intercept) : NullFit{};

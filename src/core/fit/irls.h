@@ -64,9 +64,9 @@ class Irls {
       solve_for_step();
       State state = judge_step();
       if (is_verdict(state) && shortcut_in_use() != Shortcut::none) {
-        drop(shortcut_in_use());
+        drop(shortcut_in_use());  // and judge the same point again
       } else if (finds_separation(state)) {
-        restart();
+        restart();  // without the separated rows
       } else {
         if (state == State::converged) state = judge_rows();
         if (is_verdict(state)) return finish(state);
@@ -113,6 +113,7 @@ class Irls {
     if (!estimator_.may_be_infinite()) separation_.rule_out();
   }
 
+  // Solves the weighted least-squares problem at the present point, within any constraints.
   void solve_for_step() {
     if (has_curvature() && factorized_ != now_.point.request.stamp) factorize();
     if (!objective_.sets_rows_aside())
@@ -143,7 +144,7 @@ class Irls {
   // Applies the first test of stopping.h.
   State judge_step() const {
     if (last_step_ == LastStep::failed) return State::stuck;
-    // Conjugate gradients have stalled where a dense factorisation is to be had.
+    // If conjugate gradients stall, dropping that shortcut brings a factorisation in their place.
     if (factorizer_.is_provisional() && !now_.step.reached && !objective_.shape.matrix_free)
       return State::stuck;
     if (now_.step.decrement <= tolerances_.decrement || is_step_rounding())
@@ -178,6 +179,7 @@ class Irls {
                                                      : State::out_of_iterations;
   }
 
+  // Moves along the step by a line search, and computes the sums at the new point.
   void take_step(State state) {
     const Curvature curvature = next_curvature(state);
     Step step = now_.step;
@@ -242,7 +244,8 @@ class Irls {
     return std::move(now_);
   }
 
-  // Least squares has no error left but rounding, and a fit with a ridge is only a start.
+  // Does stopping.h's second test apply? Least squares has no error left but rounding, and a fit
+  // with a ridge is only a start.
   bool has_second_test() const { return !problem_.traits.least_squares && !objective_.has_ridge(); }
   bool has_curvature() const { return now_.point.curvature() != Curvature::none; }
   // Under least squares the curvature is the same everywhere.
@@ -253,6 +256,7 @@ class Irls {
 
   // The steps have all but stopped shrinking, and are too small for the deviance to show.
   bool is_step_rounding() const {
+    // Even separation gives a smaller contraction than this.
     constexpr double least_contraction = 0.5;
     // The square of 3e-6 standard errors, which no one could notice.
     constexpr double most_decrement = 1e-11;
@@ -295,6 +299,7 @@ class Irls {
     return can_reuse_curvature() ? Curvature::none : newton;
   }
 
+  // The contraction predicts the next one only if the last step was taken whole.
   bool knows_contraction() const {
     return last_step_ == LastStep::taken && line_search_.step_length() == 1;
   }
