@@ -43,9 +43,36 @@ has_tweedie_likelihood <- function(problem) {
   identical(problem$engine$distribution, "tweedie") && problem$engine$shape < 2
 }
 
+#' What [shape_sums()] reads of the core's result, made again from a fit; `NULL` if it has no Tweedie likelihood or rows
+#'
+#' @param object Fit.
+#' @noRd
+tweedie_core <- function(object) {
+  problem <- if (!is.null(object$fitted.values) && !is.null(tweedie_power(object$family))) fit_problem(object)
+  if (has_tweedie_likelihood(problem)) {
+    solution <- fit_solution(object)
+    list(
+      problem = problem, coefficients = solution$coefficients, pearson = object$totals$pearson, survey = object$totals,
+      separated = if (isTRUE(solution$diverges)) list(count = object$status$separated_count)
+    )
+  }
+}
+
+#' The dispersion at which a Tweedie fit's `logLik()` is evaluated; `NA` if it cannot be found
+#'
+#' @inheritParams tweedie_core
+#' @noRd
+tweedie_dispersion <- function(object) {
+  if (!is.null(fit_shape(object)) || !object$totals$estimated) {
+    return(object$totals$dispersion)
+  }
+  core <- tweedie_core(object)
+  if (is.null(core)) NA_real_ else exp(maximise_dispersion(core, core$problem$engine$shape)$log_dispersion)
+}
+
 #' The AIC of a Tweedie fit whose power is known, without twice its rank
 #'
-#' @param core List with the `problem`, `coefficients`, `pearson`, `survey` and any `separated` of [run_core()].
+#' @param core List from [run_core()] or [tweedie_core()].
 #' @param dispersion Number if the user fixed it. `NULL` means its maximum likelihood estimate.
 #' @noRd
 tweedie_aic <- function(core, dispersion) {
@@ -60,7 +87,8 @@ tweedie_aic <- function(core, dispersion) {
 #' @noRd
 tweedie_log_density <- function(y, mean, power, dispersion, weights = NULL) {
   response <- list(y = y, weights = weights, etastart = rep_len(log(mean), length(y)))
-  .Call(C_row_likelihoods, response, native_engine(tweedie_family(power)), dispersion, runtime_settings())$log_likelihood
+  engine <- native_engine(tweedie_family(power))
+  .Call(C_row_likelihoods, response, engine, dispersion, runtime_settings())$log_likelihood
 }
 
 #' Draw responses from a Tweedie fit. Each is the sum of a Poisson number of gamma variables

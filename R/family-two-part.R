@@ -7,7 +7,8 @@
 #' @param feature String: "hurdle" or "zeroinfl".
 #' @noRd
 zero_part_family <- function(link, feature) {
-  as_part_family(do.call(stats::binomial, list(link = link)), feature, if (feature == "hurdle") recode_positive else recode_zero)
+  recode <- if (feature == "hurdle") recode_positive else recode_zero
+  as_part_family(do.call(stats::binomial, list(link = link)), feature, recode)
 }
 
 #' A family with its `feature` and its `recode` function
@@ -37,12 +38,12 @@ recode_zero <- function(response, name, labels) {
 
 recode_counts <- function(response, name, labels) {
   y <- checked_amounts(response, name, labels)
-  if (is.double(y)) {
+  if (is.double(y) && any(y != trunc(y))) {
     # As in dpois(), a count may be off by a rounding error.
-    whole <- round(y)
-    remedy <- "Give counts, with any exposure as an offset. For amounts use keenglm_hurdle(dist = \"gamma\") or keenglm_tweedie()."
-    if (any(y != whole)) check_response_range(abs(y - whole) > 1e-7 * pmax(y, 1), response, name, "is not a whole number", remedy, labels)
-    if (any(y != whole)) y <- whole
+    fractional <- abs(y - round(y)) > 1e-7 * pmax(y, 1)
+    remedy <- "Give counts, with any exposure as an offset. For amounts use keenglm_tweedie() or a gamma hurdle."
+    check_response_range(fractional, response, name, "is not a whole number", remedy, labels)
+    y <- round(y)
   }
   response$y <- y
   response

@@ -199,7 +199,7 @@ recognise_family <- function(family) {
   theta <- .subset2(family, "truncated_theta")
   if (!is.null(theta)) {
     distribution <- if (is.finite(theta)) "negative_binomial" else "poisson"
-    return(list(distribution = distribution, shape = theta, link = "log", link_power = 0, quasi = FALSE, truncated = TRUE))
+    return(list(distribution = distribution, shape = theta, link = "log", link_power = 0, truncated = TRUE))
   }
   distribution <- native_distribution(family)
   link <- if (!is.null(distribution)) native_link(family)
@@ -230,7 +230,9 @@ declared_dispersion <- function(family) {
 #' @noRd
 family_dispersion <- function(family) {
   declared <- declared_dispersion(family)
-  if (isTRUE(declared > 0)) declared else if (.subset2(family, "family") %in% c("binomial", "poisson")) 1
+  has_unit_dispersion <- .subset2(family, "family") %in% c("binomial", "poisson") ||
+    !is.null(.subset2(family, "truncated_theta"))
+  if (isTRUE(declared > 0)) declared else if (has_unit_dispersion) 1
 }
 
 #' The distribution that a family's name stands for, or "other"

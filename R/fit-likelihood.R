@@ -30,16 +30,8 @@ fit_aic <- function(core, problem, family, rank, dispersion = NULL) {
 #' @param object Fit.
 #' @noRd
 stored_or_tweedie_aic <- function(object) {
-  if (!isTRUE(is.na(object$aic)) || is.null(object$fitted.values) || is.null(tweedie_power(object$family))) {
-    return(object$aic)
-  }
-  problem <- fit_problem(object)
-  solution <- fit_solution(object)
-  core <- list(
-    problem = problem, coefficients = solution$coefficients, pearson = object$totals$pearson, survey = object$totals,
-    separated = if (isTRUE(solution$diverges)) list(count = object$status$separated_count)
-  )
-  if (has_tweedie_likelihood(problem)) tweedie_aic(core, object$options$dispersion) + 2 * object$rank else NA_real_
+  core <- if (isTRUE(is.na(object$aic))) tweedie_core(object)
+  if (is.null(core)) object$aic else tweedie_aic(core, object$options$dispersion) + 2 * object$rank
 }
 
 #' The number of parameters that `logLik()` counts

@@ -48,7 +48,7 @@ read_link <- function(code, link, names) {
     return(as.character(code))
   }
   link <- with_input_errors(link, "`link` cannot be evaluated")
-  if (is.function(link)) link <- names(Filter(function(f) identical(f, link), mget(c("log", "sqrt", "identity"), baseenv())))
+  if (is.function(link)) link <- Filter(function(name) identical(get0(name, baseenv()), link), names)
   if (inherits(link, "link-glm")) link else check_choice(link, "link", names)
 }
 
@@ -81,7 +81,8 @@ add_shape <- function(fit, shape) {
 #' @inheritParams add_shape
 #' @noRd
 shape_boundary_note <- function(shape, family) {
-  no_overdispersion <- "The counts show no overdispersion: the likelihood is highest at theta = Inf, so this is the Poisson fit."
+  no_overdispersion <-
+    "The counts show no overdispersion: the likelihood is highest at theta = Inf, so this is the Poisson fit."
   switch(paste(if (is.null(family$recode)) shape$feature else "two_part", shape$outcome),
     "negative_binomial highest" = paste(
       no_overdispersion, "Use keenglm(family = poisson), or quasipoisson to allow for underdispersion."
@@ -89,12 +90,12 @@ shape_boundary_note <- function(shape, family) {
     "negative_binomial lowest" = "The likelihood is highest at theta = 0. Check the response for extreme counts.",
     "two_part highest" = paste(no_overdispersion, "Use dist = \"poisson\"."),
     "two_part lowest" = paste(
-      "The likelihood is highest at theta = 0, where the positive counts have a logarithmic distribution. Theta and the",
-      "intercept have no finite estimates, but the slopes, the fitted values and the likelihood are their limits."
+      "The likelihood is highest at theta = 0, where the positive counts have a logarithmic distribution. Theta and",
+      "the intercept have no finite estimates, but the slopes, the fitted values and the likelihood are their limits."
     ),
     "tweedie lowest" = paste(
-      "The likelihood still rises as the power falls to 1, so the power is left at 1.001. That happens when the responses",
-      "are multiples of one amount, and the AIC then means little. Use a count model, or give `power`."
+      "The likelihood still rises as the power falls to 1, so the power is left at 1.001. That happens when the",
+      "responses are multiples of one amount, and the AIC then means little. Use a count model, or give `power`."
     ),
     "tweedie highest" = paste(
       "The likelihood still rises as the power nears 2, so the power is left at 1.999.",
@@ -129,7 +130,8 @@ compare_likelihoods <- function(fits, test, fitter, shape) {
   later <- seq_along(fits)[-1L]
   table <- data.frame(
     side(3L), numbers_of(fits, shape), numbers_of(fits, "df.residual"), twice_likelihood,
-    c("", paste(later - 1L, "vs", later)), df, statistic, ifelse(df > 0, stats::pchisq(statistic, df, lower.tail = FALSE), NA)
+    c("", paste(later - 1L, "vs", later)), df, statistic,
+    ifelse(df > 0, stats::pchisq(statistic, df, lower.tail = FALSE), NA)
   )
   # The padding is part of the column names that scripts written for glm.nb() use.
   names(table) <- c("Model", shape, "Resid. df", "   2 x log-lik.", "Test", "   df", "LR stat.", "Pr(Chi)")

@@ -5,7 +5,7 @@
 #' @param evaluate Function of a number. It gives a list with the `value`, `slope` and `curvature` there. The curvature
 #'   need only be roughly right.
 #' @param start Number.
-#' @param scale List: the variable's `range`, and the `longest_step` to take while nothing shows a longer one to be safe.
+#' @param scale List: the variable's `range`, and the `longest_step` to take unless the steps stop shrinking.
 #' @param tolerance Number. The search ends when the next step would be below this many standard errors.
 #' @param maxit Number: the most evaluations.
 #' @return The last list from `evaluate`, with its place `at`, the `step` that is left, and the `outcome`. That is

@@ -177,7 +177,7 @@ shape_likelihood <- function(shape) {
 #' @noRd
 maximise_dispersion <- function(core, power, start = NULL) {
   if (isTRUE(core$separated$count >= core$survey$rows)) {
-    abort_input("The response is 0 in every row, so the Tweedie likelihood has no maximum. Check the data and `subset`.")
+    abort_input("The response is 0 in every row, so the likelihood has no maximum. Check the data and `subset`.")
   }
   # A perfect fit has no best dispersion, and ends at the foot of the range.
   pearson <- log(max(core$pearson / core$survey$rows, 1e-100))
@@ -186,7 +186,8 @@ maximise_dispersion <- function(core, power, start = NULL) {
     c(sums, slope = sums$gradient[[2L]], curvature = sums$hessian[[2L, 2L]])
   }
   # The last step is allowed for below, which leaves an error of about the square of the tolerance.
-  point <- maximise_scalar(at_dispersion, start %||% pearson, list(range = pearson + c(-50, 50), longest_step = 2), 1e-4)
+  scale <- list(range = pearson + c(-50, 50), longest_step = 2)
+  point <- maximise_scalar(at_dispersion, start %||% pearson, scale, 1e-4)
   cross <- point$hessian[[1L, 2L]]
   dispersion_slope <- if (point$outcome == "converged" && point$curvature < 0) -cross / point$curvature else 0
   list(
@@ -205,7 +206,8 @@ maximise_dispersion <- function(core, power, start = NULL) {
 #' @noRd
 shape_sums <- function(core, value, dispersion) {
   problem <- core$problem
-  at <- list(coefficients = core$coefficients, shape = value, dispersion = dispersion, diverges = !is.null(core$separated))
+  at <- list(coefficients = core$coefficients, shape = value, dispersion = dispersion)
+  at$diverges <- !is.null(core$separated)
   if (is.null(problem$engine$distribution)) {
     # The core cannot compute a user's own link. So it is given the logs of the means, as the offset of an empty model.
     means <- problem$family$linkinv(design_product(problem$design, at$coefficients) + (problem$response$offset %||% 0))

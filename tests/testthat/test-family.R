@@ -86,7 +86,9 @@ test_that("a family with parameters of its own is refused, with a pointer to the
     keenglm_zeroinfl = mgcv::ziplss(), "package that it comes from" = mgcv::scat(),
     keenglm_nb = replace(poisson(), c("family", "variance"), list("nbinom2", function(mu, theta = NULL) mu))
   )
-  for (k in seq_along(pointers)) expect_input_error(keenglm(breaks ~ wool, pointers[[k]], warpbreaks), names(pointers)[k])
+  for (k in seq_along(pointers)) {
+    expect_input_error(keenglm(breaks ~ wool, pointers[[k]], warpbreaks), names(pointers)[k])
+  }
   expect_input_error(keenglm_xy(cbind(1:9), 1:9, mgcv::nb()), "keenglm_nb")
   expect_input_error(keenglm_path(breaks ~ wool + tension, mgcv::nb(), warpbreaks), "keenglm_nb")
   known <- mgcv::negbin(2)

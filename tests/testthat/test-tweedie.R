@@ -43,7 +43,8 @@ test_that("the density and its derivatives are mgcv's", {
     sums <- shape_sums(list(problem = fit_problem(fit), coefficients = numeric()), power, 0.7)
     totals <- unname(colSums(reference))
     expect_equal(sums$gradient, c(totals[4], 0.7 * totals[2]), tolerance = 1e-7)
-    expect_equal(c(sums$hessian), c(totals[5], rep(0.7 * totals[6], 2), 0.49 * totals[3] + 0.7 * totals[2]), tolerance = 1e-6)
+    hessian <- c(totals[5], rep(0.7 * totals[6], 2), 0.49 * totals[3] + 0.7 * totals[2])
+    expect_equal(c(sums$hessian), hessian, tolerance = 1e-6)
   }
 })
 
@@ -81,7 +82,8 @@ test_that("a fixed power has a likelihood and simulates, whichever function fitt
   best <- optimize(likelihood, c(0.5, 8), maximum = TRUE, tol = 1e-6)$objective
   family <- statmod::tweedie(1.6, 0)
   plain <- keenglm(y ~ x, family, data, w)
-  for (fit in list(fixed, plain, slim(plain), keenglm_chunked(y ~ x, family, listed_chunks(in_pieces(data)), weights = w))) {
+  chunked <- keenglm_chunked(y ~ x, family, listed_chunks(in_pieces(data)), weights = w)
+  for (fit in list(fixed, plain, slim(plain), chunked)) {
     expect_equal(AIC(fit), -2 * best + 2 * 3)
   }
   expect_equal(AIC(update(plain, dispersion = 3)), -2 * likelihood(3) + 2 * 2)
@@ -112,14 +114,12 @@ test_that("frequencies, absorbed terms, constraints, chunks, units and other lin
   expect_equal(figures(keenglm_tweedie(y ~ x, data, w, absorb = ~g)), plain, tolerance = 1e-6)
   expect_equal(figures(keenglm_tweedie(y ~ x + g, listed_chunks(in_pieces(data)), w)), plain, tolerance = 1e-6)
   expect_equal(figures(keenglm_tweedie(y ~ x + g + time, data, w, constraints = "time = 0")), plain, tolerance = 1e-6)
-  expect_equal(figures(keenglm_tweedie(y * 1e6 ~ x + g, data, w))[c(1, 2, 4, 5)], plain[c(1, 2, 4, 5)], tolerance = 1e-6)
+  expect_equal(figures(keenglm_tweedie(y * 1e6 ~ x + g, data, w))[-c(3, 8)], plain[-c(3, 8)], tolerance = 1e-6)
   own_link <- replace(make.link("log"), "linkinv", list(function(eta) exp(eta)))
   expect_equal(figures(keenglm_tweedie(y ~ x + g, data, w, link = own_link)), plain, tolerance = 1e-6)
   expect_equal(AIC(keenglm_tweedie(y ~ g, data, link = sqrt)), AIC(keenglm_tweedie(y ~ g, data)))
-  expect_equal(
-    figures(keenglm_tweedie(y ~ x, data, time, frequency = w)), figures(keenglm_tweedie(y ~ x, data[rep(1:300, data$w), ], time)),
-    tolerance = 1e-6
-  )
+  repeated <- keenglm_tweedie(y ~ x, data[rep(1:300, data$w), ], time)
+  expect_equal(figures(keenglm_tweedie(y ~ x, data, time, frequency = w)), figures(repeated), tolerance = 1e-6)
 })
 
 test_that("separated rows change nothing, and a power at an end of its range is reported", {
