@@ -81,6 +81,9 @@ check_dispersion <- function(dispersion) {
 #' @noRd
 check_fit <- function(object) {
   if (missing(object)) abort_input("`object` is missing. Give a fit from keenglm().")
+  if (inherits(object, "keenglm_two_part")) {
+    abort_input("This is not offered for a two-part model as a whole. A hurdle has two ordinary fits in its `parts`.")
+  }
   if (!inherits(object, "keenglm") || !is.list(object) || is.null(.subset2(object, "solution"))) {
     abort_input("`object` must be a fit from keenglm(), not of class ", class(object)[[1L]], ".")
   }

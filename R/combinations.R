@@ -19,6 +19,7 @@ feature_labels <- c(
   uncanonical_firth = "Firth's method under a link that is not canonical",
   unnested = "several large absorbed factors, where some absorbed term is not nested in the clusters",
   # What may be asked of a fit.
+  absorbed_grid = "emmeans over absorbed effects",
   add1 = "`add1()`", as_glm = "`as_glm()` or a QR decomposition", dummy_coef = "`dummy.coef()`",
   frame = "`method = \"model.frame\"`", gamma_shape = "`gamma.shape()`", leverages = "leverages",
   likelihood_ratio = "a likelihood-ratio test or profile", p_star = "`p_star()`", score_test = "Rao's test"
@@ -60,6 +61,10 @@ refusals <- list(
     "zeroinfl", c("absorb", "constraints", "chunks"),
     "its two predictors are estimated together, from a dense information matrix and from several starts",
     "Use `keenglm_hurdle()`, which is made of ordinary fits."
+  ),
+  refusal(
+    "hurdle", "absorbed_grid",
+    "the mean is not linear in them, so the grid would need every absorbed level", "Use `average_effects()`."
   ),
   refusal(
     "expected_vcov", "zeroinfl",

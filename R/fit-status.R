@@ -174,6 +174,9 @@ raise_notes <- function(notes) {
 #' separation(fit)
 #' @export
 separation <- function(object) {
+  if (!missing(object) && inherits(object, "keenglm_two_part")) {
+    return(two_part_separation(object))
+  }
   check_fit(object)
   found <- object$status$separation %||%
     abort_input("This model was not fitted to data, so it has no separation to report.")

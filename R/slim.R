@@ -21,6 +21,9 @@ row_components <- c(
 #' vcov(fit)
 #' @export
 slim <- function(object) {
+  if (!missing(object) && inherits(object, "keenglm_two_part")) {
+    return(without_two_part_rows(object))
+  }
   check_fit(object)
   fit <- unclass(with_whole_covariance(object))
   fit$aic <- stored_or_tweedie_aic(object)
