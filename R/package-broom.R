@@ -15,18 +15,9 @@
 tidy.keenglm <- function(x, conf.int = FALSE, conf.level = 0.95, exponentiate = FALSE, ..., vcov = NULL) {
   check_covariance_arguments(...)
   x <- with_vcov(x, vcov)
-  estimates <- stats::coef(x)
-  tests <- summary(x)$coefficients
-  tests <- unname(tests[match(seq_along(estimates), which(!is.na(estimates))), , drop = FALSE])
-  rescale <- if (check_flag(exponentiate, "exponentiate")) exp else identity
-  table <- data.frame(
-    term = as.character(names(estimates)), estimate = rescale(unname(estimates)), std.error = tests[, 2L],
-    statistic = tests[, 3L], p.value = tests[, 4L]
-  )
-  if (check_flag(conf.int, "conf.int")) {
-    limits <- rescale(matrix(stats::confint(x, level = conf.level), ncol = 2L))
-    table[c("conf.low", "conf.high")] <- list(limits[, 1L], limits[, 2L])
-  }
+  limits <- if (check_flag(conf.int, "conf.int")) stats::confint(x, level = conf.level)
+  table <- coefficient_rows(stats::coef(x), summary(x)$coefficients, limits, exponentiate)
+  if (has_satterthwaite_df(x)) table$df <- unname(coefficient_df(x))
   as_tidy_table(table)
 }
 
@@ -70,6 +61,27 @@ augment.keenglm <- function(x, data = stats::model.frame(x), newdata = NULL, typ
 
 # nolint end
 
+#' The data frame that `tidy()` gives, with a row for each coefficient
+#'
+#' @param estimates Named numeric vector, with `NA` for aliased coefficients.
+#' @param tests Matrix from a summary, with a row for each of the others.
+#' @param limits Matrix of confidence limits with a row for each coefficient, or `NULL`.
+#' @param exponentiate Anything: should the estimates and limits be exponentiated?
+#' @noRd
+coefficient_rows <- function(estimates, tests, limits, exponentiate) {
+  tests <- unname(tests[match(seq_along(estimates), which(!is.na(estimates))), , drop = FALSE])
+  rescale <- if (check_flag(exponentiate, "exponentiate")) exp else identity
+  table <- data.frame(
+    term = as.character(names(estimates)), estimate = rescale(unname(estimates)), std.error = tests[, 2L],
+    statistic = tests[, 3L], p.value = tests[, 4L]
+  )
+  if (!is.null(limits)) {
+    limits <- rescale(matrix(limits, ncol = 2L))
+    table[c("conf.low", "conf.high")] <- list(limits[, 1L], limits[, 2L])
+  }
+  table
+}
+
 #' The residuals and influence of each row; a row of weight 0 has no influence
 #'
 #' @param object Fit with its rows, and no `na.action`.
@@ -77,14 +89,14 @@ augment.keenglm <- function(x, data = stats::model.frame(x), newdata = NULL, typ
 #' @noRd
 influence_columns <- function(object, kind) {
   used <- object$prior.weights > 0
-  active <- without_idle_rows(object)
-  influence <- stats::influence(active, do.coef = FALSE)
-  spread <- function(values, idle) replace(rep_len(idle, length(used)), used, values)
+  # These measures cover only the rows that have a weight.
+  influence <- stats::influence(object, do.coef = FALSE)
+  for_all_rows <- function(values, filler) replace(rep_len(filler, length(used)), used, values)
   columns <- list(
     .resid = stats::residuals(object, type = kind),
-    .std.resid = spread(stats::rstandard(active, infl = influence, type = kind), 0),
-    .hat = spread(influence$hat, 0), .sigma = spread(influence$sigma, NA_real_),
-    .cooksd = spread(stats::cooks.distance(active, infl = influence), 0)
+    .std.resid = for_all_rows(stats::rstandard(object, infl = influence, type = kind), 0),
+    .hat = for_all_rows(influence$hat, 0), .sigma = for_all_rows(influence$sigma, NA_real_),
+    .cooksd = for_all_rows(stats::cooks.distance(object, infl = influence), 0)
   )
   columns[order(match(names(columns), broom_columns()))]
 }

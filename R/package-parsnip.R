@@ -5,7 +5,7 @@
 #' @noRd
 offer_parsnip_engine <- function() {
   setHook(packageEvent("parsnip", "onLoad"), function(...) register_parsnip_engine())
-  # As in a hook, a failure is shown but does not stop the package from loading.
+  # If registering fails, the error is printed, but keenglm still loads.
   if (isNamespaceLoaded("parsnip")) try(register_parsnip_engine())
 }
 
@@ -89,9 +89,9 @@ class_probabilities <- function(probability, object) {
 parsnip_intervals <- function(link, object) {
   request <- object$spec$method$pred$conf_int$extras
   fit <- object$fit
-  # The engine "glm" takes Student's t for every family. Clusters may leave it fewer degrees of freedom.
-  reach <- wald_quantile(request$level, min(fit$df.residual, wald_df(fit))) * link$se.fit
-  ends <- lapply(list(link$fit - reach, link$fit + reach), fit$family$linkinv)
+  # The engine "glm" takes Student's t for every family, so this one does too.
+  half_width <- wald_quantile(request$level, f_test_df(fit)) * link$se.fit
+  ends <- lapply(list(link$fit - half_width, link$fit + half_width), fit$family$linkinv)
   lower <- do.call(pmin, ends)
   upper <- do.call(pmax, ends)
   columns <- if (object$spec$mode == "classification") {

@@ -18,7 +18,7 @@ model_performance.keenglm <- function(model, ...) {
 r2.keenglm <- function(model, ...) {
   check_rows_are_observations(model, "An R-squared from the performance package")
   if (model$family$family %in% c("binomial", "quasibinomial") && !insight::model_info(model)$is_bernoulli) {
-    # performance declines these for a glm fit, which it knows only by its first class.
+    # performance declines this case only if "glm" is the first class, and would otherwise give a wrong number.
     if (!isFALSE(list(...)$verbose)) {
       warn("input", "performance has no R-squared for binomial counts or proportions. Use r2_kullback().")
     }
@@ -47,18 +47,15 @@ r2_kullback.keenglm <- function(model, ...) {
 #' @exportS3Method performance::check_overdispersion
 check_overdispersion.keenglm <- function(x, residual_type = NULL, ...) {
   check_rows_are_observations(x, "check_overdispersion()")
-  if (inherits(x, "glm")) {
-    return(NextMethod())
-  }
   continue_as_glm(x)
-  # As for a glm fit, only Poisson counts are tested without simulation.
-  simulated <- is.null(residual_type) && x$family$family != "poisson"
+  # For a glm fit, performance simulates residuals in every family but the Poisson. Other classes must ask it to.
+  simulated <- !inherits(x, "glm") && is.null(residual_type) && x$family$family != "poisson"
   test <- if (simulated) NextMethod(residual_type = "simulated") else NextMethod()
   if (!is.null(test$residual_df)) {
-    # performance takes one degree of freedom for each reported coefficient.
-    test$residual_df <- x$df.residual
-    test$dispersion_ratio <- test$chisq_statistic / x$df.residual
-    test$p_value <- stats::pchisq(test$chisq_statistic, x$df.residual, lower.tail = FALSE)
+    # performance counts every row, and only the reported coefficients.
+    test$residual_df <- test_counts(x)$df
+    test$dispersion_ratio <- test$chisq_statistic / test$residual_df
+    test$p_value <- stats::pchisq(test$chisq_statistic, test$residual_df, lower.tail = FALSE)
   }
   test
 }
@@ -72,17 +69,17 @@ check_zeroinflation.keenglm <- function(x, ...) {
 #' @exportS3Method performance::check_heteroscedasticity
 check_heteroscedasticity.keenglm <- function(x, ...) {
   check_rows_are_observations(x, "check_heteroscedasticity()")
-  check_plain_coefficients(x, "check_heteroscedasticity()")
+  check_offered(x, "coefficient_checks")
   NextMethod()
 }
 
 #' @exportS3Method performance::check_collinearity
 check_collinearity.keenglm <- function(x, ...) {
-  check_plain_coefficients(x, "check_collinearity()")
+  check_offered(x, "coefficient_checks")
   NextMethod()
 }
 
-#' DHARMa's simulations. It hides any error in its refits, so those that would fail are refused here
+#' DHARMa's simulations. DHARMa hides errors in its refits, so a fit that it cannot refit is refused here
 #'
 #' @param object Fit with its rows.
 #' @param nsim,type,... As for the generic.
@@ -90,8 +87,9 @@ check_collinearity.keenglm <- function(x, ...) {
 #' @exportS3Method DHARMa::getSimulations
 getSimulations.keenglm <- function(object, nsim = 1, ..., type = "normal") {
   check_rows_are_observations(object, "DHARMa")
-  if (identical(type, "refit") && (!inherits(object, "glm") || !is.null(object$options$clusters))) {
-    abort_input("DHARMa cannot refit a model with constraints, absorbed terms or clusters. Use refit = FALSE.")
+  if (identical(type, "refit")) {
+    check_offered(object, "foreign_refit")
+    if (!is.null(fit_inference(object)$clusters)) abort_input("DHARMa's refits lose the clusters. Use refit = FALSE.")
   }
   continue_as_glm(object)
   NextMethod()
@@ -106,7 +104,5 @@ getSimulations.keenglm <- function(object, nsim = 1, ..., type = "normal") {
 #' @noRd
 check_rows_are_observations <- function(object, action) {
   check_has_rows(object, action)
-  if (any(object[["frequency"]] != 1)) {
-    abort_input(action, " takes each row for one observation. Repeat the rows, and fit without `frequency`.")
-  }
+  if (any(object[["frequency"]] != 1)) check_offered(object, "row_checks")
 }

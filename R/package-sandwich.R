@@ -1,4 +1,6 @@
-# Methods for the sandwich package.
+# Methods for the sandwich package, which builds a covariance from each row's score, estfun(), and from the inverse of
+# the mean information, bread(). Both cover the reported coefficients. Absorbed terms are projected out of the scores,
+# so the result is that block of the plain formula's sandwich (the Frisch-Waugh-Lovell theorem).
 # nolint start: object_name_linter.
 
 #' Each row's score, and the inverse of the mean information
@@ -9,74 +11,148 @@
 #' @exportS3Method sandwich::estfun
 estfun.keenglm <- function(x, ...) {
   check_has_rows(x, "estfun()")
-  check_nothing_absorbed(x, "estfun()", "Use vcov(fit, type = ).")
+  if (divides_by_model_matrix(sys.function(sys.parent()), parent.frame())) check_offered(x, "model_matrix_sandwich")
   if (any(x[["frequency"]] != 1)) {
     warn(
       "input", "The sandwich package takes the observations that a row stands for as one cluster. ",
       "Use vcov(fit, type = ), which counts the frequencies."
     )
   }
-  columns <- stats::model.matrix(x)[, !is.na(x$coefficients), drop = FALSE]
-  stats::naresid(x$na.action, columns * (row_scores(x) / score_dispersion(x)))
+  stats::naresid(x$na.action, score_columns(x) * (row_scores(x) / score_dispersion(x)))
 }
 
 #' @exportS3Method sandwich::bread
 bread.keenglm <- function(x, ...) {
   check_has_rows(x, "bread()")
-  check_nothing_absorbed(x, "bread()", "Use vcov(fit, type = ).")
   covariance <- expected_matrix(x)
   warn_of_cancellation(x, covariance)
   covariance * length(x$fitted.values) * score_dispersion(x)
 }
 
-#' Robust covariance, counting only the rows and the parameters that take part
+#' Robust covariance, counting only the observations and the coefficients that carry information
 #'
 #' @param x Fit with its rows.
-#' @param type,omega,sandwich,... As for the generic.
+#' @param type,omega,sandwich,bread.,... As for the generic.
 #' @noRd
 #' @exportS3Method sandwich::vcovHC
-vcovHC.keenglm <- function(x, type = "HC3", omega = NULL, sandwich = TRUE, ...) {
+vcovHC.keenglm <- function(x, type = "HC3", omega = NULL, sandwich = TRUE, ..., bread. = NULL) {
   check_has_rows(x, "vcovHC()")
-  check_nothing_absorbed(x, "vcovHC()", "Use vcov(fit, type = ).")
   type <- check_choice(type, "type", c("HC3", "const", "HC", "HC0", "HC1", "HC2", "HC4", "HC4m", "HC5"))
-  if (!is.null(x[["frequency"]])) {
-    if (type %in% covariance_types && is.null(omega) && isTRUE(sandwich) && !"bread." %in% ...names()) {
-      return(stats::vcov(x, complete = FALSE, type = type))
-    }
-    check_unrepeated(x, "This form of vcovHC()", "Use HC0 to HC3, with no other argument.")
+  if (type == "HC") type <- "HC0"
+  has_own_bread <- check_flag(sandwich, "sandwich") && is.null(bread.)
+  if (has_own_bread && is.null(omega) && type %in% covariance_types) {
+    return(stats::vcov(x, complete = FALSE, type = type))
   }
-  free <- x$df.residual
-  omega <- omega %||% switch(type,
-    HC1 = function(residuals, ...) residuals^2 * length(residuals) / free,
-    const = if (!inherits(x, "glm")) function(residuals, ...) rep_len(sum(residuals^2) / free, length(residuals))
-  )
-  x <- without_idle_rows(x)
-  if (check_flag(sandwich, "sandwich") && !"bread." %in% ...names()) {
-    return(stable_sandwich(x, function(fit) sandwich::meatHC(fit, type = type, omega = omega)))
+  variances <- if (is.null(omega)) score_variances(x, type) else given_score_variances(x, omega)
+  columns <- score_columns(x) * sqrt(variances)
+  if (has_own_bread) {
+    # The bread goes into each row before the rows are summed. Multiplying the sum by it would square the condition
+    # number, and lose every digit for a column far from 0, such as a timestamp.
+    return(crossprod(columns %*% expected_matrix(x)) * score_dispersion(x)^2)
   }
-  sandwich::vcovHC.default(x, type = type, omega = omega, sandwich = sandwich, ...)
+  meat <- crossprod(columns) / nrow(columns)
+  if (sandwich) sandwich::sandwich(x, bread. = bread., meat. = meat) else meat
 }
 
 # nolint end
 
-#' A sandwich whose bread goes into each row before the rows are summed
+#' The columns that multiply each row's score for its linear predictor, without those of aliased coefficients
 #'
-#' Multiplying the sum by the bread would square the condition number, and for a column far from 0,
-#' such as a timestamp, lose every digit.
+#' They are the model matrix, less its weighted projection on any absorbed columns.
 #'
 #' @param object Fit with its rows.
-#' @param meat Function of a fit: the mean cross-product of its scores.
 #' @noRd
-stable_sandwich <- function(object, meat) {
+score_columns <- function(object) {
   kept <- !is.na(object$coefficients)
-  columns <- stats::model.matrix(object)
-  influence <- columns[, kept, drop = FALSE] %*% expected_matrix(object)
-  # sandwich takes scores below the machine epsilon for 0, whatever their units, so each is given a length of 1.
-  sizes <- sqrt(colSums((influence * row_scores(object))^2))
-  sizes[sizes == 0] <- 1
-  columns[, kept] <- influence * rep(score_dispersion(object) / sizes, each = nrow(columns))
-  object$x <- columns
-  meat(object) * nrow(columns) * tcrossprod(sizes)
+  if (fit_report(object)$hidden == 0L) {
+    return(stats::model.matrix(object)[, kept, drop = FALSE])
+  }
+  # The whole design times the reported columns of the inverse information equals the wanted columns times the
+  # reported block of that inverse. So the projection needs no solve of its own.
+  design <- fit_design(object)
+  check_dense_size(object, "The scores", "Use vcov(fit, type = ).", design$rows, sum(kept), .Machine$integer.max)
+  solved <- solve_information(with_vcov(object, "expected"), solution_functions(object, diag(sum(kept))))
+  products <- vapply(seq_len(sum(kept)), function(k) design_product(design, solved[, k]), numeric(design$rows))
+  columns <- products %*% generalized_inverse(expected_matrix(object), free_coefficient_count(object))
+  `dimnames<-`(columns, list(names(object$fitted.values), object$recipe$names[kept]))
+}
+
+#' A generalized inverse of a covariance matrix of known rank, whatever its units
+#'
+#' @param covariance Matrix.
+#' @param rank Whole number.
+#' @noRd
+generalized_inverse <- function(covariance, rank) {
+  if (rank == 0L) {
+    return(covariance * 0)
+  }
+  errors <- sqrt(diag(covariance))
+  errors[errors == 0] <- 1
+  parts <- eigen(covariance / tcrossprod(errors), symmetric = TRUE)
+  vectors <- parts$vectors[, seq_len(rank), drop = FALSE] / errors
+  vectors %*% (t(vectors) / parts$values[seq_len(rank)])
+}
+
+#' Is the caller of `estfun()` about to recover the residuals by dividing the scores by the model matrix?
+#'
+#' That is wrong once absorbed terms are projected out. The functions that do it are not generic, so `estfun()` is the
+#' only place to catch them.
+#'
+#' @param caller Function.
+#' @param frame Environment: its variables.
+#' @noRd
+divides_by_model_matrix <- function(caller, frame) {
+  identical(caller, sandwich::meatHC) || identical(caller, sandwich::meatPC) ||
+    identical(caller, sandwich::meatCL) && any(frame$type %in% c("HC2", "HC3"))
+}
+
+#' An estimate of the variance of each row's score for its linear predictor, on the scale of `estfun()`
+#'
+#' The types are defined in `?sandwich::vcovHC`. HC4, HC4m and HC5 inflate the rows of high leverage more than HC3 does.
+#'
+#' @param object Fit with its rows.
+#' @param type String.
+#' @noRd
+score_variances <- function(object, type) {
+  counts <- test_counts(object)
+  frequency <- object[["frequency"]]
+  squares <- per_observation((row_scores(object) / score_dispersion(object))^2, frequency)
+  if (type == "const") {
+    return(observation_counts(object) * sum(squares) / counts$df)
+  }
+  if (type %in% c("HC0", "HC1")) {
+    return(squares * if (type == "HC1") counts$rows / counts$df else 1)
+  }
+  leverage <- per_observation(row_leverages(object), frequency)
+  # A row with a leverage of 1 is fitted exactly, and has a score of 0.
+  leverage[leverage >= 1] <- 0
+  relative <- leverage * counts$rows / counts$rank
+  power <- switch(type,
+    HC2 = 1,
+    HC3 = 2,
+    HC4 = pmin(relative, 4),
+    HC4m = pmin(relative, 1) + pmin(relative, 1.5),
+    HC5 = pmin(relative, max(4, 0.7 * relative)) / 2
+  )
+  squares / (1 - leverage)^power
+}
+
+#' The same from the user's `omega`, which covers the rows that have a positive weight
+#'
+#' @inheritParams score_variances
+#' @param omega Numeric vector, or a function of the residuals, the leverages and the degrees of freedom.
+#' @noRd
+given_score_variances <- function(object, omega) {
+  check_unrepeated(object, "The `omega` of vcovHC()", "Give a `type` instead.")
+  used <- object$prior.weights > 0
+  if (is.function(omega)) {
+    residuals <- row_scores(object) / score_dispersion(object)
+    omega <- omega(residuals[used], row_leverages(object)[used], test_counts(object)$df)
+  }
+  if (!is.numeric(omega) || !length(omega) %in% c(1L, sum(used))) {
+    abort_input("`omega` must give a number for each of the ", format_count(sum(used)), " rows with a positive weight.")
+  }
+  replace(numeric(length(used)), used, omega)
 }
 
 #' Warn if the product of bread, meat and bread will lose its leading digits
@@ -85,9 +161,9 @@ stable_sandwich <- function(object, meat) {
 #' @param covariance Matrix: the unscaled covariance of the coefficients that are not aliased.
 #' @noRd
 warn_of_cancellation <- function(object, covariance) {
-  columns <- stats::model.matrix(object)[, !is.na(object$coefficients), drop = FALSE]
+  columns <- score_columns(object)
   inflation <- diag(covariance) * colSums(columns^2 * object$weights)
-  # The relative error is about the inflation times the machine epsilon; this keeps five digits.
+  # The relative error is about the inflation times the machine epsilon, so this threshold keeps five digits.
   lost <- which(is.finite(inflation) & inflation * .Machine$double.eps > 1e-5)
   if (length(lost) > 0L) {
     warn(
@@ -97,17 +173,9 @@ warn_of_cancellation <- function(object, covariance) {
   }
 }
 
-#' Each row's score for its linear predictor, at a dispersion of 1
+#' The estimate of the dispersion by which sandwich divides a glm's scores. It cancels in a sandwich
 #'
 #' @param object Fit with its rows.
-#' @noRd
-row_scores <- function(object) {
-  as.vector(ifelse(object$weights > 0, object$residuals * object$weights, 0))
-}
-
-#' The scale by which sandwich divides a glm's scores; it cancels in a sandwich
-#'
-#' @inheritParams row_scores
 #' @noRd
 score_dispersion <- function(object) {
   name <- object$family$family
@@ -115,24 +183,4 @@ score_dispersion <- function(object) {
     return(1)
   }
   sum(row_scores(object)^2) / sum(object$weights)
-}
-
-#' A fit without its rows of weight 0
-#'
-#' @inheritParams row_scores
-#' @noRd
-without_idle_rows <- function(object) {
-  used <- which(object$prior.weights > 0)
-  if (length(used) == length(object$prior.weights)) {
-    return(object)
-  }
-  fingerprint <- lapply(fit_fingerprint(object), function(probe) replace(probe, "eta", list(probe$eta[used])))
-  if (!is.null(object$terms)) object$model <- take_rows(stats::model.frame(object), used)
-  for (part in intersect(setdiff(row_components, c("model", "data", "na.action", "fingerprint")), names(object))) {
-    values <- object[[part]]
-    object[[part]] <- if (is.null(dim(values))) values[used] else values[used, , drop = FALSE]
-  }
-  object$fingerprint <- fingerprint
-  object$na.action <- NULL
-  object
 }

@@ -34,7 +34,7 @@ test_that("DHARMa simulates glm()'s residuals", {
   expect_equivalent_fits(function(m) simulated(m)[c("scaledResiduals", "fittedPredictedResponse")], with_clusters)
   expect_equivalent_fits(function(m) simulated(m, refit = TRUE)$refittedResiduals, pairs[c("poisson", "logistic")])
   for (kind in c("restricted", "absorbed", "clustered")) {
-    expect_input_error(simulated(with_clusters[[kind]]$fit, refit = TRUE), "refit = FALSE")
+    expect_input_error(simulated(with_clusters[[kind]]$fit, refit = TRUE), "refit")
   }
   expect_input_error(simulated(repeated), "`frequency`")
 })

@@ -5,11 +5,12 @@ test_that("modelsummary prints glm()'s table", {
   expect_equivalent_fits(function(m) c(table(m, coef_map = "x", gof_omit = "^F")), pairs)
 })
 
-test_that("modelsummary names a fit's clusters and absorbed terms, and refuses what it cannot compute", {
+test_that("modelsummary names a fit's clusters and absorbed terms, and counts frequencies", {
   for (case in clustered) expect_equal(row_of_x(modelsummary::get_estimates(case$fit)), case$expected, tolerance = 1e-6)
   table <- modelsummary::modelsummary(clustered$absorbed$fit, "data.frame")
   expect_identical(table[match(c("Std.Errors", "FE: h"), table$term), 4], c("by: cluster", "X"))
-  expect_error(modelsummary::modelsummary(pairs$absorbed$fit, "data.frame", vcov = "HC1"), "absorb")
+  robust <- function(m) row_of_x(modelsummary::get_estimates(m, vcov = sandwich::vcovHC(m, "HC1")))
+  expect_equivalent_fits(robust, pairs["absorbed"])
   expect_equal(c(modelsummary::get_gof(repeated)[c("nobs", "BIC")]), list(nobs = nobs(expanded), BIC = BIC(expanded)))
 })
 

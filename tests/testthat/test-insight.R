@@ -26,15 +26,27 @@ test_that("parameters uses a fit's clusters for its errors, tests and limits", {
 })
 
 test_that("a fit that cannot be profiled has Wald limits, named as such", {
-  for (fit in list(slim(pairs$poisson$fit), update(pairs$logistic$fit, firth = TRUE))) {
+  probit <- update(pairs$logistic$fit, family = binomial("probit"), firth = TRUE)
+  for (fit in list(slim(pairs$poisson$fit), probit)) {
     table <- parameters::model_parameters(fit, verbose = FALSE)
     expect_equal(table$CI_low, unname(confint(fit, method = "wald")[, 1]))
     expect_identical(tolower(attr(table, "ci_method")), "wald")
   }
 })
 
+test_that("a Firth fit has z tests, and the limits of confint()", {
+  fit <- update(pairs$logistic$fit, firth = TRUE)
+  table <- parameters::model_parameters(fit, verbose = FALSE)
+  expect_equal(as.matrix(table[c("z", "p")]), coef(summary(fit))[, 3:4], ignore_attr = TRUE)
+  expect_equal(table$CI_low, unname(confint(fit)[, 1]))
+  expect_equal(generics::tidy(fit, conf.int = TRUE)$conf.low, table$CI_low)
+})
+
 test_that("insight predicts and counts as for glm(), with absorbed effects too", {
   expect_equivalent_fits(function(m) as.data.frame(insight::get_predicted(m, ci = 0.9)), pairs)
+  future <- function(m) as.data.frame(insight::get_predicted(m, predict = "prediction", ci = 0.9))
+  fits <- list(fit = keenglm(mpg ~ wt, gaussian, mtcars, absorb = ~cyl), reference = glm(mpg ~ wt + factor(cyl), gaussian, mtcars))
+  expect_equivalent_fits(future, list(normal = fits, counts = pairs$absorbed))
   expect_equivalent_fits(insight::n_parameters, pairs)
   expect_equivalent_fits(function(m) insight::model_info(m)$is_bernoulli, pairs)
   expect_equivalent_fits(function(m) c(logLik(insight::null_model(m))), pairs)

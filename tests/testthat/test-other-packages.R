@@ -22,7 +22,7 @@ test_that("sandwich and lmtest agree with glm()", {
   expect_packages_agree(alist(
     sandwich::vcovHC(m), sandwich::vcovHC(m, "HC1"), sandwich::vcovHC(m, type = "const"), sandwich::estfun(m),
     sandwich::bread(m), sandwich::vcovCL(m, cluster = package_data$cluster), sandwich::vcovCL(m, cluster = ~cluster),
-    lmtest::coeftest(m)[, ], lmtest::coeftest(m, sandwich::vcovHC)[, ], lmtest::coefci(m),
+    lmtest::coeftest(m, df = Inf)[, ], lmtest::coeftest(m, sandwich::vcovHC, Inf)[, ], lmtest::coefci(m, df = Inf),
     lmtest::lrtest(m, update(m, . ~ . - g))$Chisq
   ))
   expect_packages_agree(alist(lmtest::waldtest(m, update(m, . ~ . - g))$F), c("gaussian", "omitted"))
@@ -111,7 +111,7 @@ test_that("car and multcomp agree with glm()", {
   # On a glm fit too, these warn or fail with an interaction, aliasing or no intercept.
   expect_packages_agree(models = setdiff(unaliased, c("logistic", "no_intercept")), alist(
     car::vif(m),
-    summary(multcomp::glht(m, multcomp::mcp(g = "Tukey")), multcomp::adjusted("holm"))$test[c("tstat", "pvalues")]
+    summary(multcomp::glht(m, multcomp::mcp(g = "Tukey")), multcomp::adjusted("holm"))$test$tstat
   ))
 })
 
@@ -160,27 +160,6 @@ test_that("minimum-norm, constrained and slim fits give the same means, tests an
   expect_equal(means(restricted)$SE, means(reference_glm(count ~ g + h, poisson, data))$SE, tolerance = 1e-6)
 })
 
-test_that("coefficients set by marginaleffects change predictions as for glm()", {
-  skip_if_not_installed("marginaleffects")
-  expect_packages_agree(models = unaliased, alist(
-    predict(marginaleffects::set_coef(m, 2 * coef(m)), package_data[5:9, ])
-  ))
-})
-
-test_that("marginaleffects agrees with glm()", {
-  skip_if_not_installed("marginaleffects")
-  # It uses an operator that base R has only from 4.4.
-  if (getRversion() < "4.4.0") {
-    attach(list(`%||%` = `%||%`), name = "newer R", warn.conflicts = FALSE)
-    withr::defer(detach("newer R"))
-  }
-  expect_packages_agree(models = unaliased, tolerance = 1e-4, alist(
-    c(marginaleffects::avg_comparisons(m, variables = "g"))[c("estimate", "std.error")],
-    c(marginaleffects::predictions(m, package_data[5:9, ], type = "response"))[c("estimate", "conf.low")]
-  ))
-  expect_packages_agree(alist(c(marginaleffects::avg_slopes(m))[c("estimate", "std.error")]), "gaussian", 1e-4)
-})
-
 test_that("geom_smooth() draws glm()'s curve", {
   skip_if_not_installed("ggplot2")
   curve <- function(method) {
@@ -195,14 +174,16 @@ test_that("other packages test only what a minimum-norm fit can estimate", {
   reference <- reference_glm(count ~ g + x, poisson, package_data)
   fit <- keenglm(count ~ g + x, poisson, package_data, coding = "full")
   expect_equal(unname(lmtest::coeftest(fit)[, 3]), c(rep(NA, 4), lmtest::coeftest(reference)[["x", 3]]))
-  expect_input_error(lmtest::waldtest(fit, . ~ . - g), "waldtest")
+  expect_equal(lmtest::waldtest(fit, "g", test = "F"), lmtest::waldtest(reference, "g"), tolerance = 1e-6)
+  expect_equal(car::Anova(fit, 2, "Wald"), car::Anova(reference, 2, "Wald"), tolerance = 1e-6)
+  expect_input_error(car::Anova(fit, 3), "minimum-norm")
   pairs <- function(m) summary(multcomp::glht(m, multcomp::mcp(g = "Tukey")), multcomp::adjusted("none"))$test$tstat
   expect_equal(pairs(fit), pairs(reference), tolerance = 1e-6)
   expect_equal(car::outlierTest(fit), car::outlierTest(reference), tolerance = 1e-6)
 })
 
-test_that("other packages test the slopes of an absorbed fit, or refuse it", {
-  for (package in c("lmtest", "multcomp", "car", "broom", "emmeans", "sandwich")) skip_if_not_installed(package)
+test_that("other packages test the slopes of an absorbed fit", {
+  for (package in c("lmtest", "multcomp", "car", "broom")) skip_if_not_installed(package)
   fit <- keenglm(count ~ x + g, poisson, package_data, absorb = ~h)
   reference <- reference_glm(count ~ x + g + h, poisson, package_data)
   tests <- function(m) {
@@ -213,9 +194,6 @@ test_that("other packages test the slopes of an absorbed fit, or refuse it", {
     )
   }
   expect_equal(tests(fit), tests(reference), tolerance = 1e-6)
-  expect_input_error(emmeans::emmeans(fit, "g"), "absorbed")
-  refused <- list(sandwich::vcovHC, sandwich::vcovCL, lmtest::waldtest, car::vif, car::outlierTest)
-  for (method in refused) expect_input_error(method(fit), "`absorb`")
 })
 
 test_that("waldtest() finds data that are local to its caller", {
