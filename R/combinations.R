@@ -18,6 +18,14 @@ feature_labels <- c(
   too_many_levels = "absorbed factors that have over 10,000 levels beside the largest one's",
   uncanonical_firth = "Firth's method under a link that is not canonical",
   unnested = "several large absorbed factors, where some absorbed term is not nested in the clusters",
+  tied = "minimum-norm or constrained coefficients", many_absorbed = "over 1,000 absorbed effects",
+  nested_clusters = "absorbed terms that are nested in the clusters",
+  # What other packages may ask of a fit.
+  coefficient_checks = "performance's `check_collinearity()` or `check_heteroscedasticity()`",
+  foreign_refit = "the `bootstrap` or `standardize` of parameters, or DHARMa's `refit`",
+  marginaleffects = "the standard errors of marginaleffects", row_checks = "performance or DHARMa",
+  model_matrix_sandwich = "sandwich's `meatHC()` or `vcovPC()`, or HC2 and HC3 in `vcovCL()`",
+  term_covariance = "`vif()`, `waldtest()`, or a Wald or type III `Anova()`",
   # What may be asked of a fit.
   absorbed_grid = "emmeans over absorbed effects",
   add1 = "`add1()`", as_glm = "`as_glm()` or a QR decomposition", dummy_coef = "`dummy.coef()`",
@@ -112,6 +120,38 @@ refusals <- list(
   refusal(
     "frequency", "gamma_shape",
     "MASS would take the frequencies for weights", "Use `1 / summary(fit)$dispersion`."
+  ),
+  refusal(
+    "tied", "term_covariance",
+    "the constraints tie a term's coefficients together, so their covariance is singular",
+    "Use `estimable()` or `drop1()`, or a fit with contrasts and no constraints."
+  ),
+  refusal(
+    c("absorb", "tied"), "coefficient_checks",
+    "performance takes the reported coefficients for all the free ones",
+    "Use a fit with contrasts, no constraints, and every term in its formula."
+  ),
+  refusal(
+    c("absorb", "constraints", "tied"), "foreign_refit",
+    "those packages would refit another model", "Leave out that argument."
+  ),
+  refusal(
+    "frequency", "row_checks",
+    "they take each row for one observation", "Repeat the rows, and fit without `frequency`."
+  ),
+  refusal(
+    "absorb", "model_matrix_sandwich",
+    "they need a column for every absorbed level",
+    "Use `vcovHC()` or the fit's own `vcov`, or put the absorbed terms in the formula."
+  ),
+  refusal(
+    "many_absorbed", "marginaleffects",
+    "it would predict all the rows again for each absorbed effect", "Use `average_effects()` or `estimable()`."
+  ),
+  refusal(
+    "nested_clusters", "marginaleffects",
+    "their scores sum to 0 in each cluster, which leaves out their uncertainty",
+    "Use `average_effects()` or `estimable()`."
   )
 )
 
@@ -147,7 +187,7 @@ fit_features <- function(object) {
     if (is_restricted(object)) c("constraints", "restrictions"), if (has_inequalities(object)) "inequalities",
     if (has_unnested_solves(object)) "unnested",
     if (is_too_large_to_factorise(object$recipe, spec$absorb, spec$control)) "too_many_levels",
-    if (spec$firth && !canonical) "uncanonical_firth"
+    if (spec$firth && !canonical) "uncanonical_firth", if (has_tied_coefficients(object)) "tied"
   )
 }
 

@@ -5,7 +5,7 @@ instruction_sets <- c("avx512", "avx2", "baseline")
 # What is worked out once in each R session.
 session <- new.env(parent = emptyenv())
 
-#' Record what the session starts with, and offer the parsnip engine
+#' Record what the session starts with, and make keenglm known to parsnip and marginaleffects
 #'
 #' @param libname,pkgname Strings that R supplies.
 #' @noRd
@@ -15,6 +15,7 @@ session <- new.env(parent = emptyenv())
   session$cores <- min(.Call(C_usable_cores), container_cores())
   session$default_control <- keenglm_control()
   offer_parsnip_engine()
+  offer_to_marginaleffects()
 }
 
 #' Is this process a fork that has run no program of its own? Only Linux says; elsewhere `FALSE`

@@ -29,7 +29,9 @@ clustered_fits <- function(data = agreement_data()) {
   case <- function(formula, family, df, ..., whole = formula) {
     reference <- do.call("reference_glm", list(whole, family, data))
     estimate <- coef(reference)[["x"]]
-    error <- sqrt(sandwich::vcovCL(reference, data$cluster)[["x", "x"]])
+    # Absorbed fits take the correction (n - 1) / (n - K), which sandwich calls HC1.
+    type <- if ("absorb" %in% ...names()) "HC1" else "HC0"
+    error <- sqrt(sandwich::vcovCL(reference, data$cluster, type)[["x", "x"]])
     list(
       fit = do.call("keenglm", list(formula, family, data, vcov = ~cluster, ...)),
       expected = c(estimate, error, 2 * pt(-abs(estimate / error), df), estimate + qt(c(0.025, 0.975), df) * error)
