@@ -1,6 +1,8 @@
-# What new data need beyond the recipe, so that a row predicts the same alone, in a batch, and in a new
-# R session. A fit's `replay` holds its `offset` argument, frozen, the `globals` that its terms use, and
-# the names of the variables that are `dependent` on other rows. See frame-replay.R for the rule.
+# To replay a term is to evaluate it again on new data. A row must then predict the same alone, in a batch, and in a new
+# R session (see frame-replay.R). For that a fit keeps, in its `replay` field:
+#   offset     the code of its `offset` argument, in which summaries such as mean(x) are replaced by their values
+#   globals    the small objects outside the data that its terms use
+#   dependent  the names of the variables whose value in one row still depends on other rows
 
 #' Add to the rows of a model frame what their terms need on new data
 #'
@@ -65,7 +67,7 @@ replayed_groups <- function(groups, data, env) {
 check_replay <- function(object, terms, offset, data) {
   dependent <- object[["replay"]]$dependent
   if (is.null(dependent)) {
-    # These terms were not tried on the rows of a fit, so the new rows must serve.
+    # A typed-in model, or a fit by glm(), never tested its terms for that dependence, so the new rows are tested.
     calls <- Filter(is.call, c(as.list(attr(terms, "predvars") %||% attr(terms, "variables"))[-1L], offset))
     calls <- dependent_on_new_rows(calls, data, environment(terms))
     if (is.null(object[["deviance"]])) refuse_dependent(calls, typed_consequence)
@@ -81,7 +83,7 @@ check_replay <- function(object, terms, offset, data) {
   }
 }
 
-#' [dependent_calls()] for new data. Rows with other numbers are added, since there may be only one
+#' [dependent_calls()] for new data. One row cannot show a dependence, so copies with other numbers are added
 #'
 #' @inheritParams dependent_calls
 #' @inheritParams check_replay
@@ -111,7 +113,7 @@ prediction_terms <- function(object) {
   lost <- vapply(names(globals), function(name) !exists(name, env, mode = mode(globals[[name]])), NA)
   if (any(lost)) environment(terms) <- list2env(globals[lost], parent = env)
   variables <- attr(terms, "predvars")
-  # These fail on rows that lack levels. Levels are matched by name, so their work is not needed.
+  # relevel() and C() fail on data that lack a level. They can be dropped, since the recipe matches levels by name.
   for (k in which(vapply(as.list(variables), is.call, NA))) {
     code <- variables[[k]]
     arranges_levels <- function_name(code, environment(terms)) %in% c("relevel", "C")

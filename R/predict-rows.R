@@ -1,49 +1,77 @@
-# New data, as prediction reads them.
+# New data, as prediction reads them. They become *new rows*, a list of:
+#   design, offset, labels
+#   omitted     the positions of the rows that `na.action` dropped; all other positions count the rows that are left
+#   incomplete  the rows that have no prediction, because they lack a value or because unseen = "NA" applies
+#   unseen      the rows with an absorbed level that the fit never saw, if `unseen` does not say what they get
+#   averaged    the rows to which unseen = "average" applies; see predict-unseen.R
+#   frame       the model frame. For a fit to a matrix it holds the absorbed variables, and `x` is the matrix
 
-#' The `design`, `offset`, `labels`, `incomplete` and `omitted` rows of a data frame
+#' Read new data for a fit or a path
 #'
-#' @param object Fit with terms.
-#' @param newdata Anything.
+#' @param object Fit or path.
+#' @param newdata,unseen Anything: the user's.
 #' @param replay_offset Flag: evaluate the fit's `offset` argument?
 #' @param na_action Function, its name, or `NULL`.
 #' @noRd
-new_frame_rows <- function(object, newdata, replay_offset, na_action) {
+new_rows <- function(object, newdata, replay_offset = TRUE, na_action = stats::na.pass, unseen = NULL) {
+  if (is.null(object[["terms"]])) {
+    new_matrix_rows(object, newdata, replay_offset, unseen)
+  } else {
+    new_frame_rows(object, newdata, replay_offset, na_action, unseen)
+  }
+}
+
+#' The same for a model with a formula
+#'
+#' @inheritParams new_rows
+#' @param extras Named list of further expressions to put in the frame, as for [evaluate_frame()].
+#' @noRd
+new_frame_rows <- function(object, newdata, replay_offset, na_action, unseen = NULL, extras = list()) {
+  unseen <- check_unseen(unseen)
   data <- as_model_data(newdata, "newdata")
-  offset <- if (replay_offset) object[["replay"]]$offset %||% object$call[["offset"]]
+  offset <- if (replay_offset) offset_code(object)
   terms <- prediction_terms(object)
   check_replay(object, terms, offset, data)
-  frame <- evaluate_frame(terms, data, c(list(offset = offset), absorbed_extras(object$options$absorb)))
+  frame <- evaluate_frame(terms, data, c(list(offset = offset), absorbed_extras(object$options$absorb), extras))
   if (is.data.frame(data) && nrow(frame) != nrow(data)) {
     abort_input(
       "`newdata` has ", nrow(data), " rows but ", enumerate(names(frame), quote = "`"), " has ", nrow(frame),
       ". Put every variable and offset of the model in `newdata`."
     )
   }
-  suspect <- !.Call(C_finite_columns, frame, runtime_settings())
-  frame <- apply_na_action(frame, na_action, suspect)
+  not_finite <- !.Call(C_finite_columns, frame, runtime_settings())
+  frame <- apply_na_action(frame, na_action, not_finite)
   labels <- row_labels(frame)
-  suspect[idle_variables(attr(frame, "terms"))] <- FALSE
-  # An offset of -Inf is an exposure of 0, which has a prediction.
-  for (name in intersect(names(frame)[suspect], recipe_columns(object$recipe))) {
+  not_finite[idle_variables(attr(frame, "terms"))] <- FALSE
+  # Offsets are not checked. One of -Inf is an exposure of 0, which has a prediction.
+  for (name in intersect(names(frame)[not_finite], recipe_columns(object$recipe))) {
     check_rows(is.infinite(frame[[name]]), name, "is infinite", "Correct or drop such rows.", labels)
   }
-  list(
-    design = new_frame_design(object, frame), offset = frame_offset(frame), labels = labels,
-    incomplete = if (any(suspect)) which(!stats::complete.cases(.subset(frame, suspect))),
-    omitted = attr(frame, "na.action")
+  new <- list(
+    frame = frame, offset = frame_offset(frame), labels = labels, omitted = attr(frame, "na.action"),
+    incomplete = if (any(not_finite)) which(!stats::complete.cases(.subset(frame, not_finite)))
   )
+  with_design(new, object, unseen, function(frame) new_frame_design(object, frame))
+}
+
+#' The expression of a fit's `offset` argument, as it is evaluated in new data; `NULL` if it has none
+#'
+#' @inheritParams new_rows
+#' @noRd
+offset_code <- function(object) {
+  object[["replay"]]$offset %||% object$call[["offset"]]
 }
 
 #' The design of a frame of new data
 #'
-#' @inheritParams new_frame_rows
+#' @inheritParams new_rows
 #' @param frame Model frame.
 #' @noRd
 new_frame_design <- function(object, frame) {
   if (is.null(object$recipe$matrix_columns)) {
     return(fit_design(object, frame))
   }
-  # glm() built this fit's matrix, so its record of levels and types is the one to follow.
+  # Under glm(method = keenglm_fit), glm() built the model matrix, so only its record has the levels and types.
   for (name in intersect(names(object$xlevels), names(frame))) {
     levels <- object$xlevels[[name]]
     if (column_kind(frame[[name]]) == "categorical") {
@@ -60,34 +88,73 @@ new_frame_design <- function(object, frame) {
   )
 }
 
-#' The same as [new_frame_rows()] for a matrix
+#' The same as [new_rows()] for a model of a matrix
 #'
-#' @param object Fit to a matrix.
-#' @inheritParams new_frame_rows
+#' @inheritParams new_rows
 #' @noRd
-new_matrix_rows <- function(object, newdata, replay_offset) {
-  recipe <- object$recipe
-  if (replay_offset && !is.null(object$offset %||% object$call[["offset"]])) {
-    abort_input("The fit has an offset. Give `offset` for the new rows, or offset = 0.")
-  }
-  groups <- NULL
-  if (!is.null(recipe$absorbed)) {
-    if (!is.list(newdata) || is.null(newdata[["x"]])) {
-      abort_input("Give `newdata` as a list of the matrix, named `x`, and the variables of `absorb`.")
+new_matrix_rows <- function(object, newdata, replay_offset, unseen = NULL) {
+  unseen <- check_unseen(unseen)
+  given <- matrix_newdata(object, newdata)
+  new <- matching_matrix(given[["x"]], object$recipe)
+  count <- nrow(new$x)
+  if (replay_offset && !is.null(object[["offset"]] %||% object$call[["offset"]])) {
+    if (is.null(given[["offset"]])) {
+      abort_input("The fit has an offset. Give `newdata` as list(x = , offset = ), or give predict() `offset`.")
     }
-    terms <- stats::terms(stats::as.formula(quote(~1), globalenv()))
-    groups <- evaluate_frame(terms, as.list(newdata), absorbed_extras(object$options$absorb))
-    newdata <- newdata[["x"]]
+    new$offset <- row_inputs(given["offset"], count, NULL)$offset
+    new$incomplete <- union(new$incomplete, which(is.na(new$offset)))
   }
-  if (is.numeric(newdata) && is.null(dim(newdata)) && recipe$matrix_columns > 1L) newdata <- t(newdata)
-  x <- as_predictor_matrix(newdata, "newdata")
+  if (!is.null(object$recipe$absorbed)) {
+    new$frame <- new_absorbed_frame(object$options$absorb, given)
+    check_key_lengths(list(absorb = seq_len(nrow(new$frame))), count)
+    new$incomplete <- union(new$incomplete, which(!stats::complete.cases(new$frame)))
+  }
+  with_design(new, object, unseen, function(frame) fit_design(object, new$x, frame))
+}
+
+#' The `newdata` for a model of a matrix, as a list that has the matrix as `x`
+#'
+#' @inheritParams new_rows
+#' @noRd
+matrix_newdata <- function(object, newdata) {
+  has_absorbed <- !is.null(object$recipe$absorbed)
+  # A data frame stands for the matrix itself, unless absorbed variables must come with it.
+  if (is.list(newdata) && !is.null(newdata[["x"]]) && (has_absorbed || !is.data.frame(newdata))) {
+    return(as.list(newdata))
+  }
+  if (has_absorbed) abort_input("Give `newdata` as a list of the matrix, named `x`, and the variables of `absorb`.")
+  list(x = newdata)
+}
+
+#' The absorbed variables that come with a new matrix, as a model frame
+#'
+#' @param groups List from [read_absorb()].
+#' @param given List from [matrix_newdata()].
+#' @noRd
+new_absorbed_frame <- function(groups, given) {
+  for (code in unlist(lapply(groups, function(group) c(group$variables, group$slopes)))) {
+    # Otherwise a variable of the workspace, such as the one that was fitted, would be used without notice.
+    if (!any(all.vars(code) %in% names(given))) {
+      abort_input("`newdata` lacks `", deparse1(code), "`, which is absorbed. Add it to the list, beside `x`.")
+    }
+  }
+  evaluate_frame(stats::terms(stats::as.formula(quote(~1), globalenv())), given, absorbed_extras(groups))
+}
+
+#' A new matrix with the columns of the one that was fitted
+#'
+#' @param x Anything.
+#' @param recipe Recipe from [matrix_recipe()].
+#' @return A list: `x`, its row `labels`, and its `incomplete` rows.
+#' @noRd
+matching_matrix <- function(x, recipe) {
+  if (is.numeric(x) && is.null(dim(x)) && recipe$matrix_columns > 1L) x <- t(x)
+  x <- as_predictor_matrix(x, "newdata")
   if (ncol(x) != recipe$matrix_columns) {
     abort_input("`newdata` has ", ncol(x), " columns. Give the ", recipe$matrix_columns, " columns of the fit's `x`.")
   }
-  # For each column of the matrix, its coefficient or 0.
-  places <- utils::tail(recipe$basis %||% seq_along(recipe$names), ncol(x))
-  used <- which(places > 0L)
-  x <- order_columns(x, used, recipe$names[places[used]])
+  used <- matrix_columns_used(recipe)
+  x <- order_columns(x, used, names(used))
   incomplete <- NULL
   if (!.Call(C_finite_columns, list(if (isS4(x)) x@x else x), runtime_settings())) {
     for (j in used) {
@@ -95,11 +162,34 @@ new_matrix_rows <- function(object, newdata, replay_offset) {
       incomplete <- union(incomplete, which(is.na(x[, j])))
     }
   }
-  if (!is.null(groups)) {
-    check_key_lengths(list(absorb = seq_len(nrow(groups))), nrow(x))
-    incomplete <- union(incomplete, which(!stats::complete.cases(groups)))
+  list(x = x, labels = rownames(x), incomplete = incomplete)
+}
+
+#' The positions of the matrix's columns that a model uses, named by their coefficients
+#'
+#' @inheritParams matching_matrix
+#' @noRd
+matrix_columns_used <- function(recipe) {
+  coefficients <- utils::tail(recipe$basis %||% seq_along(recipe$names), recipe$matrix_columns)
+  used <- which(coefficients > 0L)
+  with_names(used, recipe$names[coefficients[used]])
+}
+
+#' Some rows of a design
+#'
+#' @param design Design, or its `absorbed` part.
+#' @param rows Integer positions, or `NULL` for all.
+#' @noRd
+design_subset <- function(design, rows) {
+  if (is.null(rows)) {
+    return(design)
   }
-  list(design = fit_design(object, x, groups), labels = rownames(x), incomplete = incomplete)
+  design$variables <- lapply(design$variables, function(variable) {
+    if (is.list(variable)) replace(variable, "codes", list(variable$codes[rows])) else rows_of(variable, rows)
+  })
+  if (!is.null(design$absorbed)) design$absorbed <- design_subset(design$absorbed, rows)
+  design$rows <- length(rows)
+  design
 }
 
 #' Put a matrix's named columns where the fit had them

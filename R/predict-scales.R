@@ -8,7 +8,7 @@
 link_prediction <- function(rows, request) {
   fit <- rows$eta
   if (request$interval != "none") {
-    reach <- request$quantile * rows[["se"]]
+    reach <- rows$quantile * rows[["se"]]
     fit <- cbind(fit = fit, lwr = fit - reach, upr = fit + reach)
   }
   list(fit = fit, se = rows[["se"]])
@@ -24,23 +24,24 @@ mean_prediction <- function(rows, request, family) {
     rows$eta <- blank_out_of_range(rows$eta, family, rows$labels)
     rows$mean <- where_known(family$linkinv, rows$eta)
   }
-  on_scale <- function(values) if (is.null(rows$trials)) values else values * rows$trials
+  times_trials <- function(values) if (is.null(rows$trials)) values else values * rows$trials
   if (is.null(rows[["se"]])) {
-    return(list(fit = on_scale(rows$mean)))
+    return(list(fit = times_trials(rows$mean)))
   }
   se <- rows$mean_se <- rows[["se"]] * abs(where_known(family$mu.eta, rows$eta))
   if (request$future || request$interval == "prediction") {
     trials <- rows$trials %||% 1
+    # A future observation's variance is divided by its `size`: its prior weight times its trials.
     rows$size <- rep_len((rows$weights %||% 1) * (trials + (trials == 0)), length(se))
     rows$future_se <- sqrt(se^2 + request$dispersion * where_known(family$variance, rows$mean) / rows$size)
     if (request$future) se <- rows$future_se
   }
   ends <- switch(request$interval,
-    confidence = confidence_ends(rows, request$quantile, family),
+    confidence = confidence_ends(rows, family),
     prediction = prediction_ends(rows, request, family)
   )
   fit <- if (is.null(ends)) rows$mean else cbind(fit = rows$mean, lwr = ends[[1L]], upr = ends[[2L]])
-  list(fit = on_scale(fit), se = on_scale(se))
+  list(fit = times_trials(fit), se = times_trials(se))
 }
 
 #' Apply one of a family's functions, which may refuse missing values or none at all
@@ -64,8 +65,8 @@ where_known <- function(f, values) {
 predictor_limits <- function(family) {
   link <- native_link(family)
   distribution <- distribution_name(family)
-  signed <- distribution == "normal" || (distribution == "other" && family$family != "Tweedie")
-  if (is.null(link) || (signed && (link[[1L]] != "power" || abs(link[[2L]]) == 1))) {
+  can_be_negative <- distribution == "normal" || (distribution == "other" && family$family != "Tweedie")
+  if (is.null(link) || (can_be_negative && (link[[1L]] != "power" || abs(link[[2L]]) == 1))) {
     return(c(-Inf, Inf))
   }
   range(family$linkfun(c(0, if (distribution == "binomial") 1 else Inf)))
@@ -81,7 +82,7 @@ blank_out_of_range <- function(eta, family, labels) {
   limits <- predictor_limits(family)
   outside <- integer()
   if (any(is.finite(limits))) {
-    # A fit on the boundary reaches its limit only to within rounding.
+    # A fit on the boundary may pass its limit by a rounding error. A negative power has no mean at its limit.
     slack <- if (isTRUE(native_link(family)[[2L]] < 0)) 0 else 1e-12
     outside <- which(eta < limits[[1L]] - slack | eta > limits[[2L]] + slack)
     eta <- pmin(pmax(eta, limits[[1L]]), limits[[2L]])
@@ -101,7 +102,7 @@ blank_out_of_range <- function(eta, family, labels) {
 
 #' The means at some number of standard errors from the linear predictor, kept within their range
 #'
-#' @param distance Number.
+#' @param distance Numeric: one number, or one for each row.
 #' @inheritParams mean_prediction
 #' @noRd
 shifted_mean <- function(rows, distance, family) {
@@ -109,6 +110,7 @@ shifted_mean <- function(rows, distance, family) {
   eta <- pmin(pmax(rows$eta + distance * rows[["se"]], limits[[1L]]), limits[[2L]])
   mean <- where_known(family$linkinv, eta)
   if (isTRUE(native_link(family)[[2L]] < 0)) {
+    # Under a link such as 1 / mean, the mean grows without bound as the linear predictor crosses 0.
     past_pole <- which(eta * rows$eta <= 0)
     mean[past_pole] <- Inf * sign(rows$eta[past_pole])
   }
@@ -117,11 +119,10 @@ shifted_mean <- function(rows, distance, family) {
 
 #' The lower and upper ends of intervals for the mean
 #'
-#' @param quantile Number of standard errors.
 #' @inheritParams mean_prediction
 #' @noRd
-confidence_ends <- function(rows, quantile, family) {
-  ends <- lapply(c(-quantile, quantile), shifted_mean, rows = rows, family = family)
+confidence_ends <- function(rows, family) {
+  ends <- lapply(list(-rows$quantile, rows$quantile), shifted_mean, rows = rows, family = family)
   list(do.call(pmin, ends), do.call(pmax, ends))
 }
 
@@ -134,7 +135,7 @@ prediction_ends <- function(rows, request, family) {
   size <- rows$size
   distribution <- if (family$family == "quasibinomial") "other" else distribution_name(family)
   if (distribution != "normal") check_rows(size == 0, "weights", "is 0", "Give positive `weights`.", rows$labels)
-  lapply(c(-1, 1) * request$quantile, function(distance) {
+  lapply(list(-rows$quantile, rows$quantile), function(distance) {
     probability <- stats::pnorm(distance)
     switch(distribution,
       normal = mean + distance * rows$future_se,
@@ -149,33 +150,35 @@ prediction_ends <- function(rows, request, family) {
 
 #' Quantiles of negative binomial counts; of Poisson ones where the variance is no more than the mean
 #'
-#' @param probability Number.
+#' @param probability Numeric: one number, or one for each row.
 #' @param mean,variance Numeric vectors.
 #' @noRd
 count_quantile <- function(probability, mean, variance) {
   shape <- mean^2 / pmax(variance - mean, 0)
-  # Where next to nothing is known of the mean, the search for a quantile would not end.
+  # With so small a shape or so large a mean, qnbinom() searches without end. The interval is then 0 to infinity.
   vague <- which(shape < 1e-3 | mean > 1e15)
   shape[vague] <- NA
   quantile <- stats::qnbinom(probability, size = pmin(shape, 1e15), mu = mean)
-  quantile[vague] <- if (isTRUE(probability < 0.5)) 0 else Inf
+  quantile[vague] <- if (all(probability < 0.5, na.rm = TRUE)) 0 else Inf
   quantile[which(variance == 0)] <- 0
   quantile
 }
 
 #' Quantiles of binomial counts averaged over the error in the linear predictor, by bisection
 #'
-#' @param probability Number.
+#' @param probability Numeric: one number, or one for each row.
 #' @inheritParams mean_prediction
 #' @noRd
 binomial_quantile <- function(probability, rows, family) {
   size <- round(rows$size)
   faulty <- abs(rows$size - size) > 1e-7 | size > 1e15
   check_rows(faulty, "trials * weights", "is not a whole number", "Give whole numbers of trials.", rows$labels)
-  # The nodes need only be close where the error in the mean is large beside the binomial's own.
+  # The average is taken over a grid of normal errors. It must be finer where the error in the mean is large beside the
+  # binomial's own variation.
   ratio <- size * rows$mean_se^2 / (rows$mean * (1 - rows$mean)) + rows[["se"]]^2
   nodes <- seq(-5, 5, length.out = min(ceiling(14 * sqrt(1 + max(ratio, 0, na.rm = TRUE))), 101))
   mass <- stats::dnorm(nodes) / sum(stats::dnorm(nodes))
+  # Multiplying by 0 carries the missing rows along.
   below <- 0 * rows$mean_se - 1
   above <- size + 0 * below
   while (any(above - below > 1, na.rm = TRUE)) {

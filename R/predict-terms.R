@@ -1,4 +1,4 @@
-# Each term's share of the linear predictor.
+# Each term's part of the linear predictor. Absorbed terms are not listed, but their mean is in the constant.
 
 #' The value of `predict(type = "terms")`
 #'
@@ -8,12 +8,12 @@
 #' @param dispersion Positive number, or `NULL` for the fit's own.
 #' @param terms Character or numeric index of the terms, or `NULL` for all.
 #' @param na.action Function that deals with missing values in `newdata`.
+#' @param unseen Anything: the user's.
 #' @return A matrix with a `constant` attribute; with `se.fit`, a list as from `predict.glm()`.
 #' @noRd
 predict_terms <- function(object, newdata = NULL, se.fit = FALSE, dispersion = NULL, terms = NULL,
-                          na.action = stats::na.pass) {
+                          na.action = stats::na.pass, unseen = NULL) {
   check_has_rows(object, "Centring the terms")
-  check_nothing_absorbed(object, "A prediction by terms", "See absorbed_effects().")
   se.fit <- check_flag(se.fit, "se.fit")
   scale <- sqrt(check_dispersion(dispersion) %||% object$totals$dispersion)
   labels <- term_labels(object)
@@ -22,49 +22,59 @@ predict_terms <- function(object, newdata = NULL, se.fit = FALSE, dispersion = N
   rows <- if (is.null(newdata)) {
     list(design = own, labels = names(object$fitted.values))
   } else {
-    term_rows(object, newdata, na.action)
+    term_rows(object, newdata, na.action, unseen)
   }
   beta <- fit_coefficients(object)
-  assign <- object$recipe$assign
-  centred <- any(assign == 0L)
+  centred <- has_constant(object$recipe)
   fit <- matrix(0, rows$design$rows, length(chosen), dimnames = list(rows$labels, labels[chosen]))
   errors <- if (se.fit) fit
   for (k in seq_along(chosen)) {
-    columns <- which(assign == chosen[[k]])
-    share <- function(design) design_product(restrict_design(design, selection(columns, length(beta))), beta[columns])
-    fit[, k] <- share(rows$design) - if (centred) mean_row(object, share(own)) else 0
-    if (se.fit) errors[, k] <- term_errors(object, rows$design, if (centred) own, columns, dispersion)
+    columns <- which(object$recipe$assign == chosen[[k]])
+    term_values <- function(design) design_product(term_design(design, columns, length(beta)), beta[columns])
+    fit[, k] <- over_new_rows(rows, term_values) - if (centred) mean_row(object, term_values(own)) else 0
+    if (se.fit) {
+      errors[, k] <- over_new_rows(rows, function(design) term_errors(object, design, if (centred) own, columns, dispersion))
+    }
   }
   omitted <- if (is.null(newdata)) object$na.action
   finish <- function(values) {
     if (!is.null(rows$unknown)) values[rows$unknown[, chosen]] <- NA
     stats::napredict(omitted, values)
   }
-  fit <- structure(finish(fit), constant = if (centred) mean_row(object, design_product(own, beta)) else 0)
+  constant <- if (centred) mean_row(object, design_product(own, solution_coefficients(object))) else 0
+  fit <- structure(finish(fit), constant = constant)
   if (se.fit) list(fit = fit, se.fit = finish(errors), residual.scale = scale) else fit
 }
 
-#' New rows: their `design`, their `labels`, and which of their terms are `unknown`
+#' A design with the columns of one term alone
+#'
+#' @param design Design.
+#' @param columns Integer positions of the term's coefficients.
+#' @param count Number of reported coefficients.
+#' @noRd
+term_design <- function(design, columns, count) {
+  design$absorbed <- NULL
+  restrict_design(design, selection(columns, count))
+}
+
+#' New rows, with a logical matrix of which of their terms are `unknown`
 #'
 #' @inheritParams predict_terms
 #' @noRd
-term_rows <- function(object, newdata, na.action) {
-  by_formula <- !is.null(object$terms)
-  rows <- if (by_formula) new_frame_rows(object, newdata, FALSE, na.action) else new_matrix_rows(object, newdata, FALSE)
+term_rows <- function(object, newdata, na.action, unseen) {
+  rows <- new_rows(object, newdata, FALSE, na.action, unseen)
   rows$unknown <- matrix(FALSE, rows$design$rows, length(term_labels(object)))
-  if (by_formula && length(rows$incomplete) > 0L) {
-    terms <- prediction_terms(object)
-    frame <- evaluate_frame(terms, as_model_data(newdata))
-    absent <- do.call(cbind, lapply(unname(frame), Negate(stats::complete.cases)))
-    kept <- setdiff(seq_len(nrow(frame)), rows$omitted)
-    if (ncol(rows$unknown) > 0L) rows$unknown <- absent[kept, , drop = FALSE] %*% term_membership(terms) > 0
-  } else {
+  if (is.null(object$terms)) {
     rows$unknown[rows$incomplete, ] <- TRUE
+  } else if (length(rows$incomplete) > 0L && ncol(rows$unknown) > 0L) {
+    membership <- term_membership(attr(rows$frame, "terms"))
+    variables <- take_rows(rows$frame, rows$incomplete)[seq_len(nrow(membership))]
+    absent <- do.call(cbind, lapply(unname(variables), Negate(stats::complete.cases)))
+    rows$unknown[rows$incomplete, ] <- absent %*% membership > 0
   }
   # The terms of a row that is not estimable would add up to an arbitrary number.
   if (length(aliased_columns(object)) > 0L) {
-    eta <- predict_new_rows(object, newdata, list(offset = 0), FALSE, na.action)$eta
-    rows$unknown[setdiff(which(is.na(eta)), rows$incomplete), ] <- TRUE
+    rows$unknown[setdiff(which(is.na(new_eta(object, rows))), rows$incomplete), ] <- TRUE
   }
   rows
 }
@@ -92,7 +102,7 @@ term_errors <- function(object, design, own, columns, dispersion) {
   instead <- "Leave this term out of `terms`, or use type = \"link\"."
   count <- max(design$rows, own$rows)
   check_dense_size(object, "A term's columns", instead, count, length(columns), .Machine$integer.max)
-  expand <- function(rows) design_matrix(restrict_design(rows, selection(columns, length(names))), names[columns])
+  expand <- function(rows) design_matrix(term_design(rows, columns, length(names)), names[columns])
   x <- expand(design)
   if (!is.null(own)) x <- x - rep(mean_row(object, expand(own)), each = nrow(x))
   covariance <- covariance_scale(object, dispersion) * covariance_matrix(chosen_covariance(object), columns)

@@ -5,6 +5,14 @@
 #' A new row that a rank-deficient fit cannot estimate is `NA`, with one warning. So is a mean
 #' outside the range of the link or the family.
 #'
+#' `unseen` says what a row gets if it has a level that the fit never saw. With `"average"` its linear predictor is
+#' the mean of those that it would have with each of the seen levels, weighted by their prior weights in the fit.
+#' Separated levels, whose effects are infinite, are left out of that mean. The standard error is that of the mean, and
+#' does not allow for how far the new level may be from it.
+#'
+#' With `absorb`, standard errors include those of the absorbed effects. `type = "terms"` gives the formula's own
+#' terms, and its constant includes the mean of the absorbed effects.
+#'
 #' Terms such as `poly()`, `ns()`, `scale()` and `I(x - mean(x))` keep the constants that they had in
 #' the fit, so a row predicts the same alone as in a batch. A term that depends on other rows in
 #' another way, as `rank(x)` and `ave(x, g)` do, is computed afresh from `newdata`.
@@ -23,7 +31,8 @@
 #' normal's. Intervals for counts cover more than `level`, because their ends are whole numbers.
 #'
 #' @param object A fit from [keenglm()], or a [keenglm_model()].
-#' @param newdata A data frame; for a fit from [keenglm_xy()], a matrix. By default, the fit's rows.
+#' @param newdata A data frame; for a fit from [keenglm_xy()], a matrix, or a list with the matrix as `x` and any
+#'   absorbed variables and `offset`. By default, the fit's rows.
 #' @param type String: the scale. With `future` or a prediction interval the default is `"response"`.
 #' @param se.fit Flag: give standard errors?
 #' @param dispersion Positive number to use instead of the fit's own, or `NULL`.
@@ -38,6 +47,8 @@
 #'   default is 1 for new rows, and the fit's own for its rows.
 #' @param offset Numeric offset, one or one for each row. It takes the place of the fit's `offset`
 #'   argument, and is added to any `offset()` terms of the formula.
+#' @param unseen String: `"error"`, `"NA"` or `"average"`, for levels that the fit never saw. `NULL` gives an error,
+#'   except that an absorbed level gives `NA` with a warning.
 #' @inheritParams summary.keenglm
 #' @return A vector, or with an interval a matrix with columns `fit`, `lwr` and `upr`. With
 #'   `se.fit = TRUE`, a list of that `fit`, `se.fit` and `residual.scale`.
@@ -46,30 +57,30 @@
 #' loom <- data.frame(wool = "A", tension = c("L", "H"))
 #' predict(fit, loom, type = "response", se.fit = TRUE)
 #' predict(fit, loom, interval = "prediction")
+#' predict(fit, data.frame(wool = "C", tension = "L"), type = "response", unseen = "average")
 #' @export
 predict.keenglm <- function(object, newdata = NULL, type = c("link", "response", "terms"), se.fit = FALSE,
                             dispersion = NULL, terms = NULL, na.action = na.pass, ...,
                             interval = c("none", "confidence", "prediction"), level = 0.95, future = FALSE,
-                            trials = NULL, weights = NULL, offset = NULL, vcov = NULL) {
+                            trials = NULL, weights = NULL, offset = NULL, unseen = NULL, vcov = NULL) {
   check_fit(object)
   check_covariance_arguments(...)
   object <- with_vcov(object, vcov)
   request <- prediction_request(object, if (!missing(type)) type, se.fit, dispersion, interval, level, future)
+  check_unseen(unseen)
   if (is.null(newdata)) check_has_rows(object, "predict() without `newdata`")
   if (request$type == "terms") {
-    return(predict_terms(object, newdata, request$se_fit, dispersion, terms, na.action))
+    return(predict_terms(object, newdata, request$se_fit, dispersion, terms, na.action, unseen))
   }
   if (!is.null(trials) && distribution_name(object$family) != "binomial") {
     abort_input("`trials` needs the binomial family. Leave it out.")
   }
   inputs <- list(trials = trials, weights = weights, offset = offset)
-  with_variance <- request$se_fit || request$interval != "none"
   rows <- if (is.null(newdata)) {
-    predict_own_rows(object, inputs, with_variance)
+    predict_own_rows(object, inputs, request)
   } else {
-    predict_new_rows(object, newdata, inputs, with_variance, na.action)
+    predict_new_rows(object, new_rows(object, newdata, is.null(offset), na.action, unseen), inputs, request)
   }
-  if (with_variance) rows$se <- sqrt(covariance_scale(object, dispersion) * rows$variance)
   result <- if (request$type == "link") {
     link_prediction(rows, request)
   } else {
@@ -109,63 +120,31 @@ prediction_request <- function(object, type, se.fit, dispersion, interval, level
       warn("input", "`future` has no effect on the link scale. Use type = \"response\".")
     }
   }
+  se_fit <- check_flag(se.fit, "se.fit")
   list(
-    type = type, se_fit = check_flag(se.fit, "se.fit"), interval = interval, future = future,
-    dispersion = check_dispersion(dispersion) %||% object$totals$dispersion,
-    quantile = wald_quantile(level, wald_df(object, dispersion))
+    type = type, se_fit = se_fit, interval = interval, with_errors = se_fit || interval != "none", future = future,
+    dispersion = check_dispersion(dispersion) %||% object$totals$dispersion, given_dispersion = dispersion,
+    level = check_number(level, "level", 0, 1, open = TRUE)
   )
 }
 
 #' How many standard errors an interval reaches to each side
 #'
 #' @param level Anything.
-#' @param df Number from [wald_df()].
+#' @param df Numeric degrees of freedom; `Inf` gives the normal quantile.
 #' @noRd
 wald_quantile <- function(level, df) {
   stats::qt((1 + check_number(level, "level", 0, 1, open = TRUE)) / 2, df)
 }
 
-#' The core's `eta` without offset, and perhaps unscaled `variance` and `estimable`, for each row
-#'
-#' @param object Fit.
-#' @param design Design.
-#' @param with_variance,judge Flags: find variances? Judge estimability?
-#' @noRd
-predict_design <- function(object, design, with_variance, judge = TRUE) {
-  settings <- runtime_settings(object$options$control$threads)
-  solution <- fit_solution(object)
-  if (with_variance) solution$covariance <- centred_covariance(object)
-  design <- centre_design(design, solution$centre[reported_positions(object)])
-  result <- run_prediction(design, solution_coefficients(object), solution, with_variance, judge, settings)
-  if (isTRUE(solution$iterative)) result <- complete_by_solves(result, object, design, with_variance, judge, settings)
-  groups <- design$absorbed$variables[seq_along(object$options$absorb)]
-  if (judge && length(groups) > 0L) result$estimable[!stats::complete.cases(groups)] <- FALSE
-  result
-}
-
-#' The work of [predict_design()]
-#'
-#' @param coefficients Numeric vector over the core's columns.
-#' @param solution List with their `covariance`, `null_space` and `centre`.
-#' @param settings List from [runtime_settings()].
-#' @inheritParams predict_design
-#' @noRd
-run_prediction <- function(design, coefficients, solution, with_variance, judge, settings) {
-  predictor <- list(coefficients = coefficients, covariance = if (with_variance) solution$covariance)
-  if (judge && length(solution$null_space$counts) > 0L) {
-    predictor$null_space <- solution$null_space
-    predictor$null_noise <- centring_noise(solution)
-    predictor$tolerance <- estimability_tolerance
-  }
-  .Call(C_predict, design, predictor, settings)
-}
-
-#' The linear predictor of a fit's own rows, with their `labels` and other per-row inputs
+#' The linear predictor of a fit's own rows
 #'
 #' @param inputs List of the user's `trials`, `weights` and `offset`.
-#' @inheritParams predict_design
+#' @param request List from [prediction_request()].
+#' @inheritParams predict.keenglm
+#' @return A list: `eta`, the rows' `labels`, those `omitted`, the inputs for each row, and what [eta_errors()] gives.
 #' @noRd
-predict_own_rows <- function(object, inputs, with_variance) {
+predict_own_rows <- function(object, inputs, request) {
   eta <- object$linear.predictors
   omitted <- object$na.action
   rows <- row_inputs(inputs, length(eta), omitted)
@@ -180,43 +159,50 @@ predict_own_rows <- function(object, inputs, with_variance) {
   if (is.null(rows$trials) && is.null(rows$weights)) {
     rows$weights <- per_observation(object$prior.weights, object[["frequency"]])
   }
-  if (with_variance) rows$variance <- predict_design(object, fit_design(object), TRUE, judge = FALSE)$variance
-  c(rows, list(eta = eta, labels = names(object$linear.predictors), omitted = omitted))
+  errors <- if (request$with_errors) eta_errors(object, list(design = fit_design(object)), NULL, request)
+  c(rows, errors, list(eta = eta, labels = names(object$linear.predictors), omitted = omitted))
 }
 
-#' The same for new rows. Those that are incomplete or not estimable are `NA`
+#' The same for new rows
 #'
+#' @param new List from [new_rows()].
 #' @inheritParams predict_own_rows
-#' @inheritParams predict.keenglm
 #' @noRd
-predict_new_rows <- function(object, newdata, inputs, with_variance, na.action) {
-  new <- if (is.null(object$terms)) {
-    new_matrix_rows(object, newdata, is.null(inputs$offset))
-  } else {
-    new_frame_rows(object, newdata, is.null(inputs$offset), na.action)
-  }
+predict_new_rows <- function(object, new, inputs, request) {
   rows <- row_inputs(inputs, new$design$rows, new$omitted)
-  core <- predict_design(object, new$design, with_variance)
-  eta <- core$eta
-  for (offset in list(new$offset, rows$offset)) if (!is.null(offset)) eta <- eta + offset
-  unknown <- new$incomplete
-  if (!all(core$estimable)) {
-    lost <- setdiff(which(!core$estimable), unknown)
-    if (length(lost) > 0L) {
-      warn(
-        "not_estimable", "The prediction is not estimable, and is NA, in ", describe_rows(lost, new$labels),
-        if (is.null(object$recipe$absorbed)) {
-          ". The fit is rank-deficient and its data say nothing about such rows; see null_space()."
-        } else {
-          ". The fit has not seen their absorbed levels, or its data do not connect them."
-        }
-      )
-    }
-    unknown <- c(unknown, lost)
+  eta <- new_eta(object, new)
+  errors <- if (request$with_errors) eta_errors(object, new, if (anyNA(eta)) which(!is.na(eta)), request)
+  if (!is.null(rows$offset)) eta <- eta + rows$offset
+  c(rows, errors, list(eta = eta, labels = new$labels))
+}
+
+#' The linear predictor of new rows, with their offset. It is `NA` where they are incomplete or not estimable
+#'
+#' @inheritParams predict_new_rows
+#' @noRd
+new_eta <- function(object, new) {
+  coefficients <- solution_coefficients(object)
+  eta <- over_new_rows(new, function(design) design_product(centred_design(object, design), coefficients))
+  if (!is.null(new$offset)) eta <- eta + new$offset
+  estimable <- over_new_rows(new, estimability_test(object))
+  lost <- setdiff(which(!estimable), new$incomplete)
+  warn_not_estimable(object, lost, new$labels)
+  if (length(lost) + length(new$incomplete) > 0L) eta[c(lost, new$incomplete)] <- NA
+  eta
+}
+
+#' The standard errors of some rows' linear predictors, as `se`, and the `quantile` that makes intervals of them
+#'
+#' @param known Integer positions of the rows that have a prediction, or `NULL` for all. The others get `NA`.
+#' @inheritParams predict_new_rows
+#' @noRd
+eta_errors <- function(object, new, known, request) {
+  dispersion <- request$given_dispersion
+  variances <- over_new_rows(new, function(design) design_variances(object, design, dispersion), known)
+  df <- if (request$interval != "none" && has_satterthwaite_df(object)) {
+    over_new_rows(new, function(design) design_df(object, design, dispersion), known)
+  } else {
+    wald_df(object, dispersion)
   }
-  if (length(unknown) > 0L) {
-    eta[unknown] <- NA
-    if (with_variance) core$variance[unknown] <- NA
-  }
-  c(rows, list(eta = eta, variance = core$variance, labels = new$labels))
+  list(se = sqrt(variances), quantile = wald_quantile(request$level, df))
 }

@@ -1,0 +1,88 @@
+# Which rows can a fit predict? A row is estimable if it is orthogonal to the null space of the fit's design, and has
+# no absorbed level that the fit never saw.
+
+#' A design whose columns are centred as a fit's were
+#'
+#' @param object Fit.
+#' @param design Design.
+#' @noRd
+centred_design <- function(object, design) {
+  centre_design(design, fit_solution(object)$centre[reported_positions(object)])
+}
+
+#' A function that says whether each row of a design is estimable
+#'
+#' @inheritParams centred_design
+#' @noRd
+estimability_test <- function(object) {
+  solution <- fit_solution(object)
+  null_spaces <- list(solution$null_space, further_null_space(object))
+  null_spaces <- Filter(function(null_space) length(null_space$counts) > 0L, null_spaces)
+  function(design) {
+    factors <- design$absorbed$variables[seq_along(object$options$absorb)]
+    estimable <- if (anyNA(factors, recursive = TRUE)) stats::complete.cases(factors) else rep_len(TRUE, design$rows)
+    for (null_space in null_spaces) {
+      predictor <- list(
+        coefficients = numeric(length(solution$centre)), null_space = null_space, tolerance = estimability_tolerance,
+        null_noise = centring_noise(list(null_space = null_space, centre = solution$centre))
+      )
+      estimable <- estimable & .Call(C_predict, centred_design(object, design), predictor, fit_settings(object))$estimable
+    }
+    estimable
+  }
+}
+
+#' Null vectors that a fit does not store, or `NULL`
+#'
+#' With several large absorbed factors, a fit stores the null vectors of their connected components. Those are all
+#' there are for two factors. For more, a solve with the fit's rows gives one random combination of the others.
+#'
+#' @inheritParams centred_design
+#' @noRd
+further_null_space <- function(object) {
+  if (!isTRUE(fit_solution(object)$iterative) || length(object$recipe$absorbed$terms) <= 2L) {
+    return(NULL)
+  }
+  if (is.null(object$fitted.values)) {
+    warn(
+      "input", "Without its rows, this fit can check that new rows' levels are connected only for pairs of absorbed ",
+      "terms, so a prediction may not be estimable. Use the fit before slim() to be sure."
+    )
+    return(NULL)
+  }
+  problem <- fit_problem(object)
+  design <- problem$design <- centred_design(object, problem$design)
+  .Call(C_absorbed_solves, problem, solution_coefficients(object), design, NULL, fit_settings(object))$null_space
+}
+
+#' Warn of rows that are not estimable, if there are any
+#'
+#' @param object Fit or path.
+#' @param rows Integer positions.
+#' @param labels Character row names, or `NULL`.
+#' @noRd
+warn_not_estimable <- function(object, rows, labels) {
+  if (length(rows) == 0L) {
+    return(invisible())
+  }
+  cause <- if (is.null(object$recipe$absorbed)) {
+    "The fit is rank-deficient and its data say nothing about such rows; see null_space()."
+  } else {
+    "The fit has not seen their absorbed levels (see `unseen` in ?predict.keenglm), or its data do not connect them."
+  }
+  warn("not_estimable", "The prediction is not estimable, and is NA, in ", describe_rows(rows, labels), ". ", cause)
+}
+
+#' Which rows of a separated fit have a mean at its limit, such as a probability of 0 or 1?
+#'
+#' A fit puts its separated rows within rounding of their limit, where the mean no longer responds to the linear
+#' predictor. The threshold is a million times that rounding, and shrinks with the units of a small response.
+#'
+#' @param derivative Numeric vector: that of each row's mean in its linear predictor.
+#' @param mean Numeric vector.
+#' @noRd
+is_at_limit <- function(derivative, mean) {
+  largest <- finite_size(mean)
+  # If all the means are at a limit of 0, they say nothing of the units.
+  abs(derivative) < 1e-10 * (if (largest > 1e-14) min(largest, 1) else 1)
+}
