@@ -107,16 +107,6 @@ absorbed_codes <- function(column, levels) {
   if (!is.factor(column) || identical(levels(column), levels)) column else match(levels(column), levels)[column]
 }
 
-#' Stop if a fit has absorbed terms
-#'
-#' @param object Fit.
-#' @param action String: what needs every column.
-#' @param remedy String: a sentence.
-#' @noRd
-check_nothing_absorbed <- function(object, action, remedy = "Put the absorbed terms in the formula.") {
-  if (!is.null(object$recipe$absorbed)) abort_input(action, " is not offered with `absorb`. ", remedy)
-}
-
 #' What printed output says of absorbed terms
 #'
 #' @param object Fit.

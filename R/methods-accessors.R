@@ -1,7 +1,7 @@
 #' Parts of a fit
 #'
 #' These return what they do for a `glm` fit, and also work on minimum-norm, constrained and slim
-#' fits. [coef()], [fitted()], [deviance()] and [df.residual()] read the fit's components.
+#' fits. [coef()], [fitted()] and [df.residual()] read the fit's components. See also [deviance.keenglm()].
 #'
 #' @param object,formula,x A fit from [keenglm()].
 #' @param complete Flag: keep a row and column of `NA` for each aliased coefficient?
@@ -12,12 +12,11 @@
 #' @param ... For `model.frame()`, `data`, `subset` or `na.action` in place of those of the fit.
 #'   Otherwise unused.
 #' @return `vcov()`: by default, the inverse of the expected information at the estimate, times the dispersion.
-#'   `logLik()`, `nobs()`: for the rows with a positive weight. `sigma()`: as for a `glm` fit, the root
+#'   `nobs()`: for the rows with a positive weight. `sigma()`: as for a `glm` fit, the root
 #'   of the dispersion from R 4.3, and of the mean deviance before. The others: see their generics.
 #' @examples
 #' fit <- keenglm(mpg ~ wt, Gamma("log"), mtcars)
 #' vcov(fit)
-#' logLik(fit)
 #' head(model.matrix(fit))
 #' @name keenglm_accessors
 NULL
@@ -43,13 +42,6 @@ vcov.keenglm <- function(object, complete = TRUE, dispersion = NULL, ..., type =
   covariance[aliased, ] <- NA
   covariance[, aliased] <- NA
   covariance
-}
-
-#' @rdname keenglm_accessors
-#' @export
-logLik.keenglm <- function(object, ...) {
-  parameters <- likelihood_df(object)
-  structure(parameters - stored_or_tweedie_aic(object) / 2, nobs = stats::nobs(object), df = parameters, class = "logLik")
 }
 
 #' @rdname keenglm_accessors

@@ -122,7 +122,7 @@ hatvalues.keenglm <- function(model, ...) {
 row_leverages <- function(object) {
   object <- with_factorisation(object)
   object$inference <- NULL
-  values <- object$weights * predict_design(object, fit_design(object), TRUE, judge = FALSE)$variance
+  values <- object$weights * row_variances(object, centred_covariance(object), fit_design(object))
   values[values > 1 - 1e-12] <- 1
   values
 }

@@ -192,6 +192,7 @@ ask_chunks <- function(job, request, native, count, settings) {
 finish_chunked <- function(fit, core, rows, spec) {
   family <- fit$family
   fit$totals$omitted <- rows$omitted
+  fit$level_weights <- level_weights(with_reduce(core$problem, rows$job), limit_of(fit))
   fit$passes <- rows$job$passes
   if (is.na(fit$aic) && !startsWith(family$family, "quasi") && (is.null(spec$native) || family$family == "binomial")) {
     parts <- do.call(cbind, ask_workers(rows$job, "step_aic", core[c("coefficients", "deviance", "survey")]))

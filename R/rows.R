@@ -61,6 +61,7 @@ source_rows <- function(source, spec) {
   rows <- list(count = count, terms = attr(frame, "terms"), absorb = spec$absorb)
   rows <- if (is.null(source$job)) frame_rows(rows, source, spec) else chunk_rows(rows, source, spec)
   recipe <- rows$recipe
+  if (is.factor(frame[[1L]])) rows$fields$ylevels <- levels(frame[[1L]])
   rows$fields <- c(rows$fields, list(
     call = spec$call, formula = source$formula, terms = rows$terms, method = "keenglm_fit",
     contrasts = recipe$contrasts,

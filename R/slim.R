@@ -36,6 +36,8 @@ slim <- function(object) {
     fit$formula <- stats::formula(fit$terms)
   }
   fit$totals$omitted <- omitted_rows(fit)
+  # Data that have changed since the fit give no weights, and then only unseen = "average" is refused.
+  if (!is.null(fit[["fitted.values"]])) fit$level_weights <- quietly(fit_level_weights(object))
   fit[row_components] <- NULL
   fit$options$clusters <- NULL
   if (!is.null(fit[["inference"]]$clusters)) environment(fit$inference$clusters) <- globalenv()

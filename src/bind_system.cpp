@@ -55,6 +55,7 @@ extern "C" attribute_visible void R_init_keenglm(DllInfo* library) {
       entry("rotated_functions", rotated_functions),
       entry("absorbed_solutions", absorbed_solutions),
       entry("design_rows", design_rows),
+      entry("design_sums", design_sums),
       entry("count_levels", count_levels),
       entry("level_groups", level_groups),
       entry("design_centre", design_centre),

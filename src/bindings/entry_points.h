@@ -33,6 +33,9 @@ SEXP count_levels(SEXP factors, SEXP flags, SEXP sizes);
 SEXP level_groups(SEXP factor, SEXP levels, SEXP groups, SEXP sizes);
 SEXP moved_covariance(SEXP covariance, SEXP directions, SEXP constraints, SEXP kept);
 
+// bind_effects.cpp
+SEXP design_sums(SEXP design, SEXP values, SEXP settings);
+
 // bind_robust.cpp
 SEXP robust_covariance(SEXP problem, SEXP request, SEXP settings);
 SEXP adjusted_clusters(SEXP problem, SEXP request, SEXP settings);

@@ -68,6 +68,12 @@ valid_calls <- list(
   chunks_dbi = list(connection = identity, query = "a", rows = 1),
   constrain = list(object = fit, constraints = c(0, 0, 1, 0), rhs = 1, refit = TRUE),
   estimable = list(object = fit, functions = "wt", level = 0.9, vcov = NULL),
+  average_effects = list(
+    object = fit, variables = list(wt = 2:3), newdata = mtcars, by = "am", scale = "ratio", vcov = "HC1",
+    unconditional = TRUE, level = 0.9
+  ),
+  deviance.keenglm = list(object = fit, newdata = mtcars, unseen = "NA"),
+  logLik.keenglm = list(object = fit, newdata = mtcars, unseen = "average"),
   null_space = list(object = fit), p_star = list(object = fit), diagnostics = list(object = fit),
   separation = list(object = fit), slim = list(object = fit), as_glm = list(object = fit),
   adjusted_deviance = list(object = gamma),
