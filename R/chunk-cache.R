@@ -1,10 +1,11 @@
-# Columns kept in a temporary file between passes.
+# Keeps a chunk's columns in a temporary file between passes, so that the source is read only once. With
+# cache = FALSE there is no file, and a checksum shows whether the source has changed.
 
 #' Write columns to a file
 #'
 #' @param columns Named list of logical, integer and double vectors and matrices, with rows.
 #' @param path String.
-#' @return A record for [with_stored_columns()].
+#' @return A list for [with_stored_columns()]: the file's `path` and `size`, and each column's `layout`.
 #' @noRd
 store_columns <- function(columns, path) {
   starts <- tryCatch(.Call(C_write_columns, columns, path), error = function(error) {
@@ -40,6 +41,7 @@ with_stored_columns <- function(stored, use) {
 columns_checksum <- function(columns) {
   lapply(columns, function(column) {
     values <- as.double(unclass(column))
+    # The weights differ from row to row, so the sum also changes if rows change places.
     list(length(values), levels(column), sum(values * sin(seq_along(values)), na.rm = TRUE))
   })
 }

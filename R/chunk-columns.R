@@ -40,12 +40,12 @@ is_blank <- function(column) {
 #'
 #' @param column Anything.
 #' @noRd
-number_width <- function(column) {
+number_capacity <- function(column) {
   type <- if (is.object(column)) class(column)[[1L]] else typeof(column)
   match(type, c("integer", "integer64", "double"), 0L)
 }
 
-#' Signal a fault that a survey of the source may cure
+#' Signal a fault that may go away once the whole source is surveyed. After a survey it is an ordinary error
 #'
 #' @inheritParams abort_input
 #' @noRd
@@ -70,12 +70,12 @@ conform_chunk <- function(model, data) {
   computed <- names(computed_columns(model, data))
   for (name in present[nrow(data) > 0L]) {
     column <- conform_kind(data[[name]], name, model)
-    data[[name]] <- if (name %in% computed) conform_width(column, name, model) else column
+    data[[name]] <- if (name %in% computed) conform_number_type(column, name, model) else column
   }
   data
 }
 
-#' A chunk's column as the same kind of thing as the model's
+#' Check that a chunk's column is of the model's kind, such as numeric or categorical. A blank one is made so
 #'
 #' @param column Anything.
 #' @param name String.
@@ -117,13 +117,13 @@ conform_matrix <- function(column, name, model) {
 #'
 #' @inheritParams conform_kind
 #' @noRd
-conform_width <- function(column, name, model) {
-  width <- number_width(column)
-  expected <- number_width(model$columns[[name]])
-  if (width == expected || min(width, expected) == 0L) {
+conform_number_type <- function(column, name, model) {
+  capacity <- number_capacity(column)
+  expected <- number_capacity(model$columns[[name]])
+  if (capacity == expected || min(capacity, expected) == 0L) {
     return(column)
   }
-  if (width > expected) abort_unsurveyed("`", name, "` has changed its type between passes. Keep the source still.")
+  if (capacity > expected) abort_unsurveyed("`", name, "` has changed its type between passes. Keep the source still.")
   widened <- if (expected == 2L) bit64::as.integer64(column) else suppressWarnings(as.double(column))
   structure(widened, dim = dim(column), dimnames = dimnames(column))
 }
@@ -151,17 +151,18 @@ widest_columns <- function(pieces, reads_text) {
     seen <- Filter(function(column) length(column) > 0L && !is_blank(column), lapply(pieces, .subset2, name))
     if (length(seen) == 0L) next
     alike <- vapply(seen, column_kind, "") == column_kind(seen[[1L]])
-    widest <- seen[alike][[which.max(vapply(seen[alike], number_width, 0L))]]
+    widest <- seen[alike][[which.max(vapply(seen[alike], number_capacity, 0L))]]
     columns[[name]] <- rows_of(widest, integer())
   }
   columns
 }
 
-#' Survey a worker's share of the source for its types
+#' Survey a worker's part of the source for its columns' types
 #'
 #' @param worker Worker.
 #' @inheritParams model_columns
-#' @return A list with a data frame for each pattern of types: one row, with a value wherever the chunk has any.
+#' @return A list with an example of each combination of types that the chunks have. An example is a data frame of one
+#'   row, which holds each column's first value that is not missing. For delimited text, see [survey_csv()].
 #' @noRd
 step_survey_types <- function(worker, model) {
   restart_scan(worker)
@@ -180,7 +181,7 @@ step_survey_types <- function(worker, model) {
   unname(found)
 }
 
-#' Survey a worker's share of the source for companions
+#' Survey a worker's part of the source for companions
 #'
 #' @inheritParams step_survey_types
 #' @param max_columns Number.
@@ -197,7 +198,9 @@ step_survey_values <- function(worker, model, max_columns) {
   found
 }
 
-#' A row for each value of each part of a model's calls, or a few where there are too many to be levels
+#' Rows that between them give each distinct value of each computed term, and of each expression within one
+#'
+#' Where there are too many values to be a factor's levels, only the first few are kept.
 #'
 #' @inheritParams step_survey_values
 #' @param data Data frame with rows.

@@ -112,10 +112,6 @@ largest_block_bytes <- 2^28
 csv_reader <- function(source, wanted, threads) {
   state <- list2env(list(source = source, wanted = wanted, tallies = list(), types = list()), parent = emptyenv())
   part <- position <- 0L
-  close <- function() {
-    if (!is.null(state$file)) close_csv_file(state$file)
-    state$file <- NULL
-  }
   list(
     read = function() {
       while (!is.null(state$file) || part < length(source$parts)) {
@@ -130,15 +126,24 @@ csv_reader <- function(source, wanted, threads) {
           return(read_block(state, runtime_settings(threads())))
         }
         warn_of_total_row(state$file, wanted$uses$in_subset)
-        close()
+        close_current_file(state)
       }
       for (name in names(Filter(function(type) type == "text", state$types))) {
         warn_of_missing_text(state$tallies[[name]], name, column_use(state, name))
       }
     },
     label = function() paste("chunk", position, "of", source$labels[[max(part, 1L)]]),
-    close = close
+    close = function() close_current_file(state)
   )
+}
+
+#' Close the file that a reader has open, if there is one
+#'
+#' @inheritParams read_block
+#' @noRd
+close_current_file <- function(state) {
+  if (!is.null(state$file)) close_csv_file(state$file)
+  state$file <- NULL
 }
 
 #' The file's current block as a chunk. During a survey it is empty, and carries the tallies so far
@@ -152,14 +157,15 @@ read_block <- function(state, settings) {
   cells <- parse_columns(file, names, settings)
   for (name in names) state$tallies[[name]] <- merge_tallies(state$tallies[[name]], tally_cells(cells[[name]], file))
   if (isTRUE(state$source$is_being_surveyed)) {
-    return(structure(data.frame(), tallies = state$tallies, uses = sapply(names(state$tallies), column_use, state = state)))
+    uses <- vapply(names(state$tallies), column_use, "", state = state)
+    return(structure(data.frame(), tallies = state$tallies, uses = uses))
   }
   for (name in names) state$types[[name]] <- current_type(state, name)
 
   # The tokenizer gives a column either as values or as text. Each block tries the form that the last one needed.
-  needs_text <- unlist(Map(needs_text, cells, state$types[names]))
-  again <- names[needs_text != file$as_text]
-  file$as_text <- needs_text
+  as_text <- unlist(Map(needs_text, cells, state$types[names]))
+  again <- names[as_text != file$as_text]
+  file$as_text <- as_text
   if (length(again) > 0L) cells[again] <- parse_columns(file, again, settings)
 
   data <- list2DF(Map(column_values, cells, state$types[names], names, MoreArgs = list(file = file)))
@@ -208,7 +214,7 @@ column_use <- function(state, name) {
   if (name %in% names(known)) known[[name]] else "any"
 }
 
-#' Tally all the cells in a worker's share of the files
+#' Tally all the cells in a worker's part of the files
 #'
 #' @param worker Worker.
 #' @return A list that is empty if there are no rows, and otherwise has the last chunk from [read_block()].
@@ -233,7 +239,8 @@ surveyed_csv_columns <- function(surveys) {
     tally <- Reduce(merge_tallies, lapply(surveys, function(survey) attr(survey, "tallies")[[name]]))
     chosen <- choose_type(tally, name, uses[[name]])
     if (!is.null(chosen$fault)) {
-      abort(c("chunk", "input"), "The fit stopped at ", chosen$path, ": ", chosen$fault, data = list(chunk = chosen$path))
+      where <- chosen$path
+      abort(c("chunk", "input"), "The fit stopped at ", where, ": ", chosen$fault, data = list(chunk = where))
     }
     empty_column(chosen$type)
   }))

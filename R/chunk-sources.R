@@ -1,5 +1,6 @@
-# A source is a list with a `kind` and `parts`, which workers share out. A reader visits a source
-# once: `read()` gives the next chunk or NULL, `label()` names that chunk, and `close()` ends it.
+# A source of chunks is a list with a `kind` and some `parts`, such as files or queries, which are divided among the
+# workers. A reader goes through a source once. It is a list of three functions: `read()` gives the next chunk, or
+# NULL at the end, `label()` names that chunk for messages, and `close()` frees what the reader holds.
 
 #' Sources of chunks
 #'
@@ -14,7 +15,9 @@
 #'   `data.table::fread` or `nanoparquet::read_parquet`.
 #' @param connection A DBI connection, which is left open; or a function with no arguments that
 #'   opens one, which is closed after use. A cluster needs the function.
-#' @param query Character vector of SQL queries, whose results together are the data.
+#' @param query Character vector of SQL queries, whose results together are the data. Some drivers,
+#'   such as DuckDB's, hold each whole result in memory, so give them a query for each part of the data.
+#'   `vignette("large-data", package = "keenglm")` does this for Parquet files.
 #' @param rows Whole number: the most rows to fetch at a time.
 #' @param next_chunk Function of `reset`, as for `biglm::bigglm()`. `next_chunk(reset = TRUE)` goes
 #'   back to the start. `next_chunk(reset = FALSE)` returns the next data frame, or `NULL` at the end.
@@ -55,7 +58,7 @@ chunks_function <- function(next_chunk) {
   structure(list(kind = "function", parts = "the chunk function", next_chunk = next_chunk), class = "keenglm_chunks")
 }
 
-#' Divide a source into runs of its parts, each with its parts' `labels`
+#' Divide a source among workers. Each gets a source of consecutive parts, with `labels` that name them in messages
 #'
 #' @param source Source.
 #' @param count Number of workers.
@@ -75,7 +78,7 @@ share_source <- function(source, count) {
   })
 }
 
-#' A reader at the start of a share of a source
+#' A reader at the start of one worker's part of a source
 #'
 #' @param source An element of [share_source()].
 #' @param wanted List from [wanted_columns()].
@@ -131,7 +134,7 @@ function_reader <- function(source) {
 #' @inheritParams open_reader
 #' @noRd
 dbi_reader <- function(source) {
-  owned <- is.function(source$connection)
+  opens_connection <- is.function(source$connection)
   connection <- cursor <- NULL
   query <- position <- 0L
   list(
@@ -140,7 +143,7 @@ dbi_reader <- function(source) {
         if (is.null(cursor)) {
           query <<- query + 1L
           position <<- 1L
-          connection <<- connection %||% (if (owned) source$connection() else source$connection)
+          connection <<- connection %||% (if (opens_connection) source$connection() else source$connection)
           cursor <<- open_cursor(connection, source$parts[[query]], source$rows)
         } else {
           position <<- position + 1L
@@ -156,7 +159,7 @@ dbi_reader <- function(source) {
     label = function() paste("chunk", position, "of", source$labels[[max(query, 1L)]]),
     close = function() {
       if (!is.null(cursor)) quietly(cursor$close())
-      if (owned && !is.null(connection)) quietly(DBI::dbDisconnect(connection))
+      if (opens_connection && !is.null(connection)) quietly(DBI::dbDisconnect(connection))
     }
   )
 }
@@ -181,7 +184,7 @@ open_cursor <- function(connection, query, rows) {
   )
 }
 
-#' RPostgreSQL loads a whole result at once, so the server is asked to hold it instead
+#' Start a query as a cursor on the server, because RPostgreSQL would load its whole result at once
 #'
 #' @inheritParams chunks_dbi
 #' @noRd

@@ -1,9 +1,6 @@
 # Decides how a file is written, from its header and a sample of the records that follow. The sample does not depend
 # on `rows`. A `record` is a list: its fields' `text`, whether each was `quoted`, its `line` and the `next_line`.
 
-# No title is longer than this, so the header must be among these records.
-header_search <- list(records = 100, bytes = 2^18)
-
 # Enough records to show a file's habits, and few enough to take only milliseconds.
 dialect_sample <- list(records = 1000, bytes = 2^18)
 
@@ -39,60 +36,6 @@ preview_records <- function(file, sep, quote, most, width = NULL) {
   .Call(C_preview_records, file$records, dialect, most)
 }
 
-#' The record that is the header, with the `sep` that splits it
-#'
-#' @inheritParams read_dialect
-#' @noRd
-find_header <- function(file, source, wanted) {
-  records <- unlist(recursive = FALSE, lapply(source$sep %||% c("\t", ";", "|", ",", " "), function(sep) {
-    lapply(preview_records(file, sep, source$quote, header_search), c, sep = sep)
-  }))
-  if (length(records) == 0L) abort_input("The file is empty. Leave it out.")
-  # A name that is only spelt otherwise counts, so that it is reported and does not lead to the wrong line.
-  names <- setdiff(wanted$names, ".")
-  fields <- lapply(records, `[[`, "text")
-  record_of <- rep.int(seq_along(records), lengths(fields))
-  count_names <- function(spell) {
-    found <- match(spell(unlist(fields)), spell(names))
-    tabulate(record_of[!is.na(found) & !duplicated(record_of * as.double(length(names)) + found)], length(records))
-  }
-  named <- count_names(identity) + count_names(loose_names)
-  if (max(named) == 0) abort_no_header(file, names, records)
-  records <- records[named == max(named)]
-  # Splitting at spaces makes a header of any title that mentions the variables, so it is the last resort.
-  by_spaces <- vapply(records, function(record) record$sep == " ", NA)
-  if (!all(by_spaces)) records <- records[!by_spaces]
-  # A title may name a variable too, but fills few fields. The header fills them all, except that of row names.
-  filled <- vapply(records, function(record) sum(nzchar(record$text)), 0)
-  records[[which.max(filled >= 2 & filled >= max(filled) / 2)]]
-}
-
-#' Names without the differences of case, punctuation and encoding that set a header apart from a formula
-#'
-#' @param names Character vector.
-#' @noRd
-loose_names <- function(names) {
-  tolower(gsub("[^A-Za-z0-9]+", ".", names, perl = TRUE, useBytes = TRUE))
-}
-
-#' Stop at a file in which no header was found
-#'
-#' @inheritParams read_dialect
-#' @param names Character vector: the model's variables.
-#' @param records List of the records that were searched.
-#' @noRd
-abort_no_header <- function(file, names, records) {
-  is_utf8 <- all(validUTF8(unlist(lapply(records, `[[`, "text"))))
-  abort_input(
-    "None of its first lines is a header that names ", enumerate(names, quote = "`"), ". ",
-    if (is_utf8) {
-      "Check the names, or give `sep`, `skip` or `encoding`."
-    } else {
-      "It is not text in UTF-8. Give its `encoding`, or undo its compression if that is not gzip, bzip2 or xz."
-    }
-  )
-}
-
 #' Does each record start with a row name that has no place in the header, as [write.table()] writes them?
 #'
 #' @param header Record from [find_header()].
@@ -109,7 +52,8 @@ has_row_names <- function(header, sample) {
   }
   # If the last field is always empty, it may instead follow a separator that ends each line.
   if (!any(nzchar(field("text", width + 1L)) | field("quoted", width + 1L))) {
-    if (identical(field("text", 1L), as.character(seq_along(longer))) && header$quoted[[1L]] && nzchar(header$text[[1L]])) {
+    is_numbered <- header$quoted[[1L]] && identical(field("text", 1L), as.character(seq_along(longer)))
+    if (is_numbered && nzchar(header$text[[1L]])) {
       abort_input(
         "Its rows have one field more than its header, which may be row names or follow a separator that ends ",
         "each line. Add a name for that field to the header."
@@ -133,38 +77,11 @@ has_row_names <- function(header, sample) {
 #' @noRd
 field_counts <- function(names, sample) {
   width <- length(names)
-  usual <- max(floor(stats::median(vapply(sample, function(record) length(record$text), 0))), width, na.rm = TRUE)
   # An unquoted separator within a field also adds a field, and shifts the values that follow it. That leaves the
   # extra field empty only if the last column is, so odd trailing separators are safe where that never happens.
   last_is_filled <- all(vapply(sample, function(record) nzchar(record$text[width]), NA))
-  list(least_fields = max(which(nzchar(names))), width = width, most_fields = max(usual, width + last_is_filled))
-}
-
-#' The positions of the columns to read, named by the header
-#'
-#' @param names Character vector: the header's name for each field.
-#' @param line Number: the header's line.
-#' @inheritParams read_dialect
-#' @noRd
-wanted_positions <- function(names, line, source, wanted) {
-  used <- which(nzchar(names) & (wanted$dot | names %in% wanted$names))
-  lacking <- setdiff(c(wanted$uses$required, names(wanted$columns)), names)
-  alike <- names[match(loose_names(lacking), loose_names(names))]
-  if (!all(validUTF8(c(names[used], alike)))) {
-    abort_input("Its header is not in UTF-8. Give the file's `encoding`, such as \"latin1\".")
-  }
-  for (k in which(!is.na(alike))) {
-    abort_input(
-      "Line ", line, " has `", alike[[k]], "` where the model has `", lacking[[k]], "`. Names must be written ",
-      "alike, with the same case, punctuation and encoding."
-    )
-  }
-  twice <- anyDuplicated(names[used])
-  if (twice > 0L) abort_input("Line ", line, " names `", names[used][[twice]], "` twice. Rename one.")
-  unknown <- setdiff(names(source$classes), names)
-  if (length(unknown) > 0L) abort_input("`colClasses` names ", enumerate(unknown, quote = "`"), ", which it lacks.")
-  if (length(used) == 0L) abort_input("It has no column ", enumerate(wanted$names, quote = "`"), ". Check the names.")
-  with_names(used, names[used])
+  most_fields <- max(usual_width(sample, width), width + last_is_filled)
+  list(least_fields = max(which(nzchar(names))), width = width, most_fields = most_fields)
 }
 
 #' Note how a file writes its cells
@@ -189,6 +106,8 @@ read_cell_habits <- function(file, source) {
   file$quotes_everything <- all(quoted[filled])
 
   numeric <- filled & !is_quoted_as_text(text, quoted, file)
+  has_symbol <- grepl("[^-+.,0-9A-Za-z ]", text, perl = TRUE, useBytes = TRUE)
+  text[has_symbol] <- without_signs(text[has_symbol])
   with_point <- numeric & is_number(text, ".")
   with_comma <- numeric & is_number(text, ",")
   is_numeric_column <- rowSums(with_point | with_comma) >= nearly_all * rowSums(filled)

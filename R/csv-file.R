@@ -96,8 +96,8 @@ abort_unreadable <- function(kind, line, fields, width) {
   about_quotes <- "Correct it, or give quote = \"\" if quotes have no special meaning."
   abort_input(switch(kind,
     width = paste0(
-      line, " has ", format_count(fields), " fields but the header has ", format_count(width),
-      ". Correct or remove it, and quote any field that holds the separator."
+      line, " has ", format_count(fields), if (fields == 1) " field" else " fields", " but the header has ",
+      format_count(width), ". Correct or remove it, and quote any field that holds the separator."
     ),
     long_line = paste0(line, " is too long: the limit is ", limit, ". Check that the file is text with line ends."),
     open_quote = paste(line, "opens a quote that is never closed.", about_quotes),

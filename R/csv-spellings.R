@@ -16,7 +16,8 @@ tokenizer_spellings <- c(
 # The spellings of each kind of cell. Those that are not the tokenizer's are explained where they are assigned below.
 spellings_of <- list(
   number = c(
-    setdiff(tokenizer_spellings, c("other", "date", "time")), "fraction", "wrong_mark", "thousands", "grouped", "amount"
+    setdiff(tokenizer_spellings, c("other", "date", "time")), "fraction", "wrong_mark", "thousands", "grouped",
+    "typeset", "amount"
   ),
   logical = c("true", "false", "t", "f"),
   date = c("date", "time", "other_date"),
@@ -34,14 +35,14 @@ spelling_patterns <- local({
   year <- "(?:[12]\\d)?\\d\\d"
   month <- "(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\\.?"
   dates <- c(
-    sprintf("%1$s(?:/%1$s/|-%1$s-|\\. ?%1$s\\. ?)%2$s", day, year), # 31/01/2024
-    sprintf("\\d{4}(?:[-/.]|\u5e74)%1$s(?:[-/.]|\u6708)%1$s(?:\u65e5)?", day), # 2024/1/31
-    sprintf("%s(?:st|nd|rd|th)?[-/ ]?%s,?[-/ ]?%s", day, month, year), # 31-Jan-24
-    sprintf("%s\\.?(?: de)? [^\\d ]{3,11}(?: de)? (?:19|20)\\d\\d", day), # 31. Januar 2024
-    sprintf("%s[-/ ]+%s(?:st|nd|rd|th)?,?[-/ ]%s", month, day, year), # Jan 31, 2024
-    sprintf("[12]\\d{3}[-/ ]%s[-/ ]%s", month, day), # 2024-Jan-31
-    "[12]\\d{7}(?=T)", # 20240131T120000
-    "\\d?\\d(?=:\\d\\d:\\d\\d)" # 12:00:00
+    sprintf("%1$s(?:/%1$s/|-%1$s-|\\. ?%1$s\\. ?)%2$s", day, year), # as in 31/01/2024
+    sprintf("\\d{4}(?:[-/.]|\u5e74)%1$s(?:[-/.]|\u6708)%1$s(?:\u65e5)?", day), # as in 2024/1/31
+    sprintf("%s(?:st|nd|rd|th)?[-/ ]?%s,?[-/ ]?%s", day, month, year), # as in 31-Jan-24
+    sprintf("%s\\.?(?: de)? [^\\d ]{3,11}(?: de)? (?:19|20)\\d\\d", day), # as in 31. Januar 2024
+    sprintf("%s[-/ ]+%s(?:st|nd|rd|th)?,?[-/ ]%s", month, day, year), # as in Jan 31, 2024
+    sprintf("[12]\\d{3}[-/ ]%s[-/ ]%s", month, day), # as in 2024-Jan-31
+    "[12]\\d{7}(?=T)", # as in 20240131T120000
+    "\\d?\\d(?=:\\d\\d:\\d\\d)" # as in 12:00:00
   )
   weekday <- "(?:(?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
   c(
@@ -103,17 +104,31 @@ spell_text <- function(text, quoted_as_text, file) {
   spelling <- rep.int("word", length(text))
   # A column may hold very many different words, so one search first sets aside those that match no pattern.
   known <- which(matches_whole(text, paste(spelling_patterns, collapse = "|")))
-  if (length(known) > 0L) {
-    for (name in rev(names(spelling_patterns))) spelling[known[matches_whole(text[known], spelling_patterns[[name]])]] <- name
+  for (name in names(spelling_patterns)) {
+    if (length(known) == 0L) break
+    matches <- matches_whole(text[known], spelling_patterns[[name]])
+    spelling[known[matches]] <- name
+    known <- known[!matches]
   }
   parts <- paste("[-+().,\\deE]", thousands_spaces, unit_signs, minus_signs, sep = "|")
   numeric <- which(spelling == "word" & matches_whole(text, paste0("(?:", parts, ")++")))
-  if (length(numeric) > 0L) {
-    bare <- without_signs(text[numeric])
-    # An "amount", such as $12, is read as a number only on request. A "grouped" one, such as 1,234.5, always is.
-    spelling[numeric[is_number(bare, ".") | is_number(bare, ",")]] <- "amount"
-    if (!is.null(file$dec)) spelling[numeric[is_number(text[numeric], file$dec) & !quoted_as_text[numeric]]] <- "grouped"
-  }
+  if (length(numeric) > 0L) spelling[numeric] <- spell_amounts(text[numeric], quoted_as_text[numeric], file)
+  spelling
+}
+
+#' The spellings of cells that have only digits, signs and separators
+#'
+#' A "grouped" number, such as 1,234.5, is read as it stands. So is one that is "typeset" with a true minus sign. Any
+#' other "amount", such as $12 or (12), might be a category, and is read as a number only on request.
+#'
+#' @inheritParams spell_text
+#' @noRd
+spell_amounts <- function(text, quoted_as_text, file) {
+  bare <- without_signs(text)
+  spelling <- ifelse(is_number(bare, ".") | is_number(bare, ","), "amount", "word")
+  is_readable <- !quoted_as_text & !is.na(read_amounts(text, file))
+  spelling[is_readable & (is_number(text, ".") | is_number(text, ","))] <- "grouped"
+  spelling[is_readable & matches_whole(text, "\u2212\\d*[.,]?\\d+")] <- "typeset"
   spelling
 }
 
@@ -128,10 +143,11 @@ spell_text <- function(text, quoted_as_text, file) {
 tally_cells <- function(cells, file) {
   first <- order(cells$line)
   first <- first[!duplicated(cells$spelling[first])]
-  flags <- cbind(total = TRUE, quoted_as_text = cells$quoted_as_text, as_values = !cells$quoted | file$quotes_everything)
+  as_values <- !cells$quoted | file$quotes_everything
+  counts <- cells$count * cbind(total = TRUE, quoted_as_text = cells$quoted_as_text, as_values)
   list(
     spelling = cells$spelling[first], text = cells$text[first], line = cells$line[first],
-    path = rep.int(file$path, length(first)), counts = rowsum(cells$count * flags, match(cells$spelling, cells$spelling[first]))
+    path = rep.int(file$path, length(first)), counts = rowsum(counts, match(cells$spelling, cells$spelling[first]))
   )
 }
 

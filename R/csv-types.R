@@ -43,11 +43,7 @@ choose_type <- function(tally, name, use) {
 #' @inheritParams choose_type
 #' @noRd
 main_kind <- function(tally, use) {
-  counts <- vapply(spellings_of, count_cells, 0, tally = tally)
-  # F by itself is more likely to mean female than false.
-  if (sum(spellings_of$logical %in% tally$spelling) == 1L && any(c("t", "f") %in% tally$spelling)) {
-    counts[c("logical", "word")] <- c(0, counts[["logical"]] + counts[["word"]])
-  }
+  counts <- count_kinds(tally)
   values <- counts[c("number", "logical", "date")]
   if (sum(values) == 0) {
     has_text <- counts[["word"]] + counts[["marker"]] > 0 || "quoted_na" %in% tally$spelling
@@ -55,11 +51,25 @@ main_kind <- function(tally, use) {
   }
   kind <- names(which.max(values))
   # Categories are rarely fractions, and are never computed with, so half the cells are then evidence enough.
-  is_measured <- use == "number" || has_fractions(tally)
-  share <- sum(values) / (sum(values) + counts[["word"]])
-  # In a short file, one mistake is a large share.
-  is_mostly_values <- share >= (if (is_measured) 0.5 else nearly_all) || (counts[["word"]] == 1 && sum(values) >= 3)
+  least_share <- if (use == "number" || has_fractions(tally)) 0.5 else nearly_all
+  # In a short file, even one mistake is a large share.
+  has_one_mistake <- counts[["word"]] == 1 && sum(values) >= 3
+  is_mostly_values <- sum(values) >= least_share * (sum(values) + counts[["word"]]) || has_one_mistake
   if (is_mostly_values && (use == "number" || !holds_codes(tally, kind))) kind else "text"
+}
+
+#' The number of cells of each kind in `spellings_of`
+#'
+#' @inheritParams choose_type
+#' @noRd
+count_kinds <- function(tally) {
+  counts <- vapply(spellings_of, count_cells, 0, tally = tally)
+  # F without T is more likely to mean female than false.
+  seen <- intersect(spellings_of$logical, tally$spelling)
+  if (identical(seen, "f") || identical(seen, "t")) {
+    counts[c("logical", "word")] <- c(0, counts[["logical"]] + counts[["word"]])
+  }
+  counts
 }
 
 #' Has a column any number with a fraction? It then holds measurements, and not identifiers
@@ -90,11 +100,12 @@ holds_codes <- function(tally, kind) {
 #' @noRd
 number_type <- function(tally, use) {
   seen <- intersect(tally$spelling, spellings_of$number)
+  fits_64_bits <- all(seen %in% c("integer", "large", "long_round", "long_exact"))
   if (use == "numeric") {
     "double"
   } else if (use == "integer" || all(seen == "integer")) {
     "integer"
-  } else if (all(seen %in% c("integer", "large", "long_round", "long_exact")) && requireNamespace("bit64", quietly = TRUE)) {
+  } else if (fits_64_bits && requireNamespace("bit64", quietly = TRUE)) {
     "integer64"
   } else {
     "double"
@@ -119,10 +130,12 @@ faulty_spellings <- function(tally, kind, type, use) {
   }
   is_declared <- use %in% c("numeric", "integer")
   rarer_mark <- if (count_cells(tally, "point") < count_cells(tally, "comma")) "point" else "comma"
+  may_be_identifiers <- !is_declared && use != "number" && !has_fractions(tally)
   c(
     strays, fault("mark", c("wrong_mark", if (seen("point") && seen("comma")) rarer_mark)),
+    # 1,234 is in doubt unless another cell shows what its mark means, as 1,5 or 1,234.5 does.
     fault("thousands", c("doubtful_point", "doubtful_comma", "thousands")[!seen(c("point", "comma", "grouped"))]),
     if (!is_declared) fault("amount", "amount"),
-    if (!is_declared && use != "number" && type == "double" && !has_fractions(tally)) fault("digits", c("long_exact", "overlong"))
+    if (may_be_identifiers && type == "double") fault("digits", c("long_exact", "overlong"))
   )
 }

@@ -22,9 +22,11 @@ text_functions <- c(
 #'   accepts "any" type. The `required` variables must be columns, and those `in_subset` choose the rows.
 #' @noRd
 column_uses <- function(formula, extras, subset) {
+  # Absorbed factors and clusters only group the rows. The other extras, such as the weights, are numbers.
   groups_rows <- grepl("^(absorbed|cluster)", as.character(names(extras)))
   own <- c(uses_in(formula[[2L]], "number"), uses_in_terms(formula[[3L]]))
-  uses <- c(own, uses_in(subset, "number"), unlist(unname(Map(uses_in, extras, ifelse(groups_rows, "label", "number")))))
+  in_extras <- unlist(unname(Map(uses_in, extras, ifelse(groups_rows, "label", "number"))))
+  uses <- c(own, in_extras, uses_in(subset, "number"))
   by_name <- vapply(split(uses, as.character(names(uses))), FUN.VALUE = "", function(all) {
     if (any(all == "number")) "number" else if (all(all == "label")) "label" else "any"
   })
@@ -63,7 +65,8 @@ uses_in <- function(code, use) {
   if (name %in% c("==", "!=", "%in%", "<", "<=", ">", ">=")) {
     # A column is compared with constants of its own type.
     constants <- unlist(lapply(arguments, function(side) Filter(is.atomic, as.list(side))))
-    use <- if (is.numeric(constants)) "number" else if (is.character(constants) && !grepl("[<>]", name)) "label" else "any"
+    matches_text <- is.character(constants) && !grepl("[<>]", name)
+    use <- if (is.numeric(constants)) "number" else if (matches_text) "label" else "any"
   } else if (!name %in% c("(", "I", "")) {
     use <- if (name %in% number_functions) "number" else if (name %in% text_functions) "label" else "any"
   }

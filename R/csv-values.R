@@ -35,8 +35,8 @@ type_of_column <- function(column) {
 #' @param type String.
 #' @noRd
 needs_text <- function(cells, type) {
-  beyond_tokenizer <- c("thousands", "grouped", "amount", if (type == "integer64") c("long_round", "long_exact"))
-  type %in% c("text", "logical") || any(cells$spelling %in% beyond_tokenizer)
+  long <- if (type == "integer64") c("long_round", "long_exact")
+  type %in% c("text", "logical") || any(cells$spelling %in% c("thousands", "grouped", "typeset", "amount", long))
 }
 
 #' One column of a block

@@ -1,10 +1,12 @@
 # Logistic fits of 20 columns from uncompressed RDS files: memory, speed beside biglm, and two workers.
 # Then from one CSV file: speed beside data.table::fread(), and memory at ten times the rows.
-# Usage: Rscript bench/chunked.R [rows of the large fit] [rows of the comparisons] [rows in a file] [rows of the CSV]
+# Last, from one Parquet file through DuckDB, if that is installed: memory at ten times the rows.
+# Usage: Rscript bench/chunked.R [rows of the large fit] [rows of the comparisons] [rows in a file] [rows of CSV]
+#   [rows of Parquet]
 # The defaults need about 17 GB in tempdir(). A size of 0 skips that part. Peak memory needs Linux.
 library(keenglm)
 
-sizes <- c(large = 5e7, compared = 5e6, file = 2.5e5, csv = 1e6)
+sizes <- c(large = 5e7, compared = 5e6, file = 2.5e5, csv = 1e6, parquet = 1e6)
 given <- as.numeric(commandArgs(trailingOnly = TRUE))
 sizes[seq_along(given)] <- given
 predictors <- paste0("x", 1:20)
@@ -142,4 +144,44 @@ if (sizes[["csv"]] > 0) {
   data.table::fwrite(data, rows, col.names = FALSE)
   file.append(path, rep(rows, 9))
   report("  peak resident MB at ten times the rows", fit_in_fresh_process()$peak)
+  writeLines(strrep("3,1.25,a,", 2e8 / 9), path)
+  refusal <- system.time(try(keenglm_chunked(formula, binomial, chunks_csv(path)), silent = TRUE))
+  report("A line of 200 MB: seconds to refuse it (target: 1)", refusal[["elapsed"]])
+}
+
+# DuckDB holds each query's whole result, so the guide gives it one query for each row group.
+parquet_source <- function(path, by_row_group) {
+  connection <- DBI::dbConnect(duckdb::duckdb())
+  path <- DBI::dbQuoteString(connection, path)
+  queries <- sprintf("SELECT * FROM read_parquet(%s, file_row_number = true)", path)
+  if (by_row_group) {
+    about <- "SELECT DISTINCT row_group_id, row_group_num_rows FROM parquet_metadata(%s) ORDER BY row_group_id"
+    size <- DBI::dbGetQuery(connection, sprintf(about, path))$row_group_num_rows
+    ends <- cumsum(size)
+    queries <- sprintf("%s WHERE file_row_number >= %.0f AND file_row_number < %.0f", queries, ends - size, ends)
+  }
+  chunks_dbi(connection, queries)
+}
+
+if (sizes[["parquet"]] > 0 && requireNamespace("duckdb", quietly = TRUE)) {
+  path <- tempfile(fileext = ".parquet")
+  connection <- DBI::dbConnect(duckdb::duckdb())
+  columns <- paste0("random() AS x", 1:8, collapse = ", ")
+  for (rows in sizes[["parquet"]] * c(1, 10)) {
+    DBI::dbExecute(connection, sprintf(
+      "COPY (SELECT (random() < 0.4)::INTEGER AS y, %s FROM range(%.0f)) TO %s (FORMAT PARQUET)",
+      columns, rows, DBI::dbQuoteString(connection, path)
+    ))
+    for (by_row_group in c(FALSE, TRUE)) {
+      fit <- with_workers(1, function(cluster) {
+        parallel::clusterExport(cluster, c("parquet_source", "by_row_group"))
+        source <- function(path) parquet_source(path, by_row_group)
+        parallel::clusterCall(cluster, timed_fit, reformulate(predictors[1:8], "y"), path, source = source)[[1]]
+      })
+      route <- if (by_row_group) "a query for each row group" else "one query"
+      report(paste0(rows / 1e6, " million rows of Parquet, ", route, ": seconds"), fit$seconds)
+      report("  peak resident MB", fit$peak)
+    }
+  }
+  DBI::dbDisconnect(connection, shutdown = TRUE)
 }

@@ -12,7 +12,7 @@
 // After Rinternals.h, on which it depends.
 #include <R_ext/Altrep.h>
 
-// R's errors jump past destructors, so nothing here has one.
+// An R error leaves a function without running C++ destructors, so no object here needs one.
 namespace keenglm {
 namespace {
 
@@ -39,6 +39,7 @@ std::FILE* open_file(SEXP path, const char* mode) {
 }
 
 #ifdef _WIN32
+// Windows has no mmap(), so there the file is read.
 void* map_bytes(std::FILE* file, std::size_t bytes) {
   void* start = std::malloc(bytes);
   if (start != nullptr && std::fread(start, 1, bytes, file) == bytes) return start;
@@ -61,7 +62,8 @@ void release(SEXP mapping) {
   R_ClearExternalPtr(mapping);
 }
 
-// A mapped column holds its mapping, and c(first byte, length).
+// A mapped column is an ALTREP vector: R asks the next two functions for its length and values. Its
+// two data fields are the mapping, and c(first byte, length).
 R_xlen_t column_length(SEXP column) {
   return static_cast<R_xlen_t>(REAL(R_altrep_data2(column))[1]);
 }
@@ -80,9 +82,10 @@ const void* column_values_to_read(SEXP column) { return column_values(column, FA
 SEXP write_columns(SEXP columns, SEXP path) {
   const R_xlen_t count = Rf_xlength(columns);
   SEXP starts = PROTECT(Rf_allocVector(REALSXP, count + 1));
-  // Expanding a compact column may fail, so it comes before the file is opened.
+  // Asking for the values of a compact vector such as 1:n allocates them, which may raise an error.
+  // That is done before the file is opened, so that the file is never left open.
   for (R_xlen_t j = 0; j < count; ++j) DATAPTR_RO(VECTOR_ELT(columns, j));
-  // Writes of whole huge pages let the system cache the file in them, and those are quick to map.
+  // Writing 2 MB at a time lets the system cache the file in huge pages, which are quick to map.
   constexpr std::size_t huge_page = std::size_t{1} << 21;
   char* buffer = R_alloc(huge_page, 1);
   std::FILE* file = open_file(path, "wb");

@@ -7,23 +7,15 @@
 #include <array>
 #include <optional>
 #include <string>
-#include <unordered_map>
 #include <vector>
 
 #include "core/base/runtime.h"
 #include "csv/dates.h"
 #include "csv/numbers.h"
 #include "csv/record_reader.h"
+#include "csv/text_groups.h"
 
 namespace keenglm::csv {
-
-// Cells of one column that are alike: they have the same text, or are values with one spelling.
-struct CellGroup {
-  Field first{};
-  Index first_row = 0;
-  Index count = 0;
-  Spelling spelling = Spelling::other;
-};
 
 // Exactly one of the two outputs is given, with room for every record.
 struct ColumnRequest {
@@ -48,24 +40,6 @@ inline Reading read_cell(std::string_view text) {
   const Reading number = read_number(text);
   return number.spelling == Spelling::other ? read_date(text) : number;
 }
-
-// Groups cells by their text, in the order in which the texts first appear.
-class TextGroups {
- public:
-  // Adds `count` cells like `field`, and returns their group's position.
-  int add(const Field& field, Index row, Index count) {
-    const auto [entry, is_new] = positions_[static_cast<int>(field.is_quoted)].try_emplace(
-        field.text, static_cast<int>(groups.size()));
-    if (is_new) groups.push_back({field, row, 0, Spelling::other});
-    groups[entry->second].count += count;
-    return entry->second;
-  }
-
-  std::vector<CellGroup> groups;
-
- private:
-  std::unordered_map<std::string_view, int> positions_[2];  // unquoted and quoted
-};
 
 class BlockParser {
  public:

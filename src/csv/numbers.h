@@ -113,7 +113,7 @@ inline Spelling fraction_spelling(const char* first, const char* mark, const cha
   return is_doubtful ? Spelling::doubtful_comma : Spelling::comma;
 }
 
-// `text` is a field in a TextBuffer: no digit follows it, and eight more bytes may be read.
+// `text` is a field in a TextBuffer: no digit follows it, and a word may be read past its end.
 inline Reading read_number(std::string_view text) {
   const char* first = text.data();
   const char* end = first + text.size();

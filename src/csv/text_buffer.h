@@ -9,6 +9,8 @@
 #include <utility>
 #include <vector>
 
+#include "csv/words.h"
+
 namespace keenglm::csv {
 
 inline bool is_line_end(char c) { return c == '\n' || c == '\r'; }
@@ -23,10 +25,14 @@ class TextBuffer {
   // Writes up to `room` bytes of UTF-8, and returns their number, which is 0 at the end.
   using Read = std::function<std::size_t(char* into, std::size_t room)>;
 
-  explicit TextBuffer(Read read) : read_(std::move(read)) {}
+  explicit TextBuffer(Read read) : read_(std::move(read)) {
+    // Room for a usual block saves copying it as it grows. Memory that is not touched costs
+    // nothing.
+    bytes_.reserve(std::size_t{1} << 24);
+  }
 
-  // The whole lines that are held. They end in a line end, and eight more bytes may be read after
-  // it, so a search for the end of a field needs no other bound.
+  // The whole lines that are held. They end in a line end, and `overread_bytes` more may be read
+  // after it, so a search for the end of a field needs no other bound.
   std::string_view lines() const { return {bytes_.data(), lines_size_}; }
 
   // Includes a last line that is not yet whole.
@@ -34,7 +40,7 @@ class TextBuffer {
   bool has_ended() const { return has_ended_; }
 
   void read_more() {
-    if (bytes_.size() < size_ + piece_bytes + padding) bytes_.resize(size_ + piece_bytes + padding);
+    bytes_.resize(std::max(bytes_.size(), size_ + piece_bytes + overread_bytes));
     const std::size_t old_size = size_;
     size_ += read_(bytes_.data() + size_, piece_bytes);
     has_ended_ = size_ == old_size;
@@ -61,7 +67,6 @@ class TextBuffer {
  private:
   // A piece stays in the processor's cache while its records are found.
   static constexpr std::size_t piece_bytes = std::size_t{1} << 17;
-  static constexpr std::size_t padding = 8;
 
   Read read_;
   std::vector<char> bytes_;

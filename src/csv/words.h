@@ -1,10 +1,17 @@
-// Looks at eight bytes of text at once, with ordinary 64-bit arithmetic.
+// Looks at several bytes of text at once. A word is eight of them, as one 64-bit number.
 #ifndef KEENGLM_CSV_WORDS_H
 #define KEENGLM_CSV_WORDS_H
 
+#include <cstddef>
 #include <cstdint>
+#ifdef __SSE2__
+#include <emmintrin.h>
+#endif
 
 namespace keenglm::csv {
+
+// These functions may read this many bytes past the end of what they look for.
+constexpr std::size_t overread_bytes = 32;
 
 using Word = std::uint64_t;
 
@@ -17,24 +24,34 @@ inline Word load_word(const char* at) {
          Word{bytes[4]} << 32 | Word{bytes[5]} << 40 | Word{bytes[6]} << 48 | Word{bytes[7]} << 56;
 }
 
-// The position of the first byte whose top bit is set; `flags` has no other bits, and is not zero.
-// Its lowest bit shifts the constant so that the constant's top byte is that position.
-inline int first_flagged(Word flags) {
-  return static_cast<int>((((flags & (~flags + 1)) >> 7) * 0x0001020304050607ULL) >> 56);
-}
+// The position of the first byte whose top bit is set. `flags` has no other bits, and is not zero.
+inline int first_flagged(Word flags) { return __builtin_ctzll(flags) / 8; }
 
-// The first byte that is `wanted`, \n or \r. There must be one, with seven readable bytes after it.
+// The first byte that is `wanted`, \n or \r. There must be one.
 inline const char* find_or_line_end(const char* at, char wanted) {
+#ifdef __SSE2__
+  // Every x86-64 processor has these instructions. Most fields end within one step of 32 bytes.
+  const auto matches = [wanted](const char* first) {
+    const __m128i bytes = _mm_loadu_si128(reinterpret_cast<const __m128i*>(first));
+    const auto equal = [bytes](char byte) { return _mm_cmpeq_epi8(bytes, _mm_set1_epi8(byte)); };
+    return static_cast<unsigned>(
+        _mm_movemask_epi8(_mm_or_si128(equal(wanted), _mm_or_si128(equal('\n'), equal('\r')))));
+  };
+  for (;; at += 32) {
+    const unsigned found = matches(at) | matches(at + 16) << 16;
+    if (found != 0) return at + __builtin_ctz(found);
+  }
+#else
   for (;; at += 8) {
-    const Word word = load_word(at);
     // A matching byte becomes zero, and subtracting one from a zero byte sets its top bit.
-    const auto matches = [word](char byte) {
+    const auto matches = [word = load_word(at)](char byte) {
       const Word difference = word ^ in_every_byte(byte);
       return (difference - in_every_byte(1)) & ~difference;
     };
     const Word found = (matches(wanted) | matches('\n') | matches('\r')) & in_every_byte(0x80);
     if (found != 0) return at + first_flagged(found);
   }
+#endif
 }
 
 // How many of a word's first bytes are digits.

@@ -87,3 +87,12 @@ expect_lost_connection <- function(connection, lose, chunk) {
   chunks <- chunks_dbi(connection, count_queries, rows = 100)
   expect_chunk_error(keenglm_chunked(y ~ x, poisson, chunks, subset = losing(TRUE)), chunk)
 }
+
+# The fit of a delimited file is that of the data frame, in small blocks and in one.
+expect_read_as <- function(paths, data, formula, ...) {
+  reference <- stats::glm(formula, poisson, data, epsilon = 1e-14)
+  for (rows in c(ceiling(nrow(data) / 3), 1e5)) {
+    fit <- testthat::expect_silent(keenglm_chunked(formula, poisson, chunks_csv(paths, rows, ...)))
+    expect_same_totals(fit, reference)
+  }
+}

@@ -15,11 +15,3 @@ written_csv <- function(data, write = utils::write.csv, ...) {
   write(data, path, ...)
   path
 }
-
-# The fit of a file is that of the data frame, in small blocks and in one.
-expect_read_as <- function(paths, data, formula, ...) {
-  reference <- reference_glm(formula, poisson, data)
-  for (rows in c(ceiling(nrow(data) / 3), 1e5)) {
-    expect_same_totals(testthat::expect_silent(fit_csv(paths, rows, ..., formula = formula)), reference)
-  }
-}

@@ -5,10 +5,13 @@ formula <- y ~ x + g
 test_that("what write.table() writes is read", {
   data$g <- c("say \"a\" b", "5\"", "c:\\", "\"\"")
   for (sep in c(" ", "\t", ",")) {
-    for (names in c(TRUE, FALSE)) expect_read_as(written_csv(data, write.table, sep = sep, row.names = names), data, y ~ .)
+    for (names in c(TRUE, FALSE)) {
+      expect_read_as(written_csv(data, write.table, sep = sep, row.names = names), data, y ~ .)
+    }
   }
   expect_read_as(written_csv(mtcars, write.table, sep = "\t", quote = FALSE), mtcars, carb ~ wt)
-  expect_warning(fit_csv(csv_file(c("y,x", paste0(1:9, ",", 1:9 %% 4, ",5"))), formula = y ~ 1), "row names.*decimal comma")
+  path <- csv_file(c("y,x", paste0(1:9, ",", 1:9 %% 4, ",5")))
+  expect_warning(fit_csv(path, formula = y ~ 1), "row names.*decimal comma")
   expect_chunk_error(fit_csv(csv_file(c("y,x", paste0(1:9 %% 2, ",1,5"))), formula = y ~ x), "Line 2 has 3 fields")
   data$g <- NA
   expect_chunk_error(fit_csv(written_csv(data, write.table, sep = "\t", na = ""), formula = y ~ x), "row names")
@@ -47,6 +50,10 @@ test_that("a header may have 30,000 columns", {
 test_that("a value that equals a variable's name is not taken for the header", {
   data$g <- c("x", "y", "z")
   expect_read_as(written_csv(data), data, y ~ .)
+  expect_read_as(written_csv(data, write.table), data, y ~ .)
+  expect_read_as(csv_file(c("Claims, y", "y,,", "y,x,g", rows)), read.csv(text = c("y,x,g", rows)), y ~ .)
+  data$g <- c("\ny;x;g\n", "\ny\tx\tg\tand\tmore\n")
+  expect_read_as(written_csv(data), data, formula)
 })
 
 test_that("a row of totals gives a warning, unless the fit leaves it out", {
@@ -105,7 +112,8 @@ test_that("the limit on a line holds for every line, and is stated", {
   long <- strrep("3,1.25,a,", 2e6)
   expect_chunk_error(fit_csv(csv_file(long)), "Line 1 is too long: the limit is 16 MB")
   expect_chunk_error(fit_csv(csv_file(c("y,x,g", long))), "Line 2 is too long")
-  expect_chunk_error(fit_csv(csv_file(c("y,x,g", "1,2,\"a", rep(strrep("a", 1e3), 2e4)))), "Line 2 opens a quote.*16 MB")
+  unclosed <- csv_file(c("y,x,g", "1,2,\"a", rep(strrep("a", 1e3), 2e4)))
+  expect_chunk_error(fit_csv(unclosed), "Line 2 opens a quote.*16 MB")
 })
 
 test_that("the threads change neither the fit nor the line that is reported", {

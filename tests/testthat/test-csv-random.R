@@ -30,7 +30,7 @@ random_dialect <- function() {
   )
 }
 
-write_in_dialect <- function(table, dialect) {
+lines_in_dialect <- function(table, dialect) {
   as_fields <- function(column) {
     text <- as.character(column)
     if (is.numeric(column)) text <- chartr(".", dialect$dec, text)
@@ -41,7 +41,7 @@ write_in_dialect <- function(table, dialect) {
   }
   header <- paste(as_fields(names(table)), collapse = dialect$sep)
   rows <- paste0(do.call(paste, c(unname(lapply(table, as_fields)), sep = dialect$sep)), dialect$trailing)
-  csv_file(c(dialect$above, header, rows, dialect$below), dialect$eol, dialect$open)
+  c(dialect$above, header, rows, dialect$below)
 }
 
 test_that("a random table in a random dialect gives the fit of its data frame", {
@@ -52,10 +52,12 @@ test_that("a random table in a random dialect gives the fit of its data frame", 
     path <- if (seed %% 5 == 0) {
       written_csv(table, one_of(write.csv, write.csv2), row.names = one_of(TRUE, FALSE), fileEncoding = "UTF-8")
     } else {
-      write_in_dialect(table, random_dialect())
+      dialect <- random_dialect()
+      csv_file(lines_in_dialect(table, dialect), dialect$eol, dialect$open)
     }
     fit <- expect_silent(fit_csv(path, ceiling(nrow(table) / one_of(1, 2, 7)), formula = formula))
     parts <- function(fit) list(coef(fit), sqrt(diag(vcov(fit))), df.residual(fit))
-    expect_equal(parts(fit), parts(reference_glm(formula, poisson, table)), tolerance = 1e-6, label = paste("seed", seed))
+    reference <- reference_glm(formula, poisson, table)
+    expect_equal(parts(fit), parts(reference), tolerance = 1e-6, label = paste("seed", seed))
   }
 })

@@ -105,19 +105,20 @@ test_that("amounts stop, and are read on request", {
   negative <- function(format) ifelse(x < 0, sprintf(format, -x), x)
   spellings <- list(
     paste0(c("-$", "$"), abs(x)), paste0(x, "%"), paste(x, "\u20ac"), negative("(%s)"), negative("%s-"),
-    negative("\u2212%s"), negative("($%s)")
+    negative("($%s)")
   )
+  expect_column(with_column(negative("\u2212%s")), x)
   for (text in spellings) {
     path <- with_column(text)
     expect_chunk_error(fit_x(path), "Line 2 has .*colClasses = c\\(x = \"numeric\"\\)")
-    expect_same_totals(fit_x(path, colClasses = c(x = "numeric")), reference_glm(y ~ x, poisson, list(y = counts, x = x)))
+    expect_column(path, x, colClasses = c(x = "numeric"))
   }
   expect_chunk_error(fit_x(written_csv(data.frame(y = counts, x = spellings[[1]]))), "Line 2 has")
   expect_chunk_error(fit_x(with_column(x), colClasses = c(x = "integer")), "Line 2 has \"-0.25\".*not an integer")
 })
 
-read_column <- function(text) {
-  source <- share_source(chunks_csv(csv_file(c("x", text))), 1)[[1]]
+read_column <- function(path) {
+  source <- share_source(chunks_csv(path), 1)[[1]]
   reader <- open_reader(source, list(names = "x", dot = FALSE), function() 2)
   on.exit(reader$close())
   reader$read()$x
@@ -125,17 +126,18 @@ read_column <- function(text) {
 
 test_that("numbers are read as R reads them", {
   withr::local_seed(1)
+  read <- function(text) read_column(csv_file(c("x", text)))
   x <- rnorm(2000) * 10^sample(-300:300, 2000, TRUE)
   text <- c(
     sprintf("%.17g", x), sprintf("%.14E", x), sprintf("%.25f", rnorm(2000)), sprintf("%.4f", rnorm(2000)), "+.5", "5.",
     "1e0000"
   )
-  expect_lt(max(abs(read_column(text) / as.double(text) - 1)), 4e-15)
-  expect_identical(read_column(c("Inf", "-inf", "1e999", "1e-999", "0", "5D-1")), c(Inf, -Inf, Inf, 0, 0, 0.5))
-  expect_identical(read_column(c("2147483647", "-2147483647")), c(1L, -1L) * .Machine$integer.max)
+  expect_lt(max(abs(read(text) / as.double(text) - 1)), 4e-15)
+  expect_identical(read(c("Inf", "-inf", "1e999", "1e-999", "0", "5D-1")), c(Inf, -Inf, Inf, 0, 0, 0.5))
+  expect_identical(read(c("2147483647", "-2147483647")), c(1L, -1L) * .Machine$integer.max)
   skip_if_not_installed("bit64")
   for (ids in list(c("1", "-2147483648"), c("9007199254740993", NA, "123456789012345000", "9223372036854775807"))) {
-    expect_identical(as.character(read_column(ids)), ids)
+    expect_identical(as.character(read(ids)), ids)
   }
 })
 
@@ -147,6 +149,6 @@ test_that("files and workers agree on each column's type", {
   cluster <- local_cluster()
   expect_same_totals(keenglm_chunked(y ~ x, poisson, chunks_csv(paths), cluster = cluster, cache = FALSE), reference)
   paths[[2]] <- csv_file(c("y,x", "1,n/a"))
-  error <- expect_chunk_error(keenglm_chunked(y ~ x, poisson, chunks_csv(paths), cluster = cluster), "Line 2 has \"n/a\"")
+  error <- expect_chunk_error(keenglm_chunked(y ~ x, poisson, chunks_csv(paths), cluster = cluster), "Line 2 has \"n/a")
   expect_identical(error$chunk, paths[[2]])
 })
