@@ -17,14 +17,43 @@ check_penalized <- function(object, action, test) {
 
 #' Maximise a model's penalised likelihood under a hypothesis
 #'
-#' @inheritParams refit
+#' @param base List from [refit_base()], with the fit as `penalized`.
 #' @param tested System of estimable equations, or `NULL`.
+#' @param start Numeric starting values for the reported coefficients.
 #' @return As from [refit()], but with the penalised `deviance`.
 #' @noRd
 refit_with_penalty <- function(base, tested, start) {
-  fit <- refit(base, list(tested = tested), start)
-  if (!is.null(fit)) fit$deviance <- fit$deviance - fit$core$log_determinant
-  fit
+  from <- function(start) {
+    fit <- refit(base, list(tested = tested), start)
+    if (!is.null(fit)) fit$deviance <- fit$deviance - fit$core$log_determinant
+    fit
+  }
+  best <- from(start)
+  for (other in if (!is.null(best)) further_starts(base, start)) {
+    fit <- tryCatch(from(other), keenglm_error_numerical = function(error) NULL)
+    if (isTRUE(fit$converged) && (!best$converged || fit$deviance < best$deviance)) best <- fit
+  }
+  best
+}
+
+#' Other starting values, if the penalised likelihood is likely to have several maxima
+#'
+#' It often has when the model fits nearly every row, as under complete separation, since the penalty then outweighs
+#' the data. A lesser maximum would make a test too significant and an interval too short.
+#'
+#' @inheritParams refit_with_penalty
+#' @return A list of numeric vectors, perhaps empty.
+#' @noRd
+further_starts <- function(base, start) {
+  object <- base$penalized
+  # A separated fit's deviance is about 1 for each coefficient. Beyond this size, six more refits would be noticed.
+  if (object$deviance > 5 * object$rank || as.double(base$problem$design$rows) * object$rank > 1e5) {
+    return(list())
+  }
+  # The sines scatter the starts by a few standard errors, and leave the random number generator alone.
+  errors <- sqrt(base$covariance$variances)
+  scattered <- lapply(1:4, function(k) 2 * start + 3 * errors * sin(k * (seq_along(start)^2 + 1)))
+  c(list(0 * start, 3 * start), scattered)
 }
 
 #' The same with the coefficients of some columns at 0, and under any further equations in `base$hypothesis`

@@ -13,7 +13,10 @@ profile_base <- function(object, test, trace) {
   base <- c(refit_base(object), list(test = test, trace = check_flag(trace, "trace")))
   warn_of_likelihood_test(list(object), "Profiling")
   base$least_deviance <- object$deviance
-  if (is_bias_reduced(object)) base$least_deviance <- refit_with_penalty(base, NULL, base$estimate)$deviance
+  if (is_bias_reduced(object)) {
+    base$penalized <- object
+    base$least_deviance <- refit_with_penalty(base, NULL, base$estimate)$deviance
+  }
   base$estimate <- fit_coefficients(object)
   base$covariance <- fit_covariance(object)
   if (has_inequalities(object) || (is_moved(object) && object$rank > absorbed_rank(object))) {

@@ -8,7 +8,8 @@
 #'
 #' With `firth = TRUE` it is the penalised likelihood that is profiled (Heinze and Schemper, 2002), so
 #' the limits are finite under separation and agree with the tests of [drop1()]. Only the logit link
-#' of the binomial and the log link of the Poisson have such a likelihood.
+#' of the binomial and the log link of the Poisson have such a likelihood. In small, completely
+#' separated samples it can have several maxima, so each refit is then tried from seven starts.
 #'
 #' @param object,fitted A fit from [keenglm()].
 #' @param parm,which Character or numeric index of the coefficients. The default is all.

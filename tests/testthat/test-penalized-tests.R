@@ -103,3 +103,20 @@ test_that("without a penalised likelihood the limits are Wald's", {
   expect_input_error(confint(fit, method = "profile"), "Wald")
   expect_input_error(confint(update(fit, family = binomial), test = "Rao"), "Rao")
 })
+
+test_that("a profile follows the highest of several maxima", {
+  set.seed(7)
+  data <- data.frame(x = rnorm(14), z = rexp(14), g = gl(3, 1, 14))
+  data$y <- as.integer(data$x > 0)
+  fit <- keenglm(y ~ x + z + g, binomial, data, firth = TRUE)
+  x <- model.matrix(fit)
+  penalized <- function(beta) {
+    eta <- drop(x %*% beta)
+    log_determinant <- c(determinant(crossprod(x * sqrt(dlogis(eta))))$modulus)
+    min(-2 * sum(plogis((2 * data$y - 1) * eta, log.p = TRUE)) - log_determinant, 1e10)
+  }
+  for (limit in confint(fit, "z")) {
+    least <- min(replicate(20, nlminb(5 * rnorm(4), function(rest) penalized(append(rest, limit, 2)))$objective))
+    expect_equal(least - penalized(coef(fit)), qchisq(0.95, 1), tolerance = 1e-4)
+  }
+})
