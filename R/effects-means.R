@@ -66,28 +66,21 @@ columns_using <- function(part, name) {
 #' @noRd
 scenario_maker <- function(model, rows, name, for_slope = FALSE) {
   is_separated <- vapply(model$parts, function(fit) isTRUE(fit_solution(fit)$diverges), NA)
-  observed <- if (any(is_separated)) observed_scenario(model, rows)
+  delayedAssign("observed", part_means(model, rows$parts, check_range = FALSE))
+  fitted <- if (length(model$parts) == 1L) model$parts[[1L]]$fitted.values
+  negligible <- if (any(is_separated)) limit_tolerance * typical_mean(fitted, observed$value)
   function(values) {
     parts <- lapply(rows$parts, changed_part, rows, name, values, for_slope)
     scenario <- part_means(model, parts, check_range = !for_slope)
     lost <- Map(unestimable_rows, parts, rows$is_own)
     if (any(is_separated)) {
-      at_limit <- lapply(scenario$derivatives[seq_along(parts)], is_at_limit, observed$value)
-      scenario <- with_limits(scenario, observed, parts, at_limit, for_slope)
+      scenario <- with_limits(scenario, observed, parts, negligible, for_slope)
       # Where the zero part of a two-part model makes the mean 0, the count part's prediction does not matter.
-      if (length(parts) == 2L && is_separated[[2L]] && !is.null(lost[[1L]])) lost[[1L]] <- lost[[1L]] & !at_limit[[1L]]
+      if (length(parts) == 2L && !is.null(lost[[1L]])) lost[[1L]] <- lost[[1L]] & scenario$value > negligible
     }
     scenario$faults$not_estimable <- Reduce(`|`, without_nulls(lost))
     scenario
   }
-}
-
-#' The scenario in which nothing has changed
-#'
-#' @inheritParams visit_comparisons
-#' @noRd
-observed_scenario <- function(model, rows) {
-  part_means(model, rows$parts, check_range = FALSE)
 }
 
 #' One part's rows, with a variable changed
@@ -109,26 +102,39 @@ changed_part <- function(part, rows, name, values, for_slope) {
   if (length(part$changed) == 0L) {
     return(part)
   }
-  code <- part$code[part$changed]
-  data <- without_nulls(Map(rows$variable, setdiff(variable_names(code), name)))
-  data[[name]] <- values
-  # Values that a term cannot take give NaN, which is reported for the effect as a whole.
-  columns <- with_input_errors(
-    suppressWarnings(plain_columns(lapply(code, eval, data, part$environment))),
-    paste0("The model's terms cannot be evaluated once `", name, "` is changed")
-  )
-  for (column in names(columns)) {
-    if (NROW(columns[[column]]) != rows$count) {
-      abort_input("`", column, "` cannot be evaluated on the rows that are averaged. Put all that it uses in the data.")
-    }
-    frame[[column]] <- columns[[column]]
-  }
+  columns <- evaluate_changed(part$code[part$changed], part$environment, rows, name, values)
+  for (column in names(columns)) frame[[column]] <- columns[[column]]
   part$design <- new_frame_design(fit, frame)
   if (any(part$changed %in% names(frame)[offset_positions(frame)])) part$offset <- frame_offset(frame)
   # The design reads a missing category as some level, so such a row's prediction is made missing through its offset.
   categories <- Filter(function(column) !is.double(column) && anyNA(column), columns)
   if (length(categories) > 0L) part$offset <- ifelse(stats::complete.cases(categories), part$offset %||% 0, NA)
   part
+}
+
+#' The values of some of a frame's columns, with a variable changed
+#'
+#' @param code Named list of their expressions.
+#' @param env Environment of the formula.
+#' @inheritParams changed_part
+#' @noRd
+evaluate_changed <- function(code, env, rows, name, values) {
+  observed <- without_nulls(Map(rows$variable, variable_names(code)))
+  changed <- replace(observed, name, list(values))
+  # Values that a term cannot take give NaN, which is reported for the effect as a whole.
+  evaluate <- function(data) suppressWarnings(plain_columns(lapply(code, eval, data, env)))
+  # factor(x, labels = ) fails unless x has all its values, so a second attempt puts the observed rows after the others.
+  beside_observed <- function() {
+    both <- lapply(observed, rows_of, rep.int(seq_len(rows$count), 2L))
+    both[[name]] <- c(values, observed[[name]])
+    lapply(evaluate(both), rows_of, seq_len(rows$count))
+  }
+  context <- paste0("The model's terms cannot be evaluated once `", name, "` is changed")
+  columns <- quietly(evaluate(changed)) %||% with_input_errors(beside_observed(), context)
+  for (column in names(columns)[vapply(columns, NROW, 0) != rows$count]) {
+    abort_input(context, ": `", column, "` has other rows than those averaged. Put all that it uses in the data.")
+  }
+  columns
 }
 
 #' The names of the frame's columns that follow a variable. For a slope, those are only the numeric ones
@@ -163,13 +169,20 @@ part_means <- function(model, parts, check_range) {
 #' @param is_own Flag: are these the fit's own rows?
 #' @noRd
 unestimable_rows <- function(part, is_own) {
-  changes_absorbed <- any(part$changed %in% part$fit$recipe$absorbed$variables)
   # A fitted row is estimable, and stays so if the columns that change are in no null vector.
-  if (is_own && !changes_absorbed && length(aliased_columns(part$fit)) == 0L) {
+  if (is_own && !changes_absorbed(part) && length(aliased_columns(part$fit)) == 0L) {
     return(NULL)
   }
   estimable <- part$estimable(part$design)
   if (!all(estimable)) !estimable
+}
+
+#' Has an absorbed factor or slope changed?
+#'
+#' @inheritParams unestimable_rows
+#' @noRd
+changes_absorbed <- function(part) {
+  any(part$changed %in% part$fit$recipe$absorbed$variables)
 }
 
 #' A scenario of a separated fit, in which rows at their limit have no derivative
@@ -178,23 +191,26 @@ unestimable_rows <- function(part, is_own) {
 #' That is so if the change moves it along one of them, and either takes it to a new limit or, for a slope, finds it
 #' at none.
 #'
-#' @param scenario,observed Scenarios: the changed one, and that from [observed_scenario()].
-#' @param at_limit List with a flag for each row, for each part.
+#' @param scenario,observed Scenarios: the changed one, and that in which nothing has changed.
+#' @param negligible Number: the derivative below which a row is at its limit.
 #' @inheritParams part_means
 #' @inheritParams scenario_maker
 #' @noRd
-with_limits <- function(scenario, observed, parts, at_limit, for_slope) {
+with_limits <- function(scenario, observed, parts, negligible, for_slope) {
   for (k in seq_along(parts)) {
-    scenario$derivatives[[k]][which(at_limit[[k]])] <- 0
-    is_infinite <- !(fit_solution(parts[[k]]$fit)$infinite %||% 0) %in% 0
+    at_limit <- abs(scenario$derivatives[[k]]) < negligible
+    scenario$derivatives[[k]][which(at_limit)] <- 0
+    fit <- parts[[k]]$fit
+    # Most often only absorbed levels are separated, and the change leaves their columns alone.
+    if (all(solution_infinite(fit) %in% 0) && !changes_absorbed(parts[[k]])) next
+    is_infinite <- !(fit_solution(fit)$infinite %||% 0) %in% 0
     if (!any(is_infinite)) next
     # Unequal multipliers keep the changes in several columns from cancelling.
     probe <- is_infinite * sqrt(seq_along(is_infinite) + 1)
     is_moved <- design_product(scenario$designs[[k]], probe) != design_product(observed$designs[[k]], probe)
-    was_at_limit <- is_at_limit(observed$derivatives[[k]], observed$value)
-    # The two limits of a probability are 1 apart, while rows at the same limit differ only by rounding.
-    stays <- was_at_limit & abs(scenario$value - observed$value) < 1e-8
-    rests <- all(was_at_limit, na.rm = TRUE) | is_moved & (if (for_slope) !at_limit[[k]] else at_limit[[k]] & !stays)
+    was_at_limit <- abs(observed$derivatives[[k]]) < negligible
+    stays <- was_at_limit & abs(scenario$value - observed$value) < negligible
+    rests <- all(was_at_limit, na.rm = TRUE) | is_moved & (if (for_slope) !at_limit else at_limit & !stays)
     scenario$faults$infinite <- rests | (scenario$faults$infinite %||% FALSE)
   }
   scenario
@@ -221,9 +237,9 @@ slope_comparison <- function(model, rows, variable) {
   is_straight <- is_linear && length(model$parts) == 1L && identical(model$parts[[1L]]$family$link, "identity")
   scenario_at <- scenario_maker(model, rows, name, for_slope = TRUE)
   values <- rows$variable(name)
-  # The step must also be long enough to show in values that are far from 0 beside their spread, as times are.
-  step <- max(variable$spread * (if (is_straight) 1 else 1e-5), 1e-12 * finite_size(range(as.double(values), 0, na.rm = TRUE)))
-  observed <- if (!is_linear) observed_scenario(model, rows)$value
+  # The step must also be long enough to show in values that are far from 0 beside their deviation, as times are.
+  step <- max(variable$sd * (if (is_straight) 1 else 1e-5), 1e-12 * variable$size)
+  observed <- if (!is_linear) part_means(model, rows$parts, check_range = FALSE)$value
   for (round in 1:5) {
     ends <- list(values + step, values - step)
     scenarios <- lapply(ends, scenario_at)
@@ -233,7 +249,10 @@ slope_comparison <- function(model, rows, variable) {
     step <- ifelse(is_bent, pmin(step / 100, ifelse(size > 0, 1e-5 * size, Inf)), step)
   }
   scenarios[[1L]]$faults$no_slope <- is_bent
-  list(label = "slope", kind = "slope", scenarios = scenarios, width = as.double(ends[[1L]]) - as.double(ends[[2L]]))
+  width <- as.double(ends[[1L]]) - as.double(ends[[2L]])
+  # A term may stand in for a missing value, as ifelse(is.na(x), 0, x) does. Such a row has a slope of 0.
+  if (anyNA(width)) width[is.na(width)] <- 1
+  list(label = "slope", kind = "slope", scenarios = scenarios, width = width)
 }
 
 #' In which rows is the mean too far from a straight line for a central difference?

@@ -1,5 +1,5 @@
 # The variables whose effects are reported. Each is a list with its `name`, and with either the `values` to compare and
-# their `labels`, or else the `spread` of a continuous variable.
+# their `labels`, or else the standard deviation `sd` and largest `size` of a continuous variable.
 
 #' Read the `variables` argument
 #'
@@ -107,7 +107,7 @@ makes_factor_of <- function(code, name) {
 #' @noRd
 describe_variable <- function(name, values, rows, scale) {
   fitted <- rows$fitted_variable(name) %||% rows$variable(name)
-  if (anyNA(fitted)) fitted <- fitted[!is.na(fitted)]
+  if (!.Call(C_finite_columns, list(fitted), runtime_settings())) fitted <- fitted[!is.na(fitted) & !is.infinite(fitted)]
   categories <- variable_categories(name, fitted, rows)
   if (!is.null(values)) {
     values <- check_compared_values(values, name, categories %||% fitted, if (scale == "prediction") 1L else 2L)
@@ -116,8 +116,10 @@ describe_variable <- function(name, values, rows, scale) {
   } else if (scale == "prediction") {
     values <- unique(stats::quantile(fitted, names = FALSE, type = 1L))
   } else {
-    spread <- stats::sd(as.double(fitted))
-    return(list(name = name, spread = if (isTRUE(spread > 0)) spread else max(abs(as.double(fitted[1L])), 1)))
+    fitted <- as.double(fitted)
+    size <- max(-min(fitted, 0), fitted)
+    sd <- stats::sd(fitted)
+    return(list(name = name, size = size, sd = if (isTRUE(sd > 0)) sd else max(size, 1)))
   }
   if (length(values) < 2L && scale != "prediction") {
     abort_input("`", name, "` has only one value. Give those to compare, as in variables = list(", name, " = ).")

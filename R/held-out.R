@@ -65,19 +65,19 @@ held_out_rows <- function(object, newdata, unseen) {
   new$incomplete <- union(new$incomplete, which(weights == 0))
   new$eta <- blank_out_of_range(new_eta(object, new), object$family, new$labels)
   new$mean <- where_known(object$family$linkinv, new$eta)
-  if (isTRUE(fit_solution(object)$diverges)) warn_of_impossible_rows(new, object$family)
+  if (isTRUE(fit_solution(object)$diverges)) warn_of_impossible_rows(new, object)
   new
 }
 
 #' Warn of held-out responses that a separated fit holds to be impossible
 #'
 #' @param new List from [held_out_rows()].
-#' @param family Family object.
+#' @param object Fit.
 #' @noRd
-warn_of_impossible_rows <- function(new, family) {
-  at_limit <- is_at_limit(where_known(family$mu.eta, new$eta), new$mean)
-  # A response that agrees with the limit differs from the mean only by rounding.
-  rows <- which(at_limit & abs(new$response$y - new$mean) > 1e-8)
+warn_of_impossible_rows <- function(new, object) {
+  negligible <- limit_tolerance * typical_mean(object$fitted.values, pmax(new$mean, new$response$y))
+  at_limit <- abs(where_known(object$family$mu.eta, new$eta)) < negligible
+  rows <- which(at_limit & abs(new$response$y - new$mean) > max(negligible, limit_tolerance))
   if (length(rows) > 0L) {
     warn(
       "separation", "The fit is separated, and gives no chance to the response in ", describe_rows(rows, new$labels),

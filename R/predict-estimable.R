@@ -73,16 +73,15 @@ warn_not_estimable <- function(object, rows, labels) {
   warn("not_estimable", "The prediction is not estimable, and is NA, in ", describe_rows(rows, labels), ". ", cause)
 }
 
-#' Which rows of a separated fit have a mean at its limit, such as a probability of 0 or 1?
+# A separated fit puts its rows within rounding of their limit, such as a probability of 0 or 1. There the derivative of
+# the mean in the linear predictor is below this fraction of a typical mean, while no other row comes near that.
+limit_tolerance <- 1e-11
+
+#' The size of a typical mean: that of a fit's own rows, or else that of some others
 #'
-#' A fit puts its separated rows within rounding of their limit, where the mean no longer responds to the linear
-#' predictor. The threshold is a million times that rounding, and shrinks with the units of a small response.
-#'
-#' @param derivative Numeric vector: that of each row's mean in its linear predictor.
-#' @param mean Numeric vector.
+#' @param fitted Numeric fitted values, or `NULL`.
+#' @param means Numeric vector. It is evaluated only if it is needed.
 #' @noRd
-is_at_limit <- function(derivative, mean) {
-  largest <- finite_size(mean)
-  # If all the means are at a limit of 0, they say nothing of the units.
-  abs(derivative) < 1e-10 * (if (largest > 1e-14) min(largest, 1) else 1)
+typical_mean <- function(fitted, means) {
+  mean(abs(fitted %||% means), na.rm = TRUE)
 }

@@ -177,7 +177,14 @@ level_weights <- function(problem, coefficients = NULL) {
     return(NULL)
   }
   totals <- reduce_rows(problem, level_weight_totals, add_level_weight_totals, coefficients)
-  lapply(totals, lapply, function(total) if (!is.null(total)) total[, "weight"] * (total[, "not_separated"] > 0))
+  lapply(totals, lapply, function(total) {
+    if (is.null(total) || is.null(coefficients)) {
+      return(total[, 1L])
+    }
+    weights <- total[, 1L]
+    # A level is separated if its mean derivative is negligible beside that of all the rows.
+    weights * (total[, 2L] > limit_tolerance * weights * sum(total[, 2L]) / sum(weights))
+  })
 }
 
 #' A problem in chunks, with the function by which [reduce_rows()] reaches them
@@ -203,29 +210,29 @@ design_factors <- function(design) {
   counts
 }
 
-#' For each factor, a matrix with each level's `weight`, and the part of it that is `not_separated`
+#' For each factor, a matrix with a row for each level: its total weight, and with `coefficients` also its weighted
+#' sum of the derivatives of the mean
 #'
 #' @param problem Problem with its rows in memory.
 #' @inheritParams level_weights
 #' @noRd
 level_weight_totals <- function(problem, coefficients) {
   weights <- problem$response$weights
-  separated <- if (!is.null(coefficients)) {
+  derivatives <- if (!is.null(coefficients)) {
     eta <- design_product(problem$design, coefficients) + (problem$response$offset %||% 0)
-    is_at_limit(problem$family$mu.eta(eta), problem$family$linkinv(eta))
+    # A row of weight 0 may have an infinite offset.
+    abs(problem$family$mu.eta(replace(eta, !is.finite(eta), 0))) * (weights %||% 1)
   }
-  total <- function(codes, count, weights) {
-    if (is.null(weights) || all(weights == 1)) tabulate(codes, count) else sums_by(as.double(weights), codes, count)
-  }
+  is_weighted <- !is.null(weights) && any(weights != 1)
   lapply(list(formula = problem$design, absorbed = problem$design$absorbed), function(design) {
     counts <- design_factors(design)
-    Map(counts, design$variables[seq_along(counts)], f = function(count, codes) {
+    Map(counts, design$variables[seq_along(counts)], f = function(count, values) {
       if (is.null(count)) {
         return(NULL)
       }
-      codes <- as.integer(codes) + is.logical(codes)
-      weight <- as.double(total(codes, count, weights))
-      cbind(weight, not_separated = if (is.null(separated)) weight else total(codes, count, (weights %||% 1) * !separated))
+      codes <- as.integer(values) + is.logical(values)
+      totals <- if (is_weighted) sums_by(as.double(weights), codes, count) else as.double(tabulate(codes, count))
+      cbind(totals, if (!is.null(derivatives)) sums_by(derivatives, codes, count), deparse.level = 0L)
     })
   })
 }

@@ -53,11 +53,11 @@ test_that("the effect of smoking is the published one, and a number inside facto
 })
 
 test_that("differences, slopes, ratios and predictions agree with marginaleffects", {
-  skip_if_not_installed("marginaleffects", "0.25.0")
+  skip_if_not_installed("marginaleffects")
+  skip_if(getRversion() < "4.4.0", "marginaleffects uses an operator that base R has only from 4.4")
   rows <- transform(births(), race = factor(race))
-  formula <- low ~ smoke * race + poly(age, 2) + log(lwt)
-  fit <- keenglm(formula, binomial, rows)
-  reference <- exact_glm(low ~ smoke * race + poly(age, 2) + log(lwt), binomial, rows)
+  fit <- keenglm(low ~ smoke * race + poly(age, 2) + log(lwt), binomial, rows)
+  reference <- exact_glm(low ~ smoke * race + age + I(age^2) + log(lwt), binomial, rows)
   theirs <- marginaleffects::avg_slopes(reference, newdata = rows)
   expect_effect(average_effects(fit, c("age", "lwt", "race", "smoke")), theirs, 1e-3)
   theirs <- marginaleffects::avg_comparisons(reference, rows, "smoke", by = "race", comparison = "lnratioavg")
@@ -182,7 +182,29 @@ test_that("separated rows count in the mean with an effect of 0, and a limit has
   fit <- suppressWarnings(keenglm(y ~ x + g, poisson, transform(panel, y = y * (g != "c"))))
   expect_warning(effects <- average_effects(fit), class = "keenglm_warning_separation")
   expect_identical(is.na(effects$std.error), c(FALSE, FALSE, TRUE))
+  large <- suppressWarnings(keenglm(1e9 * y ~ x + g, quasipoisson, transform(panel, y = y * (g != "c"))))
+  expect_equal(suppressWarnings(average_effects(large))$estimate, 1e9 * effects$estimate)
+  expect_identical(suppressWarnings(average_effects(large))$std.error[[3]], NA_real_)
   expect_equal(effects$estimate[[3]], -mean(predict(fit, transform(panel, g = "a"), type = "response")))
+})
+
+test_that("a two-part model's effect is on the overall mean, through both parts", {
+  rows <- transform(panel, y = y * (x + id %% 3 > 2.2))
+  for (fit in list(keenglm_hurdle(y ~ x + d | x + g, rows), keenglm_zeroinfl(y ~ x + d | x + g, rows))) {
+    slope_at <- function(coefficients) {
+      fit$coefficients <- relist(coefficients, fit$coefficients)
+      mean(predict(fit, transform(rows, x = x + 1e-4)) - predict(fit, transform(rows, x = x - 1e-4))) / 2e-4
+    }
+    beta <- unlist(fit$coefficients)
+    gradient <- apply(1e-4 * diag(length(beta)), 1, function(step) (slope_at(beta + step) - slope_at(beta - step)) / 2e-4)
+    effects <- average_effects(fit)
+    expect_identical(effects$term, c("x", "d", "g", "g"))
+    expected <- list(estimate = slope_at(beta), std.error = sqrt(drop(gradient %*% vcov(fit) %*% gradient)))
+    expect_effect(effects[1L, ], expected, 1e-5)
+  }
+  absorbed <- keenglm_hurdle(y ~ x + d, rows, dist = "negbin", absorb = ~year)
+  plain <- keenglm_hurdle(y ~ x + d + factor(year), rows, dist = "negbin")
+  expect_effect(average_effects(absorbed), average_effects(plain, c("x", "d")), 1e-5)
 })
 
 test_that("mistaken arguments are refused", {
