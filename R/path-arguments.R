@@ -2,20 +2,23 @@
 
 #' A spec with what every path adds to it
 #'
-#' @param spec Spec.
-#' @param control List from [path_control()].
-#' @inheritParams keenglm_path
+#' @inheritParams model_spec
 #' @noRd
-path_spec <- function(spec, alpha, lambda, nlambda, standardize, control) {
+path_spec <- function(call, frame, caller, features) {
+  check_path_dots(names(eval(quote(substitute(list(...))), frame))[-1L], eval(quote(...length()), frame))
+  spec <- model_spec(call, frame, caller, features)
   spec$call[[1L]] <- quote(keenglm_path)
+  check_path_control(spec$control)
+  lambda <- frame$lambda
   if (!is.null(lambda) && (length(lambda) == 0L || !are_penalties(lambda))) {
     abort_input("`lambda` must hold finite numbers, none of them negative. Leave it out to have them chosen.")
   }
-  spec[c("control", "progress")] <- list(control, check_flag(spec$progress, "progress"))
+  spec$progress <- check_flag(spec$progress, "progress")
   c(spec, list(
-    alpha = check_number(alpha, "alpha", 0, 1), lambda = sort(unique(as.double(lambda)), decreasing = TRUE),
-    nlambda = check_number(nlambda, "nlambda", 1, 1e5, whole = TRUE),
-    standardize = check_flag(standardize, "standardize")
+    alpha = check_number(frame$alpha, "alpha", 0, 1),
+    lambda = if (is.null(lambda)) numeric() else sort(unique(as.double(lambda)), decreasing = TRUE),
+    nlambda = check_number(frame$nlambda, "nlambda", 1, 1e5, whole = TRUE), penalty = frame$penalty,
+    standardize = check_flag(frame$standardize, "standardize"), measure = check_measure(frame$measure, spec$family)
   ))
 }
 
@@ -27,34 +30,63 @@ are_penalties <- function(values) {
   is.numeric(values) && all(is.finite(values) & values >= 0)
 }
 
-#' Complete a path's `control`, and refuse what a path does not honour
+path_controls <- c("epsilon", "maxit", "threads", "max_columns")
+
+# What takes the place of glmnet's arguments.
+glmnet_arguments <- c(
+  nfolds = "folds", foldid = "folds", penalty.factor = "penalty", exclude = "penalty", type.measure = "measure",
+  lower.limits = "constraints", upper.limits = "constraints", lambda.min.ratio = "lambda", thresh = "epsilon"
+)
+
+#' Refuse the further arguments that a path does not know
 #'
-#' @param control Anything.
-#' @param code List of the further arguments, not evaluated: a refused one may name a column of the data.
-#' @param dots List of their values.
+#' @param names Character names of the further arguments, or `NULL`.
+#' @param count Their number.
 #' @noRd
-path_control <- function(control, code, dots) {
-  honoured <- c("epsilon", "maxit", "threads", "max_columns")
-  given <- names(code) %||% character(length(code))
-  for (name in setdiff(given, honoured)) {
-    reason <- switch(name,
-      vcov = ,
-      dispersion = "Penalised coefficients have no standard errors.",
-      frequency = "Give the frequencies as `weights`, which fit the same path.",
-      constraints = "A path is not fitted under constraints. Use keenglm() for those.",
-      absorb = "Put those terms in the formula, and give them a `penalty` of 0.",
-      "Check the spelling, and see ?keenglm_path."
+check_path_dots <- function(names, count) {
+  for (name in setdiff(names %||% character(count), c(path_controls, shared_arguments))) {
+    abort_input(
+      "keenglm_path() does not take ", if (nzchar(name)) paste0("`", name, "`") else "a further argument with no name",
+      ". ", if (name %in% names(glmnet_arguments)) sprintf("Use `%s`", glmnet_arguments[name]) else "Check the spelling",
+      ", and see ?keenglm_path."
     )
-    what <- if (nzchar(name)) paste0("`", name, "`") else "a further argument with no name"
-    abort_input("keenglm_path() does not take ", what, ". ", reason)
   }
-  control <- as_control(if (length(control) == 0L) dots else control, dots)
-  others <- setdiff(names(control), honoured)
+}
+
+#' Refuse the parts of `control` that a path does not honour
+#'
+#' @param control List from [keenglm_control()].
+#' @noRd
+check_path_control <- function(control) {
+  if (identical(control, session$default_control)) {
+    return(invisible())
+  }
+  others <- setdiff(names(control), path_controls)
   changed <- others[!mapply(function(a, b) a == b, control[others], session$default_control[others])]
   if (length(changed) > 0L) {
     abort_input("A path has no use for ", enumerate(changed, quote = "`"), " in `control`. Leave it out.")
   }
-  control
+}
+
+#' Check the `measure` argument
+#'
+#' @param measure Anything.
+#' @param family Family object.
+#' @noRd
+check_measure <- function(measure, family) {
+  measure <- check_choice(measure, "measure", names(measure_labels))
+  if (measure %in% c("class", "auc") && !is_binomial(family)) {
+    abort_input("measure = \"", measure, "\" needs a binomial response. Use \"deviance\", \"mse\" or \"mae\".")
+  }
+  measure
+}
+
+#' Is the response a proportion of events?
+#'
+#' @inheritParams check_measure
+#' @noRd
+is_binomial <- function(family) {
+  any(family$family == c("binomial", "quasibinomial"))
 }
 
 #' The term of each column but the intercept, as a factor
@@ -92,7 +124,9 @@ penalty_factors <- function(penalty, names, terms) {
   if (is.null(penalty)) {
     return(factors)
   }
-  if (!are_penalties(penalty)) abort_input("`penalty` must hold finite numbers, none of them negative.")
+  if (!is.numeric(penalty) || anyNA(penalty) || any(penalty < 0)) {
+    abort_input("`penalty` must hold numbers, none of them negative or missing.")
+  }
   given <- names(penalty)
   penalty <- as.double(penalty)
   if (is.null(given)) {
@@ -116,7 +150,7 @@ penalty_factors <- function(penalty, names, terms) {
   factors
 }
 
-#' The columns of each penalised term that has several
+#' The columns of each penalised term that has several, without those that are left out
 #'
 #' @param factors Numeric vector from [penalty_factors()].
 #' @inheritParams penalty_factors
@@ -124,6 +158,7 @@ penalty_factors <- function(penalty, names, terms) {
 penalty_groups <- function(factors, terms) {
   groups <- split(seq_along(terms), terms)
   groups <- groups[lengths(groups) > 1L]
+  groups <- lapply(groups, function(columns) columns[is.finite(factors[columns])])
   mixed <- vapply(groups, function(columns) length(unique(factors[columns])) > 1L, NA)
   if (any(mixed)) {
     abort_input(
@@ -131,5 +166,5 @@ penalty_groups <- function(factors, terms) {
       ", which `group` selects whole. Give the term one penalty."
     )
   }
-  Filter(function(columns) factors[[columns[[1L]]]] > 0, groups)
+  Filter(function(columns) any(factors[columns] > 0), groups)
 }

@@ -1,6 +1,23 @@
 # Cross-validation. Folds are a list: their `labels`, and either each row's `codes` or the `seed` by
 # which the core deals the rows out.
 
+#' The folds for a formula, with the `code` that gives each row's fold in the model frame, if there is any
+#'
+#' @inheritParams with_source
+#' @noRd
+formula_folds <- function(spec, formula, data) {
+  code <- spec$call[["folds"]]
+  if (!inherits(data, "keenglm_chunks")) {
+    data <- as_model_data(data)
+    folds <- as_folds(evaluate_folds(code, data, environment(model_terms(formula, data, spec$caller)), spec$caller))
+    return(if (!is.null(folds)) c(folds, list(code = folds$codes)))
+  }
+  # Anything but a number or NULL is an expression in each chunk's columns.
+  constant <- quietly(list(eval(code, spec$caller)))
+  by_row <- is.null(constant) || is.function(constant[[1L]]) || length(constant[[1L]]) > 1L
+  if (by_row) list(code = code) else if (!is.null(constant[[1L]])) c(as_folds(constant[[1L]]), list(code = NULL))
+}
+
 #' The value of a `folds` argument. It is looked for in the data, where the call was made, and then by the formula
 #'
 #' @param code Expression, or `NULL`.
@@ -76,27 +93,66 @@ abort_empty_folds <- function(labels) {
   )
 }
 
-#' The held-out deviance for each unit of weight, and its standard error over the folds
+#' The held-out deviance for each unit of weight, any other measure, and the measure's standard error over the folds
 #'
 #' @param core List: the core's path.
+#' @param spec List from [path_spec()].
 #' @noRd
-cross_validation <- function(core) {
-  shares <- core$fold_weights / sum(core$fold_weights)
-  by_fold <- core$held_out / core$fold_weights
-  deviance <- colSums(shares * by_fold)
-  variance <- colSums(shares * sweep(by_fold, 2L, deviance)^2) / (length(shares) - 1L)
-  known <- function(values) replace(values, is.nan(values), NA)
-  data.frame(lambda = core$lambda, deviance = known(deviance), std.error = known(sqrt(variance)))
+cross_validation <- function(core, spec) {
+  # A fold that holds only one of the outcomes has no ROC curve.
+  unranked <- spec$measure == "auc" & rowSums(is.na(core$fold_measure) & is.finite(core$fold_deviance)) > 0
+  weights <- core$scored_weights
+  if (sum(weights > 0) < 2L) {
+    abort_input(
+      "No fold can be scored, because the other folds lack its absorbed levels or are separated in them. ",
+      "Use `folds` that divide each level's rows, such as a number."
+    )
+  }
+  if (sum(weights > 0 & !unranked) < 2L) {
+    abort_input("measure = \"auc\" needs at least 2 folds that hold both outcomes. Use fewer `folds`.")
+  }
+  both_outcomes <- is_binomial(spec$family) && spec$measure %in% c("mse", "mae")
+  measure <- over_folds(core$fold_measure * (1 + both_outcomes), weights * !unranked)
+  columns <- list(lambda = core$lambda, deviance = over_folds(core$fold_deviance, weights)$mean)
+  columns[[spec$measure]] <- measure$mean
+  list2DF(c(columns, list(std.error = measure$std.error)))
 }
 
-#' The positions of the penalty with the least held-out deviance, and of the largest within a standard error of it
+#' The weighted mean over the folds, and its standard error
+#'
+#' @param values Matrix with a row for each fold.
+#' @param weights Numeric vector. A fold whose weight is 0 is left out.
+#' @noRd
+over_folds <- function(values, weights) {
+  values <- values[weights > 0, , drop = FALSE]
+  weights <- weights[weights > 0] / sum(weights)
+  mean <- colSums(weights * values)
+  variance <- colSums(weights * (values - rep(mean, each = nrow(values)))^2) / (length(weights) - 1L)
+  lapply(list(mean = mean, std.error = sqrt(variance)), function(values) replace(values, is.nan(values), NA))
+}
+
+#' The positions of the best lambda, and of the largest within a standard error of it
 #'
 #' @param cv Data frame from [cross_validation()], or `NULL`.
-#' @return An integer vector named "min" and "1se", or `NULL` if no deviance is finite.
+#' @return An integer vector named "min" and "1se", or `NULL` if the measure is nowhere finite.
 #' @noRd
 chosen_penalties <- function(cv) {
-  if (any(is.finite(cv$deviance))) {
-    best <- which.min(cv$deviance)
-    c(min = best, `1se` = which(cv$deviance <= cv$deviance[[best]] + cv$std.error[[best]])[[1L]])
+  loss <- if (!is.null(cv)) cv[[cv_measure(cv)]] * (if (cv_measure(cv) == "auc") -1 else 1)
+  if (any(is.finite(loss))) {
+    best <- which.min(loss)
+    c(min = best, `1se` = which(loss <= loss[[best]] + cv$std.error[[best]])[[1L]])
   }
 }
+
+#' The name of the measure that chooses lambda
+#'
+#' @inheritParams chosen_penalties
+#' @noRd
+cv_measure <- function(cv) {
+  utils::tail(intersect(names(measure_labels), names(cv)), 1L)
+}
+
+measure_labels <- c(
+  deviance = "deviance", mse = "mean squared error", mae = "mean absolute error", class = "misclassification rate",
+  auc = "area under the ROC curve"
+)

@@ -1,17 +1,18 @@
 #' @rdname coef.keenglm_path
 #' @export
 plot.keenglm_path <- function(x, ...) {
-  shown <- x$lambda[penalty_positions(x, NULL)] > 0
+  path <- current_path(x)
+  shown <- path$lambda > 0
   if (!any(shown)) abort_input("The path has no penalty above 0 to draw. Give keenglm_path() some.")
   chosen <- chosen_penalties(x[["cv"]])
   marks <- with_names(x$lambda[chosen], names(chosen))
-  with_curve <- any(is.finite(x[["cv"]]$deviance[shown]))
+  with_curve <- x$folds > 0L && any(is.finite(x$cv[shown, cv_measure(x$cv)]))
   if (with_curve && all(graphics::par("mfrow") == 1L)) {
     before <- graphics::par(mfrow = c(1L, 2L))
     on.exit(graphics::par(before))
   }
-  columns <- seq_along(x$spread) + x$recipe$intercept
-  draw_paths(x$lambda[shown], x$coefficients[columns, shown, drop = FALSE] * x$spread, x$column_terms, marks, ...)
+  columns <- seq_along(path$sd) + x$recipe$intercept
+  draw_paths(x$lambda[shown], x$coefficients[columns, shown, drop = FALSE] * path$sd, x$column_terms, marks, ...)
   if (with_curve) draw_curve(x$cv[shown, ], marks, ...)
   invisible(x)
 }
@@ -22,7 +23,7 @@ plot.keenglm_path <- function(x, ...) {
 #' @param values Numbers that must fit on the other axis.
 #' @param label String for that axis.
 #' @param marks Named numeric vector of penalties.
-#' @param room Number: the share of the width to add on the right.
+#' @param room Number: the fraction of the width to add on the right.
 #' @param ... Graphical parameters, which override the panel's own.
 #' @noRd
 start_path_panel <- function(lambda, values, label, marks, room, ...) {
@@ -54,8 +55,8 @@ draw_paths <- function(lambda, values, terms, marks, ...) {
   leaders <- utils::head(drawn[!duplicated(terms[drawn])], length(palette))
   names <- as.character(terms[leaders])
   size <- 0.8
-  share <- min(max(graphics::strwidth(paste0(names, "MM"), "inches", size)) / graphics::par("pin")[[1L]], 0.4)
-  start_path_panel(lambda, c(0, range(values)), "Standardised coefficient", marks, share / (1 - share), ...)
+  fraction <- min(max(graphics::strwidth(paste0(names, "MM"), "inches", size)) / graphics::par("pin")[[1L]], 0.4)
+  start_path_panel(lambda, c(0, range(values)), "Standardised coefficient", marks, fraction / (1 - fraction), ...)
   graphics::lines(range(lambda), c(0, 0), col = "gray70")
   if (length(drawn) == 0L) {
     return(invisible())
@@ -70,15 +71,16 @@ draw_paths <- function(lambda, values, terms, marks, ...) {
   draw_labels(labels, size, rightward = TRUE)
 }
 
-#' Draw the held-out deviance, with a standard error to each side
+#' Draw the held-out measure, with a standard error to each side
 #'
 #' @param cv Data frame from [cross_validation()].
 #' @inheritParams start_path_panel
 #' @noRd
 draw_curve <- function(cv, marks, ...) {
-  low <- cv$deviance - cv$std.error
-  high <- cv$deviance + cv$std.error
-  start_path_panel(cv$lambda, c(low, high), "Held-out deviance", marks, room = 0, ...)
+  measure <- cv_measure(cv)
+  low <- cv[[measure]] - cv$std.error
+  high <- cv[[measure]] + cv$std.error
+  start_path_panel(cv$lambda, c(low, high), paste("Held-out", measure_labels[[measure]]), marks, room = 0, ...)
   graphics::segments(cv$lambda, low, cv$lambda, high, col = "gray75")
-  graphics::points(cv$lambda, cv$deviance, pch = 20L, cex = 0.7)
+  graphics::points(cv$lambda, cv[[measure]], pch = 20L, cex = 0.7)
 }

@@ -1,13 +1,12 @@
-# Lasso paths beside glmnet, and adelie if it is installed. The job runs from the data to all the
+# Penalised paths beside glmnet, and adelie if it is installed. The job runs from the data to all the
 # coefficients, at the penalties that glmnet chooses; a peer's model matrix is part of its job.
 # Usage: Rscript bench/penalised.R [workloads]. Peak memory needs Linux.
 source("bench/timing.R")
 
-# Each is a formula with a data frame, or a matrix with a response. `sparse` is the faster form of the
-# model matrix for the peers.
-penalised <- list(
-  claims = function() if (!is.null(work <- workloads$claims())) c(work, sparse = TRUE),
-  tall = function() c(dense_logistic(2e5, 50), sparse = FALSE),
+# Each workload is a formula with a data frame, or a matrix with a response. It is a lasso unless it has an `alpha`.
+tall_paths <- list(
+  claims = workloads$claims,
+  tall = function() dense_logistic(2e5, 50),
   severity = function() {
     set.seed(2)
     rows <- 2e5
@@ -17,29 +16,59 @@ penalised <- list(
     data$c <- factor(sample.int(20, rows, TRUE))
     mean <- exp(0.2 * data$V1 + rnorm(200, sd = 0.3)[data$a] + rnorm(20, sd = 0.3)[data$c])
     data$y <- rgamma(rows, 2, 2 / mean)
-    list(formula = y ~ V1 + V2 + V3 + V4 + V5 + a + b + c, family = Gamma("log"), data = data, sparse = TRUE)
-  },
-  genes = function() {
-    set.seed(2)
-    x <- matrix(rnorm(500 * 20000), 500)
-    list(x = x, y = rbinom(500, 1, plogis(rowSums(x[, 1:10]) / 2)), family = binomial())
+    list(formula = y ~ V1 + V2 + V3 + V4 + V5 + a + b + c, family = Gamma("log"), data = data)
   }
 )
 
+# Normal columns, ten of which matter. A normal response has unit variance, or glmnet would rescale its ridge penalty.
+simulated <- function(rows, columns, family, alpha = 1, correlated = FALSE) {
+  function() {
+    set.seed(3)
+    x <- matrix(rnorm(rows * columns), rows) + correlated * rnorm(rows)
+    eta <- drop(x[, 1:10] %*% rep(c(0.5, -0.5), 5))
+    y <- switch(family$family,
+      gaussian = drop(scale(eta + rnorm(rows))) * sqrt(rows / (rows - 1)),
+      binomial = rbinom(rows, 1, plogis(eta)),
+      poisson = rpois(rows, exp(eta / 2))
+    )
+    list(x = x, y = y, family = family, alpha = alpha)
+  }
+}
+
+other_paths <- list(
+  wide_ridge = simulated(500, 10000, gaussian(), alpha = 0),
+  wide_logistic_ridge = simulated(300, 5000, binomial(), alpha = 0),
+  sparse_ridge = function() c(wide_paths$words(), alpha = 0),
+  wide_net = simulated(500, 10000, binomial(), alpha = 0.5),
+  correlated_net = simulated(200, 5000, gaussian(), alpha = 0.1, correlated = TRUE),
+  wide_counts = simulated(500, 5000, poisson()),
+  small_normal = simulated(300, 20, gaussian()),
+  small_logistic = simulated(300, 50, binomial()),
+  small_counts = simulated(400, 200, poisson()),
+  small_wide = simulated(100, 1000, binomial())
+)
+
+# The least lead that each workload of a set should have, and their geometric mean.
+sets <- list(
+  list(workloads = tall_paths, each = 5, mean = 10), list(workloads = wide_paths, each = 1.5, mean = 3),
+  list(workloads = other_paths, each = NA, mean = NA)
+)
+
+# The peers get a sparse model matrix if there are factors, which is their faster form.
 as_matrices <- function(work) {
   if (is.null(work$formula)) {
     return(work)
   }
   frame <- model.frame(work$formula, work$data, na.action = na.pass)
-  x <- (if (work$sparse) Matrix::sparse.model.matrix else model.matrix)(work$formula, frame)
+  x <- (if (any(vapply(frame, is.factor, NA))) Matrix::sparse.model.matrix else model.matrix)(work$formula, frame)
   list(x = x[, -1L], y = model.response(frame), offset = model.offset(frame))
 }
 
 with_keenglm <- function(work, ...) {
   if (is.null(work$formula)) {
-    keenglm_path(work$x, work$y, work$family, ...)
+    keenglm_path(work$x, work$y, work$family, alpha = work$alpha, ...)
   } else {
-    keenglm_path(work$formula, work$family, work$data, ...)
+    keenglm_path(work$formula, work$family, work$data, alpha = work$alpha, ...)
   }
 }
 
@@ -47,23 +76,26 @@ with_keenglm <- function(work, ...) {
 with_glmnet <- function(work) {
   inputs <- as_matrices(work)
   name <- work$family$family
-  glmnet::glmnet(inputs$x, inputs$y, if (name == "Gamma") work$family else name, offset = inputs$offset)
+  glmnet::glmnet(inputs$x, inputs$y, if (name == "Gamma") work$family else name, offset = inputs$offset, alpha = work$alpha)
 }
 
 with_adelie <- function(work, lambda) {
   inputs <- as_matrices(work)
   model <- getExportedValue("adelie", paste0("glm.", work$family$family))(as.double(inputs$y))
-  adelie::grpnet(inputs$x, model, offsets = inputs$offset, lambda = lambda, early_exit = FALSE, n_threads = 2)
+  adelie::grpnet(
+    inputs$x, model,
+    offsets = inputs$offset, alpha = work$alpha, lambda = lambda, early_exit = FALSE, n_threads = 2
+  )
 }
 
 # The objective at each penalty, computed from the model matrix.
-objectives <- function(inputs, family, coefficients, lambda) {
-  spread <- sqrt(Matrix::colMeans(inputs$x^2) - Matrix::colMeans(inputs$x)^2)
+objectives <- function(inputs, work, coefficients, lambda) {
+  sd <- sqrt(pmax(Matrix::colMeans(inputs$x^2) - Matrix::colMeans(inputs$x)^2, 0))
+  etas <- as.matrix(inputs$x %*% coefficients[-1L, ]) + (inputs$offset %||% 0)
   vapply(seq_along(lambda), function(k) {
-    slopes <- coefficients[-1L, k]
-    used <- slopes != 0
-    eta <- coefficients[[1L, k]] + as.vector(inputs$x %*% slopes) + (inputs$offset %||% 0)
-    mean(family$dev.resids(inputs$y, family$linkinv(eta), 1)) / 2 + lambda[[k]] * sum(spread[used] * abs(slopes[used]))
+    b <- sd * coefficients[-1L, k]
+    deviance <- mean(work$family$dev.resids(inputs$y, work$family$linkinv(coefficients[[1L, k]] + etas[, k]), 1))
+    deviance / 2 + lambda[[k]] * sum(work$alpha * abs(b) + (1 - work$alpha) * b^2 / 2)
   }, 0)
 }
 
@@ -96,12 +128,12 @@ bytes_a_row <- function(work, folds) {
   })[[1L]]
 }
 
-measure <- function(name, work) {
+measure <- function(name, work, target) {
+  work$alpha <- work$alpha %||% 1
   peer <- seconds_for(function() with_glmnet(work))
-  if (peer$seconds < 4) peer$seconds <- min(peer$seconds, seconds_for(function() with_glmnet(work))$seconds)
+  if (peer$seconds < 4) peer$seconds <- median_seconds(function() with_glmnet(work))
   lambda <- peer$value$lambda
   own <- median_seconds(function() with_keenglm(work, lambda = lambda))
-  target <- if (name == "genes") 1.5 else 5
   report_lead(sprintf("%s, %d penalties", name, length(lambda)), c(keenglm = own, glmnet = peer$seconds), target)
   if (requireNamespace("adelie", quietly = TRUE) && work$family$family != "Gamma") {
     other <- try(seconds_for(function() with_adelie(work, lambda))$seconds)
@@ -109,15 +141,15 @@ measure <- function(name, work) {
   }
 
   inputs <- as_matrices(work)
-  ours <- objectives(inputs, work$family, coef(with_keenglm(work, lambda = lambda)), lambda)
-  theirs <- objectives(inputs, work$family, as.matrix(coef(peer$value)), lambda)
+  ours <- objectives(inputs, work, coef(with_keenglm(work, lambda = lambda)), lambda)
+  theirs <- objectives(inputs, work, as.matrix(coef(peer$value)), lambda)
   # Sums over so many rows are only this exact.
   report("  worst excess of the objective over glmnet's, relative", max(ours / theirs - 1), 1e-12, TRUE, "")
   if (name == "claims") {
     folded <- median_seconds(function() with_keenglm(work, lambda = lambda, folds = 10))
     report(sprintf("  ten folds, %.3g s, against one path", folded), folded / own, 6, TRUE)
   }
-  if (!is.null(work$data)) {
+  if (name %in% names(tall_paths)) {
     bytes <- bytes_a_row(work, if (name == "claims") 10)
     if (!is.na(bytes)) report("  peak memory above the data", bytes, 200, TRUE, "B/row")
   }
@@ -127,13 +159,14 @@ measure <- function(name, work) {
 if (requireNamespace("glmnet", quietly = TRUE)) {
   cat("glmnet", format(packageVersion("glmnet")), "\n")
   chosen <- commandArgs(trailingOnly = TRUE)
-  leads <- numeric()
-  for (name in if (length(chosen) > 0L) chosen else names(penalised)) {
-    work <- penalised[[name]]()
-    if (is.null(work)) message("Skipped ", name, ": its data are not at hand.") else leads[name] <- measure(name, work)
+  for (set in sets) {
+    leads <- numeric()
+    for (name in if (length(chosen) > 0L) intersect(chosen, names(set$workloads)) else names(set$workloads)) {
+      work <- set$workloads[[name]]()
+      if (is.null(work)) message("Skipped ", name, ": no data.") else leads[name] <- measure(name, work, set$each)
+    }
+    if (length(leads) > 1L) report(paste("geometric mean of these", length(leads)), exp(mean(log(leads))), set$mean)
   }
-  tall <- leads[names(leads) != "genes"]
-  if (length(tall) > 1L) report(paste("geometric mean over", toString(names(tall))), exp(mean(log(tall))), 10)
 } else {
   message("Skipped the penalised paths: glmnet is not installed.")
 }

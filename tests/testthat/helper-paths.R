@@ -48,3 +48,10 @@ refitted_cv <- function(folds, weights, held_out_deviance) {
   variance <- apply(sweep(by_fold, 2, deviance)^2, 2, weighted.mean, totals) / (length(totals) - 1)
   list(deviance = unname(deviance), std.error = unname(sqrt(variance)))
 }
+
+# For tests in which it does not matter whether the best lambda is the last.
+without_grid_warning <- function(code) {
+  withCallingHandlers(code, keenglm_warning_input = function(warning) {
+    if (grepl("best lambda", conditionMessage(warning), fixed = TRUE)) invokeRestart("muffleWarning")
+  })
+}

@@ -38,6 +38,38 @@ test_that("ridge has its closed form, with more rows or more columns", {
   }
 })
 
+test_that("wide ridge is right with weights, free columns, folds, and another family", {
+  wide <- wide_data()
+  weights <- rep_len(c(1, 0, 3), 40)
+  factors <- c(0, rep_len(1:3, 149))
+  path <- keenglm_path(wide$x, wide$event, binomial, weights, alpha = 0, lambda = c(9, 1, 0.1), penalty = factors)
+  expect_lt(path_violation(path, wide$x, wide$event, weights, alpha = 0, factors = factors), 1e-7)
+  folds <- rep_len(1:2, 40)
+  expected <- refitted_cv(folds, rep(1, 40), function(out) {
+    rest <- keenglm_path(wide$x[!out, ], wide$y[!out], alpha = 0, lambda = c(1e4, 30), intercept = FALSE)
+    colSums((wide$y[out] - predict(rest, wide$x[out, ]))^2)
+  })
+  folded <- without_grid_warning(
+    keenglm_path(wide$x, wide$y, alpha = 0, lambda = c(1e4, 30), intercept = FALSE, folds = folds)
+  )
+  expect_equal(folded$cv$deviance, expected$deviance, tolerance = 1e-6)
+})
+
+test_that("a default grid with a ridge part covers the same shrinkage in any units", {
+  set.seed(1)
+  rows <- transform(data.frame(x = rnorm(100), z = rnorm(100)), y = x + rnorm(100, sd = 0.5))
+  slope <- coef(lm(y ~ x + z, rows))[["x"]]
+  for (units in c(1e-6, 1, 1000, 1e9)) {
+    for (alpha in c(0, 0.3)) {
+      slopes <- coef(keenglm_path(I(units * y) ~ x + z, gaussian, rows, alpha = alpha))["x", ] / units
+      expect_lt(slopes[[1]], 0.1 * slope)
+      expect_equal(slopes[[100]], slope, tolerance = 1e-3)
+    }
+  }
+  path <- without_grid_warning(keenglm_path(1000 * y ~ x + z, gaussian, rows, alpha = 0, folds = rep(1:5, 20)))
+  expect_equal(coef(path, "min")[["x", 1]], 1000 * slope, tolerance = 0.1)
+})
+
 test_that("every family meets its optimality conditions, and at no penalty gives keenglm()'s fit", {
   cases <- list(
     event = binomial("probit"), event = binomial("cloglog"), event = binomial("cauchit"), count = quasipoisson(),
@@ -143,7 +175,7 @@ test_that("a path stops at separation, saturation or a boundary, and says so", {
   }
   expect_identical(separated(y ~ x + z, data = apart, lambda = c(0.1, 0.01, 0))$lambda, c(0.1, 0.01))
   expect_lt(length(separated(y ~ x + z, data = apart, lambda = 10^-(1:12))$lambda), 8)
-  expect_length(separated(y ~ x + z, data = apart, penalty = c(x = 0))$lambda, 1)
+  expect_length(suppressWarnings(keenglm_path(y ~ x + z, binomial, apart, penalty = c(x = 0)))$lambda, 1)
   quasi <- separated(gear > 3 ~ am + wt, data = mtcars, lambda = c(0.1, 0))
   expect_output(print(quasi), "stops at lambda = 0.1")
 
@@ -154,6 +186,53 @@ test_that("a path stops at separation, saturation or a boundary, and says so", {
   falling <- data.frame(x = 1:8, y = c(20, 12, 6, 2, 0, 0, 0, 0))
   expect_warning(path <- keenglm_path(y ~ x, poisson("identity"), falling), class = "keenglm_warning_boundary")
   expect_lt(path_violation(path, cbind(falling$x), falling$y), 1e-6)
+})
+
+test_that("separated columns without a penalty give the limit", {
+  set.seed(1)
+  sites <- data.frame(x = rnorm(100), site = rep(c("a", "b"), c(98, 2)))
+  sites$y <- c(rbinom(98, 1, plogis(2 * sites$x[1:98])), 0, 0)
+  # The separated rows add nothing to the deviance, but count in the total weight and in the standard deviation.
+  scale <- 100 / 98 * sqrt(mean((sites$x - mean(sites$x))^2))
+  for (link in c("logit", "probit", "cloglog")) {
+    rest <- keenglm_path(y ~ x, binomial(link), sites[1:98, ], lambda = c(0.1, 0.01) * scale, standardize = FALSE)
+    for (reference in c("a", "b")) {
+      sites$site <- relevel(factor(sites$site), reference)
+      expect_warning(
+        path <- keenglm_path(y ~ x + site, binomial(link), sites, penalty = c(site = 0), lambda = c(0.1, 0.01)),
+        "infinite.*`site",
+        class = "keenglm_warning_separation"
+      )
+      expect_true(all(path$converged))
+      expect_equal(unname(predict(path, sites[1:98, ])), unname(predict(rest, sites[1:98, ])), tolerance = 1e-6)
+      expect_lt(max(predict(path, sites[99, ], type = "response")), 1e-12)
+    }
+  }
+  expect_equal(coef(suppressWarnings(update(path, family = binomial)))[["x", 2]], 1.862, tolerance = 2e-3)
+
+  counts <- transform(data, count = count * (b > 30), below = pmax(30.5 - b, 0))
+  expect_warning(path <- keenglm_path(count ~ a + below, poisson, counts, penalty = c(below = 0)), "`below`")
+  expect_equal(coef(path)[["a", 100]], coef(glm(count ~ a, poisson, counts, subset = b > 30))[["a"]], tolerance = 1e-3)
+})
+
+test_that("without a penalty, a small mean is fitted beside a huge one", {
+  rows <- data.frame(y = c(1e9 + c(-3e4, 3e4), 1, 3), g = gl(2, 2))
+  expect_equal(unname(predict(keenglm_path(y ~ g, poisson, rows, lambda = 0), rows, type = "response")[3, ]), 2)
+})
+
+test_that("a path stops at R's interrupt check", {
+  skip_on_cran()
+  wide <- wide_data(300, 3000)
+  on.exit(setTimeLimit())
+  expect_error(
+    {
+      setTimeLimit(elapsed = 0.3, transient = TRUE)
+      keenglm_path(wide$x, wide$event, binomial, alpha = 0.1, nlambda = 1000, folds = 300, threads = 2)
+    },
+    "time limit"
+  )
+  setTimeLimit()
+  expect_length(keenglm_path(wide$x, wide$y, nlambda = 2)$lambda, 2)
 })
 
 test_that("a point that fails its conditions is reported", {
@@ -183,12 +262,11 @@ test_that("bad input is refused with its cause", {
   expect_input_error(path(penalty = 1:3), "must be named")
   expect_input_error(path(penalty = c(f2 = 0), group = TRUE), "differs among the columns of `f`")
   expect_input_error(path(vcov = "HC1"), "no standard errors")
-  expect_input_error(keenglm_path(count ~ a, poisson, data, frequency = w), "as `weights`")
-  expect_input_error(path(absorb = ~g), "`penalty` of 0")
-  expect_input_error(path(constraints = "a > 0"), "`constraints`")
-  expect_input_error(path(nfolds = 5), "`nfolds`")
+  expect_input_error(path(nfolds = 5), "`nfolds`. Use `folds`")
+  expect_input_error(path(measure = "mse"), "Give `folds`")
+  expect_input_error(path(measure = "auc", folds = 3), "binomial")
   expect_input_error(path(control = list(trace = TRUE)), "`trace`")
-  expect_input_error(path(cache = FALSE), "for chunks")
+  expect_input_error(path(cache = FALSE), "in chunks")
   expect_input_error(keenglm_path(count ~ 1, poisson, data), "no terms")
   expect_input_error(keenglm_path(small, data$count, group = 1:2), "`group`")
 })

@@ -32,7 +32,7 @@ test_that("large and wide data cross-validate as glmnet does", {
       case$x, case$event,
       family = "binomial", lambda = lambda, foldid = folds, thresh = 1e-13
     )
-    path <- keenglm_path(case$x, case$event, binomial, lambda = lambda, folds = folds)
+    path <- without_grid_warning(keenglm_path(case$x, case$event, binomial, lambda = lambda, folds = folds))
     expect_equal(path$cv$deviance, unname(reference$cvm), tolerance = 1e-4)
     expect_equal(path$cv$std.error, unname(reference$cvsd), tolerance = 1e-2)
     expect_equal(path$lambda[chosen_penalties(path$cv)], c(reference$lambda.min, reference$lambda.1se))
@@ -58,7 +58,8 @@ test_that("chunks give the path and the folds that the data give in memory", {
 
   wide <- with(wide_data(30, 40), data.frame(x, y, g = gl(3, 10)))
   dealt <- function(data, ...) {
-    withr::with_seed(1, unclass(keenglm_path(y ~ ., gaussian, data, lambda = c(0.5, 0.3), folds = 4, ...))[parts])
+    withr::local_seed(1)
+    unclass(without_grid_warning(keenglm_path(y ~ ., gaussian, data, lambda = c(0.5, 0.3), folds = 4, ...)))[parts]
   }
   expect_equal(dealt(listed_chunks(in_pieces(wide)), cache = FALSE), dealt(wide), tolerance = 1e-6)
   files <- chunks_files(local_chunk_files(in_pieces(wide)))
@@ -73,4 +74,47 @@ test_that("folds that cannot be used are refused", {
   expect_input_error(path(rep(1, 300)), "one fold")
   expect_input_error(path(c(NA, 2:300)), "missing in row 1")
   expect_input_error(path(1:7), "folds")
+})
+
+test_that("a best lambda at the end of the path is warned of", {
+  expect_warning(
+    path <- keenglm_path(formula, poisson, data, lambda = c(0.3, 0.2), folds = fold), "best lambda is the smallest",
+    class = "keenglm_warning_input"
+  )
+  expect_output(print(path), "best lambda")
+})
+
+test_that("each measure is glmnet's, and chooses lambda", {
+  skip_if_not_installed("glmnet")
+  rows <- mixed_data(300)
+  rows$w <- rep_len(1:4, 300)
+  folds <- rep_len(1:5, 300)
+  x <- columns_of(~ a + b + f + flag, rows)
+  lambda <- 0.3 * 0.6^(0:11)
+  cases <- list(
+    c("event", "binomial", "mse"), c("event", "binomial", "mae"), c("event", "binomial", "class"),
+    c("event", "binomial", "auc"), c("count", "poisson", "mse"), c("size", "gaussian", "mae")
+  )
+  for (case in cases) {
+    y <- rows[[case[[1]]]]
+    reference <- glmnet::cv.glmnet(
+      x, y, rows$w,
+      family = case[[2]], type.measure = case[[3]], lambda = lambda, foldid = folds, thresh = 1e-14
+    )
+    path <- without_grid_warning(keenglm_path(x, y, case[[2]], rows$w, lambda = lambda, folds = folds, measure = case[[3]]))
+    expect_named(path$cv, c("lambda", "deviance", case[[3]], "std.error"))
+    expect_equal(path$cv[[case[[3]]]], unname(reference$cvm), tolerance = 1e-5)
+    expect_equal(path$cv$std.error, unname(reference$cvsd), tolerance = 1e-4)
+    expect_equal(path$lambda[chosen_penalties(path$cv)], c(reference$lambda.min, reference$lambda.1se))
+  }
+})
+
+test_that("the area under the curve is the same from chunks, and from counts of events", {
+  rows <- transform(data, event = y > 1, x = round(x))
+  area <- function(formula, rows) {
+    without_grid_warning(keenglm_path(formula, binomial, rows, lambda = lambda, folds = fold, measure = "auc"))$cv$auc
+  }
+  expected <- area(event ~ x, rows)
+  expect_equal(area(event ~ x, listed_chunks(in_pieces(rows))), expected)
+  expect_equal(area(cbind(yes, no) ~ x, aggregate(cbind(yes = event, no = !event) ~ x + fold, rows, sum)), expected)
 })

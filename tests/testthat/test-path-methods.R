@@ -12,11 +12,19 @@ test_that("predictions replay the terms and the offset", {
   expect_input_error(predict(path, transform(data, f = "new")), "new levels")
 })
 
-test_that("a penalty is one of the path's own, or is refused", {
+test_that("a penalty is chosen by cross-validation, or is interpolated", {
   best <- which.min(path$cv$deviance)
   near <- min(which(path$cv$deviance <= path$cv$deviance[[best]] + path$cv$std.error[[best]]))
   expect_identical(unname(coef(path, c("min", "1se"))), unname(coef(path)[, c(best, near)]))
-  expect_input_error(coef(path, mean(path$lambda[1:2])), "does not interpolate")
+  between <- sum(c(0.75, 0.25) * path$lambda[3:4])
+  expect_equal(coef(path, between)[, 1], drop(coef(path)[, 3:4] %*% c(0.75, 0.25)))
+  expect_equal(predict(path, data, between)[, 1], drop(predict(path, data)[, 3:4] %*% c(0.75, 0.25)))
+  expect_equal(coef(update(path, lambda = between)), coef(path, between), tolerance = 0.05)
+  expect_equal(expect_silent(coef(path, as.numeric(colnames(coef(path))))), coef(path), tolerance = 1e-3)
+  expect_identical(expect_silent(coef(path, 100))[, 1], coef(path)[, 1])
+  expect_warning(last <- coef(path, 0), "update\\(path", class = "keenglm_warning_input")
+  expect_identical(last[, 1], coef(path)[, 20])
+  expect_warning(coef(update(path, lambda = path$lambda[[5]]), 100), class = "keenglm_warning_input")
   expect_input_error(coef(path, "lambda.min"), "\"min\"")
   expect_input_error(coef(path, s = 0.1), "`s`")
   expect_input_error(coef(update(path, folds = NULL), "min"), "`folds`")
@@ -28,7 +36,7 @@ test_that("a path prints, tidies and plots, with no tests", {
   expect_match(printed, "1se$", all = FALSE)
   expect_gt(length(capture.output(print(path, all = TRUE))), length(printed))
   withr::local_pdf(NULL)
-  for (drawn in list(path, update(path, lambda = c(0.01, 0)), update(path, lambda = 9, folds = NULL))) {
+  for (drawn in list(path, update(path, lambda = c(0.01, 0), measure = "mae"), update(path, lambda = 9, folds = NULL))) {
     expect_identical(expect_silent(plot(drawn, main = "Title")), drawn)
   }
   expect_identical(par("mfrow"), c(1L, 1L))
@@ -57,4 +65,42 @@ test_that("a saved path holds no rows, and predicts in a new session", {
   saveRDS(saved, file)
   rows <- quote(data.frame(a = 1:2, f = c("2", "5")))
   expect_equal(in_new_session(bquote(predict(readRDS(.(file)), .(rows)))), predict(saved, eval(rows)))
+})
+
+test_that("every generic for models works, or says why it cannot", {
+  for (generic in grep("^generics", unlist(refused_by_paths), invert = TRUE, value = TRUE)) {
+    expect_input_error(eval(str2lang(generic))(path), paste0("^", sub(".*::", "", generic), "\\(\\)"))
+  }
+  for (generic in c(AIC, BIC, resid, fitted.values, step)) expect_input_error(generic(path), "path")
+  expect_equal(c(nobs(path), deviance(path)), c(400, path$deviance))
+  expect_identical(family(path)$family, "poisson")
+  expect_equal(formula(path), count ~ poly(a, 2) + f, ignore_attr = TRUE)
+  expect_identical(labels(path), c("poly(a, 2)", "f"))
+  expect_identical(summary(path)$held_out, path$cv$deviance)
+  expect_input_error(formula(keenglm_path(cbind(data$a), data$count, nlambda = 1)), "matrix")
+})
+
+test_that("a declared level with no rows has an effect of 0", {
+  for (ordered in c(FALSE, TRUE)) {
+    declared <- transform(data, f = factor(f, c("first", 1:3, "middle", 4:5), ordered = ordered))
+    with_empty <- keenglm_path(count ~ a + f, poisson, declared, nlambda = 5)
+    plain <- update(with_empty, data = droplevels(declared))
+    expect_equal(coef(with_empty)[rownames(coef(plain)), ], coef(plain))
+    predicted <- predict(with_empty, data.frame(a = 0, f = c("first", "middle")))
+    expect_equal(predicted, coef(plain)[c(1, 1), ], ignore_attr = TRUE)
+    if (!ordered) expect_true(all(coef(with_empty)[c("ffirst", "fmiddle"), ] == 0))
+  }
+  expect_equal(coef(update(with_empty, data = listed_chunks(in_pieces(declared)))), coef(with_empty), tolerance = 1e-6)
+})
+
+test_that("a path of format 2 opens whole", {
+  saved <- readRDS(test_path("fixtures", "format-2.rds"))
+  saved <- saved$path %||% saved$fits$path
+  expect_identical(saved$format_version, 2L)
+  expect_equal(unname(coef(saved, c(1e3, mean(saved$lambda[2:3])))), unname(cbind(
+    saved$coefficients[, 1], rowMeans(saved$coefficients[, 2:3])
+  )))
+  expect_output(print(saved), "held out")
+  withr::local_pdf(NULL)
+  expect_silent(plot(saved))
 })

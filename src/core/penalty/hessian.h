@@ -1,107 +1,210 @@
-// X'WX a column at a time, as coordinate descent reads it. It is held whole, or as a root.
+// The Hessian H = X'WX of half the deviance, as coordinate descent reads it.
+//
+// The intercept, and any absorbed factors, are eliminated: the descent sees the Schur complement of
+// the other columns, and they follow each step. Eliminating the intercept is the same as centring
+// the columns by their weighted means, but a sparse column stays sparse.
 #ifndef KEENGLM_CORE_PENALTY_HESSIAN_H
 #define KEENGLM_CORE_PENALTY_HESSIAN_H
 
+#include <algorithm>
+#include <memory>
 #include <utility>
 #include <vector>
 
-#include "core/pass/probes.h"
+#include "core/penalty/absorbed.h"
+#include "core/penalty/columns.h"
 
 namespace keenglm {
 
-// A change in the coefficients is carried as its *image*: its product with H, or with the root.
+// What the descent keeps of a step d, so that any entry of Hd is quick to find.
+struct StepProduct {
+  Vector values;              // Hd if H is stored, and otherwise WXd
+  double with_intercept = 0;  // the intercept's entry of Hd
+};
+
+// A score once some columns have been eliminated.
+struct ReducedScore {
+  Vector score;
+  Vector step;      // for the eliminated columns, if the others were to stay as they are
+  double gain = 0;  // twice what that step takes off the quadratic model
+};
+
 class Hessian {
  public:
   Hessian() = default;
 
-  Hessian(const Shape& shape, const Kernels& kernels, ProbeSums& sums)
-      : kernels_(&kernels), is_root_(!sums.root.columns.empty()) {
-    is_root_ ? take_root(sums.root) : read_information(shape, sums);
+  // From X and the working weights. Before a column is used, its sums must be given to set_sums().
+  Hessian(ColumnsPointer design, Vector weights)
+      : columns_(std::move(design)),
+        weights_(std::move(weights)),
+        diagonal_(Vector::Zero(columns_->count())),
+        with_intercept_(Vector::Zero(columns_->count())) {}
+
+  // From the sums of a pass.
+  Hessian(const Shape& shape, PathSums& sums, const Kernels& kernels)
+      : places_(sequence(0, shape.columns)), diagonal_(sums.information.diagonal(shape)) {
+    DesignColumns stored{0, shape.columns, shape.narrow, {}, wide_columns(shape, sums), {}};
+    if (shape.wide.empty()) {
+      stored.dense = std::move(sums.information.narrow);
+    } else {
+      stored.dense.resize(shape.columns, length(shape.narrow));
+      for (Index k = 0; k < length(shape.narrow); ++k)
+        stored.dense.col(k) = sums.information.narrow_column(shape, k);
+    }
+    store(shape, std::move(stored), kernels);
   }
 
-  Vector no_image() const { return Vector::Zero(image_size_); }
-  double diagonal(Index j) const { return diagonal_[j]; }
+  Hessian(const Shape& shape, std::shared_ptr<AbsorbedBlock> absorbed, const Kernels& kernels)
+      : places_(shape.columns, none), diagonal_(Vector::Zero(shape.columns)) {
+    const Index narrow = length(shape.narrow);
+    for (Index k = 0; k < narrow; ++k) places_[shape.narrow[k]] = k;
+    scatter(absorbed->complement.diagonal(), shape.narrow, diagonal_);
+    store(shape,
+          {0,
+           narrow,
+           shape.narrow,
+           std::move(absorbed->complement),
+           SparseRows(narrow, shape.columns),
+           {}},
+          kernels);
+    absorbed_ = std::move(absorbed);
+  }
+
+  void set_sums(Index j, const ColumnSums& sums) {
+    diagonal_[j] = sums.squares;
+    with_intercept_[j] = sums.weighted;
+  }
+
+  // Multiplies all the weights of a stored H.
+  void scale(double factor) {
+    scale_ *= factor;
+    diagonal_ *= factor;
+    with_intercept_ *= factor;
+  }
+
+  void eliminate_intercept() {
+    inverse_weight_ = diagonal_[0] > least_sum_of_squares ? 1 / diagonal_[0] : 0;
+  }
+
+  const Vector& weights() const { return weights_; }
+  // The diagonal before anything is eliminated, and after.
+  double sum_of_squares(Index j) const {
+    return absorbed_ ? absorbed_->squares[places_[j]] : diagonal_[j];
+  }
+  double diagonal(Index j) const {
+    // Less than this fraction of the uncentred sum is lost in the rounding of the subtraction.
+    constexpr double rounding = 1e-13;
+    return std::max(diagonal_[j] - mean(j) * with_intercept_[j], rounding * diagonal_[j]);
+  }
+
+  StepProduct no_step() const { return {Vector::Zero(columns_->rows())}; }
 
   // Coefficient j changes by `step`.
-  void add(Index j, double step, Vector& image) const {
-    const Column& column = columns_[j];
-    if (!column.is_dense()) return column.sparse().add_to(image.data(), step);
-    const Index whole = image_size_ - image_size_ % row_multiple;
-    kernels_->add_product(column.values.data(), 1, &step, static_cast<int>(whole), image.data());
-    for (Index i = whole; i < image_size_; ++i) image[i] += step * column.values[i];
+  void add(Index j, double step, StepProduct& product) const {
+    columns_->add(j, scale_ * step, is_stored() ? nullptr : weights_.data(), product.values.data());
+    product.with_intercept += step * with_intercept_[j];
   }
 
-  // Entry j of H times the change.
-  double product(Index j, const Vector& image) const {
-    if (!is_root_) return image[j];
-    const Column& column = columns_[j];
-    if (!column.is_dense()) return column.sparse().dot(image.data());
-    return kernels_->dot(column.values.data(), image.data(), image.size());
+  // Entry j of H times the step.
+  double entry(Index j, const StepProduct& product) const {
+    const double uncentred =
+        is_stored() ? product.values[places_[j]] : columns_->dot(j, product.values.data());
+    return uncentred - mean(j) * product.with_intercept;
   }
 
-  // The block of H for some columns, times a vector. `image` becomes that vector's.
-  Vector times(const Indices& columns, const Vector& change, Vector& image) const {
-    image.setZero(image_size_);
-    for (Index k = 0; k < length(columns); ++k) {
-      if (change[k] != 0) add(columns[k], change[k], image);
+  // Sets `out` to the block of H for some columns, times a step, and `product` to that step's.
+  void multiply(const Indices& listed, const Vector& step, StepProduct& product,
+                Vector& out) const {
+    product.values.setZero(columns_->rows());
+    product.with_intercept = 0;
+    for (Index k = 0; k < length(listed); ++k) {
+      if (step[k] != 0) add(listed[k], step[k], product);
     }
-    Vector products(length(columns));
+    out.resize(length(listed));
     // Backwards, since the last columns are still in the cache.
-    for (Index k = length(columns) - 1; k >= 0; --k) products[k] = product(columns[k], image);
-    return products;
+    for (Index k = length(listed) - 1; k >= 0; --k) out[k] = entry(listed[k], product);
+  }
+
+  // H times a vector, with nothing eliminated. It needs a stored H without absorbed factors.
+  Vector whole_product(const Vector& v, const Runtime& runtime) const {
+    return scale_ * columns_->times(v, runtime);
+  }
+
+  ReducedScore reduce(const Vector& score) const {
+    ReducedScore reduced{score, {}};
+    reduced.step = absorbed_ ? absorbed_->eliminate(reduced.score) : Vector::Zero(1);
+    if (absorbed_) reduced.gain = reduced.step.dot(score);
+    if (inverse_weight_ == 0) return reduced;
+    const double step = reduced.step[0] = inverse_weight_ * reduced.score[0];
+    reduced.gain += step * reduced.score[0];
+    reduced.score -= step * with_intercept_;
+    return reduced;
+  }
+
+  // Sets the eliminated coefficients of `beta`, once the others have moved from `before`.
+  void follow(const ReducedScore& reduced, const StepProduct& product, const Vector& before,
+              Vector& beta) const {
+    beta.head(reduced.step.size()) += reduced.step;
+    beta[0] -= inverse_weight_ * product.with_intercept;
+    if (absorbed_) absorbed_->follow(before, beta);
   }
 
  private:
-  void take_root(Root& root) {
-    image_size_ = root.rows;
-    columns_ = std::move(root.columns);
-    diagonal_.resize(length(columns_));
-    for (Index j = 0; j < length(columns_); ++j) diagonal_[j] = columns_[j].entries().squaredNorm();
+  bool is_stored() const { return !places_.empty(); }
+  double mean(Index j) const { return inverse_weight_ * with_intercept_[j]; }
+
+  void store(const Shape& shape, DesignColumns stored, const Kernels& kernels) {
+    with_intercept_.setZero(shape.columns);
+    for (Index j = 0; shape.intercept && j < shape.columns; ++j) {
+      if (places_[j] != none) with_intercept_[j] = stored.dense(places_[j], 0);
+    }
+    columns_ = std::make_shared<Columns>(std::move(stored), Vector(), kernels);
   }
 
-  void read_information(const Shape& shape, const ProbeSums& sums) {
+  // Calls visit(row, column, value) for the nonzeros in H's wide columns.
+  template <class Visit>
+  static void for_each_wide_entry(const Shape& shape, const PathSums& sums, Visit&& visit) {
     const Information& information = sums.information;
-    image_size_ = shape.columns;
-    columns_.resize(shape.columns);
-    diagonal_ = information.diagonal(shape);
-    for (Index k = 0; k < length(shape.narrow); ++k) {
-      const Vector values = information.narrow_column(shape, k);
-      columns_[shape.narrow[k]].values.assign(values.data(), values.data() + values.size());
-    }
+    const auto visit_pair = [&](Index w, Index other, double value) {
+      if (shape.wide[w] == none || shape.wide[other] == none) return;
+      visit(shape.wide[w], shape.wide[other], value);
+      if (w != other) visit(shape.wide[other], shape.wide[w], value);
+    };
     for (Index w = 0; w < length(shape.wide); ++w) {
       if (shape.wide[w] == none) continue;
-      Column& column = columns_[shape.wide[w]];
-      column.add(shape.wide[w], information.wide_diagonal[w]);
-      for (Index k = 0; k < length(shape.narrow); ++k)
-        column.add(shape.narrow[k], information.border(w, k));
+      visit_pair(w, w, information.wide_diagonal[w]);
+      for (Index k = 0; k < length(shape.narrow); ++k) {
+        if (information.border(w, k) != 0)
+          visit(shape.narrow[k], shape.wide[w], information.border(w, k));
+      }
+      if (!sums.pairs) continue;
+      for (const auto entry : sums.pairs->row(w)) visit_pair(w, entry.column, entry.value);
     }
-    for (Index w = 0; sums.pairs && w < sums.pairs->rows(); ++w) {
-      for (const auto entry : sums.pairs->row(w))
-        add_pair(shape.wide[w], shape.wide[entry.column], entry.value);
-    }
-    const auto eliminated = [&](Index slot, Index level) {
-      return shape.wide[shape.crossed_count + slot * shape.levels() + level];
-    };
+    // Each level of the largest factor may have several columns, such as its slopes.
     for (Index b = 1; b < shape.depth; ++b) {
       for (Index a = 0; a < b; ++a) {
-        for (Index level = 0; level < shape.levels(); ++level)
-          add_pair(eliminated(a, level), eliminated(b, level),
-                   information.within(level, Information::pair_position(a, b)));
+        for (Index level = 0; level < shape.levels(); ++level) {
+          const Index first = shape.crossed_count + level;
+          visit_pair(first + a * shape.levels(), first + b * shape.levels(),
+                     information.within(level, Information::pair_position(a, b)));
+        }
       }
     }
   }
 
-  void add_pair(Index a, Index b, double value) {
-    if (a == none || b == none) return;
-    columns_[a].add(b, value);
-    columns_[b].add(a, value);
+  static SparseRows wide_columns(const Shape& shape, const PathSums& sums) {
+    return sort_by_column(shape.columns, shape.columns,
+                          [&](auto&& visit) { for_each_wide_entry(shape, sums, visit); });
   }
 
-  const Kernels* kernels_ = nullptr;
-  bool is_root_ = false;
-  Index image_size_ = 0;
-  std::vector<Column> columns_;
+  ColumnsPointer columns_;  // of H if it is stored, and otherwise of X
+  Indices places_;          // for each coefficient, its row in the stored H
+  Vector weights_;
+  double scale_ = 1;  // of the columns
   Vector diagonal_;
+  Vector with_intercept_;      // each column's product with the intercept
+  double inverse_weight_ = 0;  // of the intercept, or 0 if it is not eliminated
+  std::shared_ptr<const AbsorbedBlock> absorbed_;
 };
 
 }  // namespace keenglm

@@ -6,24 +6,32 @@
 #include <vector>
 
 #include "core/fit/objective.h"
+#include "core/pass/path_requests.h"
 
 namespace keenglm {
 
+// The penalty and the constraints, before the data scale them. Each vector has a value for each
+// column.
 struct PenaltySpec {
   double alpha = 1;
   bool standardize = true;
-  Vector factors;  // by column; 0 leaves one unpenalised
+  Vector factors;  // multiples of the penalty; 0 leaves a column unpenalised
+  Vector lower;
+  Vector upper;
   std::vector<Indices> groups;
+  // The columns of each monotone factor, from its lowest effect up. The bounds of each already
+  // include what those of its neighbours imply.
+  std::vector<Indices> orders;
 };
 
 struct PathOptions {
   PenaltySpec penalty;
-  Vector lambda;  // decreasing; if it is empty, `count` are chosen
+  Vector lambda;  // decreasing; if it is empty, `count` values are chosen
   Index count = 100;
   Folds folds;
   double start = 0;  // a valid intercept, if there is one
   double null_deviance = not_a_number;
-  // Given the points that are done, and their number, over the path and all its folds.
+  // Given the number of points that are done, and of all points, over the path and its folds.
   std::function<void(Index, Index)> progress;
 };
 
@@ -31,19 +39,28 @@ enum class PathEnd { complete, separation, saturation, boundary };
 
 struct PathPoint {
   double lambda;
-  Vector beta;  // centred
+  Vector beta;  // for the centred columns
   double deviance;
-  double violation;  // of the optimality conditions, for columns of unit spread and weights that
-                     // sum to 1
+  // Of the optimality conditions, for columns with an sd of 1 and weights that sum to 1.
+  double violation;
   bool converged;
+};
+
+// Each matrix has a row for each fold and a column for each point. It is NaN where a fit failed.
+struct CrossValidation {
+  Vector fold_weights;    // if any is 0, nothing was fitted
+  Vector scored_weights;  // without the rows that have no finite prediction
+  Matrix deviance;        // for each unit of weight
+  Matrix measure;
 };
 
 struct Path {
   std::vector<PathPoint> points;
   PathEnd end = PathEnd::complete;
-  Vector spread;
-  Vector fold_weights;  // if any is 0, nothing was fitted
-  Matrix held_out;      // each fold's deviance at each point; NaN where its fit failed
+  Vector sd;
+  // If the unpenalised columns are separated, the direction in which they are infinite.
+  Vector separation;
+  CrossValidation validation;
   Index passes = 0;
 };
 

@@ -1,137 +1,182 @@
-// The penalty on the coefficients as the data scale them, and its optimality conditions. It is
-// added to half the deviance, times a *level*: lambda times the rows' total weight.
+// The penalty and the constraints for one set of training rows, and their optimality conditions.
+// The objective is half the deviance plus the penalty. The score is minus the gradient of the
+// first.
 #ifndef KEENGLM_CORE_PENALTY_PENALTY_H
 #define KEENGLM_CORE_PENALTY_PENALTY_H
 
 #include <algorithm>
 #include <vector>
 
-#include "core/solver/dense.h"
+#include "core/penalty/chain.h"
+#include "core/penalty/group.h"
 
 namespace keenglm {
 
-// Columns that enter together. With C = LL' their covariance, the penalty is
-// lasso * |L'beta| + ridge * |L'beta|^2 / 2.
-struct Group {
-  Indices columns;
-  Triangle root;
-  double lasso = 0;
-  double ridge = 0;
-
-  Vector orthonormalised(const Vector& beta) const {
-    Vector b(beta.size());
-    for (Index j = 0; j < b.size(); ++j)
-      b[j] = root.lower().col(j).tail(b.size() - j).dot(beta.tail(b.size() - j));
-    return b;
-  }
-
-  // L b, which is C beta if b is beta orthonormalised.
-  Vector restored(const Vector& b) const {
-    Vector product = Vector::Zero(b.size());
-    for (Index j = 0; j < b.size(); ++j)
-      product.tail(b.size() - j) += b[j] * root.lower().col(j).tail(b.size() - j);
-    return product;
-  }
-
-  // The part of the score that the penalty does not balance.
-  Vector excess(const Vector& beta, const Vector& score, double level) const {
-    const Vector b = orthonormalised(beta);
-    const double norm = b.norm();
-    if (norm > 0) return score - level * (lasso / norm + ridge) * restored(b);
-    const double pull = root.forward(score).norm();
-    return (pull > level * lasso ? 1 - level * lasso / pull : 0) * score;
-  }
+// Some of a penalty's coefficients, in the blocks that descent updates together.
+struct Blocks {
+  Indices singles;  // columns
+  Indices chains;   // positions in Penalty::chains
+  Indices groups;   // positions in Penalty::groups
 };
 
-inline double soft_threshold(double value, double threshold) {
-  return std::copysign(std::max(std::abs(value) - threshold, 0.0), value);
-}
-
 struct Penalty {
-  // Each column's standard deviation, or 0 if its coefficient is held at 0.
-  Vector spread;
-  // The columns that are in no group, and are not held. They add lasso * |beta| + ridge * beta^2
-  // / 2.
-  Indices singles;
+  // Each column's standard deviation, or 0 if its coefficient is not fitted.
+  Vector sd;
+  // Outside a group, a coefficient adds lambda.lasso * lasso * |beta| + lambda.ridge * ridge *
+  // beta^2 / 2. Both factors include the total weight of the rows.
   Vector lasso;
   Vector ridge;
-  std::vector<Group> groups;
+  Vector lower;
+  Vector upper;
   Flags is_penalised;
-  // The least multiple of the level that bounds the score of a column of unit spread.
+  // The least score that a lambda of 1 balances in any column, once that has an sd of 1.
   double least_factor = infinity;
 
-  Flags unpenalised() const {
-    Flags flags(spread.size(), false);
-    for (const Index j : singles) flags[j] = !is_penalised[j];
-    return flags;
+  // Each fitted column is in exactly one of these four.
+  Indices eliminated;  // free of penalty and constraints, and solved for by the Hessian
+  Indices singles;
+  std::vector<Indices> chains;  // the columns of a monotone factor, from its lowest effect up
+  std::vector<Group> groups;
+
+  // Every monotone factor's columns, whether they are fitted or not.
+  std::vector<Indices> orders;
+
+  Blocks all_blocks() const {
+    return {singles, sequence(0, length(chains)), sequence(0, length(groups))};
   }
 
-  Flags varying() const {
-    Flags flags(spread.size());
-    for (Index j = 0; j < spread.size(); ++j) flags[j] = spread[j] > 0;
-    return flags;
+  // The columns whose scores a descent on these blocks needs.
+  Indices columns_of(const Blocks& blocks) const {
+    Indices columns = eliminated;
+    const auto append = [&](const Indices& more) {
+      columns.insert(columns.end(), more.begin(), more.end());
+    };
+    append(blocks.singles);
+    for (const Index k : blocks.chains) append(chains[k]);
+    for (const Index k : blocks.groups) append(groups[k].columns);
+    return columns;
   }
 
-  double value(const Vector& beta) const {
-    double sum = lasso.dot(beta.cwiseAbs()) + ridge.dot(beta.cwiseAbs2()) / 2;
-    for (const Group& group : groups) {
-      const double norm = group.orthonormalised(gather(beta, group.columns)).norm();
-      sum += group.lasso * norm + group.ridge * square(norm) / 2;
+  // Coefficients outside the blocks are the same in all the values that are compared.
+  double value(const Vector& beta, Lambda lambda, const Blocks& blocks) const {
+    double sum = 0;
+    const auto add = [&](double size, double own_lasso, double own_ridge) {
+      sum += size * (lambda.lasso * own_lasso + lambda.ridge * own_ridge * size / 2);
+    };
+    for (const Index j : blocks.singles) add(std::abs(beta[j]), lasso[j], ridge[j]);
+    for (const Index k : blocks.chains) {
+      for (const Index j : chains[k]) add(std::abs(beta[j]), lasso[j], ridge[j]);
+    }
+    for (const Index k : blocks.groups) {
+      const Group& group = groups[k];
+      add(group.orthonormalised(gather(beta, group.columns)).norm(), group.lasso, group.ridge);
     }
     return sum;
   }
 
-  double excess(Index j, double beta, double score, double level) const {
-    if (beta == 0) return soft_threshold(score, level * lasso[j]);
-    return score - level * (std::copysign(lasso[j], beta) + ridge[j] * beta);
+  // The score less the gradient of the penalty, leaving out the lasso's kink at 0.
+  double net_score(Index j, double beta, double score, Lambda lambda) const {
+    const double sign = beta == 0 ? 0 : std::copysign(1.0, beta);
+    return score - lambda.lasso * lasso[j] * sign - lambda.ridge * ridge[j] * beta;
   }
 
-  // The largest of some columns' scores, once they have unit spread.
-  double standardised_size(const Indices& columns, const Vector& scores) const {
-    return largest_magnitude(scores.cwiseQuotient(gather(spread, columns)));
+  // The part of a single column's score that neither the penalty nor a bound balances. It is 0 at
+  // the solution.
+  double excess(Index j, double beta, double score, Lambda lambda) const {
+    const double net = beta == 0 ? soft_threshold(score, lambda.lasso * lasso[j])
+                                 : net_score(j, beta, score, lambda);
+    return (net > 0 && beta >= upper[j]) || (net < 0 && beta <= lower[j]) ? 0 : net;
   }
 
-  // How far the `working` columns are from their optimality conditions.
-  double violation(const Vector& beta, const Vector& score, double level,
-                   const Flags& working) const {
+  // A block's violation of the optimality conditions is its largest excess, for columns with an sd
+  // of 1. In a chain it comes from the steepest direction of descent that keeps tied levels in
+  // order.
+  double chain_violation(const Indices& chain, const Vector& beta, const Vector& score,
+                         Lambda lambda) const {
     double largest = 0;
-    for (const Index j : singles) {
-      if (working[j])
-        largest = std::max(largest, std::abs(excess(j, beta[j], score[j], level)) / spread[j]);
-    }
-    for (const Group& group : groups) {
-      const Indices& columns = group.columns;
-      if (!working[columns[0]]) continue;
-      const Vector unbalanced = group.excess(gather(beta, columns), gather(score, columns), level);
-      largest = std::max(largest, standardised_size(columns, unbalanced));
+    std::vector<CoordinateProblem> moves;
+    for_each_tie(chain, beta, [&](Index first, Index last) {
+      moves.clear();
+      for (Index k = first; k < last; ++k) {
+        const Index j = chain[k];
+        moves.push_back({square(sd[j]), net_score(j, beta[j], score[j], lambda),
+                         beta[j] == 0 ? lambda.lasso * lasso[j] : 0,
+                         beta[j] <= lower[j] ? 0 : -infinity, beta[j] >= upper[j] ? 0 : infinity});
+      }
+      const Vector direction = minimise_in_order(moves);
+      for (Index k = first; k < last; ++k)
+        largest = std::max(largest, std::abs(direction[k - first]) * sd[chain[k]]);
+    });
+    return largest;
+  }
+
+  double group_violation(const Group& group, const Vector& beta, const Vector& score,
+                         Lambda lambda) const {
+    const Indices& columns = group.columns;
+    return standardised_size(columns,
+                             group.excess(gather(beta, columns), gather(score, columns), lambda));
+  }
+
+  double standardised_size(const Indices& columns, const Vector& scores) const {
+    return largest_magnitude(scores.cwiseQuotient(gather(sd, columns)));
+  }
+
+  double violation(const Vector& beta, const Vector& score, Lambda lambda,
+                   const Blocks& blocks) const {
+    double largest = standardised_size(eliminated, gather(score, eliminated));
+    for (const Index j : blocks.singles)
+      largest = std::max(largest, std::abs(excess(j, beta[j], score[j], lambda)) / sd[j]);
+    for (const Index k : blocks.chains)
+      largest = std::max(largest, chain_violation(chains[k], beta, score, lambda));
+    for (const Index k : blocks.groups)
+      largest = std::max(largest, group_violation(groups[k], beta, score, lambda));
+    return largest;
+  }
+
+  // The largest score of a penalised column with an sd of 1.
+  double largest_score(const Vector& score, const Blocks& blocks) const {
+    double largest = 0;
+    for (const Index j : columns_of(blocks)) {
+      if (is_penalised[j]) largest = std::max(largest, std::abs(score[j]) / sd[j]);
     }
     return largest;
   }
 
-  // The size of the scores that the penalty balances.
-  double pull(const Vector& score, double level, const Flags& working) const {
-    double largest = 0;
-    for (Index j = 0; j < spread.size(); ++j) {
-      if (working[j] && is_penalised[j])
-        largest = std::max(largest, std::abs(score[j]) / spread[j]);
-    }
-    return level == 0 ? 0 : std::min(largest, level * least_factor);
+  // Whether a single column is in the model, or would enter it at this lambda.
+  bool is_likely(Index j, double beta, double score, Lambda lambda) const {
+    return beta != 0 || std::abs(score) >= lambda.lasso * lasso[j];
   }
 
-  // Adds to `working` what is not 0, or would not stay so at this level. Returns true if any is
-  // new.
-  bool admit(const Vector& beta, const Vector& score, double level, Flags& working) const {
-    const Flags before = working;
-    for (const Index j : singles) {
-      if (beta[j] != 0 || std::abs(score[j]) >= level * lasso[j]) working[j] = true;
+  bool is_likely(const Group& group, const Vector& beta, const Vector& score, Lambda lambda) const {
+    return !gather(beta, group.columns).isZero(0) ||
+           group.root.forward(gather(score, group.columns)).norm() >= lambda.lasso * group.lasso;
+  }
+
+  // Moves coefficients to within their bounds, and into their order. A level that is not fitted, as
+  // when it has no rows, gets the value nearest to 0 that its neighbours allow.
+  void make_feasible(Vector& beta) const {
+    beta = beta.cwiseMax(lower).cwiseMin(upper);
+    for (const Indices& order : orders) {
+      double floor = -infinity;
+      for (const Index j : order) {
+        beta[j] = std::max(sd[j] > 0 ? beta[j] : std::clamp(0.0, lower[j], upper[j]), floor);
+        if (sd[j] > 0) floor = beta[j];
+      }
+      double ceiling = infinity;
+      for (auto j = order.rbegin(); j != order.rend(); ++j)
+        ceiling = beta[*j] = std::min(beta[*j], ceiling);
     }
+  }
+
+  // The feasible coefficients that have the least penalty.
+  Vector least_penalised() const {
+    Vector beta = Vector::Zero(sd.size());
     for (const Group& group : groups) {
-      const bool enters =
-          !gather(beta, group.columns).isZero(0) ||
-          group.root.forward(gather(score, group.columns)).norm() >= level * group.lasso;
-      for (const Index j : group.columns) working[j] = working[j] || enters;
+      const Vector b = group.proximal_point(Vector::Zero(length(group.columns)), 0);
+      scatter(group.root.backward(b), group.columns, beta);
     }
-    return working != before;
+    make_feasible(beta);
+    return beta;
   }
 };
 

@@ -1,0 +1,211 @@
+// Proximal Newton iterations (Lee, Sun and Saunders, 2014) for several lambdas and folds at once.
+// They share each pass over the rows. A sample's neighbouring lambdas also share one Hessian, so
+// most passes compute only scores.
+#ifndef KEENGLM_CORE_PENALTY_PROXIMAL_NEWTON_H
+#define KEENGLM_CORE_PENALTY_PROXIMAL_NEWTON_H
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "core/penalty/coordinate_descent.h"
+#include "core/penalty/tolerances.h"
+
+namespace keenglm {
+
+// The fit of one sample at one lambda.
+struct PointFit {
+  enum class State {
+    at_best,      // the next trial is to be planned from `best`
+    speculating,  // the trial rests on a warm start, and is dropped if it does not help
+    stepping,  // the trial is a Newton step or a part of one, and is cut back if it does not help
+    converged
+  };
+
+  Sample* sample;
+  Lambda lambda;
+  Lambda screening;  // at which the working blocks are chosen; no more than `lambda`
+  // Once the conditions hold, should one more step be taken, without evaluating it?
+  bool takes_last_step = false;
+  // Otherwise, should one step be taken even if the warm start meets them?
+  bool must_step = false;
+  Iterate best;
+  State state = State::at_best;
+  // Warm starts, if present: a guess at the solution, and at what the quadratic model's score will
+  // miss on the way there.
+  Vector guess;
+  Vector correction;
+  Vector trial;               // the next coefficients to evaluate; in the end, the solution
+  double trial_deviance = 0;  // as the quadratic model has it
+  double violation = infinity;
+  Tolerances::Targets tolerance{};
+  int steps = 0;             // that have been planned
+  bool met_invalid = false;  // some trial gave a row no valid mean
+
+  PointFit(Sample& sample, Lambda lambda, Lambda screening)
+      : sample(&sample), lambda(lambda), screening(screening), best(sample.current) {}
+
+  bool has_converged() const { return state == State::converged; }
+  const Vector& solution() const { return has_converged() ? trial : best.beta; }
+  double deviance() const { return has_converged() ? trial_deviance : best.totals.deviance; }
+};
+
+class ProximalNewton {
+ public:
+  ProximalNewton(Loss& loss, const Problem& problem, const Tolerances& tolerances,
+                 int max_iterations)
+      : loss_(loss), problem_(problem), tolerances_(tolerances), max_iterations_(max_iterations) {}
+
+  // The fits of one sample must be adjacent. Without `screens`, only the working blocks are fitted.
+  void solve(std::vector<PointFit>& fits, bool screens) const {
+    std::vector<PointFit*> open;
+    open.reserve(fits.size());
+    for (PointFit& fit : fits) open.push_back(&fit);
+    for (int iteration = 0;; ++iteration) {
+      plan(open, screens);
+      open.erase(std::remove_if(open.begin(), open.end(),
+                                [](const PointFit* fit) { return fit->has_converged(); }),
+                 open.end());
+      if (open.empty() || iteration == max_iterations_) return;
+      std::vector<Evaluation> evaluations = loss_.evaluate(choose_trials(open, iteration));
+      for (Index k = 0; k < length(open); ++k) accept_or_cut(*open[k], evaluations[k]);
+    }
+  }
+
+  // Moves a fit to the evaluated point, unless that is invalid or has a higher objective.
+  bool accept(PointFit& fit, Evaluation& evaluation) const {
+    Sample& sample = *fit.sample;
+    const auto objective = [&](const Iterate& at) {
+      return at.totals.deviance / 2 + sample.penalty.value(at.beta, fit.lambda, sample.working);
+    };
+    const double noise = tolerances_.deviance_noise * sample.weight;
+    if (!evaluation.iterate.is_valid() ||
+        objective(evaluation.iterate) > objective(fit.best) + noise)
+      return false;
+    fit.best = std::move(evaluation.iterate);
+    fit.state = PointFit::State::at_best;
+    if (evaluation.hessian) {
+      sample.hessian = std::move(evaluation.hessian);
+      sample.extra_evaluations = 0;
+    }
+    return true;
+  }
+
+ private:
+  // Judges each fit's best point, and finds its next trial.
+  void plan(const std::vector<PointFit*>& fits, bool screens) const {
+    std::vector<PointFit*> stepping;
+    std::vector<ReducedScore> scores;
+    for (PointFit* fit : fits) {
+      if (fit->state != PointFit::State::at_best) continue;
+      judge(*fit, screens);
+      if (fit->has_converged() && !fit->takes_last_step) {
+        fit->trial = fit->best.beta;
+        fit->trial_deviance = fit->best.totals.deviance;
+        continue;
+      }
+      Vector score = fit->best.score;
+      if (fit->state == PointFit::State::speculating) score += std::exchange(fit->correction, {});
+      stepping.push_back(fit);
+      scores.push_back(fit->sample->hessian->reduce(score));
+    }
+    // Steps on a Hessian of fewer numbers take microseconds, and are not worth a second thread.
+    Runtime runtime = problem_.runtime;
+    if (loss_.hessian_size < 1e4) runtime.threads = 1;
+    run_parts(runtime, length(stepping), [&](Schedule& schedule, Checkpoint& checkpoint) {
+      schedule.serve(checkpoint, [&](Index k) { find_step(*stepping[k], scores[k], checkpoint); });
+    });
+  }
+
+  void judge(PointFit& fit, bool screens) const {
+    Sample& sample = *fit.sample;
+    const auto is_optimal = [&] {
+      fit.tolerance = tolerances_.at(sample, fit.best, fit.lambda);
+      fit.violation =
+          sample.penalty.violation(fit.best.beta, fit.best.score, fit.lambda, sample.working);
+      return fit.violation <= fit.tolerance.stopping;
+    };
+    bool optimal = is_optimal() && !(fit.must_step && fit.steps == 0);
+    if (optimal && screens) {
+      loss_.screen(sample, fit.best, fit.screening);
+      optimal = is_optimal();
+    }
+    using State = PointFit::State;
+    fit.state = optimal ? State::converged
+                        : (fit.correction.size() > 0 ? State::speculating : State::stepping);
+  }
+
+  void find_step(PointFit& fit, const ReducedScore& reduced, Checkpoint& checkpoint) const {
+    const Sample& sample = *fit.sample;
+    const QuadraticModel model{*sample.hessian, sample.damping, sample.penalty, sample.working,
+                               fit.lambda,      fit.best.beta,  reduced.score};
+    CoordinateDescent descent(model);
+    if (fit.guess.size() > 0 && !fit.has_converged())
+      descent.start_from(std::exchange(fit.guess, {}));
+    // Very slow sweeps change so little that they seem to have converged. A fit that needs a third
+    // step may have met those.
+    descent.solve(step_tolerance(fit), ++fit.steps > 2, checkpoint);
+    if (fit.has_converged())
+      fit.trial_deviance = fit.best.totals.deviance + descent.change_in_deviance() - reduced.gain;
+    fit.trial = std::move(descent.beta);
+    sample.hessian->follow(reduced, descent.product, fit.best.beta, fit.trial);
+    sample.penalty.make_feasible(fit.trial);
+  }
+
+  // How closely a step must meet the optimality conditions of its quadratic model.
+  double step_tolerance(const PointFit& fit) const {
+    // Rounding in the products with the Hessian leaves about this fraction of the violation.
+    const double rounding =
+        std::max(tolerances_.rounding * fit.sample->weight, 1e-10 * fit.violation);
+    if (fit.lambda.is_zero()) return rounding;
+    const double least = std::max(rounding, fit.tolerance.solution);
+    // A model is itself only accurate to about 5% if its Hessian is from an earlier point, and to
+    // 0.3% if it is from this one. That of least squares is exact.
+    const double model_error = (loss_.screens() ? 3e-3 : 5e-2) * fit.violation;
+    if (fit.has_converged()) return std::max(least, model_error);
+    return std::max(
+        {least, fit.tolerance.stopping / 2, problem_.traits.least_squares ? 0 : model_error});
+  }
+
+  // A sample's Hessian is recomputed once the extra iterations on the old one have cost as much as
+  // a new one. It is taken at the middle one of the sample's lambdas. If they are slow to converge
+  // it is taken at the first, so that they finish in turn by Newton's method.
+  std::vector<Trial> choose_trials(const std::vector<PointFit*>& open, int iteration) const {
+    constexpr int slow_iterations = 4;
+    std::vector<Trial> trials;
+    for (Index first = 0; first < length(open); first = length(trials)) {
+      Sample& sample = *open[first]->sample;
+      for (Index k = first; k < length(open) && open[k]->sample == &sample; ++k)
+        trials.push_back({&sample, open[k]->trial, false});
+      const Index count = length(trials) - first;
+      if (iteration > 0) sample.extra_evaluations += static_cast<double>(count);
+      const bool is_due = sample.extra_evaluations * loss_.score_cost >= loss_.hessian_cost ||
+                          open[first]->lambda.is_zero();
+      trials[iteration < slow_iterations ? first + count / 2 : first].with_hessian =
+          is_due && !problem_.traits.least_squares;
+    }
+    return trials;
+  }
+
+  void accept_or_cut(PointFit& fit, Evaluation& evaluation) const {
+    const bool is_valid = evaluation.iterate.is_valid();
+    fit.met_invalid = fit.met_invalid || !is_valid;
+    if (accept(fit, evaluation)) return;
+    if (fit.state == PointFit::State::speculating) {
+      fit.state = PointFit::State::at_best;
+      return;
+    }
+    // A step that leaves the valid range is likely to be much too long.
+    fit.trial = fit.best.beta + (is_valid ? 0.5 : 0.25) * (fit.trial - fit.best.beta);
+    fit.sample->penalty.make_feasible(fit.trial);
+  }
+
+  Loss& loss_;
+  const Problem& problem_;
+  Tolerances tolerances_;
+  int max_iterations_;
+};
+
+}  // namespace keenglm
+
+#endif
