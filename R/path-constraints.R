@@ -15,6 +15,7 @@ path_limits <- function(spec, recipe, left_out, grouped) {
   limits <- list(lower = replace(rep_len(-Inf, length(names)), left_out, 0), orders = list())
   limits$upper <- -limits$lower
   constraints <- spec$constraints
+  if (is.list(constraints) && !is.data.frame(constraints)) constraints <- constraints_as_text(constraints, recipe)
   if (length(constraints) == 0L) {
     return(limits)
   }
@@ -44,6 +45,25 @@ path_limits <- function(spec, recipe, left_out, grouped) {
     )
   }
   limits
+}
+
+#' Constraints that are given as list(matrix, rhs = , direction = ), written out
+#'
+#' @param given List.
+#' @inheritParams path_limits
+#' @noRd
+constraints_as_text <- function(given, recipe) {
+  others <- names(given) %in% c("rhs", "direction")
+  functions <- if (any(others)) given[!others] else given
+  rhs <- given[["rhs"]] %||% 0
+  if (length(functions) != 1L || !is.numeric(rhs) || !all(is.finite(rhs)) || is.character(functions[[1L]])) {
+    abort("constraints", "Give `constraints` as text, a matrix, or list(matrix, rhs = , direction = ).")
+  }
+  read <- read_functions(functions[[1L]], recipe$names, "constraints")
+  sprintf(
+    "%s %s %.17g", describe_functions(read$matrix, recipe$names), read_direction(given[["direction"]], read),
+    for_each_constraint(as.double(rhs), "rhs", read)
+  )
 }
 
 #' The `text` of the constraints that order a factor, each factor's `name`, and whether it is `rising`

@@ -2,6 +2,7 @@
 # what a slim fit has for prediction, a path has:
 #   column_terms, sd  the term and the standard deviation of each column but the intercept
 #   absorbed          with absorbed terms, their coefficients, the intercept's first, in a column for each lambda
+#   null_space        that of several absorbed terms, as sparse rows over their columns
 #   starts_flat       flag: would any larger lambda give the first point's coefficients?
 #   notes, remarks    what was warned of, and what else is printed
 
@@ -40,6 +41,7 @@ fit_path <- function(rows, terms, folds, spec) {
     options = list(absorb = rows$absorb), absorbed = if (!is.null(recipe$absorbed)) core$absorbed,
     format_version = format_version, package = package_anchor
   ))
+  path <- c(path, prediction_fields(rows, core))
   path$notes <- c(unpenalised_note(core, recipe), path_notes(path), cv_notes(path))
   path$remarks <- path_remarks(core, spec)
   for (k in seq_along(path$notes)) warn(names(path$notes)[[k]], path$notes[[k]])
@@ -65,6 +67,41 @@ core_penalty <- function(recipe, terms, spec) {
     upper = c(rep_len(Inf, hidden), limits$upper), groups = lapply(groups, `+`, hidden),
     orders = lapply(limits$orders, `+`, hidden)
   )
+}
+
+#' What a path needs of its rows to score new ones: the `level_weights`, the `ylevels` and the `null_space`
+#'
+#' @inheritParams fit_path
+#' @param core List: the core's path.
+#' @noRd
+prediction_fields <- function(rows, core) {
+  problem <- if (is.null(rows$job)) rows$problem else with_reduce(rows$problem, rows$job)
+  limit <- if (length(core$separation) > 0L) c(core$absorbed[, 1L], core$coefficients[, 1L])
+  without_nulls(list(
+    level_weights = level_weights(problem, limit), ylevels = rows$fields$ylevels,
+    null_space = if (length(rows$recipe$absorbed$terms) > 1L) absorbed_null_space(rows, nrow(core$absorbed))
+  ))
+}
+
+#' The null space of the absorbed columns alone
+#'
+#' @inheritParams fit_path
+#' @param count Number of those columns.
+#' @noRd
+absorbed_null_space <- function(rows, count) {
+  problem <- rows$problem
+  # Workers hold the whole design, so for chunks the vectors of the other columns are found too, and then dropped.
+  if (is.null(rows$job)) problem$design <- absorbed_part(problem$design)
+  core <- run_core(problem, wanted = "aliasing")
+  part_of_rows(core$null_space, core$dependent <= count, seq_len(count))
+}
+
+#' A design without its reported columns
+#'
+#' @param design Design with absorbed terms.
+#' @noRd
+absorbed_part <- function(design) {
+  list(rows = design$rows, intercept = FALSE, variables = list(), terms = list(), absorbed = design$absorbed)
 }
 
 #' Would any larger lambda give a path's first point? It would if that has every penalised coefficient at its bound or 0

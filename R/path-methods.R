@@ -13,15 +13,17 @@
 #'   interpolated linearly, as in glmnet, and `update(path, lambda = )` solves for it exactly. One beyond them gets the
 #'   nearest end of the path, with a warning unless that is exact. After cross-validation, `"min"` is the penalty that
 #'   is best by the path's `measure`, and `"1se"` the largest within a standard error of that.
-#' @param newdata Data frame; or for a path that was fitted to a matrix, a matrix.
+#' @param newdata Data frame; or for a path that was fitted to a matrix, a matrix. `deviance()` takes held-out rows as
+#'   [deviance.keenglm()] does, and without them gives the path's own.
 #' @param type String: predict the linear predictor, or the mean?
 #' @param offset Numeric vector that replaces the path's `offset` argument for the new rows.
 #' @param na.action Function for missing values in `newdata`.
+#' @param unseen What a level that the path never saw gets, as in [predict.keenglm()]: `"error"`, `"NA"` or `"average"`.
 #' @param digits Whole number of significant digits.
 #' @param all Flag: print every penalty, and not about ten?
 #' @param ... For `plot()`, graphical parameters for each panel. The other methods refuse further arguments.
-#' @return `coef()` and `predict()` give a matrix with a column for each penalty. `summary()` gives a data frame with a
-#'   row for each. `tidy()`, from broom or generics, takes `lambda` too, and gives a table of `term`, `lambda` and
+#' @return `coef()` and `predict()` give a matrix with a column for each penalty. `deviance()` gives a number for each,
+#'   and `summary()` a data frame with a row for each. `tidy()`, from broom or generics, takes `lambda` too, and gives a table of `term`, `lambda` and
 #'   `estimate`.
 #' @examples
 #' set.seed(1)
@@ -39,49 +41,75 @@ coef.keenglm_path <- function(object, lambda = NULL, ...) {
 #' @rdname coef.keenglm_path
 #' @export
 predict.keenglm_path <- function(object, newdata, lambda = NULL, type = c("link", "response"), ..., offset = NULL,
-                                 na.action = na.pass) {
+                                 na.action = na.pass, unseen = NULL) {
   refuse_further("predict", ...)
   path <- current_path(if (!missing(object)) object)
   located <- locate_lambda(path, lambda)
   type <- check_choice(type, "type", c("link", "response"))
   if (missing(newdata) || is.null(newdata)) abort_input("A path does not keep its rows. Give `newdata`.")
-  new <- if (is.null(path[["terms"]])) {
-    new_matrix_rows(path, newdata, is.null(offset))
-  } else {
-    new_frame_rows(path, newdata, is.null(offset), na.action)
-  }
-  rows <- new$design$rows
-  offset <- (new$offset %||% 0) + (row_inputs(list(offset = offset), rows, new$omitted)$offset %||% 0)
-  values <- path_products(path, located, new$design) + offset
-  dimnames(values) <- list(new$labels, located$labels)
-  values[new$incomplete, ] <- NA
-  groups <- new$design$absorbed$variables[seq_along(path$options$absorb)]
-  unseen <- if (length(groups) > 0L) setdiff(which(!stats::complete.cases(groups)), new$incomplete)
-  if (length(unseen) > 0L) {
-    values[unseen, ] <- NA
-    warn("not_estimable", "The path has not seen the absorbed levels of ", describe_rows(unseen, new$labels), ".")
-  }
-  if (type == "response") {
-    labels <- rep.int(new$labels %||% seq_len(rows), ncol(values))
-    values[] <- where_known(path$family$linkinv, blank_out_of_range(as.vector(values), path$family, labels))
-  }
-  stats::napredict(new$omitted, values)
+  new <- new_rows(path, newdata, is.null(offset), na.action, unseen)
+  new$offset <- (new$offset %||% 0) + (row_inputs(list(offset = offset), new$design$rows, new$omitted)$offset %||% 0)
+  stats::napredict(new$omitted, path_predictions(path, located, new, type))
 }
 
-#' A design times a path's coefficients, the absorbed ones too, with a column for each lambda
+#' @rdname coef.keenglm_path
+#' @export
+deviance.keenglm_path <- function(object, newdata = NULL, lambda = NULL, ..., unseen = NULL) {
+  refuse_further("deviance", ...)
+  path <- current_path(object)
+  located <- locate_lambda(path, lambda)
+  check_unseen(unseen)
+  if (is.null(newdata)) {
+    return(as.vector(at_lambda(t(path$deviance), located)))
+  }
+  new <- held_out_response(path, newdata, unseen)
+  # A row of weight 0 takes no part, so it is not judged.
+  new$incomplete <- union(new$incomplete, which(new$response$weights == 0))
+  unname(apply(path_predictions(path, located, new, "response"), 2L, held_out_deviance, object = path, response = new$response))
+}
+
+#' A path's predictions, with a column for each lambda
 #'
 #' @param path Path.
 #' @param located List from [locate_lambda()].
-#' @param design Design.
+#' @param new New rows.
+#' @inheritParams coef.keenglm_path
 #' @noRd
-path_products <- function(path, located, design) {
+path_predictions <- function(path, located, new, type) {
   reported <- at_lambda(path$coefficients, located)
-  used <- union(1L, which(rowSums(reported != 0) > 0))
-  design <- restrict_design(design, selection(used, nrow(reported)))
   absorbed <- if (!is.null(path[["absorbed"]])) at_lambda(path$absorbed, located)
-  values <- matrix(0, design$rows, ncol(reported))
-  for (k in seq_len(ncol(values))) values[, k] <- design_product(design, c(absorbed[, k], reported[used, k]))
+  # Most of a wide design's columns have no coefficient, and are not read.
+  used <- union(1L, which(rowSums(reported != 0) > 0))
+  basis <- selection(used, nrow(reported))
+  values <- matrix(0, new$design$rows, ncol(reported), dimnames = list(new$labels, located$labels))
+  for (k in seq_len(ncol(values))) {
+    coefficients <- c(absorbed[, k], reported[used, k])
+    values[, k] <- over_new_rows(new, function(design) design_product(restrict_design(design, basis), coefficients))
+  }
+  values <- values + (new$offset %||% 0)
+  lost <- setdiff(c(new$unseen, unconnected_rows(path, new)), new$incomplete)
+  warn_not_estimable(path, sort(lost), new$labels)
+  values[c(lost, new$incomplete), ] <- NA
+  if (type == "response") {
+    labels <- rep.int(new$labels %||% seq_len(nrow(values)), ncol(values))
+    values[] <- where_known(path$family$linkinv, blank_out_of_range(as.vector(values), path$family, labels))
+  }
   values
+}
+
+#' The positions of the new rows whose absorbed levels were seen, but whose sum of effects the data do not determine
+#'
+#' @inheritParams path_predictions
+#' @noRd
+unconnected_rows <- function(path, new) {
+  null_space <- path[["null_space"]]
+  if (is.null(null_space)) {
+    return(NULL)
+  }
+  solution <- list(null_space = null_space, centre = numeric(nrow(path$absorbed)))
+  which(!over_new_rows(new, function(design) {
+    run_prediction(absorbed_part(design), solution$centre, solution, FALSE, TRUE, runtime_settings())$estimable
+  }))
 }
 
 #' @rdname coef.keenglm_path

@@ -75,6 +75,16 @@ test_that("absorbed terms go with large penalised factors, wide matrices and uns
   expect_identical(unname(is.na(predicted[, 1])), c(FALSE, TRUE))
 })
 
+test_that("absorbed levels that the data do not connect have no prediction", {
+  apart <- transform(data, h = paste(f, as.integer(g) > 30))
+  new <- data.frame(a = 0, g = "1", h = c("2 FALSE", "2 TRUE"))
+  for (rows in list(apart, listed_chunks(in_pieces(apart)))) {
+    path <- counts(count ~ a, rows, absorb = ~ g + h)
+    expect_warning(predicted <- predict(path, new), class = "keenglm_warning_not_estimable")
+    expect_identical(unname(is.na(predicted[, 1])), c(FALSE, TRUE))
+  }
+})
+
 test_that("held-out rows that no penalty could predict are not scored", {
   # One level is in one fold only, and another has its only event there.
   rows <- transform(data, g = ifelse(seq_along(g) %in% c(1, 4), "alone", ifelse(seq_along(g) <= 6, "rare", f)))
@@ -120,6 +130,8 @@ test_that("bounds give glmnet's path", {
 
 test_that("a bound may exclude 0, or fix a coefficient", {
   path <- counts(count ~ a + b + f, constraints = c("a >= 0.6", "b = -0.01"))
+  by_matrix <- list(cbind(a = 1:0, b = 0:1), rhs = c(0.6, -0.01), direction = c(">=", "="))
+  expect_identical(coef(counts(count ~ a + b + f, constraints = by_matrix)), coef(path))
   expect_true(all(coef(path)["a", ] == 0.6 & coef(path)["b", ] == -0.01))
   expect_equal(coef(path)[-(2:3), ], coef(counts(count ~ f + offset(0.6 * a - 0.01 * b))), tolerance = 1e-6)
 })

@@ -104,3 +104,17 @@ test_that("a path of format 2 opens whole", {
   withr::local_pdf(NULL)
   expect_silent(plot(saved))
 })
+
+test_that("an unseen level gets an error, NA or the average, and held-out rows a deviance", {
+  new <- data.frame(a = 0.5, f = c("new", 1:5), g = "1", exposure = 1)
+  shares <- c(prop.table(table(data$f)))
+  for (fitted in list(path, update(path, . ~ a, absorb = ~f, folds = NULL))) {
+    averaged <- predict(fitted, new, unseen = "average")
+    expect_equal(averaged[1, ], drop(shares %*% averaged[-1, ]))
+    expect_identical(unname(is.na(expect_silent(predict(fitted, new, unseen = "NA"))[, 1])), new$f == "new")
+    expect_input_error(predict(fitted, new, unseen = "error"), "new levels")
+    expect_equal(deviance(fitted, data), fitted$deviance)
+  }
+  chunked <- keenglm_path(count ~ a + f, poisson, listed_chunks(in_pieces(data)), nlambda = 3)
+  expect_equal(predict(chunked, new, unseen = "average"), predict(update(chunked, data = data), new, unseen = "average"))
+})
