@@ -103,12 +103,15 @@ path_predictions <- function(path, located, new, type) {
 #' @noRd
 unconnected_rows <- function(path, new) {
   null_space <- path[["null_space"]]
-  if (is.null(null_space)) {
+  if (length(null_space$counts) == 0L) {
     return(NULL)
   }
-  solution <- list(null_space = null_space, centre = numeric(nrow(path$absorbed)))
+  predictor <- list(
+    coefficients = numeric(null_space$width), null_space = null_space, tolerance = estimability_tolerance,
+    null_noise = numeric(length(null_space$counts))
+  )
   which(!over_new_rows(new, function(design) {
-    run_prediction(absorbed_part(design), solution$centre, solution, FALSE, TRUE, runtime_settings())$estimable
+    .Call(C_predict, absorbed_part(design), predictor, runtime_settings())$estimable
   }))
 }
 
