@@ -191,8 +191,9 @@ order_inequalities <- function(text, object) {
 #' @param name String.
 #' @param recipe Recipe.
 #' @param fail Function that signals an error with a cause.
+#' @param remedy String: a sentence for a factor that is in an interaction.
 #' @noRd
-main_effect <- function(name, recipe, fail) {
+main_effect <- function(name, recipe, fail, remedy = "Write the inequalities out.") {
   coded <- recipe$variables[numbers_of(recipe$codings, "variable")]
   if (!name %in% coded) {
     fail(
@@ -204,7 +205,7 @@ main_effect <- function(name, recipe, fail) {
   slots <- length(recipe$variables) + which(coded == name)
   terms <- which(vapply(recipe$terms, function(members) any(members %in% slots), NA))
   if (length(unlist(recipe$terms[terms])) > 1L) {
-    fail("`", name, "` is in an interaction, so its levels have no one effect each. Write the inequalities out.")
+    fail("`", name, "` is in an interaction, so its levels have no one effect each. ", remedy)
   }
   term <- setdiff(recipe$assign, 0L)[[terms]]
   list(contrasts = recipe$codings[[which(coded == name)]]$contrasts, columns = which(recipe$assign == term))

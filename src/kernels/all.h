@@ -9,6 +9,7 @@
 #include "kernels/products.h"
 #include "kernels/matrix_product.h"
 #include "kernels/householder.h"
+#include "kernels/path_columns.h"
 // clang-format on
 
 constexpr Kernels make_kernels(const char* name) {
@@ -17,5 +18,6 @@ constexpr Kernels make_kernels(const char* name) {
           load_real,      load_integer, extend_cells,     look_up,
           multiply,       multiply_add, add_product,      add_transposed_product,
           add_gram,       pack_rows,    add_rows_by_code, add_tile,
-          add_panel_rows, absorb_rows};
+          add_panel_rows, absorb_rows,  column_dot,       add_column,
+          column_sums,    round_column, rounded_dot};
 }

@@ -77,6 +77,13 @@ struct TermSums {
   double least_pearson;  // among rows whose response is at an end of the range
 };
 
+// A column's products with the rows' scores, with their weights, and weighted with itself.
+struct ColumnSums {
+  double score;
+  double weighted;
+  double squares;
+};
+
 // A matrix whose entry (i, k) is data[i * row_step + k * column_step].
 struct Strided {
   const double* data;
@@ -146,6 +153,18 @@ struct Kernels {
                          double scale, double* out);
   // Updates the square upper triangle R so that R'R grows by X'X. Overwrites X.
   void (*absorb_rows)(double* x, int columns, int rows, double* triangle);
+
+  // For one whole column, `x - centre`: its product with v; out += scale * weight * column, where a
+  // null `weight` is 1; and its sums.
+  double (*column_dot)(const double* x, double centre, const double* v, long count);
+  void (*add_column)(const double* x, double centre, const double* weight, double scale, long count,
+                     double* out);
+  ColumnSums (*column_sums)(const double* x, double centre, const double* score,
+                            const double* weight, long count);
+  // Rounds 2 * words numbers to 16 bits each, and multiplies those by v. `words` is a multiple of
+  // 2 * row_multiple.
+  void (*round_column)(const double* x, long words, unsigned* out);
+  double (*rounded_dot)(const unsigned* column, const float* v, long words);
 };
 
 const Kernels& baseline_kernels();

@@ -6,7 +6,7 @@
 #include <variant>
 
 #include "core/pass/cluster_rows.h"
-#include "core/pass/probes.h"
+#include "core/pass/path_requests.h"
 #include "core/pass/requests.h"
 #include "core/pass/shape_request.h"
 
@@ -28,11 +28,12 @@ using Requests = RequestKinds<
     // For robust covariances.
     ClusterSumsRequest, ClusterRowsRequest,
     // For penalised paths.
-    ProbesRequest,
+    PathSumsRequest, RowScoresRequest, DesignColumnsRequest,
     // For shape parameters.
     ShapeRequest>;
-using AnyReply = std::variant<Survey, LevelSigns, Components, Sums, Products, Total, Pairs, Scan,
-                              ExactSums, ClusterSums, ClusterRows, Probed>;
+using AnyReply =
+    std::variant<Survey, LevelSigns, Components, Sums, Products, Total, Pairs, Scan, ExactSums,
+                 ClusterSums, ClusterRows, PathSumsReply, Pieces<RowScores>, Pieces<DesignColumns>>;
 
 class Source {
  public:
