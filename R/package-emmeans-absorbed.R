@@ -102,7 +102,7 @@ absorbed_means <- function(object, frame, grid, weighting) {
   points <- which(!duplicated(keys))
   check_dense_size(object, "The averages", "Use a smaller grid.", length(points), fit_report(object)$hidden)
   blocks <- lapply(seq_along(groups), function(k) {
-    weights <- level_weights(object, k, take_rows(frame[shared[[k]]], points), weighting)
+    weights <- averaging_weights(object, k, take_rows(frame[shared[[k]]], points), weighting)
     # Each term's columns are its levels, and then those levels again for each of its slopes.
     multipliers <- c(list(1), lapply(slopes[group_slopes(absorbed, groups[[k]])], `[`, points))
     do.call(cbind, lapply(multipliers, `*`, weights))
