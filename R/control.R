@@ -2,7 +2,8 @@
 #'
 #' @param epsilon Number. The fit has converged when the next Newton step would change the fitted
 #'   values by less than `epsilon` times the norm of the residuals, and no estimate by more than
-#'   `100 * epsilon` standard errors. This does not depend on any units. 0 means the tightest
+#'   `100 * epsilon` standard errors. It must also change no row's linear predictor by more than `1000 * epsilon` of
+#'   its own size, so that small means count beside large ones. None of this depends on units. 0 means the tightest
 #'   tolerance that rounding allows.
 #' @param maxit Whole number: the most iterations. 0 means the default.
 #' @param trace Flag or whole number `k`: print every `k`-th iteration's deviance and estimates, and

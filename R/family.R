@@ -230,9 +230,10 @@ declared_dispersion <- function(family) {
 #' @noRd
 family_dispersion <- function(family) {
   declared <- declared_dispersion(family)
-  has_unit_dispersion <- .subset2(family, "family") %in% c("binomial", "poisson") ||
-    !is.null(.subset2(family, "truncated_theta"))
-  if (isTRUE(declared > 0)) declared else if (has_unit_dispersion) 1
+  if (!is.null(declared) && !is.na(declared)) {
+    return(declared)
+  }
+  if (any(.subset2(family, "family") == c("binomial", "poisson")) || !is.null(.subset2(family, "truncated_theta"))) 1
 }
 
 #' The distribution that a family's name stands for, or "other"

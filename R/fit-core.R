@@ -84,16 +84,18 @@ solve_problem <- function(problem, start = NULL, ...) {
 #' @return The core's list, whose fields src/bind_fit.cpp names, and the `problem`.
 #' @noRd
 run_core <- function(problem, start = NULL, wanted = NULL, null_has_intercept = NA, labels = NULL) {
-  control <- problem$control %||% session$default_control
-  settings <- problem$settings %||% runtime_settings(control$threads)
+  control <- problem$control
+  settings <- problem$settings
+  if (is.null(control)) control <- session$default_control
+  if (is.null(settings)) settings <- runtime_settings(control$threads)
   in_memory <- is.null(problem$asker)
   weights <- problem$response$weights
   if (in_memory && (problem$design$rows == 0L || (!is.null(weights) && max(weights) == 0))) abort_no_rows()
   # Singular values carry a rounding error that grows with the root of the number of columns.
-  least_tolerance <- 32 * sqrt(problem$columns %||% 1) * .Machine$double.eps
+  least_tolerance <- 32 * sqrt(max(problem$columns, 1)) * .Machine$double.eps
   options <- list(
     epsilon = control$epsilon, maxit = control$maxit, always_qr = control$solver == "qr",
-    rank_tol = max(control$rank_tol, least_tolerance), trace = problem$trace, firth = isTRUE(problem$firth),
+    rank_tol = max(control$rank_tol, least_tolerance), trace = problem$trace, firth = problem$firth,
     start = start, has_etastart = !is.null(problem$response$etastart), null_has_intercept = null_has_intercept,
     with_null = !is.na(null_has_intercept), most_listed = if (in_memory) problem$design$rows else 1e4,
     with_rows = in_memory && any(wanted == "rows"), with_covariance = any(wanted == "covariance"),

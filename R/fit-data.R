@@ -41,7 +41,7 @@ make_fingerprint <- function(core) {
   norms <- reported_part(core$norms, core)
   effects <- abs(reported_part(core$coefficients, core)) * norms
   faint <- effects <= 1e-6 * max(effects, 0)
-  if (isTRUE(any(faint))) {
+  if (any(faint, na.rm = TRUE)) {
     # Unequal multipliers, so that the levels of a factor stay distinct.
     coefficients <- faint * sqrt(seq_along(faint) + 1) / (norms + (norms == 0))
     eta <- design_product(core$problem$design, coefficients) + (core$problem$response$offset %||% 0)

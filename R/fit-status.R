@@ -28,7 +28,7 @@ fit_status <- function(core, names, adjusted) {
     undecided = isTRUE(core$separation_abandoned),
     separation = list(
       separated = if (!is.null(separated)) TRUE else if (core$separation_decided) FALSE else NA,
-      rows = as_row_numbers(separated$rows), infinite = infinite
+      rows = if (is.null(separated)) integer() else as_row_numbers(separated$rows), infinite = infinite
     ),
     solver = core$solver
   )

@@ -26,6 +26,10 @@ NULL
 vcov.keenglm <- function(object, complete = TRUE, dispersion = NULL, ..., type = NULL) {
   check_fit(object)
   check_covariance_arguments(..., .name = "type")
+  if (is.character(complete) || inherits(complete, "formula")) {
+    abort_input("The second argument of vcov() is `complete`. Name the covariance, as in vcov(fit, type = \"HC3\").")
+  }
+  complete <- check_flag(complete, "complete")
   instead <- "Use summary() for the standard errors, and estimable() for those of functions of the coefficients."
   check_dense_size(object, "The covariance matrix", instead)
   object <- with_vcov(object, type, name = "type")
@@ -36,7 +40,7 @@ vcov.keenglm <- function(object, complete = TRUE, dispersion = NULL, ..., type =
   if (!any(aliased)) {
     return(covariance)
   }
-  if (!check_flag(complete, "complete")) {
+  if (!complete) {
     return(covariance[!aliased, !aliased, drop = FALSE])
   }
   covariance[aliased, ] <- NA

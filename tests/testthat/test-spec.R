@@ -54,3 +54,9 @@ test_that("a restriction leaves an unrelated aliased column as it was", {
   expect_equal(vcov(fit)[-3, -3], vcov(reference))
   expect_identical(df.residual(fit), df.residual(reference))
 })
+
+test_that("a covariance that is given by position is not taken for `complete`", {
+  fit <- keenglm(carb ~ wt, poisson, mtcars)
+  expect_input_error(vcov(fit, "HC3"), "type = ")
+  expect_input_error(vcov(fit, ~cyl), "type = ")
+})
