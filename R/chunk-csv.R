@@ -34,7 +34,8 @@
 #'   missing. Whole numbers too large for an integer are `integer64` if bit64 is installed.
 #' * **Codes** keep their text. They are numbers with leading zeros, and numbers that are all in quotes
 #'   in a file that does not quote everything. They are read as numbers all the same if the model
-#'   needs numbers, as it does for the response, the weights or `log(x)`.
+#'   needs numbers, as it does for the response, the weights or `log(x)`. Quoted fractions that are
+#'   nearly all different are numbers too.
 #' * **Logical values** are `TRUE` and `FALSE`, or `T` and `F`, in any case.
 #' * **Dates and times** are read if they are written as `2024-01-31` or `2024-01-31 12:00:00`, and are
 #'   in UTC unless they give an offset. Convert any other spelling in the formula, as in
@@ -182,7 +183,8 @@ read_block <- function(state, settings) {
 #' @noRd
 parse_columns <- function(file, names, settings) {
   request <- list(positions = file$columns[names], as_text = file$as_text[names], na.strings = file$na.strings)
-  with_names(lapply(.Call(C_parse_block, file$records, file$dialect, request, settings), spell_cells, file), names)
+  cells <- with_names(.Call(C_parse_block, file$records, file$dialect, request, settings), names)
+  Map(spell_cells, cells, names, MoreArgs = list(file = file))
 }
 
 #' The type to give a column in the current block

@@ -1,5 +1,6 @@
 # Decides how a file is written, from its header and a sample of the records that follow. The sample does not depend
-# on `rows`. A `record` is a list: its fields' `text`, whether each was `quoted`, its `line` and the `next_line`.
+# on `rows`. A `record` is a list: its fields' `text`, whether each was `quoted`, its `line`, the
+# `next_line`, and whether it `escapes_by_backslash`, as write.table() does.
 
 # Enough records to show a file's habits, and few enough to take only milliseconds.
 dialect_sample <- list(records = 1000, bytes = 2^18)
@@ -15,24 +16,29 @@ read_dialect <- function(file, source, wanted) {
   header <- find_header(file, source, wanted)
   .Call(C_skip_to_line, file$records, header$next_line)
   width <- length(header$text)
-  sample <- preview_records(file, header$sep, source$quote, dialect_sample, width)
+  marks <- list(sep = header$sep, quote = source$quote)
+  sample <- preview_records(file, marks, dialect_sample, width)
+  if (any(vapply(sample, `[[`, NA, "escapes_by_backslash"))) {
+    marks$escapes_by_backslash <- TRUE
+    sample <- preview_records(file, marks, dialect_sample, width)
+  }
   file$header <- c(if (has_row_names(header, sample)) "", header$text)
-  file$dialect <- c(list(sep = header$sep, quote = source$quote), field_counts(file$header, sample))
+  file$dialect <- c(marks, field_counts(file$header, sample))
   file$columns <- wanted_positions(file$header, header$line, source, wanted)
   file$sample <- Filter(function(record) length(record$text) >= file$dialect$least_fields, sample)
-  read_cell_habits(file, source)
+  read_cell_habits(file, source, wanted$uses$by_name)
 }
 
 #' The next records of a file, which is left where it is
 #'
 #' @inheritParams read_dialect
-#' @param sep,quote Strings.
+#' @param marks List of the `sep`, the `quote`, and perhaps the flag `escapes_by_backslash`.
 #' @param most List of the most `records` and `bytes`.
 #' @param width Number of fields in the header, if that is known. Row names may add one.
 #' @noRd
-preview_records <- function(file, sep, quote, most, width = NULL) {
+preview_records <- function(file, marks, most, width = NULL) {
   most_fields <- if (is.null(width)) .Machine$integer.max else width + 1
-  dialect <- list(sep = sep, quote = quote, least_fields = width %||% 0, width = most_fields, most_fields = most_fields)
+  dialect <- c(marks, least_fields = width %||% 0, width = most_fields, most_fields = most_fields)
   .Call(C_preview_records, file$records, dialect, most)
 }
 
@@ -90,10 +96,12 @@ field_counts <- function(names, sample) {
 #'   * `quotes_everything`: flag. If not, quotes around a number mark it as text.
 #'   * `dec`: the decimal mark, or `NULL` if the sample shows neither or both.
 #'   * `prefers_point`: flag. Is 1.234 a fraction, even where `dec` is `NULL`?
+#'   * `is_measured`: for each column to read, does it hold measurements, even if they are quoted?
 #'   * `as_text`: for each column to read, a first guess at whether the tokenizer should give it as text.
+#' @param uses Character vector from [column_uses()].
 #' @inheritParams read_dialect
 #' @noRd
-read_cell_habits <- function(file, source) {
+read_cell_habits <- function(file, source, uses) {
   file$na.strings <- enc2utf8(source$na.strings)
   file$has_default_na <- source$has_default_na
   file$dec_is_given <- !is.null(source$dec)
@@ -103,9 +111,16 @@ read_cell_habits <- function(file, source) {
   text <- matrix(as.character(by_column("text")), length(positions))
   quoted <- as.logical(by_column("quoted"))
   filled <- text != "" & !text %in% file$na.strings
-  file$quotes_everything <- all(quoted[filled])
+  # A database that quotes everything still leaves its NULL bare.
+  absent <- paste(spelling_patterns[c("no_value", "null", "marker")], collapse = "|")
+  file$quotes_everything <- all(matches_whole(text[filled & !quoted], absent))
 
-  numeric <- filled & !is_quoted_as_text(text, quoted, file)
+  quoted_as_text <- matrix(filled & is_quoted_as_text(text, quoted, file), length(positions))
+  is_measured <- vapply(seq_along(positions), function(k) are_measurements(text[k, quoted_as_text[k, ]]), NA)
+  own <- with_names(seq_along(file$columns), names(file$columns))
+  file$is_measured <- with_names(is_measured[own] & !names(own) %in% names(uses)[uses == "label"], names(own))
+
+  numeric <- filled & (is_measured | !quoted_as_text)
   has_symbol <- grepl("[^-+.,0-9A-Za-z ]", text, perl = TRUE, useBytes = TRUE)
   text[has_symbol] <- without_signs(text[has_symbol])
   with_point <- numeric & is_number(text, ".")
@@ -116,7 +131,18 @@ read_cell_habits <- function(file, source) {
   file$dec <- source$dec %||% if (shows_point != shows_comma) (if (shows_point) "." else ",")
   # Semicolons are the separator of countries that write a decimal comma.
   file$prefers_point <- !shows_comma && file$dialect$sep != ";"
-  file$as_text <- with_names(!is_numeric_column[seq_along(file$columns)], names(file$columns))
+  file$as_text <- with_names(!is_numeric_column[own], names(own))
+}
+
+#' Are a column's quoted cells measurements? Some programs quote these to keep their digits
+#'
+#' They are if they have fractions and are nearly all different, which twenty or more codes would not be.
+#'
+#' @param text Character vector.
+#' @noRd
+are_measurements <- function(text) {
+  length(text) >= 20L && mean(!duplicated(text)) >= nearly_all &&
+    mean(matches_whole(text, "[-+]?\\d*[.,]\\d+(?:[eE][-+]?\\d+)?")) >= 0.5
 }
 
 #' Which cells are in quotes because the file's writer held them as text?

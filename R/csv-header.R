@@ -9,7 +9,7 @@ header_search <- list(records = 100, bytes = 2^18)
 #' @noRd
 find_header <- function(file, source, wanted) {
   records <- unlist(recursive = FALSE, lapply(source$sep %||% c("\t", ";", "|", ",", " "), function(sep) {
-    lapply(preview_records(file, sep, source$quote, header_search), c, sep = sep)
+    lapply(preview_records(file, list(sep = sep, quote = source$quote), header_search), c, sep = sep)
   }))
   if (length(records) == 0L) abort_input("The file is empty. Leave it out.")
   # A name that is only spelt otherwise counts, so that it is reported and does not lead to the wrong line.

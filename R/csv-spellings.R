@@ -58,12 +58,13 @@ spelling_patterns <- local({
 #' Cells with their spellings named, and refined by what is known of the file
 #'
 #' @param cells List from the tokenizer.
+#' @param name String: the column.
 #' @param file Environment from [read_dialect()].
 #' @return The list. It also says which groups are `quoted_as_text`.
 #' @noRd
-spell_cells <- function(cells, file) {
+spell_cells <- function(cells, name, file) {
   spelling <- unname(apply_decimal_mark(file)[cells$spelling])
-  cells$quoted_as_text <- is_quoted_as_text(cells$text, cells$quoted, file)
+  cells$quoted_as_text <- is_quoted_as_text(cells$text, cells$quoted & !file$is_measured[[name]], file)
   missing <- cells$text %in% file$na.strings
   spelling[missing] <- "missing"
   if (file$has_default_na) {

@@ -17,8 +17,11 @@ std::size_t count_in(SEXP list, const char* name) {
 }
 
 csv::Dialect to_dialect(SEXP dialect) {
-  return {text(dialect, "sep").at(0), !text(dialect, "quote").empty(),
-          count_in(dialect, "least_fields"), count_in(dialect, "width"),
+  return {text(dialect, "sep").at(0),
+          !text(dialect, "quote").empty(),
+          flag(dialect, "escapes_by_backslash") ? csv::Escape::backslash : csv::Escape::doubled,
+          count_in(dialect, "least_fields"),
+          count_in(dialect, "width"),
           count_in(dialect, "most_fields")};
 }
 
@@ -61,6 +64,7 @@ Rcpp::RObject describe_record(const csv::Splitter& splitter, std::int64_t line) 
   const std::vector<csv::Field>& fields = splitter.fields();
   return describe_fields(length(fields), [&](Index k) { return fields[k]; })
       .add("line", static_cast<double>(line))
+      .add("escapes_by_backslash", splitter.escape() == csv::Escape::backslash)
       .add("next_line", static_cast<double>(line + splitter.line_count()))
       .done();
 }

@@ -14,9 +14,13 @@
 
 namespace keenglm::csv {
 
+// How a quote is written within a quoted field: as "" by the standard, and as \" by write.table().
+enum class Escape { doubled, backslash };
+
 struct Dialect {
   char separator = ',';
   bool has_quotes = true;
+  Escape escape = Escape::doubled;
   // A record has from `least_fields` to `most_fields`, and only its first `width` may hold text.
   // The others come from separators at the end of the line.
   std::size_t least_fields = 0;
@@ -54,18 +58,20 @@ class Splitter {
                                      : outcome == Split::open_quote && more_may_follow;
     };
     saw_backslash_quote_ = false;
-    Split outcome = split_with(lines, Escape::doubled);
+    Split outcome = split_with(lines, dialect_.escape);
     if (is_settled(outcome) || !saw_backslash_quote_) return outcome;
-    // write.table() writes a quote as \". That reading is tried only on a record that the standard
-    // one fails on, so it never changes the meaning of a valid file.
-    outcome = split_with(lines, Escape::backslash);
-    return is_settled(outcome) ? outcome : split_with(lines, Escape::doubled);
+    // The file's first \" may come late, and \" may also be a backslash that ends a field. So the
+    // other escape is tried, but only here, where the file's own has failed.
+    outcome =
+        split_with(lines, dialect_.escape == Escape::doubled ? Escape::backslash : Escape::doubled);
+    return is_settled(outcome) ? outcome : split_with(lines, dialect_.escape);
   }
 
   // These describe the last record, if it was whole.
   const std::vector<Field>& fields() const { return fields_; }
   std::size_t byte_count() const { return byte_count_; }
   int line_count() const { return line_count_; }
+  Escape escape() const { return escape_; }
   bool is_blank() const { return are_empty_from(0); }
   bool has_right_width() const {
     return fields_.size() >= dialect_.least_fields && fields_.size() <= dialect_.most_fields &&
@@ -73,8 +79,6 @@ class Splitter {
   }
 
  private:
-  enum class Escape { doubled, backslash };
-
   bool are_empty_from(std::size_t first) const {
     for (std::size_t k = first; k < fields_.size(); ++k) {
       if (!fields_[k].text.empty()) return false;
@@ -97,12 +101,13 @@ class Splitter {
   Split split_with(std::string_view lines, Escape escape) {
     fields_.clear();
     line_count_ = 1;
+    escape_ = escape;
     const char* at = lines.data();
     for (;; ++at) {
       at = skip_padding(at);
       if (dialect_.separator == ' ' && is_line_end(*at)) break;
       if (*at == '"' && dialect_.has_quotes) {
-        const char* closing = find_closing_quote(at + 1, lines.data() + lines.size(), escape);
+        const char* closing = find_closing_quote(at + 1, lines.data() + lines.size());
         if (closing == nullptr) return Split::open_quote;
         add_field(at + 1, closing, true);
         at = closing[1] == dialect_.separator ? closing + 1 : skip_padding(closing + 1);
@@ -126,7 +131,7 @@ class Splitter {
   }
 
   // Returns null if the lines end first.
-  const char* find_closing_quote(const char* at, const char* end, Escape escape) {
+  const char* find_closing_quote(const char* at, const char* end) {
     for (; at < end; ++at) {
       at = find_or_line_end(at, '"');
       if (is_line_end(*at)) {
@@ -135,8 +140,8 @@ class Splitter {
       }
       const bool follows_backslash = at[-1] == '\\';
       saw_backslash_quote_ = saw_backslash_quote_ || follows_backslash;
-      if (escape == Escape::backslash ? !follows_backslash : at[1] != '"') return at;
-      if (escape == Escape::doubled) ++at;
+      if (escape_ == Escape::backslash ? !follows_backslash : at[1] != '"') return at;
+      if (escape_ == Escape::doubled) ++at;
     }
     return nullptr;
   }
@@ -145,6 +150,7 @@ class Splitter {
   std::vector<Field> fields_;
   std::size_t byte_count_ = 0;
   int line_count_ = 0;
+  Escape escape_ = Escape::doubled;
   bool saw_backslash_quote_ = false;
 };
 

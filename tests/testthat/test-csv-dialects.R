@@ -9,6 +9,8 @@ test_that("what write.table() writes is read", {
       expect_read_as(written_csv(data, write.table, sep = sep, row.names = names), data, y ~ .)
     }
   }
+  data$g <- c("\"a", "5\"\n6", "b\" c")
+  expect_read_as(written_csv(data, write.table), data, formula)
   expect_read_as(written_csv(mtcars, write.table, sep = "\t", quote = FALSE), mtcars, carb ~ wt)
   path <- csv_file(c("y,x", paste0(1:9, ",", 1:9 %% 4, ",5")))
   expect_warning(fit_csv(path, formula = y ~ 1), "row names.*decimal comma")

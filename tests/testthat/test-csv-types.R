@@ -14,6 +14,22 @@ test_that("quoted fields and leading zeros keep their text", {
   expect_column(with_column(zips), zips)
 })
 
+test_that("quotes do not make codes of measurements, or of everything that a database exports", {
+  x <- 1:120 / 8
+  expect_column(written_csv(data.frame(y = counts, x = format(x))), x)
+  expect_column(csv_file(c("y,x,other", sprintf("\"%d\",\"%d\",\\N", counts, 1:3))), rep(1:3, 40))
+})
+
+test_that("absorbed factors, clusters and weights are read as in memory", {
+  data <- data.frame(
+    y = counts, x = sin(1:120), zip = c("007", "07", "7"), day = rep(format(days, "%d/%m/%Y"), each = 4), w = 1:4
+  )
+  chunks <- chunks_csv(written_csv(transform(data, w = as.character(w))), 50)
+  fit <- keenglm_chunked(y ~ x, poisson, chunks, weights = w, absorb = ~zip, vcov = ~day)
+  reference <- keenglm(y ~ x, poisson, data, weights = w, absorb = ~zip, vcov = ~day)
+  expect_equal(coef(summary(fit)), coef(summary(reference)), tolerance = 1e-7)
+})
+
 test_that("codes are numbers where the model needs numbers", {
   months <- rep(1:12, 10)
   path <- written_csv(data.frame(y = as.character(counts), x = sprintf("%02d", months), other = 1))
