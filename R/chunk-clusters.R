@@ -23,7 +23,7 @@ add_chunked_inference <- function(object, choice, problem, job) {
     groups <- group_rows(cells$keys, choice$clusters, cells$sizes, is_adjusted(choice))
     ask_workers(job, "step_learn_cells", list(columns = columns, keys = cells$keys, codes = groups$codes))
   }
-  object <- with_inference(object, choice, problem, groups, whole = TRUE)
+  object <- with_inference(object, choice, problem, groups, whole = can_keep_whole(object, choice))
   object$passes <- job$passes
   object
 }

@@ -26,7 +26,6 @@ is_adjusted <- function(choice) {
 adjusted_covariance <- function(object, problem, groups) {
   solution <- fit_solution(object)
   inference <- object$inference
-  check_offered(object, "adjusted_vcov")
   nested <- unlist(lapply(absorbed_factors(object)[inference$nested], `[[`, "columns"))
   request <- list(
     coefficients = solution$coefficients, bread = solution$covariance,
@@ -67,9 +66,9 @@ adjusted_advice <- function(object) {
     return(NULL)
   }
   nested_columns <- lengths(lapply(absorbed_factors(object)[inference$nested], `[[`, "columns"))
-  iterative <- isTRUE(fit_solution(object)$iterative)
-  side <- if (iterative) length(object$coefficients) else object$rank - max(nested_columns, 0)
-  if (is_offered(object, "adjusted_vcov") && side < most_cluster_side) {
+  all_nested <- isTRUE(fit_solution(object)$iterative) && !has_unnested_solves(object)
+  side <- if (all_nested) length(object$coefficients) else object$rank - max(nested_columns, 0)
+  if (side < most_cluster_side && is_offered(object, "adjusted_vcov")) {
     paste0("With fewer than 30 clusters, tests are more accurate with vcov = CR2 ~ ", names(inference$counts), ".")
   }
 }

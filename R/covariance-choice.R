@@ -33,7 +33,7 @@
 #' With `absorb`, clustered errors are also multiplied by (n - 1) / (n - K), as in fixest. K counts the
 #' coefficients, the constant, any slopes in brackets, and the levels of the absorbed terms that are not
 #' nested in the clusters. Clustered errors cannot measure the uncertainty of a nested term's effects, so
-#' `predict()` then refuses to give any. HC2 and HC3 are refused where several large factors are absorbed.
+#' `predict()` then refuses to give any.
 #'
 #' @section Tests and intervals:
 #' Tests are z if the dispersion is fixed, and otherwise t. With clusters, t has one degree of freedom
@@ -67,8 +67,9 @@
 #' number of clusters.
 #'
 #' A cluster may have any number of rows. For the degrees of freedom the fit keeps, even when it is slim,
-#' a small matrix for each cluster. Where several large factors are absorbed, all absorbed terms must
-#' be nested in the clusters.
+#' a small matrix for each cluster. Absorbed terms that are nested in the clusters cost next to nothing.
+#' With several large absorbed factors that are not, CR2 and CR3 need a factorisation, as HC2 and HC3 do;
+#' see [keenglm_combinations] for its limit.
 #'
 #' @references
 #' Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard errors for linear regression with
@@ -220,8 +221,8 @@ check_same_clusters <- function(object) {
   if (is.null(own$clusters) || is.null(object$fitted.values)) {
     return(invisible())
   }
-  # The last release altered the eigenvalues of some covariances, with a note, so those cannot be compared.
-  if (is.null(own$checked) && any(grepl("eigenvalues", own$notes, fixed = TRUE))) {
+  # The last release counted singletons as clusters, and repaired some matrices. Those cannot be compared with today's.
+  if (is.null(own$checked) && (fit_report(object)$hidden > 0L || length(own$counts) > 1L)) {
     return(invisible())
   }
   again <- without_hidden(fit_inference(suppressWarnings(renew_inference(object)))$covariance, object)$variances

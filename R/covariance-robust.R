@@ -67,10 +67,11 @@ observed_covariance <- function(object, problem) {
 #' @noRd
 with_sandwich <- function(object, problem, groups, whole) {
   type <- object$inference$type
-  if (leverage_power(type) > 0L) object <- with_factorisation(object, problem)
-  problem$design <- centre_design(problem$design, fit_solution(object)$centre[reported_positions(object)])
   nesting <- if (!is.null(groups)) absorbed_nesting(object, problem, length(groups$counts))
   object$inference$nested <- nesting$nested
+  needs_leverages <- leverage_power(type) > 0L || (is_adjusted(object$inference) && has_unnested_solves(object))
+  if (needs_leverages) object <- with_factorisation(object, problem)
+  problem$design <- centre_design(problem$design, fit_solution(object)$centre[reported_positions(object)])
   object$inference$scale <- small_sample_factor(object, type, nesting$counted_effects)
   # No function of a nested term's effects has a clustered variance, so there the slopes' part is all that can be used.
   whole <- whole && length(nesting$nested) == 0L

@@ -50,10 +50,24 @@ centred_covariance <- function(object) {
 #' @noRd
 whole_covariance <- function(object) {
   check_has_rows(object, "A robust standard error that includes the absorbed effects")
-  fit_inference(with_whole_covariance(object))$covariance
+  own <- fit_inference(object)
+  renewed <- fit_inference(suppressWarnings(add_inference(object, own, whole = TRUE)))
+  if (!is.null(own$checked) && any(renewed$counts != own$counts)) abort_changed_clusters(own$clusters)
+  renewed$covariance
 }
 
-#' A fit that stores its chosen covariance for the absorbed coefficients too, if it can use and afford that
+#' Is a fit's whole sandwich small enough to keep once the rows are gone?
+#'
+#' With many coefficients, a clustered one holds each cluster's scores, and so grows with the rows.
+#'
+#' @inheritParams stored_covariance
+#' @inheritParams has_covariance
+#' @noRd
+can_keep_whole <- function(object, choice) {
+  is.null(choice$clusters) || length(fit_solution(object)$centre) <= widest_stored_covariance
+}
+
+#' A fit that stores its sandwich for the absorbed coefficients too, where that is of use and can be kept
 #'
 #' [slim()] needs this, because it drops the rows that the rest could be computed from.
 #'
@@ -61,18 +75,16 @@ whole_covariance <- function(object) {
 #' @noRd
 with_whole_covariance <- function(object) {
   inference <- fit_inference(object)
-  solution <- fit_solution(object)
-  is_partial <- !is.null(inference) && covariance_size(inference$covariance) < length(solution$centre)
-  is_useful <- length(inference$nested) == 0L && (!isTRUE(solution$iterative) || has_observed_information(object))
-  if (!is_partial || !is_useful || is.null(object$fitted.values)) {
+  if (is.null(inference$checked) || is.null(object$fitted.values) || !can_keep_whole(object, inference)) {
     return(object)
   }
-  renewed <- suppressWarnings(add_inference(object, inference, whole = TRUE))
-  if (!is.null(inference$checked) && any(renewed$inference$counts != inference$counts)) {
-    abort_changed_clusters(inference$clusters)
+  solution <- fit_solution(object)
+  is_partial <- covariance_size(inference$covariance) < length(solution$centre)
+  if (is_partial && length(inference$nested) == 0L && !isTRUE(solution$iterative)) {
+    # If the data have changed since the fit, it keeps the slopes' part alone.
+    whole <- tryCatch(whole_covariance(object), keenglm_error_input = function(error) inference$covariance)
+    object$inference$covariance <- whole
   }
-  # The fit keeps its own scale, which differs if an earlier release saved it.
-  object$inference$covariance <- renewed$inference$covariance
   object
 }
 

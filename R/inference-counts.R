@@ -145,7 +145,7 @@ coefficient_df <- function(object, dispersion = NULL) {
     return(rep_len(wald_df(object, dispersion), count))
   }
   move <- fit_report(object)$move
-  function_df(object, if (is.null(move)) unit_rows(seq_len(count), count) else apply_move(move, diag(count)))
+  function_df(object, if (length(move$directions) == 0L) unit_rows(seq_len(count), count) else apply_move(move, diag(count)))
 }
 
 #' The same for the linear predictor of each row of a design; one number if they share it

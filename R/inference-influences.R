@@ -29,8 +29,10 @@ refound_groups <- function(object, problem) {
   if (is.null(inference$clusters)) {
     return(NULL)
   }
-  keys <- cluster_keys(object, inference$clusters, NULL)$keys
-  groups <- group_rows(keys, inference$clusters, find_informative_rows(object, problem)$sizes, sum_all = TRUE)
+  sizes <- find_informative_rows(object, problem)$sizes
+  # Making the problem has shown that the model frame is unchanged.
+  keys <- cluster_keys(object, inference$clusters, object[["model"]])$keys
+  groups <- group_rows(keys, inference$clusters, sizes, sum_all = TRUE)
   if (!is.null(inference$checked) && any(groups$counts != inference$counts)) abort_changed_clusters(inference$clusters)
   groups
 }

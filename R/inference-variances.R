@@ -44,9 +44,10 @@ variance_floors <- function(object, variances_under) {
   if (is.null(checked)) {
     return(NULL)
   }
-  reference <- variances_under(checked$reference %||% solution_covariance(fit_solution(object)))
+  model <- variances_under(solution_covariance(fit_solution(object)))
+  reference <- if (is.null(checked$reference)) model else variances_under(checked$reference)
   # What constraints fix has a variance of 0 under every covariance.
-  ifelse(reference > 0, checked$ratio * reference, -Inf)
+  ifelse(model > 0, checked$ratio * reference, -Inf)
 }
 
 #' The positions of the reported coefficients whose variances are not positive

@@ -42,7 +42,8 @@ covariances <- list(
 )
 
 p_values <- function(design) {
-  fit <- keenglm(y ~ x, design$family, design$data, absorb = design$absorb, threads = 1)
+  # With both variables in the fit's model frame, no later choice has to read the data again.
+  fit <- keenglm(y ~ x, design$family, design$data, absorb = design$absorb, vcov = ~ cluster + other, threads = 1)
   vapply(covariances, function(choice) coef(summary(fit, vcov = choice))[["x", 4L]], 0)
 }
 
@@ -56,7 +57,7 @@ test_sizes <- function(replicates) {
   sizes
 }
 
-report_test_sizes <- function(replicates = 1000) {
+report_test_sizes <- function(replicates = 500) {
   sizes <- test_sizes(replicates)
   error <- 100 * sqrt(0.05 * 0.95 / replicates)
   cat(sprintf("\nRejections of a true null at 5%%, in %d replicates (standard error %.1f)\n", replicates, error))

@@ -288,7 +288,7 @@ test_that("absorbed fits have the slopes' covariance of the plain formula, with 
   expect_equal(vcov(fit), one_way(~firm) + one_way(~year) - one_way(~ firm:year))
   reference <- keenglm(size ~ g + shop + x + z, Gamma("log"), panel, vcov = "observed", frequency = n)
   expect_same_vcov(one_way("observed"), slopes_of(reference), 1e-4)
-  expect_input_error(one_way("HC3"), "Use HC1")
+  expect_same_vcov(one_way("HC3"), slopes_of(reference, "HC3"), 1e-4)
 })
 
 test_that("threads do not change a clustered covariance", {
