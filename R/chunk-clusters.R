@@ -10,22 +10,31 @@
 #' @param job Job.
 #' @noRd
 add_chunked_inference <- function(object, choice, problem, job) {
-  ask <- function(...) {
-    job$passes <- job$passes + 1L
-    without_nulls(ask_workers(job, ...))
-  }
-  problem$reduce <- function(summarise, merge, ...) Reduce(merge, ask("step_reduce", summarise, merge, list(...)))
-  problem <- find_informative_rows(object, problem)
+  problem <- find_informative_rows(object, with_reduce(problem, job))
   groups <- NULL
   if (!is.null(choice$clusters)) {
     columns <- cluster_columns(choice$clusters)
-    cells <- Reduce(merge_cells, ask("step_find_cells", columns, problem$omitted))
+    job$passes <- job$passes + 1L
+    cells <- Reduce(merge_cells, without_nulls(ask_workers(job, "step_find_cells", columns, problem$omitted)))
     groups <- group_rows(cells$keys, choice$clusters, cells$sizes, is_adjusted(choice))
     ask_workers(job, "step_learn_cells", list(columns = columns, keys = cells$keys, codes = groups$codes))
   }
   object <- with_inference(object, choice, problem, groups, whole = can_keep_whole(object, choice))
   object$passes <- job$passes
   object
+}
+
+#' A problem in chunks, with the function by which [reduce_rows()] reaches them
+#'
+#' @param problem Problem.
+#' @param job Job.
+#' @noRd
+with_reduce <- function(problem, job) {
+  problem$reduce <- function(summarise, merge, ...) {
+    job$passes <- job$passes + 1L
+    Reduce(merge, without_nulls(ask_workers(job, "step_reduce", summarise, merge, list(...))))
+  }
+  problem
 }
 
 #' A summary of a worker's chunks, or `NULL` if it has no rows

@@ -69,6 +69,7 @@ with_sandwich <- function(object, problem, groups, whole) {
   type <- object$inference$type
   nesting <- if (!is.null(groups)) absorbed_nesting(object, problem, length(groups$counts))
   object$inference$nested <- nesting$nested
+  if (is_adjusted(object$inference)) check_offered(object, "adjusted_vcov")
   needs_leverages <- leverage_power(type) > 0L || (is_adjusted(object$inference) && has_unnested_solves(object))
   if (needs_leverages) object <- with_factorisation(object, problem)
   problem$design <- centre_design(problem$design, fit_solution(object)$centre[reported_positions(object)])

@@ -145,7 +145,8 @@ coefficient_df <- function(object, dispersion = NULL) {
     return(rep_len(wald_df(object, dispersion), count))
   }
   move <- fit_report(object)$move
-  function_df(object, if (length(move$directions) == 0L) unit_rows(seq_len(count), count) else apply_move(move, diag(count)))
+  functions <- if (length(move$directions) == 0L) unit_rows(seq_len(count), count) else apply_move(move, diag(count))
+  function_df(object, functions)
 }
 
 #' The same for the linear predictor of each row of a design; one number if they share it
@@ -154,7 +155,10 @@ coefficient_df <- function(object, dispersion = NULL) {
 #' @param design Design.
 #' @noRd
 design_df <- function(object, design, dispersion = NULL) {
-  if (has_satterthwaite_df(object)) function_df(object, design_functions(object, design)) else wald_df(object, dispersion)
+  if (!has_satterthwaite_df(object)) {
+    return(wald_df(object, dispersion))
+  }
+  function_df(object, design_functions(object, design))
 }
 
 #' Wald limits for all of a fit's coefficients, as a matrix

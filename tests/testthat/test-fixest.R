@@ -14,12 +14,13 @@ feols <- function(..., rows = data) fixest::feols(..., data = rows, fixef.tol = 
 # The estimate, its standard error, the test statistic and the p-value.
 expect_same_row <- function(fit, theirs, columns = 1:4, tolerance = 1e-5) {
   ours <- coef(summary(fit))["x", columns]
-  expect_equal(unname(ours / unlist(fixest::coeftable(theirs)["x", columns])), rep(1, length(columns)), tolerance = tolerance)
+  testthat::expect_lt(max(abs(ours / unlist(fixest::coeftable(theirs)["x", columns]) - 1)), tolerance)
 }
 
 test_that("linear and Poisson fits, interactions, slopes and offsets are those of fixest", {
   expect_same_row(keenglm(y ~ x, gaussian, data, absorb = ~ a + b), feols(y ~ x | a + b, vcov = "iid"))
-  expect_same_row(keenglm(y ~ x, poisson, data, absorb = ~ a + b), fepois(y ~ x | a + b, vcov = "iid", ssc = fixest::ssc(FALSE)))
+  uncorrected <- fepois(y ~ x | a + b, vcov = "iid", ssc = fixest::ssc(K.adj = FALSE))
+  expect_same_row(keenglm(y ~ x, poisson, data, absorb = ~ a + b), uncorrected)
   expect_same_row(keenglm(y ~ x, poisson, data, absorb = ~ s:b, vcov = ~a), fepois(y ~ x | s^b, cluster = ~a))
   expect_same_row(keenglm(y ~ x, poisson, data, absorb = ~ a[z], vcov = ~a), fepois(y ~ x | a[z], cluster = ~a))
   fit <- keenglm(y ~ x, poisson, data, offset = log(e), absorb = ~a, vcov = "HC1")
@@ -31,7 +32,8 @@ test_that("linear and Poisson fits, interactions, slopes and offsets are those o
 test_that("clustered errors are those of fixest, whether or not the absorbed terms are nested", {
   for (clusters in list(~a, ~s, ~r)) {
     expect_same_row(keenglm(y ~ x, gaussian, data, absorb = ~a, vcov = clusters), feols(y ~ x | a, cluster = clusters))
-    expect_same_row(keenglm(y ~ x, poisson, data, absorb = ~ a + b, vcov = clusters), fepois(y ~ x | a + b, cluster = clusters))
+    fit <- keenglm(y ~ x, poisson, data, absorb = ~ a + b, vcov = clusters)
+    expect_same_row(fit, fepois(y ~ x | a + b, cluster = clusters))
     fit <- keenglm(y ~ x, gaussian, data, absorb = ~ a + b[z], vcov = clusters)
     expect_same_row(fit, feols(y ~ x | a + b[z], cluster = clusters))
   }
@@ -46,7 +48,8 @@ test_that("clustered errors are those of fixest, whether or not the absorbed ter
 test_that("the results differ from fixest's only as the guide says", {
   error <- function(fit) if (inherits(fit, "fixest")) fixest::se(fit)[["x"]] else sqrt(vcov(fit)[["x", "x"]])
   # Its default errors for a Poisson fit have a correction that those of glm() lack.
-  expect_equal(error(fepois(y ~ x | a)) / error(keenglm(y ~ x, poisson, data, absorb = ~a)), sqrt(299 / 249), tolerance = 1e-5)
+  fit <- keenglm(y ~ x, poisson, data, absorb = ~a)
+  expect_equal(error(fepois(y ~ x | a)) / error(fit), sqrt(299 / 249), tolerance = 1e-5)
   # It gives every intersection of clusters the smallest number of them.
   fit <- keenglm(y ~ x, gaussian, data, absorb = ~a, vcov = ~ a + r)
   expect_same_row(fit, feols(y ~ x | a, cluster = ~ a + r, ssc = fixest::ssc(G.df = "conventional")))
@@ -67,7 +70,7 @@ test_that("the results differ from fixest's only as the guide says", {
   expect_equal(error(fit) / error(theirs), 1, tolerance = 0.05)
 })
 
-test_that("the default of ppmlhdfe, HC0 times n / (n - 1), is a cluster for each row without the further correction", {
+test_that("the default of ppmlhdfe, HC0 times n / (n - 1), is what fixest gives with a cluster for each row", {
   fit <- keenglm(y ~ x, poisson, data, absorb = ~ a + b, vcov = "HC0")
   theirs <- fepois(y ~ x | a + b, cluster = seq_len(300), ssc = fixest::ssc(K.adj = FALSE))
   expect_equal(vcov(fit)[[1]] * 300 / 299, vcov(theirs)[[1]], tolerance = 1e-5)

@@ -26,15 +26,16 @@ expect_adjusted <- function(fit, expected, kept = seq_along(expected$df), tolera
 
 test_that("CR2 and CR3 are those of clubSandwich for the last weighted regression", {
   skip_if_not_installed("clubSandwich")
-  models <- list(list(event ~ x + f, binomial("probit")), list(size ~ x + state, Gamma("log")))
+  # With the clusters in the formula each block is singular, which clubSandwich allows only for CR2.
+  models <- list(
+    list(event ~ x + f, binomial("probit"), c("CR2", "CR3")), list(size ~ x + state, Gamma("log"), "CR2")
+  )
   for (model in models) {
-    for (type in c("CR2", "CR3")) {
+    for (type in model[[3]]) {
       fit <- suppressWarnings(keenglm(model[[1]], model[[2]], data, vcov = reformulate("state", type), epsilon = 1e-12))
       root <- sqrt(fit$weights)
       x <- model.matrix(fit) * root
       regression <- lm(root * (fit$linear.predictors + fit$residuals) ~ 0 + x)
-      # clubSandwich cannot invert a singular block for CR3.
-      if (type == "CR3" && ncol(x) > 4) next
       expected <- clubSandwich::coef_test(regression, vcov = type, cluster = data$state)
       expect_equal(unname(coef(summary(fit))[, c(2, 4)]), cbind(expected$SE, expected$p_Satt), tolerance = 1e-5)
     }
@@ -47,14 +48,16 @@ test_that("they follow their definition for small and large clusters, and for aw
   cases <- list(
     list(count ~ x * f, data, "pair"), list(count ~ x + z, data, "f"), list(count ~ x + g, data, "g"),
     list(count ~ x + g, wide, "state"), list(count ~ x + g, wide, "g"), list(count ~ 0 + x, data, "firm"),
-    list(count ~ year + I(year^2) + I(year^3), data, "firm"), list(count ~ g + year + I(year^2) + I(year^3), wide, "firm")
+    list(count ~ year + I(year^2) + I(year^3), data, "firm"),
+    list(count ~ g + year + I(year^2) + I(year^3), wide, "firm")
   )
   for (case in cases) {
     for (type in c("CR2", "CR3")) {
       fit <- keenglm(case[[1]], poisson, case[[2]], w, vcov = reformulate(case[[3]], type), epsilon = 1e-12)
       x <- model.matrix(fit)
       some <- unique(c(1, min(2, ncol(x)), ncol(x)))
-      expected <- literal_adjusted(fit, case[[2]][[case[[3]]]], adjusted_powers[[type]], x, diag(ncol(x))[some, , drop = FALSE])
+      functions <- diag(ncol(x))[some, , drop = FALSE]
+      expected <- literal_adjusted(fit, case[[2]][[case[[3]]]], c(CR2 = 0.5, CR3 = 1)[[type]], x, functions)
       expect_same_vcov(vcov(fit)[some, some], expected$vcov, 1e-5)
       expect_equal(coefficient_df(fit)[some], expected$df, tolerance = 1e-5)
     }

@@ -37,7 +37,9 @@ test_that("separated rows and singletons change no standard error or test", {
     ))
     expect_equal(slope_row(chunked), slope_row(reference, vcov = choice), tolerance = 1e-6)
   }
-  for (each in list(fit, chunked, summary(fit))) expect_output(print(each), "60 separated\\s+rows\\s+and\\s+41\\s+singletons")
+  for (each in list(fit, chunked, summary(fit))) {
+    expect_output(print(each), "60 separated\\s+rows\\s+and\\s+41\\s+singletons")
+  }
   expect_silent(vcov(fit, type = "HC2"))
   expect_identical(nobs(fit), nrow(data))
   whole <- suppressWarnings(glm(y ~ x + factor(person) + factor(firm), quasipoisson, data))
@@ -69,7 +71,8 @@ test_that("singletons follow weights, frequencies and slopes", {
   same_as(keenglm(y ~ x, gaussian, data, w, absorb = ~person), subset(data, person %in% 2:24), ~person)
   # A row that stands for several is no singleton, as its copies would not be.
   data$n <- rep_len(0:2, nrow(data))
-  same_as(keenglm(y ~ x, gaussian, data, absorb = ~person, frequency = n), data[rep(seq_len(nrow(data)), data$n), ], ~person)
+  repeated <- data[rep(seq_len(nrow(data)), data$n), ]
+  same_as(keenglm(y ~ x, gaussian, data, absorb = ~person, frequency = n), repeated, ~person)
   # A slope fits two rows exactly, unless they share its value.
   data$person[data$person > 100] <- 100 + seq_len(30) %/% 2
   data$t[data$person == 101] <- 0.5

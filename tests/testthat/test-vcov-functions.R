@@ -52,7 +52,8 @@ test_that("influences on functions of the whole solution are those of the plain 
     expect_equal(function_covariance(clustered, diag(2)), unname(vcov(clustered)))
     expect_equal(influence_covariance(clustered, row_influences(fit, diag(2))), unname(vcov(clustered)))
     sums <- unname(rowsum(expected + added, panel$g))
-    expect_equal(function_covariance(clustered, functions, added), crossprod(sums) * 520 / 519 * clustered$inference$scale)
+    correction <- 520 / 519 * clustered$inference$scale
+    expect_equal(function_covariance(clustered, functions, added), crossprod(sums) * correction)
   }
 })
 
