@@ -17,7 +17,7 @@ feature_labels <- c(
   restrictions = "constraints that restrict the model", inequalities = "inequalities",
   too_many_levels = "absorbed factors that have over 10,000 levels beside the largest one's",
   uncanonical_firth = "Firth's method under a link that is not canonical",
-  unnested = "several large absorbed factors, where some absorbed term is not nested in the clusters",
+  unnested = "over 10,000 absorbed levels beside the largest factor's, unless all terms are nested in the clusters",
   tied = "minimum-norm or constrained coefficients", many_absorbed = "over 1,000 absorbed effects",
   nested_clusters = "absorbed terms that are nested in the clusters",
   # What other packages may ask of a fit.
@@ -89,8 +89,8 @@ refusals <- list(
   ),
   refusal(
     "unnested", "adjusted_vcov",
-    "each cluster's leverages would cost solves as long as an iteration of the fit",
-    "Use plain clustered errors, or put the terms that are not nested in the formula."
+    "the clusters' leverages would need a dense matrix with a row for each of those levels",
+    "Use plain clustered errors."
   ),
   refusal(
     "chunks", c("frame", "foreign_method"), "the rows are never all in memory", "Leave out `method`."
@@ -185,8 +185,9 @@ fit_features <- function(object) {
     spec_features(spec), object$family[["feature"]] %||% spec$shape$feature,
     if (isTRUE(object$totals$repeated)) "frequency",
     if (is_restricted(object)) c("constraints", "restrictions"), if (has_inequalities(object)) "inequalities",
-    if (has_unnested_solves(object)) "unnested",
-    if (is_too_large_to_factorise(object$recipe, spec$absorb, spec$control)) "too_many_levels",
+    if (is_too_large_to_factorise(object$recipe, spec$absorb, spec$control)) {
+      c("too_many_levels", if (has_unnested_solves(object)) "unnested")
+    },
     if (spec$firth && !canonical) "uncanonical_firth", if (has_tied_coefficients(object)) "tied"
   )
 }

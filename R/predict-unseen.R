@@ -187,19 +187,6 @@ level_weights <- function(problem, coefficients = NULL) {
   })
 }
 
-#' A problem in chunks, with the function by which [reduce_rows()] reaches them
-#'
-#' @param problem Problem.
-#' @param job Job.
-#' @noRd
-with_reduce <- function(problem, job) {
-  problem$reduce <- function(summarise, merge, ...) {
-    job$passes <- job$passes + 1L
-    Reduce(merge, without_nulls(ask_workers(job, "step_reduce", summarise, merge, list(...))))
-  }
-  problem
-}
-
 #' The number of levels of each of a design's variables, as a list with `NULL` for those that are not factors
 #'
 #' @param design Design, its `absorbed` part, or `NULL`.
