@@ -120,7 +120,7 @@ absorbed_means <- function(object, frame, grid, weighting) {
 #' @param k Integer: which of the absorbed terms it is.
 #' @param points Data frame: the grid points' values of the term's factors that are also in the formula.
 #' @noRd
-level_weights <- function(object, k, points, weighting) {
+averaging_weights <- function(object, k, points, weighting) {
   levels <- object$recipe$absorbed$levels[[k]]
   if (weighting == "equal" && length(points) == 0L && is.null(object$fitted.values) && !fit_solution(object)$diverges) {
     return(matrix(1 / length(levels), nrow(points), length(levels)))
