@@ -1,4 +1,5 @@
-# Runs any family through its own R functions, in the same loop as the native ones.
+# Lets the core fit a family that it cannot compute itself, by calling the family's own R functions (its closures). The
+# core's loop is the same as for any family. Below, eta is the linear predictor.
 
 #' The functions and facts that the core needs of a family
 #'
@@ -20,14 +21,15 @@ closure_engine <- function(family, response) {
     means <- rep_len(mean, max(length(y), 1L))
     call_family(mean(family$mu.eta(family$linkfun(means))^2 / family$variance(means)))
   }
-  # quasi(variance = "mu^2") clips the deviance of a zero response, which then does not fall along the score. The
-  # core minimises a gamma's adjusted deviance instead, and clips what it reports.
+  # quasi(variance = "mu^2") cuts the deviance of a zero response off at 0, so the score is not its gradient. The core
+  # therefore minimises 2 log(mu) for such a row, which has that score, and applies the cut only to what it reports.
   clips_zeros <- identical(family$varfun, "mu^2")
   minimised <- family
   if (clips_zeros) {
     minimised$dev.resids <- function(y, mu, wt) ifelse(y == 0, 2 * wt * log(mu), family$dev.resids(y, mu, wt))
   }
   ends <- mean_range(family, length(y), link)
+  # Eta has no units under links such as the log, which send a mean of 0 to infinity and are not negative powers.
   unitless <- !is.finite(link(0)) && !isTRUE(link(Inf) == 0)
   list(
     link = link, weight_at = weight_at, lowest_mean = ends[[1L]], highest_mean = ends[[2L]], unitless = unitless,
@@ -48,14 +50,16 @@ closure_engine <- function(family, response) {
 #' @noRd
 fit_by_closures <- function(problem, options, settings) {
   core <- .Call(C_fit, problem, options, settings)
-  # A user's link may differ by row. Its null model is still one mean, as in glm().
+  # A user's link may differ by row, so one intercept need not give one mean. glm()'s null model is one mean.
   if (isTRUE(options$null_has_intercept) && is.null(problem$response$offset)) {
     core$null_deviance <- problem$engine$deviance_at_mean()
   }
   core
 }
 
-#' The ends of a family's means, where its variance vanishes or its link stops; `NaN` if there are none
+#' The least and the greatest mean that a family allows; `NaN` if it is not known to have limits
+#'
+#' A limit shows as a variance of 0, or as a link that refuses a negative eta.
 #'
 #' @param family Family object.
 #' @param rows Number of rows.
@@ -69,12 +73,12 @@ mean_range <- function(family, rows, link) {
   if (!positive || is.na(link(0.25) - link(0.5))) c(NaN, NaN) else c(0, if (vanishes(1)) 1 else Inf)
 }
 
-#' Each row's part in the deviance, the score and the curvature
+#' Each row's part in the deviance, the score, and the expected and observed information
 #'
 #' @param family Family object.
 #' @param y,weights,eta Numeric vectors.
 #' @param used Logical vector: which rows have a positive weight.
-#' @param with_observed Flag: also find the observed curvature, by a central difference?
+#' @param with_observed Flag: also find the observed information, by a central difference?
 #' @param unitless Flag: is eta free of units?
 #' @noRd
 closure_terms <- function(family, y, weights, used, eta, with_observed, unitless) {
@@ -88,6 +92,7 @@ closure_terms <- function(family, y, weights, used, eta, with_observed, unitless
   observed <- expected
   if (valid && with_observed) {
     gain_at <- function(eta) family$mu.eta(eta) / family$variance(family$linkinv(eta))
+    # About the cube root of the machine's precision, which balances a central difference's two errors.
     step <- 1e-5 * (if (unitless) 1 else abs(eta))
     correction <- weights * (y - mu) * (gain_at(eta + step) - gain_at(eta - step)) / (2 * step)
     observed <- expected - ifelse(is.finite(correction), correction, 0)
@@ -107,8 +112,8 @@ closure_terms <- function(family, y, weights, used, eta, with_observed, unitless
 #' @noRd
 initialize_response <- function(family, response, name) {
   rows <- NROW(response$y)
-  # The variables that the code may use are part of the interface of family objects. A stand-in
-  # `start` stops it from demanding starting values.
+  # The code may use any of these variables, which glm.fit() would supply. Some families stop if `start` is NULL, but
+  # the core needs no starting values, so they are given a placeholder.
   scope <- list2env(
     list(
       y = response$y, weights = response$weights %||% rep.int(1, rows), nobs = rows, n = NULL,

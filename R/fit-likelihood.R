@@ -1,4 +1,5 @@
-# The AIC. For native families it follows from the deviance and one sum over the response.
+# The AIC. For a family that the core computes natively, it follows from the deviance and from one sum over the response,
+# the survey's `likelihood_constant` (see src/core/family/likelihood.h). Any other family's own `aic` function gives it.
 
 #' The AIC of a fit
 #'
@@ -14,7 +15,7 @@ fit_aic <- function(core, problem, family, rank, dispersion = NULL) {
   if (startsWith(.subset2(family, "family"), "quasi") && !is.null(distribution)) {
     return(NA_real_)
   }
-  # Fractional successes have no likelihood; glm() rounds them, through the family's function.
+  # Fractional successes have no likelihood. The family's own function rounds them, which gives glm()'s figure.
   if (is.null(distribution) || (distribution == "binomial" && survey$fractional_rows > 0)) {
     return(closure_aic(core, problem$response, family) + 2 * rank)
   }
@@ -51,12 +52,13 @@ likelihood_df <- function(object) {
 #'
 #' @param distribution String.
 #' @param deviance Number.
-#' @param survey List of sums over the response.
+#' @param survey List of sums over the response, from the core.
 #' @inheritParams fit_aic
 #' @noRd
 native_aic <- function(distribution, deviance, survey, dispersion) {
   constant <- survey$likelihood_constant
   count <- if (distribution == "normal") survey$rows else survey$weight
+  # As in glm(), an estimated dispersion is here the mean deviance. The deviance over it is then `count`.
   scale <- dispersion %||% (max(deviance, 0) / count)
   scaled <- if (is.null(dispersion)) count + 2 else deviance / dispersion
   switch(distribution,

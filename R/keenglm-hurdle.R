@@ -83,19 +83,9 @@ fit_hurdle_parts <- function(model, source) {
     parts = parts, notes = c(in_part("count", parts$count$notes), zero_notes),
     theta = c(count = parts$count[["theta"]] %||% if (model$dist == "geometric") 1),
     SE.logtheta = if (model$dist == "negbin") c(count = if (isTRUE(variance > 0)) sqrt(variance) else NA_real_),
-    loglik = as.double(stats::logLik(parts$count)) + hurdle_zero_likelihood(parts$zero),
+    loglik = as.double(stats::logLik(parts$count)) + as.double(stats::logLik(parts$zero)),
     converged = parts$count$converged && parts$zero$converged
   )
-}
-
-#' The log-likelihood of a hurdle's zero part
-#'
-#' For a response of 0 or 1 that is minus half the deviance. `logLik()` would round fractional weights to whole trials.
-#'
-#' @param fit Fit.
-#' @noRd
-hurdle_zero_likelihood <- function(fit) {
-  -fit$deviance / 2
 }
 
 #' The `vcov` that one part of a hurdle needs, for the whole model to have the user's

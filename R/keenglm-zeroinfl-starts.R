@@ -98,7 +98,7 @@ usual_starts <- function(mixture, fits) {
 #' @param probability Number.
 #' @noRd
 constant_inflation <- function(fit, probability) {
-  offset <- fit[["offset"]][fit$prior.weights > 0] %||% 0
+  offset <- if (is.null(fit[["offset"]])) 0 else fit$offset[fit$prior.weights > 0]
   (fit$recipe$assign == 0L) * (fit$family$linkfun(probability) - mean(offset))
 }
 

@@ -24,7 +24,11 @@ fit_inflated_parts <- function(model, source) {
     fit_part(model, part, spec, source)
   })
   fits <- lapply(first, `[[`, "fit")
-  is_zero <- fits$zero$y[fits$zero$prior.weights > 0] == 1
+  size <- length(fits$count$coefficients) + length(fits$zero$coefficients)
+  instead <- "Use keenglm_hurdle(), which needs no such matrix, or raise `max_columns`."
+  check_dense_size(fits$count, "The information of a zero-inflated model", instead, size)
+  response <- first$zero$problem$response
+  is_zero <- if (is.null(response$weights)) response$y == 1 else response$y[response$weights > 0] == 1
   if (all(is_zero)) abort_only_zeros()
   mixture <- make_mixture(first, model$dist, model$spec$control)
   found <- search_mixture(mixture, fits, model$start)

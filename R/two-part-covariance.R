@@ -128,6 +128,12 @@ add_two_part_inference <- function(object, choice, job = NULL) {
     return(object)
   }
   object$inference <- choice
+  # This bounds the matrix to 16 GB, as for a model matrix.
+  rows <- max(length(object$fitted.values), sum(lengths(object$coefficients)))
+  check_dense_size(
+    object$parts$count, "The rows' influences on the coefficients", "Use `absorb` for the large factors.", rows,
+    sum(lengths(object$coefficients)), .Machine$integer.max
+  )
   sandwich <- two_part_sandwich(object, reported_functions(object), job = job)
   object$inference <- c(choice, sandwich, list(notes = few_clusters_note(sandwich$counts)))
   for (note in object$inference$notes) warn(c("covariance", "input"), note)

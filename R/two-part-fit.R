@@ -190,9 +190,11 @@ without_two_part_rows <- function(fit) {
   fit$call <- slim_call(fit$call)
   # A formula holds on to the environment where it was written, and so perhaps to the data.
   env <- environment(fit$parts$count$terms)
-  fit$formula <- stats::as.formula(bare_code(call("~", fit$formula[[2L]], fit$formula[[3L]])), env)
-  fit$terms <- lapply(fit$terms, function(terms) stats::terms(stats::as.formula(bare_code(terms), env)))
-  fit$terms <- lapply(fit$terms, `environment<-`, env)
+  bare_formula <- function(formula) stats::as.formula(bare_code(call("~", formula[[2L]], formula[[3L]])), env)
+  fit$formula <- bare_formula(fit$formula)
+  fit$terms <- lapply(fit$terms, function(terms) stats::terms(bare_formula(terms)))
+  # The count part's slim terms hold the variables of both parts, with their constants.
+  attr(fit$terms$full, "predvars") <- attr(fit$parts$count$terms, "predvars")
   if (!is.null(fit$inference$clusters)) environment(fit$inference$clusters) <- globalenv()
   fit
 }

@@ -1,4 +1,4 @@
-# Methods by which lmtest, sandwich, broom and emmeans read a two-part model.
+# Methods by which lmtest, sandwich, broom, emmeans and others read a two-part model.
 # lintr cannot see the generics of suggested packages.
 # nolint start: object_name_linter, object_length_linter.
 
@@ -29,6 +29,26 @@ coefci.keenglm_two_part <- function(x, parm = NULL, level = 0.95, vcov. = NULL, 
 lrtest.keenglm_two_part <- function(object, ...) {
   warn_of_two_part_likelihood_test(list(object, ...), "lrtest()")
   NextMethod()
+}
+
+#' car would match the count part's terms to the wrong coefficients, so its table is refused
+#'
+#' @param mod Two-part fit.
+#' @param ... Unused.
+#' @noRd
+#' @exportS3Method car::Anova
+Anova.keenglm_two_part <- function(mod, ...) {
+  abort_input("Anova() cannot tell the two parts apart. Use lmtest::waldtest(fit, . ~ . - x | . - x), or anova().")
+}
+
+#' Each count's probability, as `pscl::vuong()` asks for it
+#'
+#' @param obj Two-part fit.
+#' @param ... Arguments for `predict()`.
+#' @noRd
+#' @exportS3Method pscl::predprob
+predprob.keenglm_two_part <- function(obj, ...) {
+  stats::predict(obj, type = "prob", ...)
 }
 
 #' Methods for sandwich: each row's score, and the inverse of the mean information
@@ -127,15 +147,15 @@ recover_data.keenglm_two_part <- function(object, data = NULL, mode = "response"
     parts_of_mode(object, mode, lin.pred)
     for (part in object$parts) check_combination(c(object$feature, if (fit_report(part)$hidden > 0L) "absorbed_grid"))
     if (is.null(data)) check_has_rows(count, "emmeans() without `data`")
-    # These terms only name the variables. They have no offset, because emm_basis() adds each part's own.
-    variables <- c(as.list(attr(count$terms, "variables"))[-(1:2)], count$call[["offset"]])
-    variables <- lapply(variables, function(code) if (is_call_to(code, "offset")) code[[2L]] else code)
-    right <- Reduce(function(left, code) call("+", left, if (is.call(code)) call("I", code) else code), variables, 1)
-    terms <- stats::terms(stats::as.formula(call("~", right), environment(count$terms)))
+    # emmeans is shown no offset, only its variables, because emm_basis() adds each part's own.
+    terms <- stats::delete.response(object$terms$full)
+    attr(terms, "offset") <- NULL
+    exposures <- all.vars(count$call[["offset"]])
     # emmeans reads the data again if the formula transforms them, so they must not have changed.
-    computes <- has_calls(attr(terms, "variables"))
-    if (is.null(data) && computes) fit_data(count)
-    recovered_data(object$parts$zero, terms, data, if (is.null(data) && !computes) stats::model.frame(count), ...)
+    rereads <- has_calls(attr(terms, "variables")) || length(exposures) > 0L
+    if (is.null(data) && rereads) fit_data(count)
+    frame <- if (is.null(data) && !rereads) stats::model.frame(count)
+    recovered_data(object$parts$zero, terms, data, frame, addl.vars = exposures, ...)
   })
 }
 

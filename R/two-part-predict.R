@@ -5,16 +5,23 @@
 #'
 #' @param object Two-part fit.
 #' @param count_eta,zero_eta Numeric vectors, with their offsets.
-#' @return A list: the count's own mean `mu`, the probability that the count alone is `positive`, the `multiplier`, and
-#'   the overall `mean`.
+#' @return A list: the count's own mean `mu`, the `multiplier`, and the overall `mean`.
 #' @noRd
 two_part_distribution <- function(object, count_eta, zero_eta) {
   # A truncated count has reached its limit of 1 long before exp() underflows.
   mu <- exp(if (object$feature == "hurdle" && object$dist != "gamma") pmax(count_eta, -300) else count_eta)
-  positive <- if (object$dist == "gamma") 1 else -expm1(log_zero_probability(mu, count_theta(object)))
   probability <- where_known(object$parts$zero$family$linkinv, zero_eta)
-  multiplier <- if (object$feature == "hurdle") probability / positive else 1 - probability
-  list(mu = mu, positive = positive, multiplier = multiplier, mean = multiplier * mu)
+  multiplier <- if (object$feature == "hurdle") probability / count_is_positive(object, mu) else 1 - probability
+  list(mu = mu, multiplier = multiplier, mean = multiplier * mu)
+}
+
+#' The probability of a positive response under the count part's own distribution
+#'
+#' @param mu Numeric vector: its means.
+#' @inheritParams two_part_distribution
+#' @noRd
+count_is_positive <- function(object, mu) {
+  if (object$dist == "gamma") 1 else -expm1(log_zero_probability(mu, count_theta(object)))
 }
 
 #' The theta of a two-part fit's count; `Inf` if it has none
@@ -33,6 +40,7 @@ count_theta <- function(object) {
 two_part_mean <- function(object, count_eta, zero_eta, type = "response") {
   at <- two_part_distribution(object, count_eta, zero_eta)
   mu <- at$mu
+  positive <- count_is_positive(object, mu)
   theta <- count_theta(object)
   # Each quantity is carried with its derivatives, which the product rule combines.
   term <- function(value, by_count = 0, by_zero = 0, by_log_theta = 0) {
@@ -44,12 +52,12 @@ two_part_mean <- function(object, count_eta, zero_eta, type = "response") {
   }
   one_minus <- function(a) c(list(value = 1 - a$value), lapply(a[-1L], `-`))
   # These are the derivatives of the log of the probability that the count alone is positive.
-  odds_of_zero <- (1 - at$positive) / at$positive
+  odds_of_zero <- (1 - positive) / positive
   by_count <- odds_of_zero * mu / (1 + mu / theta)
   by_log_theta <- -odds_of_zero * log_zero_probability(mu, theta) - by_count
   slope <- where_known(object$parts$zero$family$mu.eta, zero_eta)
   multiplier <- if (object$feature == "hurdle") {
-    term(at$multiplier, -at$multiplier * by_count, slope / at$positive, -at$multiplier * by_log_theta)
+    term(at$multiplier, -at$multiplier * by_count, slope / positive, -at$multiplier * by_log_theta)
   } else {
     term(at$multiplier, by_zero = -slope)
   }
@@ -57,7 +65,7 @@ two_part_mean <- function(object, count_eta, zero_eta, type = "response") {
     response = times(multiplier, term(mu, mu)),
     count = term(mu, mu),
     zero = if (object$feature == "hurdle") multiplier else one_minus(multiplier),
-    prob0 = one_minus(times(multiplier, term(at$positive, at$positive * by_count, 0, at$positive * by_log_theta)))
+    prob0 = one_minus(times(multiplier, term(positive, positive * by_count, 0, positive * by_log_theta)))
   )
 }
 
@@ -150,7 +158,7 @@ two_part_log_density <- function(object, distribution, y) {
   multiplier <- distribution$multiplier
   # For a zero-inflated model, this form keeps the digits of a zero that is very unlikely.
   zero <- if (object$feature == "hurdle") {
-    log1p(-multiplier * distribution$positive)
+    log1p(-multiplier * count_is_positive(object, mu))
   } else {
     log(1 - multiplier + multiplier * exp(own))
   }
@@ -188,14 +196,15 @@ simulate.keenglm_two_part <- function(object, nsim = 1, seed = NULL, ...) {
   # The method for any fit deals with the seed, the names and missing rows, and leaves the draws to the family.
   parts$zero$family$simulate <- function(zero, nsim) {
     at <- two_part_distribution(object, parts$count$linear.predictors, zero$linear.predictors)
+    positive <- count_is_positive(object, at$mu)
     size <- nsim * length(at$mu)
-    is_positive <- stats::runif(size) < at$multiplier * at$positive
+    is_positive <- stats::runif(size) < at$multiplier * positive
     if (object$dist == "gamma") {
       shape <- replace(zero$prior.weights, zero$prior.weights == 0, 1) / parts$count$totals$dispersion
       return(is_positive * stats::rgamma(size, shape, shape / at$mu))
     }
     # A positive count is a quantile from the part of the distribution that lies above 0.
-    tail <- stats::runif(size) * at$positive
+    tail <- stats::runif(size) * positive
     theta <- count_theta(object)
     counts <- if (is.finite(theta)) {
       stats::qnbinom(tail, theta, mu = at$mu, lower.tail = FALSE)

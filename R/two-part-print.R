@@ -35,7 +35,7 @@ print.keenglm_two_part <- function(x, digits = max(3L, getOption("digits") - 3L)
     terms <- term_of_columns(x$parts[[name]])
     shown <- is_printed(terms, all)
     writeLines(part_heading(x, name))
-    print(format(x$coefficients[[name]][shown], digits = digits), print.gap = 2L, quote = FALSE)
+    if (any(shown)) print(format(x$coefficients[[name]][shown], digits = digits), print.gap = 2L, quote = FALSE)
     print_left_out(terms[!shown])
     cat("\n")
   }

@@ -9,6 +9,8 @@ if (length(seeds) != 2L) seeds <- c(1L, 300L)
 hostile_case <- function(seed) {
   set.seed(seed)
   rows <- sample(c(30, 60, 150, 400, 1500), 1)
+  # With these many rows, keenglm compares its starts on a sample.
+  if (seed %% 50 == 0) rows <- 30000
   data <- data.frame(x = rnorm(rows), u = rexp(rows), g = factor(sample(rep_len(1:4, rows))))
   data$z <- sample(c(0, 0.7, 3), 1) * data$x + rnorm(rows)
   mu <- exp(sample(c(-1.5, -0.5, 0.5, 2, 5), 1) + rnorm(1, sd = 0.7) * data$x + rnorm(4, sd = 0.4)[data$g])

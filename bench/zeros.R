@@ -2,6 +2,8 @@
 # Then their memory, and their time for ten times the rows.
 # Usage: Rscript bench/zeros.R [models]. Peak memory needs Linux.
 source("bench/timing.R")
+# tw() finds its helper functions only if mgcv is attached.
+suppressPackageStartupMessages(library(mgcv))
 
 with_likelihood <- function(fit) {
   vcov(fit)
@@ -35,7 +37,7 @@ models <- list(
     work = with_zeros$premiums,
     keenglm = function(work) with_likelihood(keenglm_tweedie(work$formula, work$data)),
     # mgcv's logLik() uses another estimate of the dispersion, so it agrees only to about four digits.
-    bam = function(work) with_likelihood(mgcv::bam(work$formula, mgcv::tw(), work$data, nthreads = 2)),
+    bam = function(work) with_likelihood(bam(work$formula, tw(), work$data)),
     glmmTMB = function(work) with_likelihood(fit_glmmtmb(work, glmmTMB::tweedie()))
   )
 )

@@ -11,7 +11,7 @@ namespace {
 // `problem` holds the problems of ordinary fits for the `count` part and the `zero` part. `at`
 // holds the `parameters`: each part's centred coefficients, and then any log(theta).
 Mixture to_mixture(SEXP problem, SEXP at, const Kernels& kernels) {
-  std::vector<Predictor> predictors;
+  std::vector<MixturePredictor> predictors;
   Index columns = 0;
   for (const char* name : {"count", "zero"}) {
     SEXP part = field(problem, name);
@@ -26,7 +26,7 @@ Mixture to_mixture(SEXP problem, SEXP at, const Kernels& kernels) {
   if (has_theta) predictors.push_back({intercept_design(rows), {}, {}});
   const Vector parameters = to_vector(field(at, "parameters"), columns + (has_theta ? 1 : 0));
   Index first = 0;
-  for (Predictor& predictor : predictors) {
+  for (MixturePredictor& predictor : predictors) {
     const Index size = predictor.design.shape.columns;
     predictor.raw_beta = predictor.design.to_raw(parameters.segment(first, size));
     first += size;

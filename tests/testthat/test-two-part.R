@@ -39,6 +39,8 @@ test_that("frequencies repeat rows, and a weight of 0 or a missing value in eith
       repeated <- fitter(y ~ x | z, data[rep(1:300, data$w), ], dist = "negbin", vcov = vcov)
       expect_same_two_part(fitter(y ~ x | z, data, frequency = w, dist = "negbin", vcov = vcov), repeated)
     }
+    halved <- expect_silent(fitter(y ~ x | z, data, weights = w / 2))
+    expect_equal(2 * c(logLik(halved)), c(logLik(fitter(y ~ x | z, data, frequency = w))))
     rest <- fitter(y ~ x | z, data, subset = -(1:2), vcov = ~firm)
     expect_same_two_part(fitter(y ~ x | z, data, weights = rep(0:1, c(2, 298)), vcov = ~firm), rest)
     holed <- transform(data, x = replace(x, 1, NA), z = replace(z, 2, NA))

@@ -20,14 +20,14 @@ constexpr int zero_predictor = 1;
 constexpr int theta_predictor = 2;
 constexpr int most_predictors = 3;
 
-struct Predictor {
+struct MixturePredictor {
   Design design;
   NumericView offset;
   Vector raw_beta;
 };
 
 struct Mixture {
-  std::vector<Predictor> predictors;
+  std::vector<MixturePredictor> predictors;
   NumericView y;
   NumericView prior;
   Link zero_link;
@@ -41,7 +41,8 @@ class MixtureBlock {
   MixtureBlock(const Mixture& mixture, const Kernels& kernels)
       : mixture_(mixture), kernels_(kernels) {
     x.reserve(mixture.predictors.size());
-    for (const Predictor& predictor : mixture.predictors) x.emplace_back(predictor.design, kernels);
+    for (const MixturePredictor& predictor : mixture.predictors)
+      x.emplace_back(predictor.design, kernels);
     ones_.fill(1);
   }
 
@@ -49,7 +50,7 @@ class MixtureBlock {
     mixture_.y.load(kernels_, range, 0, y_.data());
     mixture_.prior.load(kernels_, range, 1, prior.data());
     for (Index k = 0; k < length(x); ++k) {
-      const Predictor& predictor = mixture_.predictors[k];
+      const MixturePredictor& predictor = mixture_.predictors[k];
       x[k].load(range);
       predictor.offset.load(kernels_, range, 0, eta[k].data());
       x[k].add_product(predictor.raw_beta.data(), eta[k].data());

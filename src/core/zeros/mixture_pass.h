@@ -100,10 +100,11 @@ class MixtureWorker {
 // The map from the coefficients of all the predictors to their raw columns.
 inline SparseRows joint_map(const Mixture& mixture) {
   Index columns = 0;
-  for (const Predictor& predictor : mixture.predictors) columns += predictor.design.shape.columns;
+  for (const MixturePredictor& predictor : mixture.predictors)
+    columns += predictor.design.shape.columns;
   SparseRows map(columns);
   Index first = 0;
-  for (const Predictor& predictor : mixture.predictors) {
+  for (const MixturePredictor& predictor : mixture.predictors) {
     map.append(predictor.design.map.shifted(first, columns));
     first += predictor.design.shape.columns;
   }
@@ -126,7 +127,7 @@ inline MixtureSums sum_mixture(const Mixture& mixture, const Vector& step, Index
   constexpr double likelihood_cost = 150;  // processor cycles for a row, roughly
   Indices starts{0};
   double row_cost = likelihood_cost;
-  for (const Predictor& predictor : mixture.predictors) {
+  for (const MixturePredictor& predictor : mixture.predictors) {
     starts.push_back(starts.back() + predictor.design.raw_count());
     row_cost += 2 * predictor.design.shape.information_cost;
   }
