@@ -34,6 +34,20 @@ race <- function(jobs, rounds = 5, budget = 6, tolerance = 1e-6) {
   vapply(times, median, 0)
 }
 
+# The growth of the peak resident memory while a job runs, in bytes; NA where Linux does not report it.
+added_memory <- function(job) {
+  read <- function(field) {
+    1024 * as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE)))
+  }
+  gc()
+  if (inherits(try(suppressWarnings(cat("5", file = "/proc/self/clear_refs")), silent = TRUE), "try-error")) {
+    return(NA)
+  }
+  before <- read("^VmRSS")
+  job()
+  read("^VmHWM") - before
+}
+
 with_vcov <- function(fit, ...) {
   vcov(fit, ...)
   fit$deviance
