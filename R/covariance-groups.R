@@ -95,10 +95,12 @@ divide_rows <- function(numbering, sizes, sum_all) {
   if (!is.null(sizes)) {
     rows <- present - tabulate(codes[sizes == 0], numbering$count) + tabulate(codes[sizes > 1], numbering$count)
   }
-  counts <- list(present = sum(present > 0L), informative = sum(rows > 0L))
-  shared <- rows > 1L
-  if (sum_all || 2 * sum(shared) >= counts$informative) {
+  counts <- list(present = sum(present > 0L))
+  counts$informative <- if (is.null(sizes)) counts$present else sum(rows > 0L)
+  shared <- which(rows > 1L)
+  if (sum_all || 2 * length(shared) >= counts$informative) {
     return(c(counts, list(codes = codes, summed = numbering$count, single = 0)))
   }
-  c(counts, list(codes = (cumsum(shared) * shared)[codes], summed = sum(shared), single = sum(rows == 1L)))
+  codes <- if (length(shared) == 0L) integer(length(codes)) else selection(shared, numbering$count)[codes]
+  c(counts, list(codes = codes, summed = length(shared), single = counts$informative - length(shared)))
 }

@@ -55,7 +55,7 @@ variance_floors <- function(object, variances_under) {
 #' @inheritParams variance_floors
 #' @param variances Numeric vector: their variances under the chosen covariance, before its scale.
 #' @noRd
-lost_variances <- function(object, variances = reported_covariance(stored_covariance(object), object)$variances) {
+lost_variances <- function(object, variances) {
   floors <- variance_floors(object, function(reference) reported_covariance(reference, object)$variances)
   setdiff(which(variances <= floors), which(is_infinite_coefficient(object)))
 }
@@ -75,11 +75,12 @@ check_variances <- function(object, unclustered) {
   }
   dispersion <- object$totals$pearson / test_counts(object)$rows
   object$inference$checked <- list(ratio = if (terms > 0L) least_variance_ratio * dispersion else 0)
-  lost <- lost_variances(object)
-  # The model's variance may be far too large if the variance function is wrong, so HC0 has the last word.
-  if (terms > 0L && length(lost) > 0L) {
+  variances <- reported_covariance(stored_covariance(object), object)$variances
+  lost <- lost_variances(object, variances)
+  # The model's variance may be far too large if the variance function is wrong, so HC0 judges those that are tiny.
+  if (any(variances[lost] > 0)) {
     object$inference$checked <- list(ratio = least_variance_ratio, reference = unclustered())
-    lost <- lost_variances(object)
+    lost <- lost_variances(object, variances)
   }
   note <- if (length(lost) > 0L) {
     lost_variance_note(object$recipe$names[lost])
