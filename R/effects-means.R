@@ -1,10 +1,11 @@
 # A *scenario* is a model's prediction for the rows when one variable has been given other values:
 #   value, derivatives  each row's mean and its derivatives, as the `mean` of a mean model gives them
-#   designs             the design of each part of the model
+#   designs, etas       the design and the linear predictor of each part of the model
 #   faults              for some of the names of `effect_faults`, a flag for each row that has that fault
 #
 # A *comparison* has a `label`, a `kind` that is "prediction", "difference", "ratio" or "slope", and one or two
-# `scenarios`, of which the second is the reference. A slope is a central difference, divided by each row's `width`.
+# `scenarios`, of which the second is the reference. A slope is a central difference, divided by its `width`,
+# which is one number or one for each row.
 
 #' Call a function on each of a variable's comparisons. They are made one at a time, since each is as large as the rows
 #'
@@ -17,7 +18,7 @@
 visit_comparisons <- function(model, rows, variable, scale, visit) {
   name <- variable$name
   warn_if_dependent(rows, name)
-  scenario_at <- scenario_maker(model, rows, name)
+  scenario_at <- function(values) make_scenario(values, model, rows, name)
   set_to <- function(k) scenario_at(rep(variable$values[k], rows$count))
   if (scale == "prediction") {
     for (k in seq_along(variable$values)) visit(list(label = variable$labels[[k]], kind = scale, scenarios = list(set_to(k))))
@@ -59,35 +60,29 @@ columns_using <- function(part, name) {
   as.character(names(Filter(function(code) name %in% variable_names(list(code)), part$code)))
 }
 
-#' The function that makes a scenario from a variable's new values
+#' The scenario in which a variable has other values
 #'
+#' @param values Vector with the variable's new value in each row.
 #' @inheritParams warn_if_dependent
 #' @param for_slope Flag: is the change so small that categories stay as they are, and the link's range is not checked?
 #' @noRd
-scenario_maker <- function(model, rows, name, for_slope = FALSE) {
-  is_separated <- vapply(model$parts, function(fit) isTRUE(fit_solution(fit)$diverges), NA)
-  delayedAssign("observed", part_means(model, rows$parts, check_range = FALSE))
-  fitted <- if (length(model$parts) == 1L) model$parts[[1L]]$fitted.values
-  negligible <- if (any(is_separated)) limit_tolerance * typical_mean(fitted, observed$value)
-  function(values) {
-    parts <- lapply(rows$parts, changed_part, rows, name, values, for_slope)
-    scenario <- part_means(model, parts, check_range = !for_slope)
-    lost <- Map(unestimable_rows, parts, rows$is_own)
-    if (any(is_separated)) {
-      scenario <- with_limits(scenario, observed, parts, negligible, for_slope)
-      # Where the zero part of a two-part model makes the mean 0, the count part's prediction does not matter.
-      if (length(parts) == 2L && !is.null(lost[[1L]])) lost[[1L]] <- lost[[1L]] & scenario$value > negligible
-    }
-    scenario$faults$not_estimable <- Reduce(`|`, without_nulls(lost))
-    scenario
+make_scenario <- function(values, model, rows, name, for_slope = FALSE) {
+  parts <- lapply(rows$parts, changed_part, rows, name, values, for_slope)
+  scenario <- part_means(model, parts, check_range = !for_slope, rows$limits)
+  lost <- Map(unestimable_rows, parts, rows$is_own)
+  if (!is.null(rows$limits)) {
+    scenario <- with_limits(scenario, model, rows, parts, for_slope)
+    # Where the zero part of a two-part model makes the mean 0, the count part's prediction does not matter.
+    if (length(parts) == 2L && !is.null(lost[[1L]])) lost[[1L]] <- lost[[1L]] & scenario$value > rows$limits$negligible
   }
+  scenario$faults$not_estimable <- Reduce(`|`, without_nulls(lost))
+  scenario
 }
 
 #' One part's rows, with a variable changed
 #'
 #' @inheritParams columns_using
-#' @inheritParams scenario_maker
-#' @param values Vector with the variable's new value in each row.
+#' @inheritParams make_scenario
 #' @return The part, with its new `design` and `offset`, and the names of the frame's columns that `changed`.
 #' @noRd
 changed_part <- function(part, rows, name, values, for_slope) {
@@ -152,15 +147,19 @@ changed_columns <- function(part, name, for_slope) {
 #' @inheritParams visit_comparisons
 #' @param parts List of lists from [part_rows()] or [changed_part()].
 #' @param check_range Flag: make the mean missing where the linear predictor is outside the link's range?
+#' @param limits List from [separated_limits()], or `NULL`.
 #' @noRd
-part_means <- function(model, parts, check_range) {
+part_means <- function(model, parts, check_range, limits = NULL) {
   designs <- lapply(parts, function(part) centred_design(part$fit, part$design))
-  etas <- Map(parts, designs, f = function(part, design) {
-    eta <- design_product(design, solution_coefficients(part$fit))
+  etas <- lapply(seq_along(parts), function(k) {
+    part <- parts[[k]]
+    eta <- design_product(designs[[k]], part$coefficients)
     if (!is.null(part$offset)) eta <- eta + part$offset
+    # No finite change takes a row from its limit, although a large one could outweigh a stand-in for infinity.
+    if (!is.null(limits) && !may_move_infinite(part)) eta[limits$rows[[k]]] <- limits$etas[[k]]
     if (check_range) suppressWarnings(blank_out_of_range(eta, part$fit$family, NULL)) else eta
   })
-  c(model$mean(etas), list(designs = designs, faults = list()))
+  c(model$mean(etas), list(etas = etas, designs = designs, faults = list()))
 }
 
 #' Which rows of a changed part are not estimable? `NULL` if all are
@@ -185,37 +184,6 @@ changes_absorbed <- function(part) {
   any(part$changed %in% part$fit$recipe$absorbed$variables)
 }
 
-#' A scenario of a separated fit, in which rows at their limit have no derivative
-#'
-#' A row has the fault `infinite` if its mean rests on how large the stand-ins for infinite coefficients happen to be.
-#' That is so if the change moves it along one of them, and either takes it to a new limit or, for a slope, finds it
-#' at none.
-#'
-#' @param scenario,observed Scenarios: the changed one, and that in which nothing has changed.
-#' @param negligible Number: the derivative below which a row is at its limit.
-#' @inheritParams part_means
-#' @inheritParams scenario_maker
-#' @noRd
-with_limits <- function(scenario, observed, parts, negligible, for_slope) {
-  for (k in seq_along(parts)) {
-    at_limit <- abs(scenario$derivatives[[k]]) < negligible
-    scenario$derivatives[[k]][which(at_limit)] <- 0
-    fit <- parts[[k]]$fit
-    # Most often only absorbed levels are separated, and the change leaves their columns alone.
-    if (all(solution_infinite(fit) %in% 0) && !changes_absorbed(parts[[k]])) next
-    is_infinite <- !(fit_solution(fit)$infinite %||% 0) %in% 0
-    if (!any(is_infinite)) next
-    # Unequal multipliers keep the changes in several columns from cancelling.
-    probe <- is_infinite * sqrt(seq_along(is_infinite) + 1)
-    is_moved <- design_product(scenario$designs[[k]], probe) != design_product(observed$designs[[k]], probe)
-    was_at_limit <- abs(observed$derivatives[[k]]) < negligible
-    stays <- was_at_limit & abs(scenario$value - observed$value) < negligible
-    rests <- all(was_at_limit, na.rm = TRUE) | is_moved & (if (for_slope) !at_limit else at_limit & !stays)
-    scenario$faults$infinite <- rests | (scenario$faults$infinite %||% FALSE)
-  }
-  scenario
-}
-
 #' The comparison that gives a variable's slope
 #'
 #' The step starts at 1e-5 standard deviations, which balances the errors of truncation and of rounding at about 1e-10.
@@ -235,24 +203,21 @@ slope_comparison <- function(model, rows, variable) {
   is_linear <- !any(vapply(code, is.call, NA))
   # If the mean itself is a straight line in the variable, a long step is exact, and rounds less.
   is_straight <- is_linear && length(model$parts) == 1L && identical(model$parts[[1L]]$family$link, "identity")
-  scenario_at <- scenario_maker(model, rows, name, for_slope = TRUE)
   values <- rows$variable(name)
   # The step must also be long enough to show in values that are far from 0 beside their deviation, as times are.
   step <- max(variable$sd * (if (is_straight) 1 else 1e-5), 1e-12 * variable$size)
-  observed <- if (!is_linear) part_means(model, rows$parts, check_range = FALSE)$value
-  for (round in 1:5) {
-    ends <- list(values + step, values - step)
-    scenarios <- lapply(ends, scenario_at)
+  observed <- if (!is_linear) part_means(model, rows$parts, check_range = FALSE, rows$limits)$value
+  for (attempt in 1:5) {
+    # A power of 2 is added to the values without rounding.
+    step <- 2^ceiling(log2(step))
+    scenarios <- lapply(list(values + step, values - step), make_scenario, model, rows, name, for_slope = TRUE)
     is_bent <- if (!is_linear) bent_rows(scenarios[[1L]]$value, observed, scenarios[[2L]]$value) & rows$weights > 0
-    if (!any(is_bent)) break
+    if (!any(is_bent) || attempt == 5L) break
     size <- abs(as.double(values))
     step <- ifelse(is_bent, pmin(step / 100, ifelse(size > 0, 1e-5 * size, Inf)), step)
   }
   scenarios[[1L]]$faults$no_slope <- is_bent
-  width <- as.double(ends[[1L]]) - as.double(ends[[2L]])
-  # A term may stand in for a missing value, as ifelse(is.na(x), 0, x) does. Such a row has a slope of 0.
-  if (anyNA(width)) width[is.na(width)] <- 1
-  list(label = "slope", kind = "slope", scenarios = scenarios, width = width)
+  list(label = "slope", kind = "slope", scenarios = scenarios, width = 2 * step)
 }
 
 #' In which rows is the mean too far from a straight line for a central difference?
@@ -269,66 +234,4 @@ bent_rows <- function(above, observed, below) {
   typical <- function(values) mean(values[is.finite(values)])
   is_straight <- abs(above - 2 * observed + below) <= pmax(1e-4 * first, 1e-9 * (size + typical(size)))
   is.finite(observed) & (is.na(is_straight) | !is_straight | is.infinite(first))
-}
-
-#' The average of a comparison over a group of rows
-#'
-#' @param comparison Comparison.
-#' @param group Integer positions of the rows, or `NULL` for all.
-#' @param with_departures Flag: give them?
-#' @inheritParams visit_comparisons
-#' @return A list with the `estimate`, and either a `fault` or the `gradient`, as a list like the `derivatives` of a
-#'   mean model. `departures` has each of the `rows`' own effect less the average, times its share of the weight. For a
-#'   ratio, the gradient and the departures are those of its log.
-#' @noRd
-average_comparison <- function(comparison, rows, group, with_departures) {
-  scenarios <- comparison$scenarios
-  has_fault <- function(name) any(vapply(scenarios, function(one) any(among(one$faults[[name]], group), na.rm = TRUE), NA))
-  shares <- among(rows$weights, group)
-  shares <- shares / sum(shares)
-  means <- lapply(scenarios, function(scenario) among(scenario$value, group))
-  # Each row's own effect is the sum of its means times these multipliers.
-  multipliers <- switch(comparison$kind,
-    prediction = list(1),
-    difference = list(1, -1),
-    slope = lapply(c(1, -1), `/`, among(comparison$width, group)),
-    ratio = list(1 / sum(shares * means[[1L]]), -1 / sum(shares * means[[2L]]))
-  )
-  own <- switch(comparison$kind,
-    prediction = means[[1L]],
-    ratio = multipliers[[1L]] * means[[1L]] + multipliers[[2L]] * means[[2L]],
-    (means[[1L]] - means[[2L]]) * multipliers[[1L]]
-  )
-  average <- sum(shares * own)
-  estimate <- if (comparison$kind == "ratio") -multipliers[[2L]] / multipliers[[1L]] else average
-  fault <- Find(has_fault, c("not_estimable", "no_slope")) %||% (if (!is.finite(estimate)) "no_mean")
-  if (!is.null(fault)) {
-    return(list(estimate = NA_real_, fault = fault))
-  }
-  fault <- if (has_fault("infinite")) "infinite" else if (comparison$kind == "ratio" && estimate <= 0) "no_ratio"
-  if (!is.null(fault)) {
-    return(list(estimate = estimate, fault = fault))
-  }
-  list(
-    estimate = estimate, gradient = comparison_gradient(scenarios, lapply(multipliers, `*`, shares), rows, group),
-    departures = if (with_departures) shares * (own - average), rows = group
-  )
-}
-
-#' The gradient of a weighted sum of some scenarios' means
-#'
-#' @param scenarios List of scenarios.
-#' @param weights List with a vector for each: the weight of each row of the group.
-#' @inheritParams average_comparison
-#' @noRd
-comparison_gradient <- function(scenarios, weights, rows, group) {
-  lapply(seq_along(scenarios[[1L]]$derivatives), function(k) {
-    fit <- if (k <= length(rows$parts)) rows$parts[[k]]$fit
-    sums <- Reduce(`+`, Map(scenarios, weights, f = function(scenario, weights) {
-      values <- weights * among(scenario$derivatives[[k]], group)
-      if (is.null(fit)) sum(values) else .Call(C_design_sums, design_subset(scenario$designs[[k]], group), values, fit_settings(fit))
-    }))
-    # The sums are of centred columns, so that large values have not swamped the difference between the scenarios.
-    if (is.null(fit) || length(sums) == 0L) sums else sums + sums[[1L]] * fit_solution(fit)$centre
-  })
 }

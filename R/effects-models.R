@@ -20,11 +20,13 @@ mean_model <- function(object, vcov) {
   list(
     parts = list(object),
     mean = function(etas) {
-      value <- where_known(family$linkinv, etas[[1L]])
-      list(value = value, derivatives = list(if (has_log_link) value else where_known(family$mu.eta, etas[[1L]])))
+      eta <- etas[[1L]]
+      value <- if (has_log_link) exp(eta) else where_known(family$linkinv, eta)
+      list(value = value, derivatives = list(if (has_log_link) value else where_known(family$mu.eta, eta)))
     },
     covariance = function(gradients, added, data) {
-      function_covariance(object, gradients[[1L]], added, problem = fit_problem(object, data))
+      problem <- function() c(fit_problem(object, data), list(checked_data = data))
+      function_covariance(object, gradients[[1L]], added, problem = problem())
     },
     df = function(gradients) if (has_satterthwaite_df(object)) function_df(object, gradients[[1L]]) else wald_df(object),
     has_own_df = has_satterthwaite_df(object), clusters = fit_inference(object)$clusters,

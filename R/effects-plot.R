@@ -22,7 +22,7 @@ plot.keenglm_effects <- function(x, ...) {
   }
   # subset() drops the attributes, but the labels of the contrasts still show the scale.
   scale <- attr(x, "scale") %||% (if (any(grepl(" / |^[+]1$", x$contrast))) "ratio" else "difference")
-  layout <- effects_layout(x, scale)
+  layout <- side_by_side(effects_layout(x, scale))
   arguments <- list(...)
   colours <- with_input_errors(
     rep_len(arguments$col %||% series_colours(nlevels(layout$series)), nlevels(layout$series)), "`col` is not valid"
@@ -70,6 +70,18 @@ effects_layout <- function(x, scale) {
     labels <- if (by_group) as.character(series_of(by)) else effects
     list(position = -match(labels, unique(labels)), series = series_of(if (!by_group) by), labels = unique(labels))
   }
+}
+
+#' A layout whose series are moved apart, within a third of the least gap between positions
+#'
+#' @param layout List from [effects_layout()].
+#' @noRd
+side_by_side <- function(layout) {
+  count <- nlevels(layout$series)
+  # Rows run downwards, one unit apart.
+  gap <- if (is.null(layout$labels)) min(diff(sort(unique(c(layout$position, layout$reference))))) else -1
+  layout$position <- layout$position + gap / 3 * (as.integer(layout$series) - (count + 1) / 2) / count
+  layout
 }
 
 #' Are a `by` variable's values numbers, and enough of them to show a trend?
@@ -150,9 +162,7 @@ draw_effects <- function(x, layout, scale, colours) {
   count <- nlevels(layout$series)
   series <- as.integer(layout$series)
   in_rows <- !is.null(layout$labels)
-  # The series sit side by side, within half of the least gap between positions.
-  gap <- min(diff(sort(unique(c(layout$position, layout$reference)))), if (in_rows) 1)
-  position <- layout$position + (if (in_rows) -1 else 1) * gap / 2 * (series - (count + 1) / 2) / count
+  position <- layout$position
   if (in_rows) {
     graphics::abline(v = no_effect(scale), col = "grey60", lty = 2L)
     graphics::segments(x$conf.low, position, x$conf.high, position, col = colours[series])
@@ -164,6 +174,7 @@ draw_effects <- function(x, layout, scale, colours) {
     if (!is.null(layout$reference)) graphics::points(layout$reference, no_effect(scale), pch = 21L, bg = "white")
   }
   if (count > 1L) {
-    graphics::legend("top", levels(layout$series), col = colours, pch = 19L, ncol = min(count, 3L), bty = "n")
+    labels <- paste0(levels(layout$series), "   ")
+    graphics::legend("top", labels, col = colours, pch = 19L, ncol = min(count, 3L), bty = "n")
   }
 }

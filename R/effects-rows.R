@@ -3,6 +3,7 @@
 #   is_own          flag: are they the fit's own?
 #   variable        a function of a name. It gives that variable's value in each row, or `NULL` if it has none
 #   fitted_variable the same for the fit's own rows, or for these if the fit does not hold any
+#   limits          if the model is separated, a list from separated_limits()
 #   parts           for each part of the model, a list from part_rows()
 
 #' The rows over which a model's effects are averaged
@@ -22,7 +23,7 @@ effect_rows <- function(model, newdata) {
   rows <- list(parts = parts, count = last$design$rows, is_own = is.null(newdata))
   if (rows$is_own) {
     rows$variable <- rows$fitted_variable <- own_variable_reader(fit, last$own_data)
-    rows$weights <- as.vector(fit$prior.weights, "double")
+    rows$weights <- fit$prior.weights
     return(rows)
   }
   rows$variable <- new_variable_reader(fit, newdata, last)
@@ -50,8 +51,8 @@ own_data <- function(fit) {
 #'
 #' @param fit Fit.
 #' @param newdata Data, or `NULL` for the fit's own rows.
-#' @return New rows (see predict-rows.R), with the `fit`, the `code` of the frame's columns, the `environment` in which
-#'   that is evaluated, and a function that says which rows of a design are `estimable`.
+#' @return New rows (see predict-rows.R), with the `fit` and all its `coefficients`, the `code` of the frame's columns,
+#'   the `environment` in which that is evaluated, and a function that says which rows of a design are `estimable`.
 #' @noRd
 part_rows <- function(fit, newdata) {
   if (is.null(newdata)) {
@@ -62,6 +63,7 @@ part_rows <- function(fit, newdata) {
     part <- new_rows(fit, newdata)
   }
   part$fit <- fit
+  part$coefficients <- solution_coefficients(fit)
   # The test may cost a solve, and most effects on a fit's own rows never ask for it.
   delayedAssign("test", estimability_test(fit))
   part$estimable <- function(design) test(design)
@@ -193,85 +195,4 @@ new_row_weights <- function(fit, newdata, part) {
     inputs <- c(inputs[names(inputs) != "y"], if (!is.null(inputs[["y"]])) list(trials = rowSums(inputs[["y"]])))
   }
   Reduce(`*`, row_inputs(inputs, count, NULL), rep.int(1, count))
-}
-
-#' Some elements of a vector
-#'
-#' @param values Vector.
-#' @param rows Integer positions, or `NULL` for all.
-#' @noRd
-among <- function(values, rows) {
-  if (is.null(rows)) values else values[rows]
-}
-
-#' The groups within which effects are averaged. Rows of weight 0 are in none
-#'
-#' @param by Anything: the user's.
-#' @param rows List from [effect_rows()].
-#' @return A list: the positions of each group's `rows`, with `NULL` for all; and the `table` of the groups' values.
-#' @noRd
-effect_groups <- function(by, rows) {
-  used <- if (min(rows$weights) == 0) which(rows$weights > 0)
-  if (length(by) == 0L) {
-    return(list(rows = list(used)))
-  }
-  if (inherits(by, "formula") && length(by) == 2L) by <- gsub("^`|`$", "", names(cluster_variables(by)))
-  check_strings(by, "by")
-  table <- lapply(with_names(unique(by), unique(by)), function(name) {
-    values <- rows$variable(name)
-    if (!is.atomic(values) || is.null(values) || NCOL(values) != 1L) {
-      abort_input("`by` names `", name, "`, which is not a column with one value for each row. Add it to the data.")
-    }
-    if (name %in% c("term", "contrast", "estimate", "std.error", "statistic", "p.value", "conf.low", "conf.high")) {
-      abort_input("`by` names `", name, "`, which is also a column of the result. Rename it.")
-    }
-    unname(among(values, used))
-  })
-  members <- split(seq_along(table[[1L]]), combination_codes(table))
-  firsts <- vapply(members, `[[`, 0L, 1L)
-  sorted <- do.call(order, unname(lapply(table, `[`, firsts)))
-  list(
-    rows = lapply(unname(members[sorted]), function(member) if (is.null(used)) member else used[member]),
-    table = lapply(table, `[`, firsts[sorted])
-  )
-}
-
-#' A whole number for each row, the same for rows whose variables are all the same
-#'
-#' @param variables List of vectors.
-#' @noRd
-combination_codes <- function(variables) {
-  number <- function(values) match(values, unique(values))
-  Reduce(function(codes, more) number((codes - 1) * max(more) + more), lapply(lapply(variables, as.vector), number))
-}
-
-#' For each row of `newdata`, a row of the fit that takes its part of an unconditional variance
-#'
-#' With clusters, any row of the same cluster will do. Otherwise it must be the same row, with the same variables.
-#'
-#' @inheritParams effect_rows
-#' @inheritParams effect_groups
-#' @noRd
-match_fitted_rows <- function(model, rows) {
-  fit <- model$parts[[length(model$parts)]]
-  names <- if (!is.null(model$clusters)) all.vars(model$clusters) else all.vars(fit$terms)
-  fitted <- Filter(function(values) is.atomic(values) && NCOL(values) == 1L, without_nulls(Map(rows$fitted_variable, names)))
-  new <- without_nulls(Map(rows$variable, names(fitted)))
-  positions <- NA
-  if (length(fitted) > 0L && length(new) == length(fitted)) {
-    codes <- combination_codes(Map(function(one, other) c(as.vector(one), as.vector(other)), fitted, new))
-    is_new <- seq_along(codes) > model$fitted_count
-    # The second of some identical new rows is matched with the second such row of the fit.
-    if (is.null(model$clusters)) codes <- combination_codes(list(codes, stats::ave(codes, codes * 2 + is_new, FUN = seq_along)))
-    positions <- match(codes[is_new], codes[!is_new])
-  }
-  if (anyNA(positions[rows$weights > 0])) {
-    abort_input(
-      "An unconditional variance needs `newdata` to be ",
-      if (is.null(model$clusters)) "rows of the fit's data, with all their variables" else "rows of the fit's clusters",
-      ", and they are not. Use `by` in place of `newdata`, or give unconditional = FALSE",
-      if (length(model$nested) > 0L) " with vcov = \"HC1\"", "."
-    )
-  }
-  positions
 }

@@ -118,7 +118,8 @@ describe_variable <- function(name, values, rows, scale) {
   } else {
     fitted <- as.double(fitted)
     size <- max(-min(fitted, 0), fitted)
-    sd <- stats::sd(fitted)
+    # Only its order of magnitude matters, which ten thousand rows show.
+    sd <- stats::sd(fitted[seq.int(1L, length(fitted), length.out = min(length(fitted), 1e4))])
     return(list(name = name, size = size, sd = if (isTRUE(sd > 0)) sd else max(size, 1)))
   }
   if (length(values) < 2L && scale != "prediction") {
@@ -138,8 +139,9 @@ variable_categories <- function(name, fitted, rows) {
   }
   code <- do.call(c, lapply(rows$parts, `[[`, "code"))
   if (column_kind(fitted) != "categorical" && !any(vapply(code, makes_factor_of, NA, name))) {
-    is_binary <- is.numeric(fitted) && min(fitted, 0) == 0 && max(fitted, 1) == 1 && all(fitted == 0 | fitted == 1)
-    return(if (is_binary) c(0, 1))
+    # The first rows settle it for a continuous variable.
+    is_binary <- function(values) all(values == 0 | values == 1)
+    return(if (is.numeric(fitted) && is_binary(utils::head(fitted, 100L)) && is_binary(fitted)) c(0, 1))
   }
   distinct <- sort(unique(fitted))
   # The model's own levels give the order, and include those that `newdata` lacks.

@@ -75,9 +75,9 @@ held_out_rows <- function(object, newdata, unseen) {
 #' @param object Fit.
 #' @noRd
 warn_of_impossible_rows <- function(new, object) {
-  negligible <- limit_tolerance * typical_mean(object$fitted.values, pmax(new$mean, new$response$y))
+  negligible <- negligible_derivative(object$family, object$fitted.values %||% pmax(new$mean, new$response$y))
   at_limit <- abs(where_known(object$family$mu.eta, new$eta)) < negligible
-  rows <- which(at_limit & abs(new$response$y - new$mean) > max(negligible, limit_tolerance))
+  rows <- which(at_limit & abs(new$response$y - new$mean) > negligible)
   if (length(rows) > 0L) {
     warn(
       "separation", "The fit is separated, and gives no chance to the response in ", describe_rows(rows, new$labels),

@@ -73,15 +73,13 @@ warn_not_estimable <- function(object, rows, labels) {
   warn("not_estimable", "The prediction is not estimable, and is NA, in ", describe_rows(rows, labels), ". ", cause)
 }
 
-# A separated fit puts its rows within rounding of their limit, such as a probability of 0 or 1. There the derivative of
-# the mean in the linear predictor is below this fraction of a typical mean, while no other row comes near that.
-limit_tolerance <- 1e-11
-
-#' The size of a typical mean: that of a fit's own rows, or else that of some others
+#' The derivative of the mean in the linear predictor below which a row of a separated fit is at its limit
 #'
-#' @param fitted Numeric fitted values, or `NULL`.
-#' @param means Numeric vector. It is evaluated only if it is needed.
+#' The fit puts such rows within 1e-12 of their limit, relative to a typical mean. This leaves a margin of a thousand.
+#'
+#' @param family Family object.
+#' @param means Numeric vector of typical means. Probabilities have no units, so for them it is not evaluated.
 #' @noRd
-typical_mean <- function(fitted, means) {
-  mean(abs(fitted %||% means), na.rm = TRUE)
+negligible_derivative <- function(family, means) {
+  1e-9 * (if (distribution_name(family) == "binomial") 1 else abs(sum(means, na.rm = TRUE)) / length(means))
 }

@@ -183,7 +183,7 @@ level_weights <- function(problem, coefficients = NULL) {
     }
     weights <- total[, 1L]
     # A level is separated if its mean derivative is negligible beside that of all the rows.
-    weights * (total[, 2L] > limit_tolerance * weights * sum(total[, 2L]) / sum(weights))
+    weights * (total[, 2L] > weights * negligible_derivative(problem$family, sum(total[, 2L]) / sum(weights)))
   })
 }
 

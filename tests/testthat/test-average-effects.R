@@ -179,6 +179,8 @@ test_that("separated rows count in the mean with an effect of 0, and a limit has
   fit <- suppressWarnings(keenglm(y ~ x + d, poisson, rows, absorb = ~id))
   without <- average_effects(keenglm(y ~ x + d, poisson, subset(rows, id > 4), absorb = ~id))
   expect_effect(average_effects(fit), lapply(without[c("estimate", "std.error")], `*`, 0.9))
+  far <- average_effects(fit, list(x = 200), by = "id", scale = "prediction")
+  expect_lt(far$estimate[[1]], 1e-9)
   fit <- suppressWarnings(keenglm(y ~ x + g, poisson, transform(panel, y = y * (g != "c"))))
   expect_warning(effects <- average_effects(fit), class = "keenglm_warning_separation")
   expect_identical(is.na(effects$std.error), c(FALSE, FALSE, TRUE))
