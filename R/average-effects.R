@@ -88,7 +88,7 @@ effect_faults <- list(
     "is NA, because some rows then have no valid mean. Compare other values, or fit with another link."
   )),
   no_slope = c("prediction", paste(
-    "is NA, because the mean jumps or has no finite slope in some rows. Give `variables` as a list of values to compare."
+    "is NA, because the mean jumps or has no finite slope in some rows. Give `variables` the values to compare."
   )),
   no_ratio = c("prediction", "has no limits, because the two averages differ in sign. Use scale = \"difference\"."),
   infinite = c("separation", paste(

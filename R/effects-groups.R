@@ -24,7 +24,7 @@ effect_groups <- function(by, rows) {
   check_strings(by, "by")
   table <- lapply(with_names(unique(by), unique(by)), function(name) {
     values <- rows$variable(name)
-    if (!is.atomic(values) || is.null(values) || NCOL(values) != 1L) {
+    if (!is_single_column(values)) {
       abort_input("`by` names `", name, "`, which is not a column with one value for each row. Add it to the data.")
     }
     if (name %in% c("term", "contrast", "estimate", "std.error", "statistic", "p.value", "conf.low", "conf.high")) {
@@ -35,10 +35,8 @@ effect_groups <- function(by, rows) {
   members <- split(seq_along(table[[1L]]), combination_codes(table))
   firsts <- vapply(members, `[[`, 0L, 1L)
   sorted <- do.call(order, unname(lapply(table, `[`, firsts)))
-  list(
-    members = lapply(unname(members[sorted]), function(own) weighted_group(if (is.null(used)) own else used[own], rows)),
-    table = lapply(table, `[`, firsts[sorted])
-  )
+  if (!is.null(used)) members <- lapply(members, among, values = used)
+  list(members = lapply(unname(members[sorted]), weighted_group, rows), table = lapply(table, `[`, firsts[sorted]))
 }
 
 #' A group's `rows`, and their `shares` of its weight, which are one number if they are all the same

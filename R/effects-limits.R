@@ -6,7 +6,7 @@
 #'
 #' @param model List from [mean_model()].
 #' @param rows List from [effect_rows()].
-#' @return A list: the derivative that is `negligible`; and for each part, the positions of those `rows` and their `etas`.
+#' @return A list: the derivative that is `negligible`; and for each part, those `rows` and their `etas`.
 #' @noRd
 separated_limits <- function(model, rows) {
   is_separated <- vapply(model$parts, function(fit) isTRUE(fit_solution(fit)$diverges), NA)
@@ -19,7 +19,8 @@ separated_limits <- function(model, rows) {
   negligible <- negligible_derivative(fit$family, (if (is_ordinary) fit$fitted.values) %||% observed$value)
   if (is.null(observed)) {
     separated <- fit$status$separation$rows
-    return(list(negligible = negligible, rows = list(separated), etas = list(.subset(fit$linear.predictors, separated))))
+    etas <- fit$linear.predictors[separated]
+    return(list(negligible = negligible, rows = list(separated), etas = list(etas)))
   }
   # Each part is judged by its own link, since the mean also stops responding to one part if the other makes it 0.
   at_limit <- Map(model$parts, observed$etas, is_separated, f = function(part, eta, is_separated) {
@@ -29,7 +30,7 @@ separated_limits <- function(model, rows) {
   list(negligible = negligible, rows = at_limit, etas = Map(`[`, observed$etas, at_limit))
 }
 
-#' Could a change reach a column whose coefficient is infinite? Most often those are absorbed levels that it leaves alone
+#' Could a change reach a column whose coefficient is infinite? It cannot if those are all unchanged absorbed levels
 #'
 #' @param part List from [changed_part()].
 #' @noRd

@@ -20,15 +20,16 @@ visit_comparisons <- function(model, rows, variable, scale, visit) {
   warn_if_dependent(rows, name)
   scenario_at <- function(values) make_scenario(values, model, rows, name)
   set_to <- function(k) scenario_at(rep(variable$values[k], rows$count))
+  compare <- function(label, ...) visit(list(label = label, kind = scale, scenarios = list(...)))
   if (scale == "prediction") {
-    for (k in seq_along(variable$values)) visit(list(label = variable$labels[[k]], kind = scale, scenarios = list(set_to(k))))
+    for (k in seq_along(variable$values)) compare(variable$labels[[k]], set_to(k))
   } else if (!is.null(variable$values)) {
     reference <- set_to(1L)
     labels <- paste(variable$labels, if (scale == "ratio") "/" else "-", variable$labels[[1L]])
-    for (k in seq_along(labels)[-1L]) visit(list(label = labels[[k]], kind = scale, scenarios = list(set_to(k), reference)))
+    for (k in seq_along(labels)[-1L]) compare(labels[[k]], set_to(k), reference)
   } else if (scale == "ratio") {
     values <- rows$variable(name)
-    visit(list(label = "+1", kind = scale, scenarios = list(scenario_at(values + 1), scenario_at(values))))
+    compare("+1", scenario_at(values + 1), scenario_at(values))
   } else {
     visit(slope_comparison(model, rows, variable))
   }

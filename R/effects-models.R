@@ -1,9 +1,9 @@
 # Average effects see an ordinary fit and a two-part fit alike, as a *mean model*:
-#   parts         a list of ordinary fits to the same rows, one for each linear predictor. The last has the rows' weights
+#   parts         ordinary fits to the same rows, one for each linear predictor. The last has the rows' weights
 #   mean          a function of the list of linear predictors. It gives each row's mean as `value`, and a list of its
 #                 `derivatives`: in each linear predictor, and then in the log of theta if the mean depends on that
 #   covariance    a function of a list of gradients, which has a matrix for each of those derivatives, with a row for
-#                 each effect; of the `added` of function_covariance(); and of the fit's model frame or matrix, or `NULL`
+#                 each effect; of the `added` of function_covariance(); and of the fit's own_data(), or `NULL`
 #   df            a function of the same gradients; `has_own_df` says whether each effect has its own
 #   clusters      the formula of the clusters, or `NULL`; `nested` names the absorbed terms that are nested in them
 #   fitted_count  the number of rows that the fit holds, which is 0 for a slim one
@@ -16,6 +16,7 @@ mean_model <- function(object, vcov) {
   check_fit(object)
   object <- with_vcov(object, vcov)
   family <- object$family
+  has_own_df <- has_satterthwaite_df(object)
   has_log_link <- identical(native_link(family)[[1L]], "log")
   list(
     parts = list(object),
@@ -25,11 +26,10 @@ mean_model <- function(object, vcov) {
       list(value = value, derivatives = list(if (has_log_link) value else where_known(family$mu.eta, eta)))
     },
     covariance = function(gradients, added, data) {
-      problem <- function() c(fit_problem(object, data), list(checked_data = data))
-      function_covariance(object, gradients[[1L]], added, problem = problem())
+      function_covariance(object, gradients[[1L]], added, problem = fit_problem(object, data))
     },
-    df = function(gradients) if (has_satterthwaite_df(object)) function_df(object, gradients[[1L]]) else wald_df(object),
-    has_own_df = has_satterthwaite_df(object), clusters = fit_inference(object)$clusters,
+    df = function(gradients) if (has_own_df) function_df(object, gradients[[1L]]) else wald_df(object),
+    has_own_df = has_own_df, clusters = fit_inference(object)$clusters,
     nested = nested_terms(object), fitted_count = length(object$fitted.values)
   )
 }

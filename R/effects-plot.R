@@ -136,7 +136,8 @@ draw_effects_axes <- function(x, layout, scale, arguments) {
   # The legend goes in a strip at the top, one line for each three series.
   legend_share <- if (nlevels(layout$series) > 1L) 0.1 * ceiling(nlevels(layout$series) / 3) else 0
   defaults <- if (is.null(layout$labels)) {
-    top <- if (scale == "ratio") (limits[[2L]] / limits[[1L]])^legend_share * limits[[2L]] else limits[[2L]] + legend_share * diff(limits)
+    raised <- function(ends) ends[[2L]] + legend_share * diff(ends)
+    top <- if (scale == "ratio") exp(raised(log(limits))) else raised(limits)
     list(
       xlim = grDevices::extendrange(c(layout$position, layout$reference), f = 0.04), ylim = c(limits[[1L]], top),
       xlab = layout$axis, ylab = title, log = if (scale == "ratio") "y" else "", las = 1L

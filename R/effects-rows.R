@@ -83,7 +83,7 @@ part_rows <- function(fit, newdata) {
 predictor_code <- function(fit, terms) {
   written <- as.list(attr(terms, "variables"))[-1L]
   code <- as.list(attr(terms, "predvars") %||% attr(terms, "variables"))[-1L]
-  names(code) <- vapply(written, function(one) if (is.symbol(one)) as.character(one) else deparse1(one, backtick = TRUE), "")
+  names(code) <- vapply(written, function(one) deparse1(one, backtick = !is.symbol(one)), "")
   code[idle_variables(terms)] <- NULL
   extras <- without_nulls(c(list(offset = offset_code(fit)), absorbed_extras(fit$options$absorb)))
   c(code, with_names(extras, sprintf("(%s)", names(extras))))
@@ -195,4 +195,12 @@ new_row_weights <- function(fit, newdata, part) {
     inputs <- c(inputs[names(inputs) != "y"], if (!is.null(inputs[["y"]])) list(trials = rowSums(inputs[["y"]])))
   }
   Reduce(`*`, row_inputs(inputs, count, NULL), rep.int(1, count))
+}
+
+#' Is a variable one column of plain values?
+#'
+#' @param values Anything.
+#' @noRd
+is_single_column <- function(values) {
+  !is.null(values) && is.atomic(values) && NCOL(values) == 1L
 }

@@ -9,10 +9,7 @@
 #' @noRd
 effect_variables <- function(variables, rows, scale) {
   code <- do.call(c, lapply(rows$parts, `[[`, "code"))
-  is_changeable <- function(name) {
-    values <- rows$variable(name)
-    is.atomic(values) && !is.null(values) && NCOL(values) == 1L
-  }
+  is_changeable <- function(name) is_single_column(rows$variable(name))
   fit <- rows$parts[[1L]]$fit
   in_model <- if (is.null(fit$terms)) names(matrix_columns_used(fit$recipe)) else variable_names(code)
   if (is.null(variables)) variables <- default_variables(in_model, code, rows, is_changeable)
@@ -107,7 +104,8 @@ makes_factor_of <- function(code, name) {
 #' @noRd
 describe_variable <- function(name, values, rows, scale) {
   fitted <- rows$fitted_variable(name) %||% rows$variable(name)
-  if (!.Call(C_finite_columns, list(fitted), runtime_settings())) fitted <- fitted[!is.na(fitted) & !is.infinite(fitted)]
+  all_finite <- .Call(C_finite_columns, list(fitted), runtime_settings())
+  if (!all_finite) fitted <- fitted[!is.na(fitted) & !is.infinite(fitted)]
   categories <- variable_categories(name, fitted, rows)
   if (!is.null(values)) {
     values <- check_compared_values(values, name, categories %||% fitted, if (scale == "prediction") 1L else 2L)
@@ -148,17 +146,21 @@ variable_categories <- function(name, fitted, rows) {
   recorded <- do.call(c, lapply(rows$parts, function(part) c(part$fit[["xlevels"]], part$fit$recipe$absorbed$levels)))
   recorded <- recorded[names(Filter(function(one) identical(variable_names(list(one)), name), code))]
   levels <- Find(function(levels) all(as.character(distinct) %in% levels), recorded)
-  levels <- levels[!is.na(levels)]
-  if (length(levels) == 0L) {
-    distinct
-  } else if (is.factor(fitted)) {
+  (if (!is.null(levels)) levels_as_values(levels[!is.na(levels)], fitted)) %||% distinct
+}
+
+#' The values of a variable that some levels stand for, or `NULL` if they cannot be read from the levels' text
+#'
+#' @param levels Character vector.
+#' @inheritParams variable_categories
+#' @noRd
+levels_as_values <- function(levels, fitted) {
+  if (is.factor(fitted)) {
     factor(levels, union(levels(fitted), levels), ordered = is.ordered(fitted))
-  } else if (is.numeric(fitted) && !anyNA(quietly(as.double(levels)))) {
-    as.double(levels)
   } else if (is.character(fitted)) {
     levels
-  } else {
-    distinct
+  } else if (is.numeric(fitted) && !anyNA(quietly(as.double(levels)))) {
+    as.double(levels)
   }
 }
 

@@ -108,14 +108,16 @@ departures_by_fitted_row <- function(effect, rows, count) {
 match_fitted_rows <- function(model, rows) {
   fit <- model$parts[[length(model$parts)]]
   names <- if (!is.null(model$clusters)) all.vars(model$clusters) else all.vars(fit$terms)
-  fitted <- Filter(function(values) is.atomic(values) && NCOL(values) == 1L, without_nulls(Map(rows$fitted_variable, names)))
+  fitted <- Filter(is_single_column, Map(rows$fitted_variable, names))
   new <- without_nulls(Map(rows$variable, names(fitted)))
   positions <- NA
   if (length(fitted) > 0L && length(new) == length(fitted)) {
     codes <- combination_codes(Map(function(one, other) c(as.vector(one), as.vector(other)), fitted, new))
     is_new <- seq_along(codes) > model$fitted_count
     # The second of some identical new rows is matched with the second such row of the fit.
-    if (is.null(model$clusters)) codes <- combination_codes(list(codes, stats::ave(codes, codes * 2 + is_new, FUN = seq_along)))
+    if (is.null(model$clusters)) {
+      codes <- combination_codes(list(codes, stats::ave(codes, codes * 2 + is_new, FUN = seq_along)))
+    }
     positions <- match(codes[is_new], codes[!is_new])
   }
   if (anyNA(positions[rows$weights > 0])) {

@@ -156,7 +156,10 @@ held_out_matrix_inputs <- function(object, given, count) {
 #' @noRd
 with_fitted_levels <- function(y, object) {
   levels <- object[["ylevels"]] %||% levels(object[["model"]][[1L]])
-  if (is.null(levels) || column_kind(y) != "categorical") y else as.integer(level_codes(y, levels, "The response")) != 1L
+  if (is.null(levels) || column_kind(y) != "categorical") {
+    return(y)
+  }
+  as.integer(level_codes(y, levels, deparse1(object$terms[[2L]]))) != 1L
 }
 
 #' The deviance of a response at some means

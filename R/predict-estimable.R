@@ -26,7 +26,8 @@ estimability_test <- function(object) {
         coefficients = numeric(length(solution$centre)), null_space = null_space, tolerance = estimability_tolerance,
         null_noise = centring_noise(list(null_space = null_space, centre = solution$centre))
       )
-      estimable <- estimable & .Call(C_predict, centred_design(object, design), predictor, fit_settings(object))$estimable
+      judged <- .Call(C_predict, centred_design(object, design), predictor, fit_settings(object))
+      estimable <- estimable & judged$estimable
     }
     estimable
   }

@@ -32,9 +32,8 @@ predict_terms <- function(object, newdata = NULL, se.fit = FALSE, dispersion = N
     columns <- which(object$recipe$assign == chosen[[k]])
     term_values <- function(design) design_product(term_design(design, columns, length(beta)), beta[columns])
     fit[, k] <- over_new_rows(rows, term_values) - if (centred) mean_row(object, term_values(own)) else 0
-    if (se.fit) {
-      errors[, k] <- over_new_rows(rows, function(design) term_errors(object, design, if (centred) own, columns, dispersion))
-    }
+    errors_of <- function(design) term_errors(object, design, if (centred) own, columns, dispersion)
+    if (se.fit) errors[, k] <- over_new_rows(rows, errors_of)
   }
   omitted <- if (is.null(newdata)) object$na.action
   finish <- function(values) {

@@ -84,8 +84,31 @@ averaged_rows <- function(object, design, rows, found) {
         design$variables <- with_average_level(design$variables, k, weights$formula[[k]])
       }
     }
+    if (inherits(object, "keenglm")) warn_of_separated_cells(object, design, names(found))
     list(rows = rows, design = design)
   })
+}
+
+#' Warn if an average takes in a separated cell of an interaction. Only wholly separated levels are left out of it
+#'
+#' @param object Fit.
+#' @param design Design of averaged rows.
+#' @param names Character names of the variables with unseen levels.
+#' @noRd
+warn_of_separated_cells <- function(object, design, names) {
+  if (!isTRUE(fit_solution(object)$diverges) || is.null(object$terms)) {
+    return(invisible())
+  }
+  membership <- term_membership(object$terms) > 0L
+  crossed <- which(colSums(membership[rownames(membership) %in% names, , drop = FALSE]) > 0 & colSums(membership) > 1)
+  is_infinite <- !solution_infinite(object) %in% 0 & object$recipe$assign %in% crossed
+  # Unequal multipliers keep several columns from cancelling.
+  if (any(design_product(design, is_infinite * sqrt(seq_along(is_infinite) + 1)) != 0, na.rm = TRUE)) {
+    warn(
+      "separation", "The average over the seen levels uses an infinite coefficient of an interaction, so it may be ",
+      "arbitrarily far out. Use unseen = \"NA\", or fit without that interaction."
+    )
+  }
 }
 
 #' A design's variables, in which a factor has just one level: the weighted mean of those that it had

@@ -18,7 +18,7 @@ fit_panel <- function(panel, vcov = NULL) {
   suppressWarnings(keenglm(y ~ x + z + treated, poisson, panel, absorb = ~person, vcov = vcov))
 }
 
-median_seconds <- function(job, rounds = 3) median(replicate(rounds, seconds_for(job)$seconds))
+median_seconds <- function(job, rounds = 5) median(replicate(rounds, seconds_for(job)$seconds))
 
 set.seed(1)
 if ("time" %in% parts) {
@@ -26,7 +26,8 @@ if ("time" %in% parts) {
   for (vcov in list(NULL, ~person)) {
     fit <- fit_panel(panel, vcov)
     fitting <- median_seconds(function() fit_panel(panel, vcov))
-    label <- sprintf("three %s effects, in fits of %.3g s", if (is.null(vcov)) "conditional" else "unconditional", fitting)
+    kind <- if (is.null(vcov)) "conditional" else "unconditional"
+    label <- sprintf("three %s effects, in fits of %.3g s", kind, fitting)
     report(label, median_seconds(function() average_effects(fit)) / fitting, 2, at_most = TRUE)
   }
 }
@@ -37,7 +38,8 @@ if ("memory" %in% parts) {
     fit <- fit_panel(make_panel(rows), ~person)
     before <- gc(reset = TRUE)["Vcells", "used"]
     average_effects(fit)
-    report(sprintf("peak bytes a row, at %g rows", rows), 8 * (gc()["Vcells", "max used"] - before) / rows, unit = "bytes")
+    peak <- 8 * (gc()["Vcells", "max used"] - before)
+    report(sprintf("peak memory for each of %d rows", rows), peak / rows, unit = "bytes")
   }
 }
 

@@ -144,7 +144,8 @@ test_that("frequencies and trials count as repeated rows", {
 test_that("clusters that nest the absorbed effects get the unconditional variance", {
   fit <- keenglm(y ~ x + d, poisson, panel, absorb = ~id, vcov = ~id)
   reference <- exact_glm(y ~ x + d + factor(id), poisson, panel)
-  influences <- function(effect) drop((model.matrix(reference) * residuals(reference, "response")) %*% vcov(reference) %*% effect$gradient)
+  scores <- model.matrix(reference) * residuals(reference, "response")
+  influences <- function(effect) drop(scores %*% vcov(reference) %*% effect$gradient)
   # The correction is that of the coefficients: two slopes and a constant.
   clustered <- function(values) sqrt(sum(rowsum(values, panel$id)^2) * 40 / 39 * 239 / 237)
   effect <- literal_effect(reference, panel, list(d = 1), list(d = 0))
@@ -155,7 +156,7 @@ test_that("clusters that nest the absorbed effects get the unconditional varianc
   treated <- average_effects(fit, "d", subset(panel, d == 1))
   expect_equal(treated$std.error, clustered(influences(effect) + effect$departures))
   expect_error(average_effects(slim(fit), "d", panel), "nested", class = "keenglm_error_input")
-  expect_error(average_effects(fit, "d", panel[c("x", "d", "id")], vcov = "HC0", unconditional = TRUE), "rows of the fit")
+  expect_error(average_effects(fit, "d", transform(panel, x = 2), vcov = "HC0", unconditional = TRUE), "fit's data")
 })
 
 test_that("an effect in a linear model has the coefficient's error and Satterthwaite's df", {
@@ -198,7 +199,8 @@ test_that("a two-part model's effect is on the overall mean, through both parts"
       mean(predict(fit, transform(rows, x = x + 1e-4)) - predict(fit, transform(rows, x = x - 1e-4))) / 2e-4
     }
     beta <- unlist(fit$coefficients)
-    gradient <- apply(1e-4 * diag(length(beta)), 1, function(step) (slope_at(beta + step) - slope_at(beta - step)) / 2e-4)
+    steps <- 1e-4 * diag(length(beta))
+    gradient <- apply(steps, 1, function(step) (slope_at(beta + step) - slope_at(beta - step)) / 2e-4)
     effects <- average_effects(fit)
     expect_identical(effects$term, c("x", "d", "g", "g"))
     expected <- list(estimate = slope_at(beta), std.error = sqrt(drop(gradient %*% vcov(fit) %*% gradient)))

@@ -32,7 +32,7 @@ test_that("absorbed, chunked and matrix fits average as the plain formula does, 
   rows <- transform(shops, y = y * (shop != "h"))
   plain <- suppressWarnings(keenglm(y ~ x + shop + g, poisson, rows, weights = w))
   averaged <- t(sapply(1:4, function(k) average_row(plain, fresh[k, ], rows, rows$w * (rows$shop != "h"))))
-  averaged[3:4, ] <- t(sapply(3:4, function(k) replace(averaged[k, ], c("g2", "g3"), proportions(tapply(rows$w, rows$g, sum))[-1])))
+  averaged[3:4, c("g2", "g3")] <- rep(proportions(tapply(rows$w, rows$g, sum))[-1], each = 2)
   expected <- predict(plain, fresh, se.fit = TRUE, unseen = "average")
   expect_equal(unname(expected$fit[1:4]), drop(averaged %*% coef(plain)))
   absorbed <- suppressWarnings(keenglm(y ~ x, poisson, rows, weights = w, absorb = ~ shop + g))
@@ -47,11 +47,22 @@ test_that("absorbed, chunked and matrix fits average as the plain formula does, 
   expect_equal(predicted, unname(expected$fit), tolerance = 1e-6)
 })
 
+test_that("a level of all successes is left out of an average, and a separated cell is reported", {
+  rows <- transform(shops, high = y > 5 | shop == "h")
+  fit <- suppressWarnings(keenglm(high ~ x + shop, binomial("probit"), rows))
+  without <- keenglm(high ~ x + shop, binomial("probit"), subset(rows, shop != "h"))
+  expect_equal(predict(fit, fresh, unseen = "average"), predict(without, fresh, unseen = "average"), tolerance = 1e-6)
+  fit <- suppressWarnings(keenglm(y ~ shop * g, poisson, transform(shops, y = y * (shop != "h" | g != "2"))))
+  expect_warning(predict(fit, fresh[2, ], unseen = "average"), class = "keenglm_warning_separation")
+  expect_silent(predict(fit, data.frame(shop = "new", g = "1"), unseen = "average"))
+})
+
 test_that("absorbed fits predict with a robust covariance, and by their own terms", {
   plain <- keenglm(y ~ poly(x, 2) + g + shop, poisson, shops, vcov = "HC0")
   absorbed <- keenglm(y ~ poly(x, 2) + g, poisson, shops, absorb = ~shop, vcov = "HC0")
   expect_equal(predict(absorbed, shops[1:5, ], se.fit = TRUE), predict(plain, shops[1:5, ], se.fit = TRUE))
-  expect_equal(predict(absorbed, type = "terms", se.fit = TRUE), predict(plain, type = "terms", se.fit = TRUE, terms = 1:2))
+  expected <- predict(plain, type = "terms", se.fit = TRUE, terms = 1:2)
+  expect_equal(predict(absorbed, type = "terms", se.fit = TRUE), expected)
   expect_equal(residuals(absorbed, "partial"), residuals(plain, "partial")[, 1:2], ignore_attr = "constant")
 })
 
