@@ -133,7 +133,10 @@ class Partition {
       shape.factors.push_back(
           {length(design_.blocks), columns, wide ? length(shape.wide) : none, pending.absorbed});
     }
-    if (wide) shape.wide.insert(shape.wide.end(), columns.begin(), columns.end());
+    if (wide) {
+      shape.wide.insert(shape.wide.end(), columns.begin(), columns.end());
+      shape.wide_starts.push_back(length(shape.wide));
+    }
     for (Index k = 0; !pending.factors.empty() && k < pending.levels(); ++k) {
       for (const auto entry : pending.map.row(k)) shape.is_level[entry.column] = true;
     }

@@ -34,6 +34,7 @@ struct Shape {
   Indices narrow;
   // The column of each level of the crossed blocks, and then of the eliminated ones, or `none`.
   Indices wide;
+  Indices wide_starts{0};  // where each of those blocks starts, and then where the last one ends
   Index crossed_count = 0;
   Index depth = 0;
   // Several large factors are absorbed, so their Schur complement is never formed.

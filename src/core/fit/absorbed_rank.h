@@ -1,121 +1,243 @@
-// The null space among several large absorbed factors, whose Schur complement is never formed.
+// The null space, and so the rank, of several large absorbed factors.
+//
+// Their cross-product is too large to factorise, so the null space comes from the rows. A sample of
+// rows proposes one, a pass lists some of the rows that contradict it, and so on until none does
+// (as in Clarkson, 1995). Little more than one row for each column is ever held, so the rows may be
+// in chunks. The elimination stays sparse for two factors, for nested terms, for gravity designs
+// and for trends. Where it does not, the result may be only a bound.
 #ifndef KEENGLM_CORE_FIT_ABSORBED_RANK_H
 #define KEENGLM_CORE_FIT_ABSORBED_RANK_H
 
+#include <algorithm>
+#include <optional>
 #include <utility>
+#include <vector>
 
-#include "core/fit/aliasing.h"
+#include "core/fit/rank_sampler.h"
+#include "core/solver/null_space.h"
 
 namespace keenglm {
 
-// For each component of a factor's graph with the eliminated one, the shift between the two.
-inline void add_shifts(const Shape& shape, const LevelBlock& factor, DisjointSets& graph,
-                       Aliasing& added) {
-  const auto eliminated = [&](Index level) { return shape.wide[shape.crossed_count + level]; };
-  const Index own = length(factor.columns);
-  SparseRows membership(own + shape.levels());
-  for (Index vertex = 0; vertex < membership.columns(); ++vertex)
-    membership.append_unit(graph.find(vertex));
-  const SparseRows members = membership.transposed();
-  for (Index first = 0; first < own; ++first) {
-    if (members.row(first).size() < 2) continue;
-    for (const auto entry : members.row(first)) {
-      const bool is_own = entry.column < own;
-      added.null_space.add(is_own ? factor.columns[entry.column] : eliminated(entry.column - own),
-                           is_own ? 1 : -1);
-    }
-    added.null_space.end_row();
-    added.dependent.push_back(factor.columns[first]);
-  }
-}
-
-// Within a connected component, a constant can move from one factor's levels to another's. For two
-// factors these are all the null vectors (Abowd, Creecy and Kramarz, 2002); for more they give an
-// upper bound on the rank. Each component's first level is its dependent one.
-inline void add_component_vectors(const Objective& objective, Aliasing& aliasing) {
-  const Shape& shape = objective.shape;
-  const Flags empty = aliasing.dropped();
-  const auto eliminated = [&](Index level) { return shape.wide[shape.crossed_count + level]; };
-  Aliasing added(shape.columns);
-  added.dependent.push_back(0);
-  added.null_space.add(0, 1);
-  for (Index level = 0; level < shape.levels(); ++level) {
-    if (!empty[eliminated(level)]) added.null_space.add(eliminated(level), -1);
-  }
-  added.null_space.end_row();
-
-  Components components = objective.ask(ComponentsRequest{objective.rows});
-  auto graph = components.graphs.begin();
-  for (const LevelBlock& factor : shape.factors) {
-    if (!factor.absorbed || factor.wide >= shape.crossed_count) continue;
-    add_shifts(shape, factor, *graph++, added);
-  }
-
-  const Aliasing components_alone = added;
-  for (Index k = 0; k < length(aliasing.dependent); ++k) {
-    if (aliasing.dependent[k] < shape.absorbed) {
-      added.add(aliasing.dependent[k], aliasing.null_space.row(k));
-      continue;
-    }
-    Vector vector = aliasing.null_space.row(k).dense(shape.columns);
-    components_alone.zero_dependent(vector);
-    added.add(aliasing.dependent[k], SparseRows::from_columns(vector).row(0));
-  }
-  aliasing.dependent = std::move(added.dependent);
-  aliasing.null_space = std::move(added.null_space);
-}
-
-// Draws null vectors by solving, for where no list of them is to be had.
-class NullSampler {
+// Finds the null vectors among some of the wide columns, which it refers to by their positions in
+// Shape::wide.
+class RankSearch {
  public:
-  // `listed` holds the null vectors that are known for the objective's rows.
-  NullSampler(const Objective& objective, const Aliasing& listed,
-              const PreconditionerMemory& memory)
-      : objective_(objective), held_(never_in_base(objective.shape)) {
-    for (const Index j : listed.dependent) held_[j] = true;
-    const Point point = objective.evaluate(objective.linearise(Around::constant));
-    at_ = point.request;
-    solver_ = iterative_solver(objective.system(point), held_, memory);
-    for (const Index j : solver_->deficient) held_[j] = true;
-    row_weight_ = point.sums.information.narrow(0, 0);
+  // `norms` are those of all the design's columns. The search gives up after `most_work`.
+  RankSearch(const Objective& objective, Flags is_included, const Vector& norms, double most_work)
+      : objective_(objective),
+        shape_(objective.shape),
+        is_included_(std::move(is_included)),
+        is_seen_(is_included_.size(), false),
+        null_space_(typical_entries(shape_, norms), shape_.crossed_count),
+        most_work_(most_work) {}
+
+  // Returns true if a sample of the rows already shows that there are only `count` null vectors.
+  // Of the eliminated levels it needs only some, since the others add no null vector of their own.
+  bool sample_leaves_only(Index count) {
+    // With this many rows for each crossed level, one in nine million is missed if all are alike.
+    constexpr double rows_per_column = 16;
+    // Further rows of one level seldom say anything new, and each makes a message longer.
+    constexpr double most_per_level = 32;
+    const double rows = std::min(objective_.problem.survey.rows,
+                                 most_per_level * static_cast<double>(shape_.levels()));
+    const double fraction = rows_per_column * static_cast<double>(shape_.crossed_count) / rows;
+    unknowns_ = std::count(is_included_.begin(), is_included_.begin() + shape_.crossed_count, true);
+    const MovedRows sample = ask(std::min(fraction, 1.0), static_cast<Index>(most_per_level));
+    return add_rows(sample, count) && unknowns_ - null_space_.rank() == count;
   }
 
-  // The vector, with 0 for the listed and reported columns, less what moves the rows.
-  Vector project(Vector vector) const {
-    // The rows end up still to within this share of the vector's own size.
-    constexpr double still = 1e-12;
-    for (Index j = 0; j < vector.size(); ++j) {
-      if (held_[j]) vector[j] = 0;
+  // The null vectors of all the rows, or nothing if they cost too much or are in doubt.
+  std::optional<Aliasing> finish() {
+    // A level's first rows determine its own columns. Only later ones can say more.
+    for (Index per_level = shape_.depth; null_space_.work() <= most_work_; per_level *= 4) {
+      const Index rank = null_space_.rank();
+      const MovedRows moved = ask(1, std::min<Index>(per_level, std::numeric_limits<int>::max()));
+      if (moved.levels.empty()) return vectors();
+      add_rows(moved, none);
+      // The rows that are left are too nearly dependent on others to judge.
+      if (null_space_.rank() == rank && per_level > 16 * shape_.depth) break;
     }
-    const double negligible = square(still) * vector.cwiseProduct(solver_->norms).squaredNorm();
-    for (int round = 0; round < 3; ++round) {
-      const Products products = objective_.multiply(at_, vector);
-      if (products.gram(0, 0) <= negligible) break;
-      vector -= solver_->solve(products.with_columns, {Accuracy().share, negligible / 1e4}).x;
-    }
-    return vector;
-  }
-
-  // A null vector with no structure. Each of its columns moves a row by about 1.
-  Vector draw(Index stream) const {
-    const Shape& shape = objective_.shape;
-    Vector scales = Vector::Zero(shape.columns);
-    const Indices crossed(shape.wide.begin(), shape.wide.begin() + shape.crossed_count);
-    const Vector norms = gather(solver_->norms, crossed);
-    scatter(
-        (norms.array() > 0)
-            .select(std::sqrt(row_weight_ / static_cast<double>(norms.size())) / norms.array(), 0),
-        crossed, scales);
-    return project(scales.cwiseProduct(generic_vector(shape.columns, stream)));
+    return std::nullopt;
   }
 
  private:
+  // For each position, the root mean square of its block's nonzeros: 1 unless it is a slope.
+  static Vector typical_entries(const Shape& shape, const Vector& norms) {
+    Vector sizes = gather(norms, shape.wide);
+    for (Index b = 0; b + 1 < length(shape.wide_starts); ++b) {
+      auto block =
+          sizes.segment(shape.wide_starts[b], shape.wide_starts[b + 1] - shape.wide_starts[b]);
+      block.setConstant(block.norm() > 0 ? block.norm() / norms[0] : 1);
+    }
+    return sizes;
+  }
+
+  MovedRows ask(double level_fraction, Index most_per_level) {
+    Vector direction = null_space_.generic_member(requests_++);
+    for (const Index position : positions_of(is_included_, false)) direction[position] = 0;
+    return objective_.ask(
+        MovedRowsRequest{objective_.rows, std::move(direction), level_fraction, most_per_level});
+  }
+
+  // Stops early once `enough` null vectors are left. Returns false if the work runs out. A level's
+  // rows stay together, which keeps the formulas short. The levels come in a random order, since
+  // along a sorted chain each new row could change every earlier formula.
+  bool add_rows(const MovedRows& moved, Index enough) {
+    std::vector<std::pair<std::uint32_t, int>> order;
+    order.reserve(moved.levels.size());
+    for (const int level : moved.levels) order.emplace_back(hash_of_level(level), order.size());
+    std::sort(order.begin(), order.end());
+    for (Index k = 0; k < length(order) && unknowns_ - null_space_.rank() != enough; ++k) {
+      if (null_space_.work() > most_work_) return false;
+      if (k % 256 == 255) objective_.problem.runtime.poll();
+      for (const auto entry : moved.rows.row(order[k].second)) {
+        if (!is_included_[entry.column]) continue;
+        if (entry.column >= shape_.crossed_count && !is_seen_[entry.column]) ++unknowns_;
+        is_seen_[entry.column] = true;
+        null_space_.add(entry.column, entry.value);
+      }
+      null_space_.end_row();
+    }
+    return true;
+  }
+
+  Aliasing vectors() const {
+    const SparseRows basis = null_space_.basis();
+    Aliasing found(shape_.columns);
+    for (const Index position : positions_of(is_included_, true)) {
+      if (!null_space_.is_free(position)) continue;
+      found.dependent.push_back(shape_.wide[position]);
+      for (const auto entry : basis.row(position))
+        found.null_space.add(shape_.wide[entry.column], entry.value);
+      found.null_space.end_row();
+    }
+    return found;
+  }
+
   const Objective& objective_;
-  Flags held_;
-  Linearisation at_;
-  SolverPointer solver_;
-  double row_weight_;
+  const Shape& shape_;
+  Flags is_included_;
+  Flags is_seen_;
+  Index unknowns_ = 0;  // the crossed columns, and the eliminated ones that have been seen
+  NullSpace null_space_;
+  double most_work_;
+  Index requests_ = 0;
 };
+
+class AbsorbedRank {
+ public:
+  // `known` holds what a solver finds: empty levels, slopes that do not vary within their level,
+  // and aliased reported columns.
+  AbsorbedRank(const Objective& objective, const Aliasing& known)
+      : objective_(objective), shape_(objective.shape), known_(known), dropped_(known.dropped()) {
+    for (const LevelBlock& factor : shape_.factors) {
+      if (factor.absorbed)
+        (factor.wide < shape_.crossed_count ? crossed_ : eliminated_).push_back(&factor);
+    }
+  }
+
+  Aliasing find() const {
+    // In terms of the elimination, each of which takes a few nanoseconds. The first limit is a
+    // fraction of a fit's own time, and the second about a second more.
+    const double quick_work = 1e6 + 8 * objective_.problem.survey.rows;
+    const double patient_work = 4e8 + quick_work;
+    const Flags absorbed =
+        positions_where([&](Index, Index column) { return column < shape_.absorbed; });
+    RankSearch quick(objective_, absorbed, known_.norms, quick_work);
+    if (quick.sample_leaves_only(length(crossed_))) return with_known(one_shift_per_factor());
+    if (const auto found = quick.finish()) return with_known(*found);
+
+    // Factors that are crossed at random make the elimination dense, but they seldom have further
+    // null vectors, and one solve can show that.
+    Aliasing bound = with_known(shifts_within_components());
+    if (NullSampler(objective_, bound, blank_memory()).finds_nothing()) return bound;
+    if (const auto found = search(absorbed, patient_work)) return with_known(*found);
+    bound.is_complete = false;
+    return bound;
+  }
+
+ private:
+  // Among the columns that are not yet known to be dependent.
+  template <class Condition>
+  Flags positions_where(Condition&& holds) const {
+    Flags chosen(shape_.wide.size(), false);
+    for (Index position = 0; position < length(chosen); ++position) {
+      const Index column = shape_.wide[position];
+      chosen[position] = column != none && !dropped_[column] && holds(position, column);
+    }
+    return chosen;
+  }
+
+  std::optional<Aliasing> search(Flags is_included, double most_work) const {
+    RankSearch search(objective_, std::move(is_included), known_.norms, most_work);
+    search.sample_leaves_only(none);
+    return search.finish();
+  }
+
+  void add_levels(const LevelBlock& factor, double value, SparseRows& vectors) const {
+    for (const Index column : factor.columns) {
+      if (!dropped_[column]) vectors.add(column, value);
+    }
+  }
+
+  // In any design, a constant can move from the eliminated factor's effects to each other factor's.
+  Aliasing one_shift_per_factor() const {
+    Aliasing shifts(shape_.columns);
+    for (const LevelBlock* factor : crossed_) {
+      shifts.dependent.push_back(*std::find_if(factor->columns.begin(), factor->columns.end(),
+                                               [&](Index column) { return !dropped_[column]; }));
+      add_levels(*factor, 1, shifts.null_space);
+      add_levels(*eliminated_.front(), -1, shifts.null_space);
+      shifts.null_space.end_row();
+    }
+    return shifts;
+  }
+
+  // It can do so separately in each set of levels that the rows connect. For two factors these are
+  // all the null vectors (Abowd, Creecy and Kramarz, 2002), and they are always cheap to find.
+  Aliasing shifts_within_components() const {
+    const auto holds = [](const LevelBlock& factor, Index position) {
+      return position >= factor.wide && position < factor.wide + length(factor.columns);
+    };
+    Aliasing shifts(shape_.columns);
+    for (const LevelBlock* factor : crossed_) {
+      const Flags pair = positions_where([&](Index position, Index) {
+        return holds(*factor, position) || holds(*eliminated_.front(), position);
+      });
+      shifts.append(search(pair, infinity).value());
+    }
+    return shifts;
+  }
+
+  // Adds the intercept's vector and the known ones, with 0 at the newly dependent columns.
+  Aliasing with_known(const Aliasing& found) const {
+    Aliasing others(shape_.columns);
+    others.dependent.push_back(0);
+    others.null_space.add(0, 1);
+    add_levels(*eliminated_.front(), -1, others.null_space);
+    others.null_space.end_row();
+    others.append(known_);
+    Aliasing all = known_;
+    all.dependent = found.dependent;
+    all.null_space = found.null_space;
+    others.null_space = found.zero_dependent(others.null_space);
+    all.append(others);
+    return all;
+  }
+
+  const Objective& objective_;
+  const Shape& shape_;
+  const Aliasing& known_;
+  Flags dropped_;
+  // The absorbed factors, without their slopes.
+  std::vector<const LevelBlock*> crossed_;
+  std::vector<const LevelBlock*> eliminated_;
+};
+
+// Adds the null vectors that an iterative solver passes over.
+inline void add_component_vectors(const Objective& objective, Aliasing& aliasing) {
+  aliasing = AbsorbedRank(objective, aliasing).find();
+}
 
 }  // namespace keenglm
 

@@ -22,6 +22,7 @@ struct Aliasing {
   Vector norms;      // of the centred columns
   double noise = 0;  // relative rounding error in the null space
   bool needs_qr = false;
+  bool is_complete = true;  // false if there may be further null vectors; see absorbed_rank.h
 
   explicit Aliasing(Index columns = 0) : null_space(columns) {}
 
@@ -41,9 +42,44 @@ struct Aliasing {
     null_space.append(vector);
   }
 
+  void append(const Aliasing& other) {
+    dependent.insert(dependent.end(), other.dependent.begin(), other.dependent.end());
+    null_space.append(other.null_space);
+  }
+
+  // The rank of the first `columns` columns.
+  Index rank(Index columns) const {
+    return columns -
+           std::count_if(dependent.begin(), dependent.end(), [&](Index j) { return j < columns; });
+  }
+
   // Moves along the null space, which changes no eta.
   void zero_dependent(Vector& beta) const {
     if (!dependent.empty()) beta -= null_space.transposed_times(gather(beta, dependent));
+  }
+
+  // The same for each of some sparse vectors.
+  SparseRows zero_dependent(const SparseRows& vectors) const {
+    Indices vector_of(null_space.columns(), none);
+    for (Index k = 0; k < length(dependent); ++k) vector_of[dependent[k]] = k;
+    const auto is_dependent = [&](int column) { return vector_of[column] != none; };
+    SparseRows moved(null_space.columns());
+    std::optional<SparseSum> sum;
+    for (Index k = 0; k < vectors.rows(); ++k) {
+      const SparseRow vector = vectors.row(k);
+      if (std::none_of(vector.columns(), vector.columns() + vector.size(), is_dependent)) {
+        moved.append(vector);
+        continue;
+      }
+      if (!sum) sum.emplace(null_space.columns());
+      sum->add(vector);
+      for (const auto entry : vector) {
+        if (vector_of[entry.column] != none)
+          sum->add(null_space.row(vector_of[entry.column]), -entry.value);
+      }
+      sum->end_row(moved, least_rounding);
+    }
+    return moved;
   }
 
   // The null space with its rounding errors set to exactly 0.
@@ -74,6 +110,24 @@ struct Aliasing {
     return added;
   }
 };
+
+// The levels of a lone absorbed factor add up to the intercept. Knowing that saves a search.
+inline Aliasing evident_aliasing(const Shape& shape) {
+  Aliasing aliasing(shape.columns);
+  const auto is_absorbed = [](const LevelBlock& factor) { return factor.absorbed; };
+  if (shape.matrix_free ||
+      std::count_if(shape.factors.begin(), shape.factors.end(), is_absorbed) != 1)
+    return aliasing;
+  const Indices& levels =
+      std::find_if(shape.factors.begin(), shape.factors.end(), is_absorbed)->columns;
+  aliasing.dependent = {levels.back()};
+  aliasing.null_space.reserve(length(levels) + 1);
+  aliasing.null_space.add(0, -1);
+  for (const Index column : levels) aliasing.null_space.add(column, 1);
+  aliasing.null_space.end_row();
+  aliasing.noise = least_rounding;
+  return aliasing;
+}
 
 // Without a dense Schur complement, each reported column costs iterative solves to judge.
 enum class Judged { nothing, absorbed_columns, all_columns };

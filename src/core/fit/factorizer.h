@@ -13,6 +13,12 @@
 
 namespace keenglm {
 
+// Least squares is solved in one step, which must leave less than the rule for stopping allows:
+// eleven digits of the step itself, or twelve of the residuals.
+inline Accuracy one_step_accuracy(const Point& start) {
+  return {1e-22, 1e-24 * start.sums.deviance};
+}
+
 class Factorizer {
  public:
   Factorizer(Objective& objective, const Control& control)
@@ -22,7 +28,9 @@ class Factorizer {
     provisional_ = shape_.matrix_free || (shape_.crossed_count > 0 && !control.always_qr &&
                                           problem.source.is_in_memory() &&
                                           !problem.range.has_boundary() && !objective.constraints);
-    adopt(Aliasing(shape_.columns));
+    // Least squares takes one step, so there are no rough ones to save on.
+    if (problem.traits.least_squares) provisional_ = false;
+    adopt(evident_aliasing(shape_));
   }
 
   const Aliasing& aliasing() const { return aliasing_; }
@@ -30,7 +38,10 @@ class Factorizer {
   bool is_provisional() const { return provisional_; }
   // Returns false if it already was.
   bool make_exact() { return std::exchange(provisional_, false); }
-  void assume_full_rank() { judged_ = Judged::all_columns; }
+  void assume_full_rank() {
+    adopt(Aliasing(shape_.columns));
+    judged_ = Judged::all_columns;
+  }
 
   const Aliasing& judge_aliasing(Judged wanted) {
     if (!shape_.matrix_free) wanted = Judged::all_columns;
@@ -123,6 +134,11 @@ class Factorizer {
     return with_border(std::move(base), point);
   }
 
+  std::optional<KnownSolve> least_squares_step(const Point& point) const {
+    if (!objective_.problem.traits.least_squares || !shape_.matrix_free) return std::nullopt;
+    return KnownSolve{point.sums.score, one_step_accuracy(point)};
+  }
+
   SolverPointer with_border(SolverPointer base, const Point& point) {
     if (border_.cols() == 0) return base;
     const Vector user_norms = uncentred_norms(shape_, point.sums.information);
@@ -132,10 +148,12 @@ class Factorizer {
       return std::max(control_.rank_tolerance * v.cwiseProduct(base->norms).norm(),
                       std::sqrt(least_sum_of_squares));
     };
-    const Border border(
-        *base, border_,
-        [&](const Matrix& vectors) { return objective_.multiply(point.request, vectors); },
-        negligible);
+    const auto multiply = [&](const Matrix& vectors) {
+      if (auto known = products_of_units(shape_, point.sums.information, vectors))
+        return std::move(*known);
+      return objective_.multiply(point.request, vectors);
+    };
+    const Border border(*base, border_, multiply, negligible, least_squares_step(point));
     const bool singular = std::count(border.is_null.begin(), border.is_null.end(), true) > 0;
     if (!border.definite || !border.vectors.allFinite()) return nullptr;
     if (singular && (!is_rank_known() || point.curvature() == Curvature::observed)) return nullptr;

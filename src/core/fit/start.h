@@ -111,9 +111,15 @@ class StartFinder {
   }
 
   Start solve_least_squares() {
-    Point system = objective_.evaluate(objective_.linearise(Around::response));
-    SolverPointer solver = factorizer_.factorize(system);
-    Point solution = objective_.at(solve_roughly(*solver, system.sums.score), Curvature::none);
+    // Measuring the response from its mean keeps a large mean out of the sums.
+    Vector beta = Vector::Zero(objective_.shape.columns);
+    if (objective_.shape.intercept && baseline_) beta[0] = baseline_->intercept;
+    Point first = objective_.at(beta, Curvature::expected);
+    SolverPointer solver = factorizer_.factorize(first);
+    beta += ActiveSet(objective_, factorizer_)
+                .step(beta, first.sums.score, *solver, one_step_accuracy(first))
+                .direction;
+    Point solution = objective_.at(beta, Curvature::none);
     if (!solution.is_valid()) throw NumericalError("the response is too large to square");
     return {std::move(solution), std::move(solver), 1};
   }

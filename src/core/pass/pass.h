@@ -33,7 +33,7 @@ enum class RowKind : std::uint8_t { settled, diverging, set_aside };
 struct RowMemo {
   std::vector<RowKind> kinds;
   Scope classified_for;
-  Vector weights;
+  std::shared_ptr<Vector> weights;  // a solver may still be using them
   Index weights_stamp = none;
   std::shared_ptr<const LevelLayout> layout;
 };

@@ -8,7 +8,6 @@
 #include <tuple>
 #include <vector>
 
-#include "core/base/disjoint_sets.h"
 #include "core/design/information.h"
 #include "core/design/row_block.h"
 #include "core/family/family.h"
@@ -159,20 +158,6 @@ struct LevelSigns {
 
   void merge(const LevelSigns& other) {
     for (Index k = 0; k < length(signs); ++k) signs[k] |= other.signs[k];
-  }
-};
-
-// For each crossed factor, the graph that joins its levels, which come first, to the eliminated.
-struct Components {
-  std::vector<DisjointSets> graphs;
-
-  template <class Self, class Visit>
-  static void fields(Self& self, Visit&& visit) {
-    visit(self.graphs);
-  }
-
-  void merge(const Components& other) {
-    for (Index k = 0; k < length(graphs); ++k) graphs[k].merge(other.graphs[k]);
   }
 };
 

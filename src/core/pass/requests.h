@@ -23,7 +23,6 @@ struct PlainRequest {
 
 using SurveyRequest = PlainRequest<Survey>;
 using LevelSignsRequest = PlainRequest<LevelSigns>;
-using ComponentsRequest = PlainRequest<Components>;
 
 // The deviance, the score and, unless it is `none`, the curvature.
 struct SumsRequest : Linearisation {

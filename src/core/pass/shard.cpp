@@ -6,7 +6,9 @@
 #include "core/design/builder.h"
 #include "core/pass/cluster_pass.h"
 #include "core/pass/cluster_rows_pass.h"
+#include "core/pass/level_layout.h"
 #include "core/pass/level_passes.h"
+#include "core/pass/moved_rows_pass.h"
 #include "core/pass/path_column_passes.h"
 #include "core/pass/path_sums_pass.h"
 #include "core/pass/product_passes.h"
@@ -33,13 +35,11 @@ AnyReply Shard::answer(Requests::Pointer request) {
 }
 
 LevelRowsPointer Shard::rows_by_level(const Linearisation& at) {
-  const auto is_indicator = [](const auto& block) { return block->is_indicator(); };
-  if (!std::all_of(design_.blocks.begin() + design_.first_crossed, design_.blocks.end(),
-                   is_indicator))
-    return nullptr;
-  const Pass pass = start_pass(at.rows);
-  if (!memo_.layout) memo_.layout = std::make_shared<LevelLayout>(lay_out_by_level(pass));
-  return std::make_shared<LevelRows>(memo_.layout, working_weights(pass, at));
+  if (!can_lay_out_by_level(design_)) return nullptr;
+  if (!memo_.layout)
+    memo_.layout = std::make_shared<LevelLayout>(LevelSorter(design_, runtime_).sort());
+  working_weights(start_pass(at.rows), at);
+  return std::make_shared<LevelRows>(memo_.layout, memo_.weights);
 }
 
 void Shard::write_rows(const Vector& beta, const RowOutputs& out) {

@@ -6,6 +6,7 @@
 #include <variant>
 
 #include "core/pass/cluster_rows.h"
+#include "core/pass/moved_rows.h"
 #include "core/pass/path_requests.h"
 #include "core/pass/requests.h"
 #include "core/pass/shape_request.h"
@@ -21,7 +22,7 @@ struct RequestKinds {
 // A new kind of request joins this list, and gets an overload of run() that shard.cpp includes.
 using Requests = RequestKinds<
     // For any fit.
-    SurveyRequest, LevelSignsRequest, ComponentsRequest, SumsRequest, ProductsRequest,
+    SurveyRequest, LevelSignsRequest, MovedRowsRequest, SumsRequest, ProductsRequest,
     WideProductRequest, PairsRequest, RowTotalRequest, ExactScoreRequest,
     // For its steps, its boundary and separation.
     MovementScan, FeasibilityScan, BoundaryScan, RelativeChangeScan, StepLimitScan, LimitScan,
@@ -32,7 +33,7 @@ using Requests = RequestKinds<
     // For shape parameters.
     ShapeRequest>;
 using AnyReply =
-    std::variant<Survey, LevelSigns, Components, Sums, Products, Total, Pairs, Scan, ExactSums,
+    std::variant<Survey, LevelSigns, MovedRows, Sums, Products, Total, Pairs, Scan, ExactSums,
                  ClusterSums, ClusterRows, PathSumsReply, Pieces<RowScores>, Pieces<DesignColumns>>;
 
 class Source {
@@ -50,7 +51,7 @@ class Source {
   virtual AnyReply answer(Requests::Pointer request) = 0;
   // False if each request costs a round of messages, or of reading files.
   virtual bool is_in_memory() const = 0;
-  // Null unless the rows are in memory, and the large factors have no slopes.
+  // Null unless the rows are in memory, and can_lay_out_by_level() allows it.
   virtual LevelRowsPointer rows_by_level(const Linearisation& /*at*/) { return nullptr; }
 };
 

@@ -180,14 +180,13 @@ class WorkingRows {
 
 // Room in the memo for the weights of a pass that is about to write them.
 inline double* start_weights(const Pass& pass) {
-  Vector& weights = pass.memo.weights;
-  if (weights.size() == 0) {
-    weights.resize(pass.design.rows + row_multiple);
-    ask_for_huge_pages(weights.data(), weights.size());
-    weights.tail(row_multiple).setZero();
+  std::shared_ptr<Vector>& weights = pass.memo.weights;
+  if (weights.use_count() != 1) {
+    weights = std::make_shared<Vector>(large_vector<Vector>(pass.design.rows + row_multiple));
+    weights->tail(row_multiple).setZero();
   }
   pass.memo.weights_stamp = none;
-  return weights.data();
+  return weights->data();
 }
 
 // `weight` is null for a block that is out of scope.
@@ -198,7 +197,7 @@ inline void keep_weights(const double* weight, RowRange range, double* kept) {
 
 // Every row's working weight, followed by zeros up to a whole vector.
 inline const double* working_weights(const Pass& pass, const Linearisation& at) {
-  if (pass.memo.weights_stamp == at.stamp && at.stamp != none) return pass.memo.weights.data();
+  if (pass.memo.weights_stamp == at.stamp && at.stamp != none) return pass.memo.weights->data();
   double* kept = start_weights(pass);
   const Linearised shared(pass, at);
   for_each_block(pass.runtime, pass.plan(pass.design.shape.score_cost), [&] {

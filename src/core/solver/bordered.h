@@ -28,6 +28,32 @@ struct Products {
   }
 };
 
+// If each vector is 1 at a narrow column and 0 elsewhere, X'WX already holds their products.
+inline std::optional<Products> products_of_units(const Shape& shape, const Information& information,
+                                                 const Matrix& vectors) {
+  Indices positions(vectors.cols());
+  for (Index k = 0; k < vectors.cols(); ++k) {
+    const Vector narrow = gather(vectors.col(k), shape.narrow);
+    if (narrow.size() == 0 || narrow.maxCoeff(&positions[k]) != 1 ||
+        (vectors.col(k).array() != 0).count() != 1)
+      return std::nullopt;
+  }
+  Products products{Matrix(shape.columns, vectors.cols()), Matrix(vectors.cols(), vectors.cols())};
+  for (Index k = 0; k < vectors.cols(); ++k) {
+    products.with_columns.col(k) = information.narrow_column(shape, positions[k]);
+    products.gram.col(k) = gather(information.narrow.col(positions[k]), positions);
+  }
+  return products;
+}
+
+// A solve with the base solver that will be wanted later. An iterative solver does it at little
+// cost along with the border's own.
+struct KnownSolve {
+  Vector g;
+  Accuracy accuracy;
+  Solution solution{};
+};
+
 // Makes each Xv orthogonal to the columns of a solver, and to the earlier ones.
 class Border {
  public:
@@ -35,17 +61,20 @@ class Border {
   // The length of Xv below which v counts as a null vector.
   using Negligible = std::function<double(const Vector&)>;
 
-  Border(const Solver& base, Matrix first_guesses, const Multiply& multiply, Negligible negligible)
+  // The first round also solves for the `companion`, if there is one.
+  Border(const Solver& base, Matrix first_guesses, const Multiply& multiply, Negligible negligible,
+         std::optional<KnownSolve> companion = std::nullopt)
       : vectors(std::move(first_guesses)),
         lengths(Vector::Zero(vectors.cols())),
         is_null(vectors.cols(), false),
+        companion(std::move(companion)),
         negligible_(std::move(negligible)) {
     // A vector may have to wait a round for each earlier one, and then needs a few of its own.
     const Index most_rounds = vectors.cols() + 4;
     bool settled = false;
     for (Index round = 0; round < most_rounds && !settled && definite; ++round) {
       const Products products = multiply(vectors);
-      Matrix complement = subtract_base(base, products);
+      Matrix complement = subtract_base(base, products, round == 0 && this->companion);
       settled = orthogonalise(complement, products.gram.diagonal());
     }
     reached = reached && settled;
@@ -56,6 +85,7 @@ class Border {
   Flags is_null;
   bool definite = true;  // false if some Xv has negative curvature
   bool reached = true;
+  std::optional<KnownSolve> companion;
 
  private:
   // A square that has shrunk further than this in one round has lost over four digits.
@@ -68,15 +98,31 @@ class Border {
     return is_null[j];
   }
 
-  Matrix subtract_base(const Solver& base, const Products& products) {
-    Matrix complement = products.gram;
+  // Takes from each Xv its best fit by the base's columns. Returns the products of what is left.
+  Matrix subtract_base(const Solver& base, const Products& products, bool with_companion) {
+    Indices open;
+    std::vector<Accuracy> accuracies;
     for (Index j = 0; j < vectors.cols(); ++j) {
       if (is_null[j] || finds_null(j, products.gram(j, j))) continue;
-      const Solution fit = base.solve(products.with_columns.col(j),
-                                      {Accuracy().share, Accuracy().share * products.gram(j, j)});
-      reached = reached && fit.reached;
-      vectors.col(j) -= fit.x;
-      complement.col(j) -= products.with_columns.transpose() * fit.x;
+      open.push_back(j);
+      accuracies.push_back({Accuracy().share, Accuracy().share * products.gram(j, j)});
+    }
+    Matrix wanted(vectors.rows(), length(open) + (with_companion ? 1 : 0));
+    for (Index k = 0; k < length(open); ++k) wanted.col(k) = products.with_columns.col(open[k]);
+    if (with_companion) {
+      wanted.rightCols(1) = companion->g;
+      accuracies.push_back(companion->accuracy);
+    }
+    std::vector<Solution> fits = base.solve_each(wanted, accuracies);
+    if (with_companion) companion->solution = std::move(fits.back());
+    Matrix complement = products.gram;
+    for (Index k = 0; k < length(open); ++k) {
+      const Index j = open[k];
+      const Index later = vectors.cols() - j;
+      reached = reached && fits[k].reached;
+      vectors.col(j) -= fits[k].x;
+      complement.col(j).tail(later) -=
+          products.with_columns.rightCols(later).transpose() * fits[k].x;
     }
     return complement;
   }
@@ -113,7 +159,8 @@ class BorderedSolver final : public Solver {
   BorderedSolver(SolverPointer base, const Border& border)
       : base_(std::move(base)),
         root_(border.vectors * border.lengths.cwiseInverse().asDiagonal()),
-        log_lengths_(border.lengths.array().log().sum()) {
+        log_lengths_(border.lengths.array().log().sum()),
+        known_(border.companion) {
     method = base_->method;
     norms = base_->norms;
     rank = base_->rank + root_.cols();
@@ -127,7 +174,7 @@ class BorderedSolver final : public Solver {
   }
 
   Solution solve(const Vector& g, const Accuracy& accuracy) const override {
-    Solution solution = base_->solve(g, accuracy);
+    Solution solution = known_ && known_->g == g ? known_->solution : base_->solve(g, accuracy);
     const Vector along = root_.transpose() * g;
     solution.x += root_ * along;
     solution.quadratic += along.squaredNorm();
@@ -160,6 +207,7 @@ class BorderedSolver final : public Solver {
   SolverPointer base_;
   Matrix root_;
   double log_lengths_;
+  std::optional<KnownSolve> known_;
 };
 
 }  // namespace keenglm

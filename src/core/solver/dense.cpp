@@ -103,6 +103,17 @@ void add_product(double scale, const Operand& a, const Operand& b, Tiles tiles,
   if (work >= least_threaded_work) runtime.poll();
 }
 
+void subtract_cross_product(const Matrix& a, const Runtime& runtime, Eigen::Ref<Matrix> out) {
+  // Packing would pad so few columns to several times their number.
+  if (a.cols() > row_multiple)
+    return add_product(-1, a.transpose(), a.transpose(), Tiles::lower, runtime, out);
+  for (Index j = 0; j < a.cols(); ++j) {
+    for (Index i = j; i < a.cols(); ++i)
+      out(i, j) -=
+          runtime.kernels->dot(a.col(i).data(), a.col(j).data(), static_cast<long>(a.rows()));
+  }
+}
+
 void copy_lower_to_upper(const Runtime& runtime, Eigen::Ref<Matrix> square_matrix) {
   constexpr Index side = 64;
   const Index size = square_matrix.rows();

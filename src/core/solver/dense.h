@@ -34,6 +34,9 @@ enum class Tiles { all, lower };
 void add_product(double scale, const Operand& a, const Operand& b, Tiles tiles,
                  const Runtime& runtime, Eigen::Ref<Matrix> out);
 
+// The lower triangle of `out` loses a'a.
+void subtract_cross_product(const Matrix& a, const Runtime& runtime, Eigen::Ref<Matrix> out);
+
 void copy_lower_to_upper(const Runtime& runtime, Eigen::Ref<Matrix> square_matrix);
 
 // The L of H = LL'. A column that is left out has a 0 on the diagonal, and solves to 0.

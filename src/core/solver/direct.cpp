@@ -23,7 +23,7 @@ class DirectSolver final : public Solver {
         elimination_(system, held, least_share),
         eliminated_(shape_.wide.begin() + shape_.crossed_count, shape_.wide.end()),
         rest_(shape_.wide.begin(), shape_.wide.begin() + shape_.crossed_count),
-        coupling_(shape_.crossed_count, elimination_.whitener.rows()),
+        coupling_(shape_.crossed_count, elimination_.size()),
         border_(elimination_.whitened_border(system.information)) {
     rest_.insert(rest_.end(), shape_.narrow.begin(), shape_.narrow.end());
     norms = system.information.norms(shape_);
@@ -59,11 +59,7 @@ class DirectSolver final : public Solver {
   double log_determinant() const override {
     double sum = 0;
     for (const Index k : triangle_.kept()) sum += std::log(std::abs(triangle_.lower()(k, k)));
-    for (Index k = 0; k < levels(); ++k) {
-      const SparseRow row = elimination_.whitener.row(k);
-      sum -= std::log(row[row.size() - 1].value);
-    }
-    return 2 * sum;
+    return 2 * sum + elimination_.log_determinant();
   }
 
   Covariance covariance() const override {
@@ -82,7 +78,7 @@ class DirectSolver final : public Solver {
     copy_lower_to_upper(runtime_, result.core);
     Indices into_core(rest_.size(), none);
     for (Index k = 0; k < length(kept); ++k) into_core[kept[k]] = k;
-    result.sparse_root = by_column(elimination_.whitener.transposed());
+    result.sparse_root = by_column(elimination_.whitener().transposed());
     result.gain = gain(result.sparse_root, into_core, length(kept));
     return result;
   }
@@ -103,7 +99,7 @@ class DirectSolver final : public Solver {
     }
     SparseRows result = elimination_.dependences;
     const SparseRows in_levels =
-        product(product(in_rest, whitened_rest(), noise), elimination_.whitener, noise);
+        product(product(in_rest, whitened_rest(), noise), elimination_.whitener(), noise);
     for (Index k = 0; k < in_rest.rows(); ++k) {
       for (const auto entry : in_rest.row(k)) result.add(rest_[entry.column], entry.value);
       for (const auto entry : in_levels.row(k)) result.add(eliminated_[entry.column], -entry.value);
@@ -113,7 +109,7 @@ class DirectSolver final : public Solver {
   }
 
  private:
-  Index levels() const { return elimination_.whitener.rows(); }
+  Index levels() const { return elimination_.size(); }
 
   Matrix schur_complement(const System& system) {
     const Information& information = system.information;
@@ -121,12 +117,11 @@ class DirectSolver final : public Solver {
     const Index narrow = length(shape_.narrow);
     Matrix complement = zero_matrix(length(rest_), length(rest_));
     complement.bottomRightCorner(narrow, narrow) = information.narrow;
-    add_product(-1, border_.transpose(), border_.transpose(), Tiles::lower, runtime_,
-                complement.bottomRightCorner(narrow, narrow));
+    subtract_cross_product(border_, runtime_, complement.bottomRightCorner(narrow, narrow));
     if (crossed == 0) return complement;
 
     const SparseRows pairs = system.pairs().value();
-    coupling_ = product(elimination_.whitener.shifted(crossed, pairs.rows()), pairs);
+    coupling_ = product(elimination_.whitener().shifted(crossed, pairs.rows()), pairs);
     for (Index k = 0; k < crossed; ++k) {
       complement(k, k) = information.wide_diagonal[k];
       for (const auto entry : pairs.row(k)) complement(k, entry.column) = entry.value;
@@ -144,7 +139,7 @@ class DirectSolver final : public Solver {
     Vector rest = gather(g, rest_);
     if (levels() == 0) return triangle_.forward(std::move(rest));
     Vector z(levels() + rest.size());
-    z.head(levels()) = elimination_.whitener.times(gather(g, eliminated_));
+    z.head(levels()) = elimination_.whiten(gather(g, eliminated_));
     if (coupling_.nonzeros() > 0)
       rest.head(coupling_.columns()) -= coupling_.transposed_times(z.head(levels()));
     rest.tail(border_.cols()).noalias() -= border_.transpose() * z.head(levels());
@@ -160,18 +155,13 @@ class DirectSolver final : public Solver {
     if (levels() == 0) return x;
     Vector left = z.head(levels()) - border_ * rest.tail(border_.cols());
     if (coupling_.nonzeros() > 0) left -= coupling_.times(rest.head(coupling_.columns()));
-    scatter(elimination_.whitener.transposed_times(left), eliminated_, x);
+    scatter(elimination_.whiten_transposed(std::move(left)), eliminated_, x);
     return x;
   }
 
-  // Three steps of inverse iteration find the least eigenvalue's order of magnitude.
   void describe() {
-    rank = levels() + length(triangle_.kept());
-    if (rank == 0) return;
-    Vector v = generic_vector(shape_.columns);
-    for (int step = 0; step < 3; ++step)
-      v = backward(forward(v.normalized().cwiseProduct(norms))).cwiseProduct(norms);
-    least_eigenvalue = 1 / v.norm();
+    rank = elimination_.rank + length(triangle_.kept());
+    if (rank > 0) least_eigenvalue = least_eigenvalue_from(*this, 0);
   }
 
   // From a row for each eliminated column to a row for each of the design's.

@@ -30,6 +30,12 @@ struct Accuracy {
   // If positive, the share shrinks as g does beside this, which keeps Newton's method quadratic
   // (Dembo, Eisenstat and Steihaug, 1982).
   double forcing_scale = 0;
+
+  // The size at which to stop, given that of the whole of g.
+  double target(double whole) const {
+    const double forced = forcing_scale > 0 ? std::max(whole / forcing_scale, 1e-18) : 1;
+    return std::max(std::min(share, forced) * whole, negligible);
+  }
 };
 
 struct Solution {
@@ -55,6 +61,13 @@ class Solver {
   virtual ~Solver() = default;
 
   virtual Solution solve(const Vector& g, const Accuracy& accuracy) const = 0;
+  // The same for each column of `vectors`, which an iterative solver does faster together.
+  virtual std::vector<Solution> solve_each(const Matrix& vectors,
+                                           const std::vector<Accuracy>& accuracies) const {
+    std::vector<Solution> solutions(vectors.cols());
+    for (Index k = 0; k < vectors.cols(); ++k) solutions[k] = solve(vectors.col(k), accuracies[k]);
+    return solutions;
+  }
   // The result refers to this solver.
   virtual Whitened whiten(const Matrix& vectors) const = 0;
   // H^-1. An iterative solver leaves out what only further solves could give.
@@ -89,6 +102,18 @@ constexpr double least_rounding = 1e-12;
 // The relative error in a solution from a cross-product.
 inline double rounding_in_solutions(const Solver& solver) {
   return std::max(least_rounding, 10 * machine_epsilon / solver.least_eigenvalue);
+}
+
+// Estimates the least eigenvalue of the Schur complement of the columns from `first` onward, with
+// H scaled to a unit diagonal. Three steps of inverse iteration give its order of magnitude.
+inline double least_eigenvalue_from(const Solver& solver, Index first) {
+  Vector v = generic_vector(solver.norms.size());
+  v.head(first).setZero();
+  for (int step = 0; step < 3; ++step) {
+    v = solver.solve(v.normalized().cwiseProduct(solver.norms), {}).x.cwiseProduct(solver.norms);
+    v.head(first).setZero();
+  }
+  return 1 / v.norm();
 }
 
 enum class Onto { crossed, eliminated };

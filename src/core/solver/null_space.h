@@ -1,0 +1,154 @@
+// The null space of a sparse matrix whose rows arrive one at a time, by Gauss-Jordan elimination.
+//
+// A column is *free* until some row makes it a pivot. Each pivot column has a formula, which gives
+// its entry in any null vector as a combination of the entries at free columns. For two factors
+// every formula has one term, and this is the search for the connected components of a graph.
+#ifndef KEENGLM_CORE_SOLVER_NULL_SPACE_H
+#define KEENGLM_CORE_SOLVER_NULL_SPACE_H
+
+#include <algorithm>
+#include <utility>
+#include <vector>
+
+#include "core/base/sparse.h"
+
+namespace keenglm {
+
+class NullSpace {
+ public:
+  // `scales` holds the typical size of each column's nonzeros. The columns from `first_preferred`
+  // onward have few rows each, so making them the pivots keeps the formulas short.
+  NullSpace(Vector scales, Index first_preferred)
+      : scales_(std::move(scales)),
+        first_preferred_(first_preferred),
+        is_free_(scales_.size(), true),
+        formulas_(scales_.size()),
+        users_(scales_.size()),
+        sum_(scales_.size()) {}
+
+  bool is_free(Index column) const { return is_free_[column]; }
+  Index rank() const { return rank_; }
+  // The number of terms that have been computed so far, as a measure of time and memory.
+  double work() const { return work_; }
+
+  // Adds an entry to the row that is arriving.
+  void add(Index column, double value) {
+    if (is_free_[column]) return sum_.add(column, value);
+    for (const SparseEntry term : formulas_[column]) sum_.add(term.column, value * term.value);
+    work_ += static_cast<double>(formulas_[column].size());
+  }
+
+  // Keeps only the vectors that are orthogonal to that row. A row that is nearly a combination of
+  // earlier ones is passed over.
+  void end_row() {
+    // Rounding errors stay far below this fraction of a row, and real entries are seldom near it.
+    constexpr double least_remainder = 1e-6;
+    Formula remainder;
+    double largest = 0;
+    double magnitudes = 1;
+    sum_.drain([&](Index column, double value, double magnitude) {
+      magnitudes = std::max(magnitudes, magnitude / scales_[column]);
+      if (is_rounding(value, magnitude)) return;
+      remainder.push_back({column, value});
+      largest = std::max(largest, size_of(remainder.back()));
+    });
+    if (largest > least_remainder * magnitudes) solve_for_pivot(std::move(remainder), largest);
+  }
+
+  // A null vector with no special structure. Each free column's term in a row is about 1.
+  Vector generic_member(Index stream) const {
+    Vector member = generic_vector(scales_.size(), stream).cwiseQuotient(scales_);
+    for (Index column = 0; column < member.size(); ++column) {
+      if (is_free_[column]) continue;
+      member[column] = 0;
+      for (const SparseEntry term : formulas_[column])
+        member[column] += term.value * member[term.column];
+    }
+    return member;
+  }
+
+  // Row j is the null vector that is 1 at column j and 0 at the other free columns. It is empty if
+  // column j is not free.
+  SparseRows basis() const {
+    SparseRows by_column(scales_.size());
+    for (Index column = 0; column < scales_.size(); ++column) {
+      if (is_free_[column]) by_column.add(column, 1);
+      for (const SparseEntry term : formulas_[column]) by_column.add(term.column, term.value);
+      by_column.end_row();
+    }
+    return by_column.transposed();
+  }
+
+ private:
+  // Its terms are in order of their columns.
+  using Formula = std::vector<SparseEntry>;
+
+  // Terms that cancel to ten digits are taken to cancel exactly.
+  static bool is_rounding(double sum, double magnitude) {
+    return std::abs(sum) <= 1e-10 * magnitude;
+  }
+
+  double size_of(SparseEntry entry) const { return std::abs(entry.value) / scales_[entry.column]; }
+
+  // The pivot is the last column whose entry is not too small to divide by. So the free columns are
+  // the earliest possible, whatever the order of the rows.
+  void solve_for_pivot(Formula row, double largest) {
+    // A tenth is the usual threshold of sparse elimination. The preferred columns can bear a lower
+    // one, since their errors do not pass from one to another and grow.
+    const auto is_large = [&](SparseEntry entry) {
+      return size_of(entry) >= (entry.column >= first_preferred_ ? 1e-4 : 0.1) * largest;
+    };
+    std::sort(row.begin(), row.end(), [](auto a, auto b) { return a.column < b.column; });
+    const auto chosen = std::prev(std::find_if(row.rbegin(), row.rend(), is_large).base());
+    const SparseEntry pivot = *chosen;
+    row.erase(chosen);
+    for (SparseEntry& term : row) {
+      term.value /= -pivot.value;
+      users_[term.column].push_back(static_cast<int>(pivot.column));
+    }
+    for (const int user : std::exchange(users_[pivot.column], {}))
+      substitute(pivot.column, row, user);
+    formulas_[pivot.column] = std::move(row);
+    is_free_[pivot.column] = false;
+    ++rank_;
+  }
+
+  // In the formula of column `user`, replaces `column` by the terms of `replacement`.
+  void substitute(Index column, const Formula& replacement, int user) {
+    Formula& formula = formulas_[user];
+    const auto is_before = [](SparseEntry term, Index other) { return term.column < other; };
+    const auto found = std::lower_bound(formula.begin(), formula.end(), column, is_before);
+    if (found == formula.end() || found->column != column) return;
+    const double factor = found->value;
+    formula.erase(found);
+    merged_.clear();
+    auto old = formula.begin();
+    for (const SparseEntry term : replacement) {
+      while (old != formula.end() && old->column < term.column) merged_.push_back(*old++);
+      const bool is_new = old == formula.end() || old->column != term.column;
+      const double before = is_new ? 0 : old++->value;
+      const double added = factor * term.value;
+      if (is_new) users_[term.column].push_back(user);
+      if (!is_rounding(before + added, std::abs(before) + std::abs(added)))
+        merged_.push_back({term.column, before + added});
+    }
+    merged_.insert(merged_.end(), old, formula.end());
+    formula = merged_;
+    work_ += static_cast<double>(formula.size() + replacement.size());
+  }
+
+  Vector scales_;
+  Index first_preferred_;
+  Flags is_free_;
+  std::vector<Formula> formulas_;
+  // For each free column, the pivot columns whose formulas hold it, or once did.
+  std::vector<std::vector<int>> users_;
+  SparseSum sum_;  // the arriving row, in terms of the free columns
+  Formula merged_;
+  Index rank_ = 0;
+  double work_ = 0;
+};
+
+}  // namespace keenglm
+
+#endif
