@@ -144,7 +144,9 @@ SEXP encode_strings(SEXP strings, SEXP to_factor) {
     int* out = INTEGER(codes);
     const SEXP* values = STRING_PTR_RO(strings);
     StringCodes table;
-    for (Index i = 0; i < count; ++i) out[i] = table.code_of(values[i]);
+    // Sorted data repeat each string, which then need not be looked up.
+    for (Index i = 0; i < count; ++i)
+      out[i] = i > 0 && values[i] == values[i - 1] ? out[i - 1] : table.code_of(values[i]);
     const Rcpp::RObject distinct = allocate(STRSXP, length(table.distinct()));
     for (Index k = 0; k < length(table.distinct()); ++k)
       SET_STRING_ELT(distinct, k, table.distinct()[k]);

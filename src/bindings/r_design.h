@@ -22,6 +22,7 @@ inline SparseRows to_map(SEXP x) {
   if (TYPEOF(x) == INTSXP) {
     const int* columns = INTEGER_RO(x);
     SparseRows map(rows == 0 ? 0 : std::max(*std::max_element(columns, columns + rows), 0));
+    map.reserve(rows, rows);
     for (Index i = 0; i < rows; ++i) {
       if (columns[i] > 0) map.add(columns[i] - 1, 1);
       map.end_row();

@@ -17,7 +17,7 @@ class StringCodes {
     if (slot->string == string) return slot->code;
     *slot = {string, static_cast<int>(distinct_.size())};
     distinct_.push_back(string);
-    if (4 * distinct_.size() > slots_.size()) grow();
+    if (2 * distinct_.size() > slots_.size()) grow();
     return static_cast<int>(distinct_.size()) - 1;
   }
 
@@ -38,7 +38,8 @@ class StringCodes {
   }
 
   void grow() {
-    slots_.assign(std::size_t{1} << ++bits_, Slot{});
+    bits_ += 2;
+    slots_.assign(std::size_t{1} << bits_, Slot{});
     for (Index k = 0; k < length(distinct_); ++k)
       *find(distinct_[k]) = {distinct_[k], static_cast<int>(k)};
   }

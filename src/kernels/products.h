@@ -1,4 +1,4 @@
-// Loading a block of columns, and its products.
+// Loading a block of columns, its products with vectors, and its sums by level.
 
 inline bool all_finite(const double* x, long count) {
   // x * 0 is 0 only where x is finite.
@@ -28,6 +28,9 @@ inline double dot(const double* a, const double* b, long count) {
   return sum;
 }
 
+// Integer columns are prefetched this far ahead. A prefetch past the end of an array is harmless.
+inline constexpr int prefetch_rows = 2 * block_rows;
+
 inline void load_real(const double* x, double centre, int count, double* out, const double* ahead) {
   int i = 0;
   for (; i + width <= count; i += width) {
@@ -41,6 +44,7 @@ inline void load_integer(const int* x, double centre, int count, double* out) {
   using Integers = int __attribute__((vector_size(width * sizeof(int))));
   int i = 0;
   for (; i + width <= count; i += width) {
+    __builtin_prefetch(x + i + prefetch_rows);
     Integers whole;
     __builtin_memcpy(&whole, x + i, sizeof whole);
     store(out + i, __builtin_convertvector(whole, Pack) - centre);
@@ -55,6 +59,7 @@ inline void extend_cells(const int* codes, int first_code, int levels, int count
   const auto size = static_cast<unsigned>(levels);
   int i = 0;
   for (; i + lanes <= count; i += lanes) {
+    __builtin_prefetch(codes + i + prefetch_rows);
     Codes code;
     Codes cell;
     __builtin_memcpy(&code, codes + i, sizeof code);
@@ -108,69 +113,6 @@ inline void add_product(const double* x, int columns, const double* beta, int ro
     add_tile_product<tile_columns>(column(x, j), beta + j, rows, out);
   }
   for (; j < columns; ++j) add_tile_product<1>(column(x, j), beta + j, rows, out);
-}
-
-// Adds the products of a tile of `x` with each of `count` columns of `v` to columns of `out`.
-template <int count>
-KEENGLM_INLINE void add_tile_dots(const double* x, const double* v, int rows, double* out,
-                                  long out_stride, const double* ahead) {
-  Pack sums[count][tile_columns] = {};
-  for (int i = 0; i < rows; i += width) {
-    __builtin_prefetch(ahead + i, 0, 2);
-    Pack right[count];
-    KEENGLM_UNROLL
-    for (int k = 0; k < count; ++k) right[k] = load(column(v, k) + i);
-    KEENGLM_UNROLL
-    for (int j = 0; j < tile_columns; ++j) {
-      const Pack left = load(column(x, j) + i);
-      KEENGLM_UNROLL
-      for (int k = 0; k < count; ++k) sums[k][j] += left * right[k];
-    }
-  }
-  KEENGLM_UNROLL
-  for (int k = 0; k < count; ++k) {
-    add_totals(sums[k][0], sums[k][1], sums[k][2], sums[k][3], out + k * out_stride);
-  }
-}
-
-inline void add_transposed_product(const double* x, int columns, const double* v, int rows,
-                                   double* out) {
-  for (int j = 0; j < columns; j += tile_columns) {
-    double dots[tile_columns] = {};
-    add_tile_dots<1>(column(x, j), v, rows, dots, 0, v);
-    for (int k = 0; k < tile_columns && j + k < columns; ++k) out[j + k] += dots[k];
-  }
-}
-
-// Hands each tile of a product one column of the next block to fetch, so that memory and
-// arithmetic work at the same time.
-struct Upcoming {
-  const double* const* columns;
-  int count;
-};
-
-template <int strip>
-KEENGLM_INLINE void add_gram_strip(const double* x, int first, const double* weight, int rows,
-                                   double* out, long side, Upcoming& upcoming) {
-  alignas(64) double weighted[strip * column_stride];
-  for (int s = 0; s < strip; ++s) multiply(column(x, first + s), weight, rows, column(weighted, s));
-  for (int j = 0; j < first + strip; j += tile_columns) {
-    const double* ahead = upcoming.count-- > 0 ? *upcoming.columns++ : weight;
-    add_tile_dots<strip>(column(x, j), weighted, rows, out + first * side + j, side, ahead);
-  }
-}
-
-inline void add_gram(const double* x, int columns, const double* weight, int rows, double* out,
-                     const double* const* next_columns, int next_count) {
-  // As many sums as the registers hold: 32 with AVX-512, else 16.
-  constexpr int strip = width == 8 ? 6 : 3;
-  const long side = round_up(columns, tile_columns);
-  Upcoming upcoming{next_columns, next_count};
-  int k = 0;
-  for (; k + strip <= columns; k += strip)
-    add_gram_strip<strip>(x, k, weight, rows, out, side, upcoming);
-  for (; k + 3 <= columns; k += 3) add_gram_strip<3>(x, k, weight, rows, out, side, upcoming);
-  for (; k < columns; ++k) add_gram_strip<1>(x, k, weight, rows, out, side, upcoming);
 }
 
 // Swaps the off-diagonal halves of each pair of rows `distance` apart.

@@ -99,8 +99,10 @@ class DesignBuilder {
     SparseRows contrasts = SparseRows::units({0}, 1);
 
     void add(const Variable& variable, Index stride) {
+      const bool is_first = cells.factors.empty() && stride == 1;
+      contrasts =
+          is_first ? variable.contrasts : contrasts.crossed_with(variable.contrasts, stride);
       cells.factors.push_back(*variable.factor);
-      contrasts = contrasts.crossed_with(variable.contrasts, stride);
     }
   };
 
@@ -113,8 +115,9 @@ class DesignBuilder {
 
   bool is_absorbing() const { return next_column_ < design_.shape.absorbed; }
 
-  SparseRows restricted(const SparseRows& map) const {
-    return spec_.basis ? product(map, *spec_.basis) : map;
+  SparseRows restricted(SparseRows map) const {
+    if (spec_.basis) return product(map, *spec_.basis);
+    return map;
   }
 
   void add_term(const Term& term) {
@@ -216,8 +219,8 @@ class DesignBuilder {
   }
 
   void add_block(std::unique_ptr<const SparseBlock> block, std::vector<FactorView> factors,
-                 const SparseRows& map) {
-    SparseRows own = restricted(map);
+                 SparseRows map) {
+    SparseRows own = restricted(std::move(map));
     if (own.nonzeros() == 0) return;
     pending_.push_back({std::move(block), std::move(own), std::move(factors), is_absorbing()});
   }

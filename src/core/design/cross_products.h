@@ -13,7 +13,8 @@ namespace keenglm {
 
 class CrossProducts {
  public:
-  CrossProducts(const Design& design, const Kernels& kernels, bool with_information)
+  CrossProducts(const Design& design, const Kernels& kernels, bool with_information,
+                bool single_precision = false)
       : design_(design),
         kernels_(kernels),
         dense_(design.dense_count()),
@@ -30,6 +31,7 @@ class CrossProducts {
       size = tables_.back().start + stride * design.blocks[b]->columns();
     }
     sums_ = Buffer(size);
+    if (with_information && single_precision) singles_ = Buffer(Index{side_} * column_stride);
     if (!tables_.empty()) packed_ = Buffer(Index{lanes_} * block_rows);
   }
 
@@ -48,8 +50,7 @@ class CrossProducts {
     if (!with_information_) return block.add_transposed_product(score, sums_.data());
     kernels_.add_transposed_product(block.dense(), dense_, score, range.padded(), sums_.data());
     list_upcoming(next_row);
-    kernels_.add_gram(block.dense(), dense_, weight, range.padded(), sums_.data() + gram_start_,
-                      upcoming_.data(), static_cast<int>(upcoming_.size()));
+    add_dense_products(block, weight);
     if (tables_.empty()) return;
     kernels_.pack_rows(block.dense(), dense_, weight, score, range.padded(), lanes_,
                        packed_.data());
@@ -188,6 +189,16 @@ class CrossProducts {
     }
   }
 
+  void add_dense_products(const RowBlock& block, const double* weight) {
+    const int rows = block.range().padded();
+    double* out = sums_.data() + gram_start_;
+    const auto count = static_cast<int>(upcoming_.size());
+    if (singles_.values().size() == 0)
+      return kernels_.add_gram(block.dense(), dense_, weight, rows, out, upcoming_.data(), count);
+    kernels_.add_single_gram(block.dense(), dense_, weight, rows, out, upcoming_.data(), count,
+                             reinterpret_cast<float*>(singles_.data()));
+  }
+
   void add_table(const RowBlock& block, Index b, const double* weight) {
     const Entries own = block.entries(b);
     const int rows = block.range().count;
@@ -234,6 +245,7 @@ class CrossProducts {
   std::vector<Table> tables_;
   Buffer sums_;
   Buffer packed_;
+  Buffer singles_;  // room for the dense columns in single precision, if that is wanted
   std::vector<const double*> upcoming_;
 };
 

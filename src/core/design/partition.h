@@ -56,6 +56,9 @@ class Partition {
     sort();
     if (const PendingBlock* largest = largest_factor()) assign_groups(*largest);
     sort();
+    Index rows = design_.map.rows();
+    for (const PendingBlock& pending : blocks_) rows += pending.map.rows();
+    design_.map.reserve(rows, rows);
     for (PendingBlock& pending : blocks_) place(pending);
     design_.block_starts.push_back(design_.raw_count());
     Flags is_wide(design_.shape.columns, false);

@@ -28,6 +28,21 @@ class ColumnBlock {
   Buffer values_;
 };
 
+// Several vectors of coefficients, for the raw columns. A level's coefficients in all the vectors
+// are adjacent, so that looking them up reads few cache lines.
+struct RawVectors {
+  Matrix dense;   // a column for each vector
+  Matrix sparse;  // a row for each vector, and a column for every raw column
+
+  RawVectors(const Design& design, const Matrix& vectors) {
+    const Matrix raw = design.columns_to_raw(vectors);
+    dense = raw.topRows(design.dense_count());
+    sparse = raw.transpose();
+  }
+
+  Index cols() const { return dense.cols(); }
+};
+
 class RowBlock {
  public:
   RowBlock(const Design& design, const Kernels& kernels)
@@ -72,6 +87,27 @@ class RowBlock {
   void product(const double* raw, RowValues& out) const {
     out = RowValues();
     add_product(raw, out.data());
+  }
+
+  // out = Z raw, with a column for each vector.
+  void products(const RawVectors& raw, ColumnBlock& out) const {
+    const Index count = raw.cols();
+    out.view(range_.padded()).setZero();
+    for (Index k = 0; k < count; ++k) {
+      kernels_.add_product(dense(), design_.dense_count(), raw.dense.col(k).data(), range_.padded(),
+                           out.column(k));
+    }
+    for (Index b = 0; count > 0 && b < length(entries_); ++b) {
+      const double* table = raw.sparse.col(design_.block_starts[b]).data();
+      double* first = out.column(0);
+      if (count == 1) {
+        entries_[b].add_product(table, range_.count, first);
+        continue;
+      }
+      entries_[b].for_each(range_.count, [=](int i, int j, double z) {
+        for (Index k = 0; k < count; ++k) first[k * column_stride + i] += z * table[j * count + k];
+      });
+    }
   }
 
   // raw += Z'u

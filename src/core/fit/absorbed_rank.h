@@ -13,6 +13,7 @@
 #include <utility>
 #include <vector>
 
+#include "core/fit/rank_order.h"
 #include "core/fit/rank_sampler.h"
 #include "core/solver/null_space.h"
 
@@ -27,8 +28,10 @@ class RankSearch {
       : objective_(objective),
         shape_(objective.shape),
         is_included_(std::move(is_included)),
-        is_seen_(is_included_.size(), false),
-        null_space_(typical_entries(shape_, norms), shape_.crossed_count),
+        norms_(norms),
+        seen_at_(shape_.crossed_count, RowOrder::unseen),
+        is_counted_(is_included_.size(), false),
+        null_space_(typical_entries(shape_, norms)),
         most_work_(most_work) {}
 
   // Returns true if a sample of the rows already shows that there are only `count` null vectors.
@@ -43,12 +46,14 @@ class RankSearch {
     const double fraction = rows_per_column * static_cast<double>(shape_.crossed_count) / rows;
     unknowns_ = std::count(is_included_.begin(), is_included_.begin() + shape_.crossed_count, true);
     const MovedRows sample = ask(std::min(fraction, 1.0), static_cast<Index>(most_per_level));
-    return add_rows(sample, count) && unknowns_ - null_space_.rank() == count;
+    add_rows(sample, count);
+    return unknowns_ - null_space_.rank() == count;
   }
 
   // The null vectors of all the rows, or nothing if they cost too much or are in doubt.
   std::optional<Aliasing> finish() {
-    // A level's first rows determine its own columns. Only later ones can say more.
+    // One row for each of a level's own columns is usually all that is lacking. Each further pass
+    // may bring four times as many.
     for (Index per_level = shape_.depth; null_space_.work() <= most_work_; per_level *= 4) {
       const Index rank = null_space_.rank();
       const MovedRows moved = ask(1, std::min<Index>(per_level, std::numeric_limits<int>::max()));
@@ -72,43 +77,55 @@ class RankSearch {
     return sizes;
   }
 
-  MovedRows ask(double level_fraction, Index most_per_level) {
-    Vector direction = null_space_.generic_member(requests_++);
+  MovedRows ask(double level_fraction, Index most_per_level) const {
+    Vector direction = null_space_.generic_member();
     for (const Index position : positions_of(is_included_, false)) direction[position] = 0;
     return objective_.ask(
         MovedRowsRequest{objective_.rows, std::move(direction), level_fraction, most_per_level});
   }
 
-  // Stops early once `enough` null vectors are left. Returns false if the work runs out. A level's
-  // rows stay together, which keeps the formulas short. The levels come in a random order, since
-  // along a sorted chain each new row could change every earlier formula.
-  bool add_rows(const MovedRows& moved, Index enough) {
-    std::vector<std::pair<std::uint32_t, int>> order;
-    order.reserve(moved.levels.size());
-    for (const int level : moved.levels) order.emplace_back(hash_of_level(level), order.size());
-    std::sort(order.begin(), order.end());
-    for (Index k = 0; k < length(order) && unknowns_ - null_space_.rank() != enough; ++k) {
-      if (null_space_.work() > most_work_) return false;
-      if (k % 256 == 255) objective_.problem.runtime.poll();
-      for (const auto entry : moved.rows.row(order[k].second)) {
-        if (!is_included_[entry.column]) continue;
-        if (entry.column >= shape_.crossed_count && !is_seen_[entry.column]) ++unknowns_;
-        is_seen_[entry.column] = true;
-        null_space_.add(entry.column, entry.value);
+  // Stops early once only `enough` null vectors are left, or the work runs out.
+  void add_rows(const MovedRows& moved, Index enough) {
+    RowOrder order(moved, shape_, seen_at_, clock_);
+    std::vector<SparseEntry> entries;
+    while (unknowns_ - null_space_.rank() != enough && null_space_.work() <= most_work_) {
+      const std::vector<int>& rows = order.next();
+      if (rows.empty()) return;
+      if (clock_ % 64 == 0) objective_.problem.runtime.poll();
+      for (const int row : rows) {
+        entries.clear();
+        for (const auto entry : moved.rows.row(row)) {
+          if (!is_included_[entry.column]) continue;
+          if (entry.column >= shape_.crossed_count && !is_counted_[entry.column]) ++unknowns_;
+          is_counted_[entry.column] = true;
+          entries.push_back(entry);
+        }
+        null_space_.add_row(entries);
       }
-      null_space_.end_row();
     }
-    return true;
   }
 
+  // The dependent columns are the earliest possible, such as the first level of each connected set,
+  // so they do not depend on the order of the rows. Echelon chooses the latest, so it is given the
+  // positions in reverse.
   Aliasing vectors() const {
+    // NullSpace has already dropped what cancels to this fraction.
+    constexpr double rounding = 1e-10;
+    const Index last = length(shape_.wide) - 1;
     const SparseRows basis = null_space_.basis();
-    Aliasing found(shape_.columns);
+    SparseRows reversed(last + 1);
     for (const Index position : positions_of(is_included_, true)) {
       if (!null_space_.is_free(position)) continue;
-      found.dependent.push_back(shape_.wide[position]);
-      for (const auto entry : basis.row(position))
-        found.null_space.add(shape_.wide[entry.column], entry.value);
+      for (const auto entry : basis.row(position)) reversed.add(last - entry.column, entry.value);
+      reversed.end_row();
+    }
+    const Echelon echelon(reversed, typical_entries(shape_, norms_).reverse(), rounding, rounding,
+                          objective_.problem.runtime);
+    Aliasing found(shape_.columns);
+    for (Index k = length(echelon.pivots) - 1; k >= 0; --k) {
+      found.dependent.push_back(shape_.wide[last - echelon.pivots[k]]);
+      for (const auto entry : echelon.vectors.row(k))
+        found.null_space.add(shape_.wide[last - entry.column], entry.value);
       found.null_space.end_row();
     }
     return found;
@@ -117,11 +134,13 @@ class RankSearch {
   const Objective& objective_;
   const Shape& shape_;
   Flags is_included_;
-  Flags is_seen_;
+  const Vector& norms_;
+  std::vector<int> seen_at_;  // see RowOrder
+  int clock_ = 0;
+  Flags is_counted_;
   Index unknowns_ = 0;  // the crossed columns, and the eliminated ones that have been seen
   NullSpace null_space_;
   double most_work_;
-  Index requests_ = 0;
 };
 
 class AbsorbedRank {

@@ -47,12 +47,6 @@ struct Aliasing {
     null_space.append(other.null_space);
   }
 
-  // The rank of the first `columns` columns.
-  Index rank(Index columns) const {
-    return columns -
-           std::count_if(dependent.begin(), dependent.end(), [&](Index j) { return j < columns; });
-  }
-
   // Moves along the null space, which changes no eta.
   void zero_dependent(Vector& beta) const {
     if (!dependent.empty()) beta -= null_space.transposed_times(gather(beta, dependent));

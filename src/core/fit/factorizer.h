@@ -16,7 +16,7 @@ namespace keenglm {
 // Least squares is solved in one step, which must leave less than the rule for stopping allows:
 // eleven digits of the step itself, or twelve of the residuals.
 inline Accuracy one_step_accuracy(const Point& start) {
-  return {1e-22, 1e-24 * start.sums.deviance};
+  return {1e-23, 1e-24 * start.sums.deviance};
 }
 
 class Factorizer {
@@ -59,6 +59,11 @@ class Factorizer {
   // A solver by the method now in use, or null if that is unsafe. Where the observed curvature is
   // not positive definite, the point changes to a tempered one.
   SolverPointer try_factorize(Point& point) {
+    if (point.request.single_precision) {
+      if (SolverPointer solver = attempt_single_precision(point)) return solver;
+      objective_.single_precision = false;
+      objective_.reevaluate(point, point.curvature());
+    }
     if (SolverPointer solver = attempt(point)) return solver;
     while (!provisional_ && judged_ != Judged::all_columns) {
       judge_aliasing(judged_ == Judged::nothing ? Judged::absorbed_columns : Judged::all_columns);
@@ -111,6 +116,20 @@ class Factorizer {
     if (solver && judged_ == Judged::nothing) aliasing_.norms = solver->norms;
     if (solver) judged_ = Judged::all_columns;
     return solver;
+  }
+
+  // Such a curvature serves for a step, but says nothing of the rank.
+  SolverPointer attempt_single_precision(const Point& point) const {
+    // Errors of 1e-6 in the scaled curvature then change a step by no more than a thousandth.
+    constexpr double least_eigenvalue = 1e-3;
+    // Products of columns whose norms lie beyond this, or below its inverse, may not fit a float.
+    constexpr double largest_norm = 1e12;
+    SolverPointer solver = cholesky_solver(objective_.system(point), held_);
+    const auto norms = solver->norms.array();
+    const bool in_range = (norms == 0 || (norms > 1 / largest_norm && norms < largest_norm)).all();
+    const bool safe = in_range && solver->deficient.empty() && border_.cols() == 0 &&
+                      solver->least_eigenvalue > least_eigenvalue;
+    return safe ? solver : nullptr;
   }
 
   SolverPointer attempt_provisional(const Point& point) const {

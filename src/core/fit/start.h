@@ -61,8 +61,10 @@ class StartFinder {
   Start find(const std::optional<Vector>& given, bool has_starting_eta) {
     if (problem_.traits.least_squares) return solve_least_squares();
     if (given && consider(*given, 0, 10)) return std::move(*best_);
-    if (!has_starting_eta && try_sample()) return std::move(*best_);
-    if (try_response()) return std::move(*best_);
+    objective_.single_precision = gains_from_single_precision();
+    const bool is_good = (!has_starting_eta && try_sample()) || try_response();
+    objective_.single_precision = false;
+    if (is_good) return std::move(*best_);
     passed_over_response_ = best_.has_value() && !given;
     if (baseline_) consider(baseline_beta(), 0);
     if (!baseline_ || !objective_.shape.intercept || !best_) try_level();
@@ -71,6 +73,15 @@ class StartFinder {
   }
 
  private:
+  // With fewer numeric columns, reading the rows takes longer than multiplying them.
+  bool gains_from_single_precision() const {
+    constexpr Index least_columns = 48;
+    const Shape& shape = objective_.shape;
+    return std::count(shape.is_level.begin(), shape.is_level.end(), false) >= least_columns &&
+           shape.row_nonzeros >= least_columns && shape.crossed_count == 0 &&
+           !objective_.constraints && !problem_.range.has_boundary();
+  }
+
   Vector baseline_beta() const {
     Vector beta = Vector::Zero(objective_.shape.columns);
     if (objective_.shape.intercept) beta[0] = baseline_->intercept;
@@ -173,6 +184,7 @@ class StartFinder {
     const std::optional<Outcome> fitted =
         fit_with_ridge(sample, within_constraints(baseline_beta()), 1,
                        3e-3 * std::sqrt(static_cast<double>(shape.columns)));
+    objective_.single_precision = sample.single_precision;
     if (!fitted) return false;
     Vector beta = fitted->point.beta();
     if (fitted->stop == Stop::converged) beta += fitted->step.direction;

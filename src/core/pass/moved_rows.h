@@ -4,19 +4,12 @@
 #define KEENGLM_CORE_PASS_MOVED_ROWS_H
 
 #include <algorithm>
-#include <cstdint>
+#include <utility>
 #include <vector>
 
 #include "core/pass/scope.h"
 
 namespace keenglm {
-
-// A number that looks random, and is the same for a level in every chunk.
-inline std::uint32_t hash_of_level(int level) {
-  std::uint64_t bits = (static_cast<std::uint64_t>(level) + 1) * 0x9e3779b97f4a7c15ULL;
-  bits = (bits ^ (bits >> 32)) * 0x9e3779b97f4a7c15ULL;
-  return static_cast<std::uint32_t>(bits >> 32);
-}
 
 // The first few such rows in each level of the eliminated factor.
 struct MovedRows {
@@ -29,7 +22,8 @@ struct MovedRows {
     visit(self.most_per_level, self.levels, self.rows);
   }
 
-  void merge(const MovedRows& later) {
+  void merge(MovedRows later) {
+    if (levels.empty()) std::swap(*this, later);
     if (later.levels.empty()) return;
     Indices counts(*std::max_element(later.levels.begin(), later.levels.end()) + 1);
     for (const int level : levels) {

@@ -2,12 +2,20 @@
 #ifndef KEENGLM_CORE_PASS_MOVED_ROWS_PASS_H
 #define KEENGLM_CORE_PASS_MOVED_ROWS_PASS_H
 
+#include <cstdint>
 #include <utility>
 
 #include "core/pass/moved_rows.h"
 #include "core/pass/row_state.h"
 
 namespace keenglm {
+
+// A number that looks random, and is the same for a level in every chunk.
+inline std::uint32_t hash_of_level(int level) {
+  std::uint64_t bits = (static_cast<std::uint64_t>(level) + 1) * 0x9e3779b97f4a7c15ULL;
+  bits = (bits ^ (bits >> 32)) * 0x9e3779b97f4a7c15ULL;
+  return static_cast<std::uint32_t>(bits >> 32);
+}
 
 class MovedRowsWorker {
  public:
@@ -76,8 +84,9 @@ class MovedRowsWorker {
 inline MovedRows run(const Pass& pass, const MovedRowsRequest& request) {
   const Shape& shape = pass.design.shape;
   MovedRows total = MovedRowsWorker::no_rows(shape, request);
+  // Each part may list its own quota of rows for every level, so the parts are made few.
   sweep_rows(
-      pass.runtime, pass.plan(shape.score_cost / 4, shape.levels()),
+      pass.runtime, pass.plan(shape.score_cost, 4 * length(shape.wide)),
       [&] { return MovedRowsWorker(pass, request); },
       [&](MovedRowsWorker& worker) { total.merge(worker.take()); });
   return total;

@@ -28,11 +28,13 @@ using LevelSignsRequest = PlainRequest<LevelSigns>;
 struct SumsRequest : Linearisation {
   using Reply = Sums;
   bool triangular = false;  // give the curvature as a QR factor
+  // The dense columns' products with each other need only about six digits.
+  bool single_precision = false;
 
   template <class Self, class Visit>
   static void fields(Self& self, Visit&& visit) {
     Linearisation::fields(self, visit);
-    visit(self.triangular);
+    visit(self.triangular, self.single_precision);
   }
 };
 

@@ -28,7 +28,8 @@ class SumsWorker {
         clips_zeros_(pass_.family.traits().clips_zeros),
         kept_weights_(kept_weights),
         rows_(shared),
-        products_(pass_.design, pass_.kernels(), wants_information(request)),
+        products_(pass_.design, pass_.kernels(), wants_information(request),
+                  request.single_precision),
         expanded_(wants_triangle(request) ? pass_.design.shape.columns : 0) {}
 
   void add(RowRange range) {

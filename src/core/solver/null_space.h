@@ -16,11 +16,10 @@ namespace keenglm {
 
 class NullSpace {
  public:
-  // `scales` holds the typical size of each column's nonzeros. The columns from `first_preferred`
-  // onward have few rows each, so making them the pivots keeps the formulas short.
-  NullSpace(Vector scales, Index first_preferred)
+  // `scales` holds the typical size of each column's nonzeros.
+  explicit NullSpace(Vector scales)
       : scales_(std::move(scales)),
-        first_preferred_(first_preferred),
+        member_(generic_vector(scales_.size()).cwiseQuotient(scales_)),
         is_free_(scales_.size(), true),
         formulas_(scales_.size()),
         users_(scales_.size()),
@@ -31,19 +30,26 @@ class NullSpace {
   // The number of terms that have been computed so far, as a measure of time and memory.
   double work() const { return work_; }
 
-  // Adds an entry to the row that is arriving.
-  void add(Index column, double value) {
-    if (is_free_[column]) return sum_.add(column, value);
-    for (const SparseEntry term : formulas_[column]) sum_.add(term.column, value * term.value);
-    work_ += static_cast<double>(formulas_[column].size());
-  }
+  // A null vector with no special structure, in which each free column's term in a row is about 1.
+  // But for a coincidence, a row that is orthogonal to it is orthogonal to all null vectors.
+  const Vector& generic_member() const { return member_; }
 
-  // Keeps only the vectors that are orthogonal to that row. A row that is nearly a combination of
+  // Keeps only the vectors that are orthogonal to a row. A row that is nearly a combination of
   // earlier ones is passed over.
-  void end_row() {
+  void add_row(const std::vector<SparseEntry>& row) {
+    double product = 0;
+    for (const SparseEntry entry : row) product += entry.value * member_[entry.column];
+    if (is_rounding(product, 1)) return;
+    for (const SparseEntry entry : row) {
+      if (is_free_[entry.column]) sum_.add(entry.column, entry.value);
+      for (const SparseEntry term : formulas_[entry.column])
+        sum_.add(term.column, entry.value * term.value);
+      work_ += static_cast<double>(formulas_[entry.column].size());
+    }
     // Rounding errors stay far below this fraction of a row, and real entries are seldom near it.
     constexpr double least_remainder = 1e-6;
-    Formula remainder;
+    Formula& remainder = remainder_;
+    remainder.clear();
     double largest = 0;
     double magnitudes = 1;
     sum_.drain([&](Index column, double value, double magnitude) {
@@ -52,19 +58,7 @@ class NullSpace {
       remainder.push_back({column, value});
       largest = std::max(largest, size_of(remainder.back()));
     });
-    if (largest > least_remainder * magnitudes) solve_for_pivot(std::move(remainder), largest);
-  }
-
-  // A null vector with no special structure. Each free column's term in a row is about 1.
-  Vector generic_member(Index stream) const {
-    Vector member = generic_vector(scales_.size(), stream).cwiseQuotient(scales_);
-    for (Index column = 0; column < member.size(); ++column) {
-      if (is_free_[column]) continue;
-      member[column] = 0;
-      for (const SparseEntry term : formulas_[column])
-        member[column] += term.value * member[term.column];
-    }
-    return member;
+    if (largest > least_remainder * magnitudes) solve_for_pivot(remainder, largest);
   }
 
   // Row j is the null vector that is 1 at column j and 0 at the other free columns. It is empty if
@@ -90,16 +84,29 @@ class NullSpace {
 
   double size_of(SparseEntry entry) const { return std::abs(entry.value) / scales_[entry.column]; }
 
-  // The pivot is the last column whose entry is not too small to divide by. So the free columns are
-  // the earliest possible, whatever the order of the rows.
-  void solve_for_pivot(Formula row, double largest) {
-    // A tenth is the usual threshold of sparse elimination. The preferred columns can bear a lower
-    // one, since their errors do not pass from one to another and grow.
-    const auto is_large = [&](SparseEntry entry) {
-      return size_of(entry) >= (entry.column >= first_preferred_ ? 1e-4 : 0.1) * largest;
-    };
+  // Of the entries that are not too small to divide by, the pivot is the one whose column is in the
+  // fewest formulas (Markowitz, 1957), or else the last.
+  Index choose_pivot(const Formula& row, double largest) const {
+    const auto users = [&](Index k) { return users_[row[k].column].size(); };
+    Index best = none;
+    for (Index k = 0; k < length(row); ++k) {
+      // A tenth is the usual threshold. A column that is in no formula can bear a lower one, since
+      // no other formula changes with it.
+      const bool is_large = size_of(row[k]) >= (users(k) == 0 ? 1e-4 : 0.1) * largest;
+      if (is_large && (best == none || users(k) <= users(best))) best = k;
+    }
+    return best;
+  }
+
+  void set_formula(Index column, const Formula& formula) {
+    formulas_[column] = formula;
+    member_[column] = 0;
+    for (const SparseEntry term : formula) member_[column] += term.value * member_[term.column];
+  }
+
+  void solve_for_pivot(Formula& row, double largest) {
     std::sort(row.begin(), row.end(), [](auto a, auto b) { return a.column < b.column; });
-    const auto chosen = std::prev(std::find_if(row.rbegin(), row.rend(), is_large).base());
+    const auto chosen = row.begin() + choose_pivot(row, largest);
     const SparseEntry pivot = *chosen;
     row.erase(chosen);
     for (SparseEntry& term : row) {
@@ -108,7 +115,7 @@ class NullSpace {
     }
     for (const int user : std::exchange(users_[pivot.column], {}))
       substitute(pivot.column, row, user);
-    formulas_[pivot.column] = std::move(row);
+    set_formula(pivot.column, row);
     is_free_[pivot.column] = false;
     ++rank_;
   }
@@ -133,17 +140,19 @@ class NullSpace {
         merged_.push_back({term.column, before + added});
     }
     merged_.insert(merged_.end(), old, formula.end());
-    formula = merged_;
+    set_formula(user, merged_);
     work_ += static_cast<double>(formula.size() + replacement.size());
   }
 
   Vector scales_;
-  Index first_preferred_;
+  Vector member_;
   Flags is_free_;
   std::vector<Formula> formulas_;
   // For each free column, the pivot columns whose formulas hold it, or once did.
   std::vector<std::vector<int>> users_;
-  SparseSum sum_;  // the arriving row, in terms of the free columns
+  // Room for a row in terms of the free columns, and for a formula that is being changed.
+  SparseSum sum_;
+  Formula remainder_;
   Formula merged_;
   Index rank_ = 0;
   double work_ = 0;
