@@ -7,11 +7,13 @@ jobs <- list(
   },
   fixest = function(work) with_vcov(fit_fixest(work, vcov = work$cluster))
 )
-leads <- vapply(setdiff(names(absorbing), "communities"), function(name) {
-  work <- absorbing[[name]]()
-  report_lead(name, race(lapply(jobs, function(job) function() job(work))), 4)
-}, 0)
-report("geometric mean", exp(mean(log(leads))), 8)
+lead_on <- function(name, make, target) {
+  work <- make()
+  report_lead(name, race(lapply(jobs, function(job) function() job(work))), target)
+}
+timed <- absorbing[names(absorbing) != "communities"]
+report("geometric mean", exp(mean(log(mapply(lead_on, names(timed), timed, 4)))), 8)
+invisible(mapply(lead_on, names(more_absorbing), more_absorbing, 3))
 
 # fixest takes too long here to wait for.
 work <- absorbing$communities()

@@ -69,7 +69,7 @@ test_that("trends and other slopes have their rank, in any units", {
 })
 
 test_that("three and four factors crossed at random have their rank, with many rows or few", {
-  for (rows in c(1900, 2100, 5000)) {
+  for (rows in c(2000, 2200, 5000)) {
     set.seed(rows)
     data <- data.frame(a = rep_len(1:1500, rows), b = sample(180, rows, TRUE), c = sample(150, rows, TRUE))
     data$d <- sample(120, rows, TRUE, 1 / 1:120)

@@ -1,10 +1,9 @@
 // The null space, and so the rank, of several large absorbed factors.
 //
-// Their cross-product is too large to factorise, so the null space comes from the rows. A sample of
-// rows proposes one, a pass lists some of the rows that contradict it, and so on until none does
-// (as in Clarkson, 1995). Little more than one row for each column is ever held, so the rows may be
-// in chunks. The elimination stays sparse for two factors, for nested terms, for gravity designs
-// and for trends. Where it does not, the result may be only a bound.
+// Their cross-product is too large to factorise, so the null space comes from elimination on the
+// rows (rank_search.h). That stays sparse for two factors, for nested terms, for gravity designs
+// and for trends. Where it does not, or rounding leaves a doubt, conjugate gradients look for
+// further null vectors (rank_sampler.h). If there are many of those, the rank is an upper bound.
 #ifndef KEENGLM_CORE_FIT_ABSORBED_RANK_H
 #define KEENGLM_CORE_FIT_ABSORBED_RANK_H
 
@@ -13,135 +12,10 @@
 #include <utility>
 #include <vector>
 
-#include "core/fit/rank_order.h"
 #include "core/fit/rank_sampler.h"
-#include "core/solver/null_space.h"
+#include "core/fit/rank_search.h"
 
 namespace keenglm {
-
-// Finds the null vectors among some of the wide columns, which it refers to by their positions in
-// Shape::wide.
-class RankSearch {
- public:
-  // `norms` are those of all the design's columns. The search gives up after `most_work`.
-  RankSearch(const Objective& objective, Flags is_included, const Vector& norms, double most_work)
-      : objective_(objective),
-        shape_(objective.shape),
-        is_included_(std::move(is_included)),
-        norms_(norms),
-        seen_at_(shape_.crossed_count, RowOrder::unseen),
-        is_counted_(is_included_.size(), false),
-        null_space_(typical_entries(shape_, norms)),
-        most_work_(most_work) {}
-
-  // Returns true if a sample of the rows already shows that there are only `count` null vectors.
-  // Of the eliminated levels it needs only some, since the others add no null vector of their own.
-  bool sample_leaves_only(Index count) {
-    // With this many rows for each crossed level, one in nine million is missed if all are alike.
-    constexpr double rows_per_column = 16;
-    // Further rows of one level seldom say anything new, and each makes a message longer.
-    constexpr double most_per_level = 32;
-    const double rows = std::min(objective_.problem.survey.rows,
-                                 most_per_level * static_cast<double>(shape_.levels()));
-    const double fraction = rows_per_column * static_cast<double>(shape_.crossed_count) / rows;
-    unknowns_ = std::count(is_included_.begin(), is_included_.begin() + shape_.crossed_count, true);
-    const MovedRows sample = ask(std::min(fraction, 1.0), static_cast<Index>(most_per_level));
-    add_rows(sample, count);
-    return unknowns_ - null_space_.rank() == count;
-  }
-
-  // The null vectors of all the rows, or nothing if they cost too much or are in doubt.
-  std::optional<Aliasing> finish() {
-    // One row for each of a level's own columns is usually all that is lacking. Each further pass
-    // may bring four times as many.
-    for (Index per_level = shape_.depth; null_space_.work() <= most_work_; per_level *= 4) {
-      const Index rank = null_space_.rank();
-      const MovedRows moved = ask(1, std::min<Index>(per_level, std::numeric_limits<int>::max()));
-      if (moved.levels.empty()) return vectors();
-      add_rows(moved, none);
-      // The rows that are left are too nearly dependent on others to judge.
-      if (null_space_.rank() == rank && per_level > 16 * shape_.depth) break;
-    }
-    return std::nullopt;
-  }
-
- private:
-  // For each position, the root mean square of its block's nonzeros: 1 unless it is a slope.
-  static Vector typical_entries(const Shape& shape, const Vector& norms) {
-    Vector sizes = gather(norms, shape.wide);
-    for (Index b = 0; b + 1 < length(shape.wide_starts); ++b) {
-      auto block =
-          sizes.segment(shape.wide_starts[b], shape.wide_starts[b + 1] - shape.wide_starts[b]);
-      block.setConstant(block.norm() > 0 ? block.norm() / norms[0] : 1);
-    }
-    return sizes;
-  }
-
-  MovedRows ask(double level_fraction, Index most_per_level) const {
-    Vector direction = null_space_.generic_member();
-    for (const Index position : positions_of(is_included_, false)) direction[position] = 0;
-    return objective_.ask(
-        MovedRowsRequest{objective_.rows, std::move(direction), level_fraction, most_per_level});
-  }
-
-  // Stops early once only `enough` null vectors are left, or the work runs out.
-  void add_rows(const MovedRows& moved, Index enough) {
-    RowOrder order(moved, shape_, seen_at_, clock_);
-    std::vector<SparseEntry> entries;
-    while (unknowns_ - null_space_.rank() != enough && null_space_.work() <= most_work_) {
-      const std::vector<int>& rows = order.next();
-      if (rows.empty()) return;
-      if (clock_ % 64 == 0) objective_.problem.runtime.poll();
-      for (const int row : rows) {
-        entries.clear();
-        for (const auto entry : moved.rows.row(row)) {
-          if (!is_included_[entry.column]) continue;
-          if (entry.column >= shape_.crossed_count && !is_counted_[entry.column]) ++unknowns_;
-          is_counted_[entry.column] = true;
-          entries.push_back(entry);
-        }
-        null_space_.add_row(entries);
-      }
-    }
-  }
-
-  // The dependent columns are the earliest possible, such as the first level of each connected set,
-  // so they do not depend on the order of the rows. Echelon chooses the latest, so it is given the
-  // positions in reverse.
-  Aliasing vectors() const {
-    // NullSpace has already dropped what cancels to this fraction.
-    constexpr double rounding = 1e-10;
-    const Index last = length(shape_.wide) - 1;
-    const SparseRows basis = null_space_.basis();
-    SparseRows reversed(last + 1);
-    for (const Index position : positions_of(is_included_, true)) {
-      if (!null_space_.is_free(position)) continue;
-      for (const auto entry : basis.row(position)) reversed.add(last - entry.column, entry.value);
-      reversed.end_row();
-    }
-    const Echelon echelon(reversed, typical_entries(shape_, norms_).reverse(), rounding, rounding,
-                          objective_.problem.runtime);
-    Aliasing found(shape_.columns);
-    for (Index k = length(echelon.pivots) - 1; k >= 0; --k) {
-      found.dependent.push_back(shape_.wide[last - echelon.pivots[k]]);
-      for (const auto entry : echelon.vectors.row(k))
-        found.null_space.add(shape_.wide[last - entry.column], entry.value);
-      found.null_space.end_row();
-    }
-    return found;
-  }
-
-  const Objective& objective_;
-  const Shape& shape_;
-  Flags is_included_;
-  const Vector& norms_;
-  std::vector<int> seen_at_;  // see RowOrder
-  int clock_ = 0;
-  Flags is_counted_;
-  Index unknowns_ = 0;  // the crossed columns, and the eliminated ones that have been seen
-  NullSpace null_space_;
-  double most_work_;
-};
 
 class AbsorbedRank {
  public:
@@ -164,15 +38,13 @@ class AbsorbedRank {
         positions_where([&](Index, Index column) { return column < shape_.absorbed; });
     RankSearch quick(objective_, absorbed, known_.norms, quick_work);
     if (quick.sample_leaves_only(length(crossed_))) return with_known(one_shift_per_factor());
-    if (const auto found = quick.finish()) return with_known(*found);
-
-    // Factors that are crossed at random make the elimination dense, but they seldom have further
-    // null vectors, and one solve can show that.
-    Aliasing bound = with_known(shifts_within_components());
-    if (NullSampler(objective_, bound, blank_memory()).finds_nothing()) return bound;
-    if (const auto found = search(absorbed, patient_work)) return with_known(*found);
-    bound.is_complete = false;
-    return bound;
+    std::optional<Aliasing> found = quick.finish();
+    // Factors that are crossed at random make the elimination dense. But they seldom have many null
+    // vectors beyond the shifts, and solving can find a few.
+    Aliasing aliasing = completed(with_known(found ? *found : shifts_within_components()));
+    if (aliasing.is_complete || found) return aliasing;
+    found = search(absorbed, patient_work);
+    return found ? completed(with_known(*found)) : aliasing;
   }
 
  private:
@@ -219,6 +91,7 @@ class AbsorbedRank {
       return position >= factor.wide && position < factor.wide + length(factor.columns);
     };
     Aliasing shifts(shape_.columns);
+    shifts.is_complete = false;
     for (const LevelBlock* factor : crossed_) {
       const Flags pair = positions_where([&](Index position, Index) {
         return holds(*factor, position) || holds(*eliminated_.front(), position);
@@ -226,6 +99,33 @@ class AbsorbedRank {
       shifts.append(search(pair, infinity).value());
     }
     return shifts;
+  }
+
+  // Draws further null vectors until there are none, which shows the list to be complete.
+  Aliasing completed(Aliasing aliasing) const {
+    // Each costs a few solves, and has an entry for nearly every column.
+    constexpr Index most_draws = 6;
+    // Conjugate gradients leave errors of up to this relative size.
+    constexpr double noise = 1e-8;
+    const PreconditionerMemory memory = blank_memory();
+    for (Index draw = 0; draw < most_draws && !aliasing.is_complete; ++draw) {
+      const NullSampler sampler(objective_, aliasing, memory);
+      const Vector drawn = sampler.draw(draw);
+      aliasing.is_complete = sampler.is_negligible(drawn);
+      if (aliasing.is_complete || !sampler.is_null(drawn)) break;
+      Index largest = 0;
+      gather(drawn.cwiseProduct(known_.norms), shape_.wide)
+          .head(shape_.crossed_count)
+          .cwiseAbs()
+          .maxCoeff(&largest);
+      const Index column = shape_.wide[largest];
+      Aliasing added(shape_.columns);
+      added.add(column, SparseRows::from_columns(drawn / drawn[column]).row(0));
+      aliasing.null_space = added.zero_dependent(aliasing.null_space);
+      aliasing.append(added);
+      aliasing.noise = std::max(aliasing.noise, noise);
+    }
+    return aliasing;
   }
 
   // Adds the intercept's vector and the known ones, with 0 at the newly dependent columns.
@@ -237,6 +137,7 @@ class AbsorbedRank {
     others.null_space.end_row();
     others.append(known_);
     Aliasing all = known_;
+    all.is_complete = found.is_complete;
     all.dependent = found.dependent;
     all.null_space = found.null_space;
     others.null_space = found.zero_dependent(others.null_space);

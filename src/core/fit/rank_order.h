@@ -88,8 +88,9 @@ class RowOrder {
     rows_.assign(own.columns(), own.columns() + own.size());
     // The first rows determine the level's own columns. Those whose columns were seen earliest have
     // passed through the fewest steps of elimination, and so have the least rounding error.
-    std::partial_sort(rows_.begin(), rows_.begin() + std::min(depth_, own.size()), rows_.end(),
-                      [&](int a, int b) { return latest_column(a) < latest_column(b); });
+    if (depth_ > 1)
+      std::partial_sort(rows_.begin(), rows_.begin() + std::min(depth_, own.size()), rows_.end(),
+                        [&](int a, int b) { return latest_column(a) < latest_column(b); });
     ++clock_;
     for (const int row : rows_) for_each_crossed(row, [&](Index column) { see(column); });
   }

@@ -41,15 +41,20 @@ class NullSampler {
   // A null vector with no special structure. Each stream gives another.
   Vector draw(Index stream) const { return project(generic_direction(stream)); }
 
-  // Do the listed vectors span the null space? Then nothing is left of a projected vector.
-  bool finds_nothing() const {
-    // A null space of even one dimension in a million columns keeps a thousandth of the vector.
-    constexpr double tolerance = 1e-8;
-    const auto size_of = [&](const Vector& v) { return v.cwiseProduct(solver_->norms).norm(); };
-    return size_of(draw(0)) <= tolerance * size_of(generic_direction(0));
+  // Is a drawn vector all but 0? Then the listed vectors span the null space.
+  bool is_negligible(const Vector& drawn) const {
+    // A null space of even one dimension in a million columns keeps a thousandth of what is drawn.
+    return size_of(drawn) <= 1e-8 * size_of(generic_direction(0));
+  }
+
+  // It is not, if conjugate gradients failed to converge.
+  bool is_null(const Vector& drawn) const {
+    return std::sqrt(squared_movement(objective_, drawn)) <= 1e-9 * size_of(drawn);
   }
 
  private:
+  double size_of(const Vector& v) const { return v.cwiseProduct(solver_->norms).norm(); }
+
   // A vector over the crossed columns, in which each column counts equally and a typical row's eta
   // changes by about 1.
   Vector generic_direction(Index stream) const {

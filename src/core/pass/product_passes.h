@@ -32,33 +32,32 @@ inline Total run(const Pass& pass, const RowTotalRequest& request) {
 inline Products run(const Pass& pass, const ProductsRequest& request) {
   const Design& design = pass.design;
   const double* weights = working_weights(pass, request);
-  const Matrix raw = design.columns_to_raw(request.vectors);
+  const RawVectors raw(design, request.vectors);
+  const Index columns = design.raw_count();
   const int count = static_cast<int>(raw.cols());
   const Index side = round_up(count, tile_columns);
   // The sums are the raw products, and then the upper triangle of the vectors' own.
   const Vector sums =
-      sum_over_rows(pass, count * design.shape.score_cost, raw.size() + side * side, [&] {
+      sum_over_rows(pass, count * design.shape.score_cost, count * columns + side * side, [&] {
         return [&, block = RowBlock(design, pass.kernels()), mapped = ColumnBlock(count)](
                    RowRange range, Vector& out) mutable {
           block.load(range);
-          mapped.view(range.padded()).setZero();
+          block.products(raw, mapped);
           RowValues weighted;
           for (int k = 0; k < count; ++k) {
-            block.add_product(raw.col(k).data(), mapped.column(k));
             pass.kernels().multiply(mapped.column(k), weights + range.first, range.padded(),
                                     weighted.data());
-            block.add_transposed_product(weighted.data(), &out[k * raw.rows()]);
+            block.add_transposed_product(weighted.data(), &out[k * columns]);
           }
           pass.kernels().add_gram(mapped.column(0), count, weights + range.first, range.padded(),
-                                  out.data() + raw.size(), nullptr, 0);
+                                  out.data() + count * columns, nullptr, 0);
         };
       });
   Products products{Matrix(design.shape.columns, count), Matrix(count, count)};
   for (Index k = 0; k < count; ++k) {
-    products.with_columns.col(k) =
-        design.map.transposed_times(sums.segment(k * raw.rows(), raw.rows()));
+    products.with_columns.col(k) = design.map.transposed_times(sums.segment(k * columns, columns));
     for (Index j = 0; j <= k; ++j)
-      products.gram(j, k) = products.gram(k, j) = sums[raw.size() + k * side + j];
+      products.gram(j, k) = products.gram(k, j) = sums[count * columns + k * side + j];
   }
   return products;
 }

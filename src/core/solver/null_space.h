@@ -30,6 +30,10 @@ class NullSpace {
   // The number of terms that have been computed so far, as a measure of time and memory.
   double work() const { return work_; }
 
+  // True if some row was so nearly a combination of earlier ones that rounding errors, which can
+  // grow where there are slopes, may be all that made it count. A null vector is then missing.
+  bool is_doubtful() const { return is_doubtful_; }
+
   // A null vector with no special structure, in which each free column's term in a row is about 1.
   // But for a coincidence, a row that is orthogonal to it is orthogonal to all null vectors.
   const Vector& generic_member() const { return member_; }
@@ -46,8 +50,10 @@ class NullSpace {
         sum_.add(term.column, entry.value * term.value);
       work_ += static_cast<double>(formulas_[entry.column].size());
     }
-    // Rounding errors stay far below this fraction of a row, and real entries are seldom near it.
+    // What is left of the row counts if it is above the first fraction of the row's terms. Rounding
+    // errors seldom reach that. They grow step by step, so they pass it long before the second.
     constexpr double least_remainder = 1e-6;
+    constexpr double least_clear_remainder = 1e-3;
     Formula& remainder = remainder_;
     remainder.clear();
     double largest = 0;
@@ -58,7 +64,9 @@ class NullSpace {
       remainder.push_back({column, value});
       largest = std::max(largest, size_of(remainder.back()));
     });
-    if (largest > least_remainder * magnitudes) solve_for_pivot(remainder, largest);
+    if (!(largest > least_remainder * magnitudes)) return;
+    is_doubtful_ = is_doubtful_ || largest < least_clear_remainder * magnitudes;
+    solve_for_pivot(remainder, largest);
   }
 
   // Row j is the null vector that is 1 at column j and 0 at the other free columns. It is empty if
@@ -155,6 +163,7 @@ class NullSpace {
   Formula remainder_;
   Formula merged_;
   Index rank_ = 0;
+  bool is_doubtful_ = false;
   double work_ = 0;
 };
 
