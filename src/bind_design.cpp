@@ -28,6 +28,7 @@ Predictor to_predictor(SEXP predictor, const Shape& shape) {
   return read;
 }
 
+// A part of one column, which one thread checks.
 struct Stretch {
   Index column;
   NumericView values;
@@ -70,7 +71,7 @@ SEXP predict(SEXP design, SEXP predictor, SEXP settings) {
   });
 }
 
-// At the response's `etastart`.
+// The deviance residuals at the eta that the response holds as `etastart`.
 SEXP deviance_residuals(SEXP response, SEXP engine, SEXP settings) {
   return guarded([&] {
     const Runtime runtime = to_runtime(settings);
@@ -135,7 +136,8 @@ SEXP finite_columns(SEXP columns, SEXP settings) {
   });
 }
 
-// `to_factor` is given only the distinct strings, so R's slow sorting and matching stay cheap.
+// Text as a factor. The R function `to_factor` makes the levels. It is given each distinct string
+// only once, so R's slow sorting and matching stay cheap.
 SEXP encode_strings(SEXP strings, SEXP to_factor) {
   return guarded([&] {
     require(TYPEOF(strings) == STRSXP, "a column is not text");
@@ -159,7 +161,8 @@ SEXP encode_strings(SEXP strings, SEXP to_factor) {
   });
 }
 
-// The `distinct` values and their `codes`; NULL unless they are whole numbers that lie close.
+// The `distinct` values in order, and each value's position among them as `codes`. It gives NULL
+// unless they are whole numbers in a small enough range.
 SEXP encode_whole_numbers(SEXP values) {
   return guarded([&] {
     if (TYPEOF(values) == REALSXP) return to_whole_codes(values, REAL_RO(values), REAL);

@@ -16,7 +16,8 @@ inline NumericView to_view(SEXP x, Index rows, Index column = 0) {
   return {nullptr, INTEGER_RO(x) + rows * column};
 }
 
-// A matrix, or an integer vector that gives the column of each row's one 1 (0 for none).
+// Reads contrasts or a basis. It is a matrix or, where each row has a single 1, an integer vector
+// of those columns, with 0 for a row of zeros.
 inline SparseRows to_map(SEXP x) {
   const Index rows = Rf_nrows(x);
   if (TYPEOF(x) == INTSXP) {
@@ -78,8 +79,7 @@ inline std::vector<Term> to_terms(SEXP terms, SEXP variables, Index rows) {
   return read;
 }
 
-// A value for each column, or for the last ones: R leaves out the absorbed columns where they are
-// 0.
+// Reads a value for each column. R may leave out the absorbed columns, whose values are then 0.
 inline Vector to_padded(SEXP x, Index columns, Index absorbed) {
   if (Rf_xlength(x) == columns) return to_vector(x, columns);
   Vector padded = Vector::Zero(columns);

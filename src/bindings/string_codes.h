@@ -1,5 +1,5 @@
-// Numbers strings in order of first appearance. R keeps one copy of each string, so its address
-// identifies it.
+// Gives strings codes in order of first appearance, with a hash table. R keeps one copy of each
+// string in each encoding, so the table is keyed by address.
 #ifndef KEENGLM_BINDINGS_STRING_CODES_H
 #define KEENGLM_BINDINGS_STRING_CODES_H
 

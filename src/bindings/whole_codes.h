@@ -1,5 +1,5 @@
-// Numbers whole numbers in their order, with a bit for each one in their range. That is several
-// times as quick as hashing and sorting.
+// Finds each whole number's position among the distinct ones, by setting a bit for each value that
+// occurs in their range. That is several times as quick as hashing and sorting.
 #ifndef KEENGLM_BINDINGS_WHOLE_CODES_H
 #define KEENGLM_BINDINGS_WHOLE_CODES_H
 
@@ -21,7 +21,8 @@ class WholeCodes {
  public:
   WholeCodes(const Number* values, Index count) : values_(values), count_(count) {}
 
-  // Returns false unless the numbers are whole, and their bits take no more room than they do.
+  // Returns false unless the numbers are whole, and the bits take no more memory than the numbers
+  // do.
   bool find_distinct() {
     constexpr double largest_exact = 9007199254740992.0;
     double most = -infinity;

@@ -1,14 +1,15 @@
 // Matrix products: a dense tile from packed strips (Goto and van de Geijn, 2008), and a sparse row
 // times a dense panel.
 
-// The sums of one strip of each operand fill three quarters of the registers.
+// The product of one strip of each operand is summed in registers, and fills three quarters of
+// them.
 inline constexpr int strip_packs = 3;
 inline constexpr int strip_rows = strip_packs * width;
 inline constexpr int strip_columns = width == 8 ? 8 : 4;
 static_assert(most_strip_rows % strip_rows == 0);
 
-// Copies `count` rows of `from` into strips of `size`, the last padded with zeros. Each strip is
-// stored a column at a time. The source is read in the order in which it lies.
+// Copies `count` rows of `from` into strips of `size` rows, and pads the last with zeros. Each
+// strip is stored a column at a time, as the product reads it.
 template <int size>
 KEENGLM_INLINE void pack_strips(Strided from, long count, long depth, double* out) {
   const long whole = from.row_step == 1 ? count / size * size : 0;
@@ -28,7 +29,7 @@ KEENGLM_INLINE void pack_strips(Strided from, long count, long depth, double* ou
   }
 }
 
-// Inlined, it would compete with its caller for the registers.
+// If this were inlined, it would compete with its caller for the registers.
 __attribute__((noinline)) inline void add_strip_product(const double* a, const double* b, int depth,
                                                         double scale, double* out,
                                                         long out_stride) {

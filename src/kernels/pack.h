@@ -25,7 +25,7 @@ KEENGLM_INLINE Pack magnitude(Pack x) { return from_bits(bits_of(x) & 0x7fffffff
 KEENGLM_INLINE Pack at_least(Pack x, Pack bound) { return x < bound ? bound : x; }
 KEENGLM_INLINE Pack at_most(Pack x, Pack bound) { return x > bound ? bound : x; }
 
-// weight * x, where a zero weight silences even an infinite x.
+// weight * x, which is 0 if the weight is 0, even for an infinite x.
 KEENGLM_INLINE Pack weigh(Pack weight, Pack x) { return weight == 0 ? all(0) : weight * x; }
 
 KEENGLM_INLINE double total(Pack x) {

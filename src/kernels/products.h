@@ -115,9 +115,10 @@ inline void add_product(const double* x, int columns, const double* beta, int ro
   for (; j < columns; ++j) add_tile_product<1>(column(x, j), beta + j, rows, out);
 }
 
-// Swaps the off-diagonal halves of each pair of rows `distance` apart.
+// Transposes a square of vectors in place. It swaps the off-diagonal blocks of side `distance`, and
+// then does the same with half that side.
 template <int distance, int... lane>
-KEENGLM_INLINE void interleave(Pack (&square)[width], std::integer_sequence<int, lane...> lanes) {
+KEENGLM_INLINE void transpose(Pack (&square)[width], std::integer_sequence<int, lane...> lanes) {
   KEENGLM_UNROLL
   for (int j = 0; j < width; ++j) {
     if ((j & distance) != 0) continue;
@@ -135,7 +136,7 @@ KEENGLM_INLINE void interleave(Pack (&square)[width], std::integer_sequence<int,
         upper, lower, Bits{((lane & distance) ? width + lane : lane + distance)...});
 #endif
   }
-  if constexpr (distance > 1) interleave<distance / 2>(square, lanes);
+  if constexpr (distance > 1) transpose<distance / 2>(square, lanes);
 }
 
 inline void pack_rows(const double* x, int columns, const double* weight, const double* last,
@@ -150,7 +151,7 @@ inline void pack_rows(const double* x, int columns, const double* weight, const 
                     : j == columns ? load(last + i)
                                    : Pack{};
       }
-      interleave<width / 2>(square, std::make_integer_sequence<int, width>());
+      transpose<width / 2>(square, std::make_integer_sequence<int, width>());
       KEENGLM_UNROLL
       for (int k = 0; k < width; ++k)
         store(out + static_cast<long>(i + k) * lanes + first, square[k]);
@@ -163,7 +164,8 @@ KEENGLM_INLINE void add_row(const double* row, int lanes, double factor, double*
   for (int k = 0; k < lanes; k += width) store(sums + k, load(sums + k) + factor * load(row + k));
 }
 
-// One or two slopes beside a large factor need no more, and a smaller table is much quicker.
+// The same for a table with four sums in each row. One or two slopes beside a large factor need no
+// more, and a smaller table is much quicker.
 KEENGLM_INLINE void add_half_line(const double* row, double factor, double* sums) {
   using Half = double __attribute__((vector_size(half_line * sizeof(double))));
   Half added;
@@ -186,7 +188,7 @@ KEENGLM_INLINE void add_rows(const double* packed, int lanes, const int* codes, 
     }
     return;
   }
-  // A large table lies beyond the second cache, so its rows are asked for well ahead.
+  // A large table does not fit the L2 cache, so its rows are prefetched this far ahead.
   constexpr int lead = 8;
   for (long first = 0; first < interleaved_gap; ++first) {
     KEENGLM_UNROLL

@@ -47,8 +47,8 @@ struct DesignSpec {
   bool intercept = false;  // required beside absorbed terms
   std::vector<Term> absorbed;
   std::vector<Term> terms;
-  // Replaces the coefficients by `basis` times fewer ones, to drop columns or restrict the model.
-  // It leaves the absorbed columns as they are.
+  // If present, the coefficients are `basis` times a shorter vector, which drops columns or
+  // restricts the model. It leaves the absorbed columns as they are.
   std::optional<SparseRows> basis;
   // The centre of each column before `basis`. By default it is chosen from the data.
   std::optional<Vector> centre;
@@ -108,9 +108,10 @@ class DesignBuilder {
 
   // Factors with no more columns than this are cheaper as dense columns.
   static constexpr Index most_dense_levels = 2;
-  // A dense column looks up its value by comparing with each cell.
+  // A dense column finds a row's value by comparing its cell with each in turn, so cells must be
+  // few.
   static constexpr Index most_dense_cells = 16;
-  // A dense matrix of this side is factorised in less time than a pass takes.
+  // Up to this many levels, a dense factorisation takes less time than a pass over the rows.
   static constexpr Index most_factorised_levels = 500;
 
   bool is_absorbing() const { return next_column_ < design_.shape.absorbed; }
@@ -130,7 +131,8 @@ class DesignBuilder {
     next_column_ += width(term);
   }
 
-  // Each product of numeric columns and dense factors multiplies the cells of the other factors.
+  // A term's factors are split into dense and sparse ones. Each product of its numeric columns and
+  // dense contrasts then gives one block, in which it multiplies the sparse factors' indicators.
   void add_crossed_term(const Term& term) {
     const Flags dense_factors = choose_dense_factors(term);
     Crossing sparse;
@@ -157,8 +159,9 @@ class DesignBuilder {
     }
   }
 
-  // A term's factors are dense if they are all small. Beside a large factor that another term has
-  // too, as in shop * sex, small ones are dense so that both terms are eliminated by shop.
+  // Which of a term's factors become dense columns? All of them, if they give only a column or two.
+  // In shop * sex, the small factor of shop:sex is dense too. That makes the term a slope for each
+  // shop, so it is eliminated along with shop.
   Flags choose_dense_factors(const Term& term) const {
     Flags dense(term.size(), false);
     Index columns = 1;
@@ -225,7 +228,8 @@ class DesignBuilder {
     pending_.push_back({std::move(block), std::move(own), std::move(factors), is_absorbing()});
   }
 
-  // A sample's median: it ignores far-out points, and centres a constant column to exactly 0.
+  // The value on which a column is centred: the median of a few rows. Unlike a mean it ignores
+  // outliers, and centres a constant column to exactly 0.
   double typical_value(const DenseColumn& column) const {
     std::array<double, 15> sample{};
     const Index count = std::min(spec_.rows, length(sample));
@@ -237,6 +241,7 @@ class DesignBuilder {
     return sample[count / 2];
   }
 
+  // Fills in the shape's centres and its estimates of cost.
   void describe() {
     Shape& shape = design_.shape;
     shape.intercept = centred_;

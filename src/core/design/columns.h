@@ -18,6 +18,7 @@ struct alignas(64) RowValues : std::array<double, block_rows> {
   View head(int count) { return {data(), count}; }
 };
 
+// A column of doubles or of integers, or no column at all.
 struct NumericView {
   const double* real = nullptr;
   const int* integer = nullptr;
@@ -25,7 +26,8 @@ struct NumericView {
   bool present() const { return real != nullptr || integer != nullptr; }
   double operator[](Index row) const { return real != nullptr ? real[row] : integer[row]; }
 
-  // An absent view is `absent` in every row. Padding rows are 0. The rows `lead` further on are
+  // Writes some rows to `out`, less `centre`, and pads them with zeros to a whole vector. If the
+  // view has no data, every row is `absent`. Meanwhile the rows that lie `lead` further on are
   // prefetched.
   void load(const Kernels& kernels, RowRange range, double absent, double* out, double centre = 0,
             Index lead = 0) const {
@@ -44,12 +46,12 @@ struct FactorView {
   const int* codes;
   int levels;
   int first_code;  // 1 for a factor, 0 for a logical
-  int variable;    // the same for every coding of one factor
+  int variable;    // identifies the factor, which may appear with other contrasts elsewhere
 
   bool operator==(const FactorView& other) const { return variable == other.variable; }
 };
 
-// The cells of one or more crossed factors; the first varies fastest.
+// The cells, or combinations of levels, of some factors. The first factor varies fastest.
 struct Cells {
   std::vector<FactorView> factors;
 
@@ -62,7 +64,8 @@ struct Cells {
   }
 };
 
-// A product of numeric variables and of a value for each cell. With neither, it is the constant 1.
+// A column that is computed in full: the product of some numeric variables and of a value for each
+// cell of some small factors. With neither, it is the constant 1.
 struct DenseColumn {
   std::vector<NumericView> numerics;
   Cells cells;

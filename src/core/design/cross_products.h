@@ -1,5 +1,6 @@
-// Accumulates Z'u and Z'WZ over blocks of rows. Factors are summed by level, and the contrasts are
-// applied to the small sums at the end.
+// Accumulates the score Z'u and the information Z'WZ over blocks of rows, for the raw columns Z of
+// design.h. Factors are summed by level, and their contrasts are applied to the small sums at the
+// end.
 #ifndef KEENGLM_CORE_DESIGN_CROSS_PRODUCTS_H
 #define KEENGLM_CORE_DESIGN_CROSS_PRODUCTS_H
 
@@ -37,7 +38,8 @@ class CrossProducts {
 
   Index size() const { return sums_.values().size(); }
 
-  // Moves this one's sums into `total`, which gets sums in no other way.
+  // Adds these sums to `total`, and starts afresh. `total` must have had no rows added to it
+  // directly.
   void pour_into(CrossProducts& total) {
     if (std::exchange(total.is_blank_, false)) return std::swap(sums_, total.sums_);
     total.sums_.values() += sums_.values();
@@ -80,9 +82,13 @@ class CrossProducts {
   }
 
  private:
-  // A block's table has a row for each of its columns. That holds the column's products with the
-  // dense columns, its score, its products with the earlier narrow blocks, and then its own: with
-  // itself, and for an eliminated block with the level's earlier columns.
+  // The sums for one sparse block. The table has a row for each of the block's columns, which
+  // holds:
+  // - its products with the dense columns;
+  // - its score;
+  // - its products with the columns of the earlier narrow blocks;
+  // - its product with itself, and then, if it is eliminated, those with its level's earlier
+  //   columns.
   struct Table {
     Index start;
     Index stride;
@@ -92,7 +98,7 @@ class CrossProducts {
     return (count + row_multiple - 1) / row_multiple * row_multiple;
   }
 
-  // Where a narrow raw column stands in a table's row.
+  // Where the product with a narrow raw column is in a table's row. The score comes in between.
   Index place_of(Index raw) const { return raw < dense_ ? raw : raw + 1; }
   Index earlier_narrow(Index b) const {
     return design_.block_starts[std::min(b, design_.first_crossed)];
@@ -100,20 +106,21 @@ class CrossProducts {
   Index place_of_own(Index b) const { return place_of(earlier_narrow(b)); }
   Index earlier_in_level(Index b) const { return std::max<Index>(b - design_.first_eliminated, 0); }
 
+  // How many products a table's row holds in the last of those parts.
   Index own_products(Index b) const {
     const SparseBlock& block = *design_.blocks[b];
     if (!block.has_one_entry_per_row()) return block.columns();
     return block.is_indicator() && earlier_in_level(b) == 0 ? 0 : 1 + earlier_in_level(b);
   }
 
-  // An indicator's square is itself, which is its product with the constant.
+  // A column's weighted sum of squares. For an indicator that equals its product with the constant.
   double own_square(Index b, Index j) const {
     const SparseBlock& block = *design_.blocks[b];
     if (block.is_indicator()) return table_row(b, j)[0];
     return table_row(b, j)[place_of_own(b) + (block.has_one_entry_per_row() ? 0 : j)];
   }
 
-  // From the narrow raw columns to positions in Shape::narrow.
+  // The contrasts T of the narrow raw columns, with columns numbered as in Shape::narrow.
   SparseRows narrow_map() const {
     const Indices& narrow = design_.shape.narrow;
     SparseRows map(length(narrow));
@@ -127,7 +134,8 @@ class CrossProducts {
     return map;
   }
 
-  // Forms T'GT from the lower triangle of G, one row at a time.
+  // Applies the contrasts to the raw products G, of which only one triangle was summed. This forms
+  // half of T'GT, a row of G at a time, and then adds its transpose.
   Matrix narrow_products(const SparseRows& map) const {
     Matrix half = zero_matrix(map.columns(), map.columns());
     Vector mapped(map.columns());
@@ -179,6 +187,7 @@ class CrossProducts {
     return sums_.data() + tables_[b].start + j * tables_[b].stride;
   }
 
+  // Lists where each numeric column's next block starts, so that the kernel can prefetch it.
   void list_upcoming(Index next_row) {
     upcoming_.clear();
     if (next_row + block_rows > design_.rows) return;
@@ -240,7 +249,7 @@ class CrossProducts {
   int side_;
   int lanes_;
   bool with_information_;
-  bool is_blank_ = true;  // nothing has been poured in
+  bool is_blank_ = true;  // no sums have been moved into this yet
   Index gram_start_ = 0;
   std::vector<Table> tables_;
   Buffer sums_;

@@ -1,5 +1,6 @@
-// A design is X = ZT. The raw columns Z are the constant, dense columns and sparse blocks; the
-// small map T holds the contrasts. X itself is never formed.
+// A model matrix, which is never formed. It is X = ZT, where Z holds the *raw* columns and the
+// small map T holds the contrasts. The raw columns are the constant, the numeric (dense) columns,
+// and sparse blocks, such as an indicator for every level of a factor.
 #ifndef KEENGLM_CORE_DESIGN_DESIGN_H
 #define KEENGLM_CORE_DESIGN_DESIGN_H
 
@@ -16,12 +17,13 @@ namespace keenglm {
 struct Design {
   Index rows = 0;
   std::vector<DenseColumn> dense;  // the first is the constant, even without an intercept
-  // The narrow blocks, then the crossed ones, then the eliminated ones; see shape.h.
+  // The narrow blocks come first, then the crossed ones, and then the eliminated ones. shape.h
+  // explains these three groups.
   std::vector<std::unique_ptr<const SparseBlock>> blocks;
   Index first_crossed = 0;
   Index first_eliminated = 0;
   Indices block_starts;  // each block's first raw column, and then the number of raw columns
-  SparseRows map;        // raw columns by coefficients
+  SparseRows map;        // T, with a row for each raw column and a column for each coefficient
   Shape shape;
 
   int dense_count() const { return static_cast<int>(dense.size()); }
@@ -29,6 +31,7 @@ struct Design {
   // Where a block's columns start in Shape::wide.
   Index wide_start(Index block) const { return block_starts[block] - block_starts[first_crossed]; }
 
+  // T beta: the coefficients of the raw columns. An empty `beta` is 0.
   Vector to_raw(const Vector& beta) const {
     return beta.size() == 0 ? Vector::Zero(raw_count()) : map.times(beta);
   }

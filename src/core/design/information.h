@@ -1,5 +1,6 @@
-// X'WX, in the groups of columns that Shape describes. Its size is linear in the number of levels,
-// because products between different large factors are left to be asked for.
+// The information matrix X'WX, stored by the groups of columns that shape.h describes. Its size is
+// linear in the number of levels, because it leaves out the products between different large
+// factors. A solver asks for those separately.
 #ifndef KEENGLM_CORE_DESIGN_INFORMATION_H
 #define KEENGLM_CORE_DESIGN_INFORMATION_H
 
@@ -9,9 +10,9 @@ namespace keenglm {
 
 struct Information {
   Matrix narrow;
-  Matrix border;  // wide by narrow
+  Matrix border;  // a row for each wide column, and a column for each narrow one
   Vector wide_diagonal;
-  // For each eliminated level, the products of its columns a < b, at pair_position(a, b).
+  // A row for each eliminated level. The product of its columns a < b is at pair_position(a, b).
   Matrix within;
 
   static Index pair_position(Index a, Index b) { return b * (b - 1) / 2 + a; }
@@ -42,7 +43,7 @@ struct Information {
     narrow.diagonal() += gather(values, shape.narrow);
   }
 
-  // The column for shape.narrow[position].
+  // The whole column of X'WX that belongs to shape.narrow[position].
   Vector narrow_column(const Shape& shape, Index position) const {
     Vector values(shape.columns);
     scatter(border.col(position), shape.wide, values);

@@ -12,17 +12,18 @@
 
 namespace keenglm {
 
-// With fewer levels, a dense factorisation costs no more than the bookkeeping of elimination.
+// A factor with fewer levels is not eliminated, since a dense factorisation is then as quick.
 constexpr Index least_eliminated_levels = 48;
 
+// A sparse block that has not yet been given its place in the design.
 struct PendingBlock {
   enum class Group { narrow, crossed, eliminated };
 
   std::unique_ptr<const SparseBlock> block;
-  SparseRows map;                   // its raw columns by coefficients
+  SparseRows map;  // a row for each of its raw columns, and a column for each coefficient
   std::vector<FactorView> factors;  // empty for a sparse matrix
   bool absorbed = false;
-  // Each level has a coefficient that is its alone, or none.
+  // True if no coefficient is shared: each level has one of its own, or none.
   bool one_to_one = false;
   Group group = Group::narrow;
 
@@ -71,7 +72,8 @@ class Partition {
  private:
   using Group = PendingBlock::Group;
 
-  // Each thread sums a table of eliminated levels by narrow levels. This many fill its cache.
+  // A factor that stays narrow needs a table of its levels by the eliminated ones in each thread.
+  // This many cells take 2 MB, which is about a core's cache.
   static constexpr Index most_table_cells = Index{1} << 18;
 
   void find_one_to_one() {
@@ -92,10 +94,12 @@ class Partition {
     }
   }
 
+  // True for blocks that can be eliminated together, such as shop and shop:x.
   static bool share_levels(const PendingBlock& a, const PendingBlock& b) {
     return a.one_to_one && b.one_to_one && a.factors == b.factors && a.absorbed == b.absorbed;
   }
 
+  // The factor whose elimination removes the most columns, or null if none is worth eliminating.
   const PendingBlock* largest_factor() const {
     const PendingBlock* largest = nullptr;
     Index most = 0;
@@ -111,6 +115,7 @@ class Partition {
     return largest;
   }
 
+  // The blocks are in order of size. The smaller ones stay narrow for as long as their tables fit.
   void assign_groups(const PendingBlock& largest) {
     Index cells = 0;
     for (PendingBlock& pending : blocks_) {
@@ -128,6 +133,7 @@ class Partition {
     }
   }
 
+  // Appends a block to the design, and records it in the shape.
   void place(PendingBlock& pending) {
     Shape& shape = design_.shape;
     const bool wide = pending.group != Group::narrow;

@@ -52,8 +52,8 @@ class RowBlock {
         storage_(design.blocks.size()),
         entries_(design.blocks.size()) {}
 
-  // With `prefetch`, the next block is fetched meanwhile: for passes with no product to hide that
-  // behind.
+  // With `prefetch`, the next block is fetched from memory meanwhile. A pass that forms X'WX turns
+  // that off, and fetches while it multiplies.
   void load(RowRange range, bool prefetch = true) {
     const Index lead =
         prefetch && range.first + 2 * Index{block_rows} <= design_.rows ? block_rows : 0;
@@ -65,7 +65,7 @@ class RowBlock {
     range_ = range;
   }
 
-  // One sparse block alone, for passes that need no other column.
+  // Loads just one sparse block, for a pass that needs no other column.
   const Entries& load_sparse(RowRange range, Index b) {
     return entries_[b] = design_.blocks[b]->load(kernels_, range, storage_[b]);
   }
@@ -118,7 +118,7 @@ class RowBlock {
     }
   }
 
-  // The rows of X, in full.
+  // Writes these rows of the model matrix itself, with its contrasts applied.
   void expand(ColumnBlock& out) const {
     ColumnBlock::View x = out.view(range_.padded());
     x.setZero();

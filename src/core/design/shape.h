@@ -1,4 +1,5 @@
-// What the solvers know of a design.
+// What the solvers need to know of a design: its columns and how they are grouped, but not its
+// rows.
 #ifndef KEENGLM_CORE_DESIGN_SHAPE_H
 #define KEENGLM_CORE_DESIGN_SHAPE_H
 
@@ -8,42 +9,46 @@
 
 namespace keenglm {
 
-// A factor whose levels have a coefficient each, or none, as under treatment contrasts.
+// A factor in which each level has a coefficient of its own or none, as under treatment contrasts.
 struct LevelBlock {
   Index block;      // among the design's sparse blocks
-  Indices columns;  // for each level
+  Indices columns;  // each level's column, or `none`
   Index wide;       // where its levels start in Shape::wide, or `none` if they are narrow
   bool absorbed;
 };
 
 // The columns fall into three groups:
-// - *Eliminated* ones belong to the largest factor, `depth` to a level (`shop + shop:x` has two).
-//   Their cross-product is block-diagonal, so they are solved for first.
-// - *Crossed* ones belong to other large factors. Their products with eliminated columns, and with
-//   each other, are sparse.
+// - *Eliminated* ones belong to the largest factor. Each level has `depth` of them: `shop` gives
+//   one, and `shop + shop:x` two. Their part of X'WX is block-diagonal, so they are solved for
+//   first.
+// - *Crossed* ones belong to other large factors. Their products with the eliminated columns, and
+//   with each other, are sparse.
 // - *Narrow* ones are the rest. Their products with every column are stored in full.
+// The crossed and eliminated columns together are called *wide*.
 struct Shape {
   Index columns = 0;
   // With an intercept, the core works on centred columns: the user's column j is the core's plus
   // centre[j] times column 0. Only the intercept's coefficient differs between the two.
   bool intercept = false;
   Vector centre;
-  // The leading columns, the intercept among them, that are fitted but not reported.
+  // The number of leading columns that are fitted but not reported. They are the intercept and the
+  // terms in `absorb`.
   Index absorbed = 0;
 
   Indices narrow;
-  // The column of each level of the crossed blocks, and then of the eliminated ones, or `none`.
+  // For each level of the crossed blocks, and then of the eliminated blocks, its column or `none`.
   Indices wide;
   Indices wide_starts{0};  // where each of those blocks starts, and then where the last one ends
   Index crossed_count = 0;
   Index depth = 0;
-  // Several large factors are absorbed, so their Schur complement is never formed.
+  // True if several large factors are absorbed. The crossed columns are then too many for a dense
+  // matrix, and are solved for by conjugate gradients.
   bool matrix_free = false;
 
   std::vector<LevelBlock> factors;
-  Flags is_level;  // the column belongs to a factor
+  Flags is_level;  // for each column, whether it belongs to a factor
   double row_nonzeros = 0;
-  // Rough processor cycles for one row's score, and for its cross-product besides.
+  // Roughly the processor cycles that one row's score takes, and those that its part of X'WX adds.
   double score_cost = 0;
   double information_cost = 0;
 
@@ -58,6 +63,7 @@ struct Shape {
   }
 
   Index eliminated_count() const { return length(wide) - crossed_count; }
+  // The number of levels of the eliminated factor.
   Index levels() const { return depth == 0 ? 0 : eliminated_count() / depth; }
 
   Vector to_centred(Vector beta) const {
@@ -70,9 +76,10 @@ struct Shape {
     return beta;
   }
 
-  // An intercept is 0 if it is no more than the share `cancelled` of its terms.
-  SparseRows to_user(const SparseRows& directions, double cancelled) const {
-    return shift_intercepts(directions, -1, cancelled);
+  // The same for directions, one in each row. An intercept is set to 0 if its terms cancel to
+  // within the fraction `tolerance`.
+  SparseRows to_user(const SparseRows& directions, double tolerance) const {
+    return shift_intercepts(directions, -1, tolerance);
   }
 
   SparseRows to_centred(const SparseRows& directions) const {
@@ -80,7 +87,7 @@ struct Shape {
   }
 
  private:
-  SparseRows shift_intercepts(const SparseRows& directions, double sign, double cancelled) const {
+  SparseRows shift_intercepts(const SparseRows& directions, double sign, double tolerance) const {
     if (!intercept) return directions;
     SparseRows shifted(columns);
     for (Index k = 0; k < directions.rows(); ++k) {
@@ -91,7 +98,7 @@ struct Shape {
         terms += std::abs(centre[entry.column] * entry.value);
         if (entry.column > 0) shifted.add(entry.column, entry.value);
       }
-      if (std::abs(first) > cancelled * terms) shifted.add(0, first);
+      if (std::abs(first) > tolerance * terms) shifted.add(0, first);
       shifted.end_row();
     }
     return shifted;

@@ -11,7 +11,8 @@
 
 namespace keenglm {
 
-// Calls visit(row), in the order that kernels.h explains.
+// Calls visit(row) for each row. A full block is visited in four interleaved runs, since in sorted
+// data neighbouring rows add to the same level, and each addition would wait for the last.
 template <class Visit>
 void for_each_row(int rows, Visit&& visit) {
   if (rows < block_rows) {
@@ -88,14 +89,14 @@ class SparseBlock {
   virtual Index columns() const = 0;
   // With one entry in each row, the block's own cross-product is diagonal.
   virtual bool has_one_entry_per_row() const = 0;
-  // That one entry is always 1.
+  // True if each row has one entry, and it is 1.
   virtual bool is_indicator() const = 0;
   virtual double entries_per_row() const = 0;
-  // A row's entries come in column order.
+  // The nonzeros of some rows, in order of their columns. The result may point into `storage`.
   virtual Entries load(const Kernels& kernels, RowRange range, EntryStorage& storage) const = 0;
 };
 
-// A column for each cell of some factors, perhaps times another column.
+// An indicator for each cell of some factors. It may be multiplied by another column, as in shop:x.
 class FactorBlock final : public SparseBlock {
  public:
   FactorBlock(Cells cells, Index cell_count, DenseColumn multiplier)

@@ -1,6 +1,7 @@
-// Which columns depend on earlier ones. This is judged under the prior weights, so that it is a
-// fact about the design and not about an iterate. A cross-product proposes null vectors v, and
-// each is accepted only if the rows themselves give an Xv below the rank tolerance.
+// Finds the columns that depend on earlier ones. This is judged under the prior weights, so that it
+// is a fact about the design and not about an iterate. A factorisation of X'WX proposes null
+// vectors v, but it has only half the digits. So each is accepted only if Xv, computed from the
+// rows, is below the rank tolerance.
 #ifndef KEENGLM_CORE_FIT_ALIASING_H
 #define KEENGLM_CORE_FIT_ALIASING_H
 
@@ -12,16 +13,18 @@
 
 namespace keenglm {
 
-// However ill-conditioned the design, a larger share of a null vector is not taken for rounding.
+// However ill-conditioned the design is, an entry of a null vector that is above this fraction of
+// the largest is never taken for rounding error.
 constexpr double most_noise = 1e-6;
 
 struct Aliasing {
   Indices dependent;
-  // Centred. Vector k is 1 at dependent[k], and 0 at the other dependent columns.
+  // In the centred coefficients. Vector k is 1 at dependent[k], and 0 at the other dependent
+  // columns.
   SparseRows null_space;
-  Vector norms;      // of the centred columns
-  double noise = 0;  // relative rounding error in the null space
-  bool needs_qr = false;
+  Vector norms;             // of the centred columns
+  double noise = 0;         // relative rounding error in the null space
+  bool needs_qr = false;    // even the columns that are kept are ill-conditioned
   bool is_complete = true;  // false if there may be further null vectors; see absorbed_rank.h
 
   explicit Aliasing(Index columns = 0) : null_space(columns) {}
@@ -47,7 +50,7 @@ struct Aliasing {
     null_space.append(other.null_space);
   }
 
-  // Moves along the null space, which changes no eta.
+  // Makes the dependent coefficients 0 by moving along the null space, which changes no eta.
   void zero_dependent(Vector& beta) const {
     if (!dependent.empty()) beta -= null_space.transposed_times(gather(beta, dependent));
   }
@@ -94,7 +97,7 @@ struct Aliasing {
     return clean;
   }
 
-  // Of the vectors, those whose dependent column is not one of `other`'s.
+  // The positions of the vectors whose dependent column is not dependent in `other`.
   Indices beyond(const Aliasing& other) const {
     const Flags known = other.dropped();
     Indices added;
@@ -123,7 +126,8 @@ inline Aliasing evident_aliasing(const Shape& shape) {
   return aliasing;
 }
 
-// Without a dense Schur complement, each reported column costs iterative solves to judge.
+// Which columns have been checked for aliasing. Beside several large absorbed factors, each
+// reported column costs iterative solves to check, so those are left until it is necessary.
 enum class Judged { nothing, absorbed_columns, all_columns };
 
 // The sum of squares of Xv, under the prior weights.
@@ -145,7 +149,7 @@ inline void refuse_tiny_columns(const Objective& objective, const Vector& norms)
     throw NumericalError("a predictor is too small to square");
 }
 
-// Exact aliasing is everyday input, so it is found without QR where that can be trusted.
+// Finds aliasing from X'WX. Exact aliasing is common, and this is much quicker than QR.
 class AliasingByProducts {
  public:
   AliasingByProducts(Objective objective, const Control& control, PreconditionerMemory memory)
@@ -158,14 +162,14 @@ class AliasingByProducts {
     user_norms_ = uncentred_norms(shape_, point_.sums.information);
   }
 
-  // Empty if QR is the better way.
+  // Gives nothing if QR would be quicker or safer.
   std::optional<Aliasing> find(Judged judged) {
     refuse_tiny_columns(objective_, point_.sums.information.norms(shape_));
     if (!choose_base()) return std::nullopt;
     Aliasing aliasing(shape_.columns);
     aliasing.norms = base_->norms;
     aliasing.noise = rounding_in_solutions(*base_);
-    if (!sort_deficient(aliasing)) return std::nullopt;
+    if (!confirm_deficient(aliasing)) return std::nullopt;
     if (judged == Judged::all_columns) {
       for (const Index j : always_bordered(shape_))
         unsure_.add(j, SparseRows::units({j}, shape_.columns).row(0));
@@ -180,17 +184,19 @@ class AliasingByProducts {
   }
 
  private:
-  bool gives_way(Index count) const { return count > 0 && prefers_qr(shape_, control_, count); }
+  // For when `count` columns would have to be judged from the rows.
+  bool is_qr_better(Index count) const { return count > 0 && prefers_qr(shape_, control_, count); }
 
+  // Makes a solver for the columns that are clearly independent. Returns false if QR is better.
   bool choose_base() {
     const System system = objective_.system(point_);
     Flags held = never_in_base(shape_);
-    base_ = gives_way(1) ? base_solver(system, held, memory_)
-                         : well_conditioned_solver(system, held, memory_);
+    base_ = is_qr_better(1) ? base_solver(system, held, memory_)
+                            : well_conditioned_solver(system, held, memory_);
     if (!base_->is_well_conditioned() && can_afford_qr(shape_, control_)) return false;
     const Indices doubtful =
         doubtful_columns(*base_, held, user_norms_, doubtful_singular_value(shape_, control_));
-    if (gives_way(length(doubtful))) return false;
+    if (is_qr_better(length(doubtful))) return false;
     unsure_.dependent = doubtful;
     unsure_.null_space = SparseRows::units(doubtful, shape_.columns);
     for (const Index j : doubtful) held[j] = true;
@@ -198,9 +204,10 @@ class AliasingByProducts {
     return true;
   }
 
-  // One generic mix of the proposed vectors tests them all. If it fails, its products with each
-  // show which of them are only nearly null.
-  bool sort_deficient(Aliasing& aliasing) {
+  // Checks the null vectors that the solver proposes. One arbitrary combination of them tests them
+  // all at once. If it is not null, its products with each show which are only nearly null, and
+  // those become unsure. Returns false if QR is better.
+  bool confirm_deficient(Aliasing& aliasing) {
     const SparseRows proposed = base_->dependences();
     const SparseRows for_user = shape_.to_user(proposed, 0);
     Vector scales(proposed.rows());
@@ -214,8 +221,9 @@ class AliasingByProducts {
           proposed.transposed_times(scales.cwiseProduct(generic_vector(scales.size())));
       const double moved = std::sqrt(squared_movement(objective_, mix));
       if (moved <= control_.rank_tolerance) break;
-      if (gives_way(1)) return false;
-      // Each is at most that vector's own scaled Xv.
+      if (is_qr_better(1)) return false;
+      // By the Cauchy-Schwarz inequality, each is a lower bound on its vector's scaled length of
+      // Xv.
       const Vector bounds =
           proposed.times(objective_.multiply(point_.request, mix).with_columns.col(0))
               .cwiseAbs()
@@ -230,7 +238,7 @@ class AliasingByProducts {
         is_near[k] = true;
         scales[k] = 0;
       }
-      if (gives_way(std::count(is_near.begin(), is_near.end(), true))) return false;
+      if (is_qr_better(std::count(is_near.begin(), is_near.end(), true))) return false;
     }
     for (Index k = 0; k < proposed.rows(); ++k)
       (is_near[k] ? unsure_ : aliasing).add(base_->deficient[k], proposed.row(k));
@@ -245,7 +253,8 @@ class AliasingByProducts {
             }};
   }
 
-  // The least ratio of Xv to v among the vectors that are not null: about a singular value.
+  // Among the vectors that are not null, the least ratio of the length of Xv to that of v. It
+  // estimates the least singular value that is not 0.
   double least_ratio(const Border& found) const {
     double least = infinity;
     for (Index k = 0; k < found.vectors.cols(); ++k) {
@@ -266,6 +275,8 @@ class AliasingByProducts {
     });
   }
 
+  // Regresses each unsure column on the others, from the rows, and finds it aliased if no residual
+  // is left. Returns false if the answer is marginal and QR can be afforded.
   bool judge_unsure(Aliasing& aliasing) const {
     Indices order = sequence(0, length(unsure_.dependent));
     std::sort(order.begin(), order.end(),
@@ -311,14 +322,16 @@ inline Aliasing aliasing_by_qr(Objective objective, const Control& control) {
   aliasing.null_space = SparseRows::from_columns(rank.null_space);
   const SolverPointer solver =
       KeptTriangle(triangle, aliasing.dropped(), runtime).solver(objective.shape, runtime);
-  // A dependence may be exact only before centring, where the data's own rounding is larger.
-  double hidden = 1;
+  // A dependence may be exact only in the uncentred columns. Their rounding errors are larger than
+  // the centred columns' by this factor.
+  double inflation = 1;
   for (Index j = 0; j < aliasing.norms.size(); ++j) {
     const bool varies = aliasing.norms[j] > control.rank_tolerance * rank.user_norms[j];
-    if (varies) hidden = std::max(hidden, rank.user_norms[j] / aliasing.norms[j]);
+    if (varies) inflation = std::max(inflation, rank.user_norms[j] / aliasing.norms[j]);
   }
-  aliasing.noise = std::clamp(10 * machine_epsilon * hidden / std::sqrt(solver->least_eigenvalue),
-                              least_rounding, most_noise);
+  aliasing.noise =
+      std::clamp(10 * machine_epsilon * inflation / std::sqrt(solver->least_eigenvalue),
+                 least_rounding, most_noise);
   aliasing.needs_qr = !solver->is_well_conditioned();
   return aliasing;
 }

@@ -1,9 +1,11 @@
-// Chooses the solver for each curvature, and remembers the design's aliasing.
+// Chooses the solver for each curvature X'WX, and remembers the design's aliasing.
 //
-// Cholesky serves while it is well conditioned. Otherwise a narrow design turns to QR, and a wide
-// one borders the few columns at fault. With several large factors, the steps come from a
-// *provisional* iterative solver, which passes over whatever it cannot resolve; only the last
-// point needs an exact one.
+// Cholesky's method serves while the curvature is well conditioned. Otherwise a design with few
+// columns turns to QR, and a larger one orthogonalises just the columns at fault (see
+// solver/bordered.h). Aliasing is looked for only when a factorisation fails.
+//
+// With several large factors, the steps come from a *provisional* solver. It uses conjugate
+// gradients, and ignores any aliasing that it meets. Only the last point needs an exact solver.
 #ifndef KEENGLM_CORE_FIT_FACTORIZER_H
 #define KEENGLM_CORE_FIT_FACTORIZER_H
 
@@ -23,7 +25,8 @@ class Factorizer {
  public:
   Factorizer(Objective& objective, const Control& control)
       : objective_(objective), shape_(objective.shape), control_(control) {
-    // Conjugate gradients make many passes, and a boundary or constraints need many solves.
+    // Unless they are the only choice, conjugate gradients are not used on chunks, since they make
+    // many passes, nor with a boundary or constraints, which need many solves.
     const Problem& problem = objective.problem;
     provisional_ = shape_.matrix_free || (shape_.crossed_count > 0 && !control.always_qr &&
                                           problem.source.is_in_memory() &&
@@ -34,9 +37,10 @@ class Factorizer {
   }
 
   const Aliasing& aliasing() const { return aliasing_; }
+  // True if the weights have made the curvature singular where the design is not.
   bool rank_changed() const { return rank_changed_; }
   bool is_provisional() const { return provisional_; }
-  // Returns false if it already was.
+  // Stops using the provisional solver. Returns false if it was not in use.
   bool make_exact() { return std::exchange(provisional_, false); }
   void assume_full_rank() {
     adopt(Aliasing(shape_.columns));
@@ -50,14 +54,16 @@ class Factorizer {
     return aliasing_;
   }
 
+  // Separated rows have been set aside, so further columns may be aliased among those that are
+  // left.
   void notice_fewer_rows() {
     judged_ = Judged::nothing;
     memory_ = blank_memory();
     if (!provisional_) judge_aliasing(Judged::absorbed_columns);
   }
 
-  // A solver by the method now in use, or null if that is unsafe. Where the observed curvature is
-  // not positive definite, the point changes to a tempered one.
+  // A solver by the method now in use, or null if that is unsafe. The point may be evaluated again:
+  // as a QR factor, or with a tempered curvature if the observed one is not positive definite.
   SolverPointer try_factorize(Point& point) {
     if (point.request.single_precision) {
       if (SolverPointer solver = attempt_single_precision(point)) return solver;
@@ -76,7 +82,7 @@ class Factorizer {
     return attempt(point);
   }
 
-  // For a point at which try_factorize() has failed.
+  // Uses the slower methods, for a point at which try_factorize() has failed.
   SolverPointer factorize_carefully(Point& point) {
     SolverPointer solver = point.request.triangular ? nullptr : widen_border(point);
     if (!solver && can_afford_qr(shape_, control_)) {
@@ -140,6 +146,7 @@ class Factorizer {
     return indefinite ? nullptr : solver;
   }
 
+  // Centring can make a column look independent when the user's own column is aliased.
   bool hides_aliasing(const Solver& solver, const Vector& user_norms) const {
     return !doubtful_columns(solver, held_, user_norms, doubtful_singular_value(shape_, control_))
                 .empty();
@@ -181,7 +188,8 @@ class Factorizer {
     return std::make_shared<BorderedSolver>(std::move(base), border);
   }
 
-  // Null if QR is the better way.
+  // Moves the columns that make the base ill-conditioned into the border. Gives null if QR is
+  // better.
   SolverPointer widen_border(const Point& point) {
     if (prefers_qr(shape_, control_, border_.cols() + 1)) return nullptr;
     SolverPointer base = well_conditioned_solver(objective_.system(point), held_, memory_);
@@ -205,7 +213,8 @@ class Factorizer {
     }
     const bool singular = solver->is_singular(control_.rank_tolerance);
     if (singular && point.curvature() == Curvature::observed) return nullptr;
-    // The margin keeps the method from changing at every step.
+    // QR is given up only well inside the safe range, so that the method does not change at every
+    // step.
     const bool still_needed = !(solver->least_eigenvalue > 10 * least_safe_eigenvalue);
     if (sums.negative_triangle.size() > 0) {
       if (!triangle.subtract(sums.negative_triangle, runtime)) return nullptr;
@@ -222,7 +231,7 @@ class Factorizer {
   PreconditionerMemory memory_ = blank_memory();
   Aliasing aliasing_;
   Judged judged_ = Judged::nothing;
-  Flags held_;     // the columns that are dropped or bordered
+  Flags held_;     // the columns that the base solver leaves out: aliased or bordered
   Matrix border_;  // each bordered column's vector, as last orthogonalised
   bool provisional_;
   bool rank_changed_ = false;

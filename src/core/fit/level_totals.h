@@ -1,8 +1,7 @@
-// A correction to Newton's step for log-linear models with large factors. Suppose that a level's
-// total response is 1 + m times its total mean. Newton's step then moves its eta by m on average,
-// but it takes log(1 + m) to make the totals match, as in iterative proportional fitting (Deming
-// and Stephan, 1940). The two agree near the maximum, but among thousands of levels some start far
-// off.
+// A correction to Newton's step for log-linear models with large factors. If a level's responses
+// add up to 1 + m times its means, Newton's step moves its eta by m. A move of log(1 + m) would
+// match the totals exactly, as in iterative proportional fitting (Deming and Stephan, 1940). The
+// two agree near the maximum, but among thousands of levels some start far from it.
 #ifndef KEENGLM_CORE_FIT_LEVEL_TOTALS_H
 #define KEENGLM_CORE_FIT_LEVEL_TOTALS_H
 
@@ -23,7 +22,7 @@ inline double total_correction(double score, double weight) {
 inline void match_level_totals(const Shape& shape, const Point& point, Vector& direction) {
   const Sums& sums = point.sums;
   if (sums.information.wide_diagonal.size() == 0 || !shape.intercept) return;
-  // What all the rows share is corrected once, and not again for each factor.
+  // The excess that is common to all the rows is corrected once, and not again for each factor.
   const double overall = total_correction(sums.score[0], sums.weight);
   direction[0] += overall;
   for (const LevelBlock& factor : shape.factors) {

@@ -33,7 +33,7 @@ class NullSampler {
     for (int solves = 0; solves < most_solves; ++solves) {
       const Products products = objective_.multiply(at_, vector);
       if (products.gram(0, 0) <= negligible) break;
-      vector -= solver_->solve(products.with_columns, {Accuracy().share, negligible / 1e4}).x;
+      vector -= solver_->solve(products.with_columns, {Accuracy().relative, negligible / 1e4}).x;
     }
     return vector;
   }

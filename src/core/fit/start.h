@@ -1,4 +1,5 @@
-// Finds valid coefficients to start from, without help.
+// Finds starting coefficients that give every row a valid mean. It tries the user's, then a fit to
+// a sample of the rows, then the first step of classical IRLS, and last the null model.
 #ifndef KEENGLM_CORE_FIT_START_H
 #define KEENGLM_CORE_FIT_START_H
 
@@ -10,7 +11,7 @@
 
 namespace keenglm {
 
-// The null model, if it is valid. Without an intercept it is the offset alone.
+// The fit of the null model. Without an intercept, that is the offset alone.
 struct Baseline {
   double intercept;
   double deviance;
@@ -32,10 +33,10 @@ class StartFinder {
         baseline_(baseline),
         curvature_(newton_curvature(problem_.traits)) {}
 
-  // True if the start of classical IRLS was valid, but another looked better.
+  // True if the start of classical IRLS was valid, but had a larger deviance than the null model.
   bool passed_over_response() const { return passed_over_response_; }
 
-  // The start of classical IRLS, whatever its merit.
+  // The start of classical IRLS, however large its deviance is.
   Start from_response() {
     try_response();
     if (!best_) throw NumericalError("no coefficients give every row a valid mean");
@@ -48,8 +49,8 @@ class StartFinder {
     return std::move(*best_);
   }
 
-  // The adjusted score of bias reduction may have several roots. The one that is wanted lies near
-  // the maximum likelihood estimate, shrunk as if by one further row for each coefficient.
+  // A start for Firth's method, whose equations may have several roots. The one that is wanted lies
+  // near the maximum likelihood estimate, shrunk as if by one further row for each coefficient.
   Vector near_maximum(const Vector& start) const {
     Objective whole = objective_;
     const std::optional<Outcome> fitted =
@@ -57,7 +58,7 @@ class StartFinder {
     return fitted ? fitted->point.beta() : start;
   }
 
-  // `given` is used unless it is invalid, or far worse than having no predictors at all.
+  // `given` is used unless it is invalid, or has ten times the deviance of the null model.
   Start find(const std::optional<Vector>& given, bool has_starting_eta) {
     if (problem_.traits.least_squares) return solve_least_squares();
     if (given && consider(*given, 0, 10)) return std::move(*best_);
@@ -67,7 +68,7 @@ class StartFinder {
     if (is_good) return std::move(*best_);
     passed_over_response_ = best_.has_value() && !given;
     if (baseline_) consider(baseline_beta(), 0);
-    if (!baseline_ || !objective_.shape.intercept || !best_) try_level();
+    if (!baseline_ || !objective_.shape.intercept || !best_) try_constant_eta();
     if (!best_) throw NumericalError("no coefficients give every row a valid mean");
     return std::move(*best_);
   }
@@ -100,8 +101,9 @@ class StartFinder {
                       .direction;
   }
 
-  // Keeps the best valid point. Returns true if this one is good enough to stop looking.
-  bool consider(const Vector& beta, int iterations, double tolerated = 1) {
+  // Evaluates a start, and keeps it if it is the best so far. Returns true if it is good enough to
+  // stop looking: its deviance is at most `most_ratio` times the null model's.
+  bool consider(const Vector& beta, int iterations, double most_ratio = 1) {
     if (!beta.allFinite()) return false;
     Point point = objective_.at(within_constraints(beta), curvature_);
     if (!point.is_valid()) return false;
@@ -109,9 +111,9 @@ class StartFinder {
     if (!best_ || deviance < best_->point.sums.deviance)
       best_ = Start{std::move(point), {}, iterations};
     if (!baseline_)
-      return tolerated > 1 || (problem_.traits.canonical && !problem_.range.has_boundary());
+      return most_ratio > 1 || (problem_.traits.canonical && !problem_.range.has_boundary());
     return deviance <=
-           baseline_->deviance + (tolerated - 1 + 1e-12) * std::abs(baseline_->deviance);
+           baseline_->deviance + (most_ratio - 1 + 1e-12) * std::abs(baseline_->deviance);
   }
 
   // A start need not be exact, so an iterative solver may stop at two digits.
@@ -144,8 +146,9 @@ class StartFinder {
     return consider(solve_roughly(*solver, system.sums.score), 1);
   }
 
-  // The eta nearest to a constant that stays clear of the boundaries.
-  void try_level() {
+  // The coefficients whose eta is nearest to a constant. If the link has a boundary, eta is kept at
+  // a distance from it, which shrinks until some coefficients allow it.
+  void try_constant_eta() {
     Point system = objective_.evaluate(objective_.linearise(Around::constant));
     const SolverPointer solver = factorizer_.factorize(system);
     const Vector nearest = solver->solve(system.sums.score, {}).x;
@@ -156,8 +159,8 @@ class StartFinder {
     }
     const double clearance = problem_.range.distance_to_boundary(problem_.typical.eta);
     ActiveSet active(objective_, factorizer_);
-    for (const double share : {0.3, 1e-2, 1e-4, 1e-7, 1e-10}) {
-      active.demand_clearance(share * clearance);
+    for (const double fraction : {0.3, 1e-2, 1e-4, 1e-7, 1e-10}) {
+      active.demand_clearance(fraction * clearance);
       Step step = active.step(nearest, no_score, *solver);
       active.replan(nearest, no_score, *solver, step);
       if (objective_.at(nearest + step.direction, Curvature::none).is_valid()) {
@@ -167,10 +170,12 @@ class StartFinder {
     }
   }
 
-  // A large fit starts from a fit to evenly spread blocks of its rows. A ridge keeps that finite
-  // for rare levels and rare events, and the full data then judge the result. The sample says
-  // nothing of the rows that it missed, so it is used only where every start leads to one minimum.
+  // A large fit starts from a fit to evenly spaced blocks of its rows. A ridge keeps that finite
+  // for rare levels and rare events, and the result is then judged on all the rows. The sample says
+  // nothing of the rows that it missed, so it is used only where the deviance has a single minimum.
   bool try_sample() {
+    // A sample needs about 50 rows for each coefficient. With over a quarter of the rows it saves
+    // no time, and a sixteenth already costs next to nothing.
     constexpr double most_stride = 16;
     const Shape& shape = objective_.shape;
     const double wanted_rows = std::max(50.0 * static_cast<double>(shape.columns), 8192.0);
@@ -196,6 +201,7 @@ class StartFinder {
     return consider(beta, 0) || consider((beta + baseline_beta()) / 2, 0);
   }
 
+  // A rough fit of a few iterations. See ridge_for() for `strength`.
   std::optional<Outcome> fit_with_ridge(Objective& rows, const Vector& start, double strength,
                                         double epsilon) const {
     Control loose;
@@ -212,11 +218,13 @@ class StartFinder {
     return Irls(rows, factorizer, active, loose).minimize(std::move(first));
   }
 
-  // Two steps on the full score with the sample's curvature save a full one.
+  // Takes two steps with the score of all the rows and the sample's curvature. They cost little,
+  // and save computing the curvature of all the rows once.
   void improve_cheaply(const Outcome& sampled, Vector& beta) const {
     Point point = objective_.at(beta, Curvature::none);
     if (!point.is_valid()) return;
-    // A noisy curvature overshoots on average, by about the share of columns in its rows.
+    // The inverse of a sample's curvature is too large on average, by a few percent at 50 rows for
+    // each column, so the steps are shortened.
     const double scale = 0.95 * sampled.point.sums.weight / point.sums.weight;
     const Vector first = scale * sampled.solver->solve(point.sums.score, {}).x;
     if (!(largest_magnitude(first) < objective_.problem.eta_scale())) return;
@@ -227,8 +235,9 @@ class StartFinder {
     if (second.dot(next.sums.score) < 0.25 * first.dot(point.sums.score)) beta += second;
   }
 
-  // Like a prior in which a level, or a column's typical spread, moves eta by about its own scale.
-  // The columns that are not levels are held `strength` times as firmly.
+  // The ridge of a normal prior under which one level, or one standard deviation of a numeric
+  // column, changes eta by about its typical size. For numeric columns it is multiplied by
+  // `strength`.
   Vector ridge_for(const Point& first, double strength) const {
     const Shape& shape = objective_.shape;
     Vector ridge = strength * first.sums.information.diagonal(shape) / first.sums.weight;
@@ -245,7 +254,7 @@ class StartFinder {
   std::optional<Baseline> baseline_;
   Curvature curvature_;
   std::optional<Start> best_;
-  SolverPointer metric_;  // any curvature, by which a start is moved into the constraints
+  SolverPointer metric_;  // measures distances when a start is moved to meet the constraints
   bool passed_over_response_ = false;
 };
 

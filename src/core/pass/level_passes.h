@@ -1,4 +1,5 @@
-// What the rows say about the levels of factors: their signs, their pairs and their connections.
+// Two passes about the levels of factors: which levels are separated, and the products between the
+// levels of different large factors.
 #ifndef KEENGLM_CORE_PASS_LEVEL_PASSES_H
 #define KEENGLM_CORE_PASS_LEVEL_PASSES_H
 
@@ -60,7 +61,8 @@ void visit_in_order(const Pass& pass, Checkpoint& checkpoint, Visit&& visit) {
   RowPlan(pass.design.rows, pass.design.rows).visit(0, checkpoint, visit);
 }
 
-// A counting sort of the rows by one wide block's level, which lists their crossed levels.
+// Finds one wide block's products with the earlier crossed blocks. A counting sort groups the rows
+// by this block's level, and each level's products are then summed by column.
 class PairSorter {
  public:
   PairSorter(const Pass& pass, const double* weights, Index b)
@@ -68,13 +70,13 @@ class PairSorter {
         design_(pass.design),
         weights_(weights),
         b_(b),
-        partners_(std::min(b, design_.first_eliminated) - design_.first_crossed),
+        earlier_blocks_(std::min(b, design_.first_eliminated) - design_.first_crossed),
         block_(design_, pass.kernels()) {}
 
   SparseRows sort(Checkpoint& checkpoint) {
     const Index levels = design_.blocks[b_]->columns();
-    SparseRows merged(design_.shape.crossed_count, partners_ == 0 ? levels : 0);
-    if (partners_ == 0) return merged;
+    SparseRows merged(design_.shape.crossed_count, earlier_blocks_ == 0 ? levels : 0);
+    if (earlier_blocks_ == 0) return merged;
     const SparseRows listed = list_by_level(checkpoint);
     merged.reserve(std::min(listed.nonzeros(), levels * merged.columns()));
     SparseSum sum(merged.columns());
@@ -90,7 +92,7 @@ class PairSorter {
     Indices starts(design_.blocks[b_]->columns() + 1);
     visit_in_order(pass_, checkpoint, [&](RowRange range) {
       block_.load_sparse(range, b_).for_each(
-          range.count, [&](int, int j, double) { starts[j + 1] += partners_; });
+          range.count, [&](int, int j, double) { starts[j + 1] += earlier_blocks_; });
     });
     std::partial_sum(starts.begin(), starts.end(), starts.begin());
     Indices next = starts;
@@ -98,7 +100,7 @@ class PairSorter {
     std::vector<double> values(starts.back());
     visit_in_order(pass_, checkpoint, [&](RowRange range) {
       const Entries& own = block_.load_sparse(range, b_);
-      for (Index a = design_.first_crossed; a < design_.first_crossed + partners_; ++a) {
+      for (Index a = design_.first_crossed; a < design_.first_crossed + earlier_blocks_; ++a) {
         const auto first = static_cast<int>(design_.wide_start(a));
         own.for_each_pair(block_.load_sparse(range, a), range.count,
                           [&](int i, int j, int k, double z) {
@@ -114,7 +116,7 @@ class PairSorter {
   const Design& design_;
   const double* weights_;
   Index b_;
-  Index partners_;
+  Index earlier_blocks_;
   RowBlock block_;
 };
 

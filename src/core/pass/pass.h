@@ -13,7 +13,7 @@
 
 namespace keenglm {
 
-// The per-row inputs beside the design. All but `y` may be absent.
+// Each row's values, other than its predictors. All but `y` may be absent.
 struct Response {
   NumericView y;
   NumericView prior;
@@ -22,7 +22,8 @@ struct Response {
   NumericView starting_eta;
   Index first_row = 0;      // the number of rows in earlier chunks
   NumericView frequency{};  // how many observations a row stands for; `prior` includes it
-  // For each way of dividing the rows, their clusters from 1. A row that is alone may have 0.
+  // For each way of dividing the rows into clusters, each row's cluster, counted from 1. A row that
+  // is alone in its cluster may have 0.
   std::vector<const int*> clusters{};
   NumericView fold{};  // counted from 1
 };
@@ -34,7 +35,7 @@ struct RowMemo {
   std::vector<RowKind> kinds;
   Scope classified_for;
   std::shared_ptr<Vector> weights;  // a solver may still be using them
-  Index weights_stamp = none;
+  Index weights_stamp = none;       // of the Linearisation that they belong to
   std::shared_ptr<const LevelLayout> layout;
 };
 
@@ -46,10 +47,12 @@ struct Pass {
   const Range& range;
   const Runtime& runtime;
   RowMemo& memo;
-  bool uses_kinds = false;
+  bool uses_kinds = false;  // the scope depends on the memo's kinds of row
 
   const Kernels& kernels() const { return *runtime.kernels; }
 
+  // `row_cost` is in processor cycles, and `merged_size` is the number of sums that each part
+  // returns.
   RowPlan plan(double row_cost, Index merged_size = 0) const {
     return {design.rows, least_part_rows(row_cost, merged_size), rows.stride};
   }

@@ -12,10 +12,10 @@
 namespace keenglm {
 
 struct Predictor {
-  Vector beta;  // centred, as are the others
+  Vector beta;  // for the centred columns, as are the covariance and the null space
   std::optional<Covariance> covariance;
-  // A row is estimable if it is orthogonal to every vector of `null_space`: up to `tolerance` times
-  // the size of the product's terms, plus that vector's `null_noise`.
+  // A row is estimable if it is orthogonal to every vector of `null_space`. The product counts as 0
+  // if it is within `tolerance` times the sum of its terms' sizes, plus that vector's `null_noise`.
   SparseRows null_space;
   Vector null_noise;
   double tolerance = 0;
@@ -78,7 +78,7 @@ inline void predict_rows(const Design& design, const Predictor& predictor, const
   });
 }
 
-// At the response's `starting_eta`, for a native family.
+// The family must be one that the kernels compute. The eta is read from `response.starting_eta`.
 inline void write_deviance_residuals(const Family& family, const Response& response, Index rows,
                                      const Runtime& runtime, double* out) {
   for_each_block(runtime, RowPlan(rows, least_part_rows(20)), [&] {

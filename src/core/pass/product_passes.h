@@ -39,18 +39,18 @@ inline Products run(const Pass& pass, const ProductsRequest& request) {
   // The sums are the raw products, and then the upper triangle of the vectors' own.
   const Vector sums =
       sum_over_rows(pass, count * design.shape.score_cost, count * columns + side * side, [&] {
-        return [&, block = RowBlock(design, pass.kernels()), mapped = ColumnBlock(count)](
+        return [&, block = RowBlock(design, pass.kernels()), products_with_x = ColumnBlock(count)](
                    RowRange range, Vector& out) mutable {
           block.load(range);
-          block.products(raw, mapped);
+          block.products(raw, products_with_x);
           RowValues weighted;
           for (int k = 0; k < count; ++k) {
-            pass.kernels().multiply(mapped.column(k), weights + range.first, range.padded(),
-                                    weighted.data());
+            pass.kernels().multiply(products_with_x.column(k), weights + range.first,
+                                    range.padded(), weighted.data());
             block.add_transposed_product(weighted.data(), &out[k * columns]);
           }
-          pass.kernels().add_gram(mapped.column(0), count, weights + range.first, range.padded(),
-                                  out.data() + count * columns, nullptr, 0);
+          pass.kernels().add_gram(products_with_x.column(0), count, weights + range.first,
+                                  range.padded(), out.data() + count * columns, nullptr, 0);
         };
       });
   Products products{Matrix(design.shape.columns, count), Matrix(count, count)};
@@ -62,7 +62,7 @@ inline Products run(const Pass& pass, const ProductsRequest& request) {
   return products;
 }
 
-// It reads only the weights and the large factors' codes.
+// This pass reads only the weights and the large factors' codes.
 inline Total run(const Pass& pass, const WideProductRequest& request) {
   const Design& design = pass.design;
   const double* weights = working_weights(pass, request);

@@ -1,4 +1,5 @@
-// What the rows reply. No reply grows with the rows, except as a request allows.
+// The replies to the requests of requests.h. The replies from two sets of rows merge into the reply
+// for both, and none grows with the number of rows beyond what its request allows.
 #ifndef KEENGLM_CORE_PASS_REPLIES_H
 #define KEENGLM_CORE_PASS_REPLIES_H
 
@@ -15,8 +16,9 @@
 
 namespace keenglm {
 
+// Totals of the response, which are found once before fitting.
 struct Survey {
-  double rows = 0;          // with a positive weight, as is all that follows
+  double rows = 0;          // only rows with a positive weight count, here and below
   double observations = 0;  // the rows, each counted by its frequency
   double weight = 0;
   double weighted_response = 0;
@@ -39,8 +41,8 @@ struct Survey {
   }
 };
 
-// Grows the triangle R so that R'R gains rows'rows.
-inline void absorb(const Matrix& rows, const Kernels& kernels, Matrix& triangle) {
+// Updates the triangle R of a QR decomposition for further rows, so that R'R gains rows'rows.
+inline void add_rows_to_triangle(const Matrix& rows, const Kernels& kernels, Matrix& triangle) {
   if (rows.size() == 0) return;
   if (triangle.size() == 0) {
     triangle = rows;
@@ -51,8 +53,8 @@ inline void absorb(const Matrix& rows, const Kernels& kernels, Matrix& triangle)
     const RowRange range{first, static_cast<int>(std::min<Index>(block_rows, rows.rows() - first))};
     block.view(range.padded()).setZero();
     block.view(range.count) = rows.middleRows(first, range.count);
-    kernels.absorb_rows(block.column(0), static_cast<int>(rows.cols()), range.padded(),
-                        triangle.data());
+    kernels.update_triangle(block.column(0), static_cast<int>(rows.cols()), range.padded(),
+                            triangle.data());
   }
 }
 
@@ -67,6 +69,7 @@ inline void merge_terms(const TermSums& part, TermSums& total) {
   total.least_pearson = std::min(total.least_pearson, part.least_pearson);
 }
 
+// The deviance, the score and the curvature at one point.
 struct Sums : TermSums {
   double clipping = 0;    // see FamilyTraits::clips_zeros
   double exact_rows = 0;  // see WorkingRows
@@ -91,8 +94,8 @@ struct Sums : TermSums {
     exact_rows += other.exact_rows;
     score += other.score;
     information.merge(other.information);
-    absorb(other.triangle, kernels, triangle);
-    absorb(other.negative_triangle, kernels, negative_triangle);
+    add_rows_to_triangle(other.triangle, kernels, triangle);
+    add_rows_to_triangle(other.negative_triangle, kernels, negative_triangle);
   }
 };
 
@@ -143,11 +146,12 @@ struct ClusterSums {
   }
 };
 
-// For each level of each of Shape::factors, in turn, which signs of recession its rows have.
+// For each level of each of Shape::factors in turn, the ways in which its rows' eta could go to
+// infinity with a gain in likelihood. A level that is all `up` or all `down` is separated.
 struct LevelSigns {
   static constexpr int down = 1;
   static constexpr int up = 2;
-  static constexpr int mixed = down | up;  // also the sign of a row that does not recede
+  static constexpr int mixed = down | up;  // also for a single row that can go neither way
 
   std::vector<int> signs;
 

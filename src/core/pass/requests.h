@@ -50,7 +50,7 @@ struct ProductsRequest : Linearisation {
   }
 };
 
-// See System::wide_product.
+// The large factors' part of the curvature, times a vector; see System::wide_product.
 struct WideProductRequest : Linearisation {
   using Reply = Total;
   Vector vector;
@@ -63,7 +63,7 @@ struct WideProductRequest : Linearisation {
   }
 };
 
-// See System::pairs.
+// The products between different large factors, unless there are over `most`; see System::pairs.
 struct PairsRequest : Linearisation {
   using Reply = Pairs;
   double most = infinity;
@@ -91,7 +91,8 @@ struct ClusterSumsRequest : Linearisation {
   }
 };
 
-// The sum of the rows of X, each times its sign of recession or else its prior weight.
+// The sum of the rows of X, each times its prior weight. With `by_sign`, each is instead times the
+// sign of the direction in which its eta could go to infinity.
 struct RowTotalRequest {
   using Reply = Total;
   Scope rows;

@@ -15,7 +15,7 @@ class RowState {
   // NOLINTNEXTLINE(*-member-init): `terms` is written before it is read
   explicit RowState(const Pass& pass) : x(pass.design, pass.kernels()), pass_(pass) {
     for (const RowKind kind : {RowKind::settled, RowKind::diverging, RowKind::set_aside})
-      shares_.at(static_cast<int>(kind)) = is_in_scope(kind) ? 1 : 0;
+      is_counted_.at(static_cast<int>(kind)) = is_in_scope(kind) ? 1 : 0;
   }
 
   // Rows outside the scope get a prior weight of 0. Returns false, and leaves the design unread, if
@@ -30,10 +30,10 @@ class RowState {
     const Response& response = pass_.response;
     const bool resized = range.count != range_.count;
     range_ = range;
-    // Most blocks are all of one kind.
+    // In most blocks the rows are all of one kind, and need not be looked at one by one.
     const bool uniform =
         !pass_.uses_kinds || std::memcmp(kinds(), kinds() + 1, range.count - 1) == 0;
-    if (pass_.uses_kinds && (uniform ? share(0) == 0 : !has_row_in_scope())) {
+    if (pass_.uses_kinds && (uniform ? multiplier(0) == 0 : !has_row_in_scope())) {
       range_.count = -1;
       return false;
     }
@@ -42,7 +42,7 @@ class RowState {
       response.prior.load(pass_.kernels(), range, 1, prior.data());
     if (response.offset.present()) response.offset.load(pass_.kernels(), range, 0, offset.data());
     masked_ = false;
-    if (!uniform) keep([&](int i) { return share(i); });
+    if (!uniform) keep([&](int i) { return multiplier(i); });
     if (pass_.rows.subset == Subset::positive) keep([&](int i) { return y[i] > 0; });
     return true;
   }
@@ -53,12 +53,14 @@ class RowState {
     if (raw_beta.size() > 0) x.add_product(raw_beta.data(), eta.data());
   }
 
+  // Sets eta as classical IRLS does at its start: from the user's values, or from the response.
   void predict_from_response() {
     if (pass_.response.starting_eta.present()) {
       pass_.response.starting_eta.load(pass_.kernels(), range_, 0, eta.data());
       return;
     }
-    // Counts and proportions repeat, so the last few are remembered by their value's low bits.
+    // Counts and proportions repeat, so recent starting values are cached, by the response's whole
+    // part modulo the size of the cache.
     for (int i = 0; i < count(); ++i) {
       Start& start =
           starts_[std::abs(y[i]) < 1e9 ? static_cast<int>(y[i]) & (known_starts - 1) : 0];
@@ -105,7 +107,7 @@ class RowState {
     }
   }
 
-  double share(int i) const { return shares_[static_cast<int>(kinds()[i])]; }
+  double multiplier(int i) const { return is_counted_[static_cast<int>(kinds()[i])]; }
 
   bool has_row_in_scope() const {
     return std::any_of(kinds(), kinds() + count(), [&](RowKind kind) { return is_in_scope(kind); });
@@ -119,7 +121,7 @@ class RowState {
 
   const Pass& pass_;
   RowRange range_{0, -1};
-  std::array<double, 3> shares_{};  // for each kind of row, 1 if it is in scope
+  std::array<double, 3> is_counted_{};  // for each kind of row, 1 if it is in scope
   bool masked_ = false;
   std::array<Start, known_starts> starts_;
 };
@@ -134,7 +136,8 @@ void visit_rows(const Pass& pass, Visit&& visit) {
   });
 }
 
-// A family that must see every row at once is handed them. `predict` sets a state's eta.
+// A family that is written in R computes its terms for all the rows in one call, before the pass.
+// `predict` sets a state's eta.
 template <class Predict>
 void prepare_family(const Pass& pass, bool with_observed, Predict&& predict) {
   if (!pass.family.needs_all_rows()) return;

@@ -7,7 +7,7 @@
 
 namespace keenglm {
 
-// Where to write each row's results.
+// Where to write each row's results. The residual and the weight are the working ones.
 struct RowOutputs {
   double* eta;
   double* mean;

@@ -1,4 +1,5 @@
-// Wherever the rows are, this is all that the fitting code sees of them.
+// The fitting code's only view of the rows, whether they are in memory, in chunks or on other
+// machines. It asks a source a question, and gets a reply that is summed over all the rows.
 #ifndef KEENGLM_CORE_PASS_SOURCE_H
 #define KEENGLM_CORE_PASS_SOURCE_H
 

@@ -1,4 +1,5 @@
-// The fused pass: eta, the family's terms, the score and the curvature, one block at a time.
+// The main pass over the rows. For one block at a time, while it is in the cache, it computes eta,
+// the family's terms, the score and the curvature.
 #ifndef KEENGLM_CORE_PASS_SUMS_PASS_H
 #define KEENGLM_CORE_PASS_SUMS_PASS_H
 
@@ -21,7 +22,7 @@ inline bool wants_information(const SumsRequest& request) {
 
 class SumsWorker {
  public:
-  // `kept_weights` may be null.
+  // Unless `kept_weights` is null, each row's working weight is written there.
   SumsWorker(const Linearised& shared, const SumsRequest& request, double* kept_weights)
       : pass_(shared.pass),
         request_(request),
@@ -41,9 +42,9 @@ class SumsWorker {
     products_.add(rows_.state.x, rows_.state.terms.score, weight,
                   range.first + request_.rows.stride * block_rows);
     if (!wants_triangle(request_)) return;
-    absorb_weighted(1, sums_.triangle);
+    add_weighted_rows(1, sums_.triangle);
     if (std::any_of(weight, weight + range.count, [](double w) { return w < 0; }))
-      absorb_weighted(-1, sums_.negative_triangle);
+      add_weighted_rows(-1, sums_.negative_triangle);
   }
 
   void pour_into(Sums& sums, CrossProducts& products) {
@@ -66,7 +67,8 @@ class SumsWorker {
     }
   }
 
-  void absorb_weighted(double sign, Matrix& triangle) {
+  // Adds to a QR factor the rows whose weight has this sign, each times the root of its weight.
+  void add_weighted_rows(double sign, Matrix& triangle) {
     const Index columns = pass_.design.shape.columns;
     const int rows = rows_.state.x.range().padded();
     RowValues root;
@@ -76,8 +78,8 @@ class SumsWorker {
     for (Index j = 0; j < columns; ++j)
       pass_.kernels().multiply(expanded_.column(j), root.data(), rows, expanded_.column(j));
     if (triangle.size() == 0) triangle.setZero(columns, columns);
-    pass_.kernels().absorb_rows(expanded_.column(0), static_cast<int>(columns), rows,
-                                triangle.data());
+    pass_.kernels().update_triangle(expanded_.column(0), static_cast<int>(columns), rows,
+                                    triangle.data());
   }
 
   const Pass& pass_;
@@ -101,7 +103,7 @@ inline Sums run(const Pass& pass, const SumsRequest& request) {
     row_cost += square(static_cast<double>(shape.columns)) / 6;
     merged_size += shape.columns * shape.columns * shape.columns / 6;
   }
-  // The products between large factors will be asked for next.
+  // The weights are kept if the products between large factors will be asked for next.
   double* kept_weights =
       wants_information(request) && shape.crossed_count > 0 ? start_weights(pass) : nullptr;
   Sums sums;

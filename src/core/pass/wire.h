@@ -1,4 +1,5 @@
-// Requests and replies as plain vectors of doubles, for the trip to a chunk or another machine.
+// Writes requests and replies as plain vectors of doubles, and reads them back, so that they can be
+// sent to a chunk or to another machine. A type takes part by listing its members in fields().
 #ifndef KEENGLM_CORE_PASS_WIRE_H
 #define KEENGLM_CORE_PASS_WIRE_H
 

@@ -1,4 +1,5 @@
-// Each row's working weight and score under a linearisation.
+// Each row's working weight and score, for the weighted least-squares problem that a request
+// describes (see Linearisation in scope.h).
 #ifndef KEENGLM_CORE_PASS_WORKING_ROWS_H
 #define KEENGLM_CORE_PASS_WORKING_ROWS_H
 
@@ -10,7 +11,7 @@
 
 namespace keenglm {
 
-// A linearisation, prepared for the threads of a pass.
+// What all the threads of a pass need of that description, computed once.
 struct Linearised {
   const Pass& pass;
   const Linearisation& at;
@@ -44,7 +45,8 @@ class WorkingRows {
     if (shared.covariance) variance_.emplace(shared.pass.design, *shared.covariance);
   }
 
-  // Returns false if no row of the block is in scope. `summarise` sees the family's own terms.
+  // Returns false if no row of the block is in scope. summarise() is called while the terms are
+  // still the family's own, before any adjustment of the scores.
   template <class Summarise>
   bool load(RowRange range, bool prefetch, Summarise&& summarise) {
     if (!state.load(range, prefetch)) return false;
@@ -74,14 +76,14 @@ class WorkingRows {
   double exact_rows = 0;  // counts those whose empirical weight is lost to a leverage of 1
 
  private:
-  // Multiples of the typical weight. Between these, a curvature is neither singular nor so large
-  // that QR loses the other rows.
+  // Limits for a row's weight near a boundary, as multiples of the typical weight. Between them a
+  // curvature is neither singular, nor so large that QR loses the other rows to rounding.
   static constexpr double least_weight = 1e-3;
   static constexpr double most_weight = 1e12;
-  // A distance or a curvature below this share of the typical one is 0.
+  // A distance or a curvature below this fraction of the typical one counts as 0.
   static constexpr double vanishing = 1e-9;
   // A tempered curvature lets a step be at most ten times as long as Fisher scoring's.
-  static constexpr double tempered_share = 0.1;
+  static constexpr double tempered_fraction = 0.1;
 
   void use_prior_weights() {
     weight = state.prior.data();
@@ -91,8 +93,9 @@ class WorkingRows {
         prior * (prior > 0).select(typical_.eta - state.offset.head(block_rows), 0);
   }
 
-  // On a boundary a row's expected curvature is infinite, and one that the boundary attracts often
-  // has no observed curvature at all. Neither suits a linear solver.
+  // On a boundary a row's expected curvature is infinite. A row whose response lies on that
+  // boundary often has an observed curvature of 0. A linear solver can use neither, so both are
+  // limited.
   void bound_weights_near_boundary() {
     RowTerms& terms = state.terms;
     const bool tempered = shared_.at.curvature == Curvature::tempered;
@@ -116,12 +119,13 @@ class WorkingRows {
     RowTerms& terms = state.terms;
     for (int i = 0; i < state.count(); ++i) {
       if (range_.is_drawn_to_boundary(state.y[i])) continue;
-      terms.observed[i] = std::max(terms.observed[i], tempered_share * terms.expected[i]);
+      terms.observed[i] = std::max(terms.observed[i], tempered_fraction * terms.expected[i]);
     }
   }
 
-  // Firth's adjustment adds half the leverage times the link's bend to each score (Kosmidis and
-  // Firth, 2009). For a probability that is like extra trials, which the weight then counts too.
+  // Firth's adjustment adds h mu'' / (2 mu') to each row's score, where h is its leverage and the
+  // derivatives are by eta (Kosmidis and Firth, 2009). For a probability that acts like h further
+  // trials, so the weight counts them too.
   void adjust_for_bias() {
     RowValues variance;
     variance_->compute(state.x, variance);
@@ -134,7 +138,8 @@ class WorkingRows {
     }
   }
 
-  // The squares take the place of the observed curvature, which is not wanted with them.
+  // Makes each row's weight its squared score, for the middle of a sandwich covariance. The weights
+  // overwrite the observed curvature, which is not needed with them.
   void square_scores() {
     const Response& response = shared_.pass.response;
     const std::vector<double>& shares = shared_.at.empirical.shares;
@@ -150,9 +155,10 @@ class WorkingRows {
     std::fill(weight + range.count, weight + range.padded(), 0.0);
   }
 
-  // The f observations of a row each have 1 / f of its score, and of its leverage.
+  // A row with a frequency of f stands for f observations, each with 1 / f of its score and of its
+  // leverage.
   void weigh_observations(RowValues& factors) {
-    // A leverage from a cross-product may keep only half of its digits.
+    // A leverage from a cross-product may keep only half of its digits, so one this near to 1 is 1.
     constexpr double least_remainder = 1e-8;
     RowValues frequency;
     shared_.pass.response.frequency.load(shared_.pass.kernels(), state.x.range(), 1,

@@ -1,6 +1,9 @@
-// Keeps ill-conditioning local. A few columns are replaced by their residuals Xv against the rest.
-// These are formed from the rows before anything is squared, so they keep the accuracy of QR, as in
-// CholeskyQR2 (Fukaya and others, 2014). The slopes beside absorbed factors are treated alike.
+// Solves accurately when just a few columns make the design ill-conditioned. A *base* solver takes
+// the other columns. Each of the few, which form the *border*, is replaced by its residual Xv from
+// a regression on the base and on the earlier ones. The residuals are computed from the rows before
+// anything is squared, so they keep the accuracy of QR, as in CholeskyQR2 (Fukaya and others,
+// 2014). The slopes beside absorbed factors are treated in the same way, which is the Frisch-Waugh
+// theorem.
 #ifndef KEENGLM_CORE_SOLVER_BORDERED_H
 #define KEENGLM_CORE_SOLVER_BORDERED_H
 
@@ -12,7 +15,8 @@
 
 namespace keenglm {
 
-// For some vectors V, with XV formed first.
+// The products of X'WX with some vectors V. XV is computed first, so no digit is lost if it is
+// small.
 struct Products {
   Matrix with_columns;  // X'W(XV)
   Matrix gram;          // (XV)'W(XV)
@@ -47,14 +51,15 @@ inline std::optional<Products> products_of_units(const Shape& shape, const Infor
 }
 
 // A solve with the base solver that will be wanted later. An iterative solver does it at little
-// cost along with the border's own.
+// cost projection with the border's own.
 struct KnownSolve {
   Vector g;
   Accuracy accuracy;
   Solution solution{};
 };
 
-// Makes each Xv orthogonal to the columns of a solver, and to the earlier ones.
+// Finds the vectors v. In each round it regresses every Xv on the base's columns and on the earlier
+// vectors, and keeps the residual. It stops once no residual is much smaller than its Xv was.
 class Border {
  public:
   using Multiply = std::function<Products(const Matrix&)>;
@@ -88,8 +93,9 @@ class Border {
   std::optional<KnownSolve> companion;
 
  private:
-  // A square that has shrunk further than this in one round has lost over four digits.
-  static constexpr double least_trusted_share = 1e-4;
+  // A sum of squares that shrinks to this fraction in one round has lost four digits to
+  // cancellation, so it must be computed again from the rows.
+  static constexpr double least_trusted_fraction = 1e-4;
 
   bool finds_null(Index j, double squares) {
     const double negligible = negligible_(vectors.col(j));
@@ -105,7 +111,7 @@ class Border {
     for (Index j = 0; j < vectors.cols(); ++j) {
       if (is_null[j] || finds_null(j, products.gram(j, j))) continue;
       open.push_back(j);
-      accuracies.push_back({Accuracy().share, Accuracy().share * products.gram(j, j)});
+      accuracies.push_back({Accuracy().relative, Accuracy().relative * products.gram(j, j)});
     }
     Matrix wanted(vectors.rows(), length(open) + (with_companion ? 1 : 0));
     for (Index k = 0; k < length(open); ++k) wanted.col(k) = products.with_columns.col(open[k]);
@@ -133,7 +139,7 @@ class Border {
     for (Index j = 0; j < vectors.cols(); ++j) {
       if (is_null[j]) continue;
       const double pivot = complement(j, j);
-      if (!(std::abs(pivot) > least_trusted_share * std::abs(squares[j]))) {
+      if (!(std::abs(pivot) > least_trusted_fraction * std::abs(squares[j]))) {
         settled = false;
         continue;
       }
@@ -141,9 +147,9 @@ class Border {
       definite = definite && pivot > 0;
       for (Index k = j + 1; k < vectors.cols(); ++k) {
         if (is_null[k]) continue;
-        const double along = complement(k, j) / pivot;
-        vectors.col(k) -= along * vectors.col(j);
-        complement.col(k) -= along * complement.col(j);
+        const double projection = complement(k, j) / pivot;
+        vectors.col(k) -= projection * vectors.col(j);
+        complement.col(k) -= projection * complement.col(j);
       }
     }
     return settled;
@@ -152,8 +158,8 @@ class Border {
   Negligible negligible_;
 };
 
-// H^-1 is the base's inverse plus root root'. A null vector gets the negligible length, so that a
-// step can still be taken.
+// H^-1 is the base's inverse plus root root', where `root` holds each vector v over the length of
+// Xv. A null vector is given the least length that counts, so that a step can still be taken.
 class BorderedSolver final : public Solver {
  public:
   BorderedSolver(SolverPointer base, const Border& border)
@@ -175,9 +181,9 @@ class BorderedSolver final : public Solver {
 
   Solution solve(const Vector& g, const Accuracy& accuracy) const override {
     Solution solution = known_ && known_->g == g ? known_->solution : base_->solve(g, accuracy);
-    const Vector along = root_.transpose() * g;
-    solution.x += root_ * along;
-    solution.quadratic += along.squaredNorm();
+    const Vector projection = root_.transpose() * g;
+    solution.x += root_ * projection;
+    solution.quadratic += projection.squaredNorm();
     solution.reached = solution.reached && !fell_short;
     return solution;
   }

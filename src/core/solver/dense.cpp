@@ -7,13 +7,14 @@
 namespace keenglm {
 namespace {
 
-// A tile of the result and packed panels of both operands share the second cache.
+// A tile of the result with this side, and the parts of both operands that it needs, fit the L2
+// cache.
 constexpr Index tile_side = 216;
 // Below these numbers of multiplications, packing and a second thread cost more than they save.
 constexpr double least_packed_work = 2e3;
 constexpr double least_threaded_work = 1e6;
 
-// For each strip of rows and stretch of columns, whether it holds anything but zeros.
+// Records which tiles of a matrix hold anything but zeros, so that a product can skip the others.
 class Occupancy {
  public:
   explicit Occupancy(const Operand& a) : stretches_(count_parts(a.columns, product_depth)) {
@@ -56,7 +57,7 @@ void by_halves(Index first, Index last, Index few, Finish& finish, Update& updat
   by_halves(middle, last, few, finish, update);
 }
 
-// A small matrix is best done column by column, and a large one down to a strip of the kernel.
+// How many columns by_halves() finishes one at a time. In a small matrix that is quickest for all.
 Index few_columns(Index size) { return size <= 64 ? size : most_strip_rows; }
 
 }  // namespace

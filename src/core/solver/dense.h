@@ -27,7 +27,8 @@ struct Operand {
   double operator()(Index row, Index column) const { return *from(row, column).data; }
 };
 
-// With `lower`, what is above the diagonal is not to be relied on.
+// Which part of a product is wanted. With `lower`, entries above the diagonal may or may not
+// change.
 enum class Tiles { all, lower };
 
 // out += scale * a b'
@@ -55,7 +56,7 @@ class Triangle {
   // The triangle of the kept columns alone.
   Triangle compact() const;
 
-  // L^-1 g and L'^-1 z. A short z stands for the leading columns.
+  // L^-1 g and L'^-1 z. If z is short, only the leading columns of L are used.
   Vector forward(Vector g) const;
   Vector backward(Vector z) const;
   // L'^-1, whose product with its transpose is H^-1.

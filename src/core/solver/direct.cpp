@@ -9,18 +9,22 @@
 namespace keenglm {
 namespace {
 
-// H = F'F. With the eliminated columns first, then the crossed and the narrow ones,
+// H = F'F, where F is triangular. With the eliminated columns first, then the crossed and then the
+// narrow ones,
 //
-//   F = | whitener^-1'  coupling  border |
-//       |      0           triangle'     |
+//   F = | W^-1'  coupling  border |
+//       |   0        triangle'    |
 //
-// The narrow columns come last, so that nested factors leave a triangle of mostly zeros.
+// Here W is the whitener of elimination.h. `coupling` and `border` are W times the eliminated
+// columns' products with the crossed and the narrow ones. The *rest* are the columns that are not
+// eliminated, and `triangle` factorises their Schur complement. The narrow columns come last, so
+// that nested factors leave a triangle of mostly zeros.
 class DirectSolver final : public Solver {
  public:
-  DirectSolver(const System& system, const Flags& held, double least_share)
+  DirectSolver(const System& system, const Flags& held, double pivot_tolerance)
       : shape_(system.shape),
         runtime_(system.runtime),
-        elimination_(system, held, least_share),
+        elimination_(system, held, pivot_tolerance),
         eliminated_(shape_.wide.begin() + shape_.crossed_count, shape_.wide.end()),
         rest_(shape_.wide.begin(), shape_.wide.begin() + shape_.crossed_count),
         coupling_(shape_.crossed_count, elimination_.size()),
@@ -30,7 +34,7 @@ class DirectSolver final : public Solver {
     deficient = elimination_.deficient;
     triangle_ =
         factorise_complement(schur_complement(system), rest_, gather(norms, rest_).cwiseAbs2(),
-                             held, least_share, runtime_, deficient);
+                             held, pivot_tolerance, runtime_, deficient);
     describe();
   }
 
@@ -179,7 +183,7 @@ class DirectSolver final : public Solver {
     return result;
   }
 
-  // How each coefficient follows those of the Schur complement.
+  // The `gain` of covariance.h: how each coefficient changes with those of the Schur complement.
   SparseRows gain(const SparseRows& unwhitener, const Indices& into_core, Index core_size) const {
     Indices own(shape_.columns, none);
     for (Index k = 0; k < length(rest_); ++k) {
@@ -211,7 +215,8 @@ class DirectSolver final : public Solver {
     return rows;
   }
 
-  // Column k of the Schur complement, less its best fit by the earlier ones.
+  // Adds the vector that is 1 at column k of the Schur complement, and minus the coefficients of
+  // its regression on the earlier columns there.
   void add_dependence(Index k, double noise, SparseRows& out) const {
     const Vector along = triangle_.lower().row(k).head(k);
     if (along.norm() > least_rounding * norms[rest_[k]] / 10) {
@@ -238,8 +243,8 @@ class DirectSolver final : public Solver {
 
 }  // namespace
 
-SolverPointer cholesky_solver(const System& system, const Flags& held, double least_share) {
-  return std::make_shared<DirectSolver>(system, held, least_share);
+SolverPointer cholesky_solver(const System& system, const Flags& held, double pivot_tolerance) {
+  return std::make_shared<DirectSolver>(system, held, pivot_tolerance);
 }
 
 SolverPointer qr_solver(const Shape& shape, Indices columns, Triangle triangle, Vector norms,

@@ -7,11 +7,11 @@
 
 namespace keenglm {
 
-// Eliminates the largest factor, and factorises the dense Schur complement by Cholesky's method.
-// It leaves out the `held` columns, and as deficient those of which the earlier ones leave no more
-// than `least_share` of the sum of squares.
+// Eliminates the largest factor, and factorises the dense Schur complement by Cholesky's method. It
+// leaves out the `held` columns. It also leaves out a column, and calls it deficient, if the
+// earlier ones explain all of its sum of squares but the fraction `pivot_tolerance`.
 SolverPointer cholesky_solver(const System& system, const Flags& held,
-                              double least_share = least_safe_eigenvalue);
+                              double pivot_tolerance = least_safe_eigenvalue);
 
 // From the triangle that a QR decomposition gives for `columns`.
 SolverPointer qr_solver(const Shape& shape, Indices columns, Triangle triangle, Vector norms,

@@ -1,5 +1,6 @@
-// Brings a null space to reduced echelon form, by Gauss-Jordan elimination on sparse vectors. Each
-// vector then ends at a column of its own, as late as possible: the one that glm() drops.
+// Brings a basis of a null space to reduced echelon form, by Gauss-Jordan elimination on sparse
+// vectors. Each vector then has a pivot column of its own, which is as late as possible. These are
+// the columns that glm() drops.
 #ifndef KEENGLM_CORE_SOLVER_ECHELON_H
 #define KEENGLM_CORE_SOLVER_ECHELON_H
 
@@ -14,14 +15,14 @@ namespace keenglm {
 
 class Echelon {
  public:
-  // Entries are compared after multiplying by `norms`. One that is no more than the share `noise`
-  // of its terms is 0. The vectors are null to within `tolerance`.
+  // The sizes of entries are compared after multiplying by `norms`. An entry is set to 0 if its
+  // terms cancel to within the fraction `noise`. The vectors are null to within `tolerance`.
   Echelon(const SparseRows& null_space, const Vector& norms, double noise, double tolerance,
           const Runtime& runtime)
       : vectors(null_space.columns()),
         scale_((norms.array() > 0).select(norms, 1)),
         noise_(noise),
-        least_share_(std::clamp(10 * tolerance, least_pivot_share, 0.1)),
+        least_fraction_(std::clamp(10 * tolerance, least_pivot_fraction, 0.1)),
         sum_(null_space.columns()),
         work_(null_space.columns()) {
     for (Index k = 0; k < null_space.rows(); ++k) {
@@ -29,7 +30,7 @@ class Echelon {
       file_last();
     }
     Indices chosen;
-    while (!open_.empty()) {
+    while (!candidates_.empty()) {
       if (length(chosen) % 1024 == 0) runtime.poll();
       chosen.push_back(eliminate_last_column());
     }
@@ -42,43 +43,47 @@ class Echelon {
   SparseRows vectors;  // each is 1 at its own pivot, and 0 at the others
 
  private:
-  // The tolerance of glm()'s own pivoting: a smaller share of a vector is not worth dropping. Nor
-  // is one that might only be fitting what keeps the vector from being exactly null.
-  static constexpr double least_pivot_share = 1e-7;
+  // An entry below this fraction of its vector's largest is never the pivot. That is the tolerance
+  // of glm()'s own pivoting. It is raised for vectors that are only roughly null, whose small
+  // entries may be no more than their error.
+  static constexpr double least_pivot_fraction = 1e-7;
 
-  struct Open {
+  // A vector that has no pivot yet, and the size of its last entry beside its largest.
+  struct Candidate {
     Index row;
-    double share;
+    double fraction;
   };
 
-  // Files the newest working vector under its last entry that counts.
+  // Lists the newest vector under the column of its last entry that is large enough to be a pivot.
   void file_last() {
     const SparseRow row = work_.row(work_.rows() - 1);
     double largest = 0;
     for (const auto entry : row)
       largest = std::max(largest, std::abs(entry.value) * scale_[entry.column]);
     Index last = none;
-    double last_share = 0;
+    double last_fraction = 0;
     for (const auto entry : row) {
-      const double share = std::abs(entry.value) * scale_[entry.column] / largest;
+      const double fraction = std::abs(entry.value) * scale_[entry.column] / largest;
       const bool is_free = pivots.empty() || entry.column < pivots.back();
-      if (share >= least_share_ && entry.column > last && is_free) {
+      if (fraction >= least_fraction_ && entry.column > last && is_free) {
         last = entry.column;
-        last_share = share;
+        last_fraction = fraction;
       }
     }
-    if (last != none) open_[last].push_back({work_.rows() - 1, last_share});
+    if (last != none) candidates_[last].push_back({work_.rows() - 1, last_fraction});
   }
 
+  // Of the vectors listed under the last column, the one with the largest entry takes it as its
+  // pivot, and is subtracted from the others. Returns that vector.
   Index eliminate_last_column() {
-    const auto node = open_.extract(std::prev(open_.end()));
+    const auto node = candidates_.extract(std::prev(candidates_.end()));
     const Index column = node.key();
     const Index best =
-        std::max_element(node.mapped().begin(), node.mapped().end(), [](Open a, Open b) {
-          return a.share < b.share;
+        std::max_element(node.mapped().begin(), node.mapped().end(), [](Candidate a, Candidate b) {
+          return a.fraction < b.fraction;
         })->row;
     pivots.push_back(column);
-    for (const Open other : node.mapped()) {
+    for (const Candidate other : node.mapped()) {
       if (other.row == best) continue;
       sum_.add(work_.row(other.row));
       sum_.add(work_.row(best), -work_.row(other.row).at(column) / work_.row(best).at(column));
@@ -88,7 +93,8 @@ class Echelon {
     return best;
   }
 
-  // What a vector has at later pivots is too small to count.
+  // Makes each vector 0 at the earlier pivots. Its entries at later pivots are negligible, and are
+  // dropped.
   void substitute_back(const Indices& chosen) {
     Indices vector_at(vectors.columns(), none);
     for (Index k = 0; k < length(pivots); ++k) vector_at[pivots[k]] = k;
@@ -106,10 +112,10 @@ class Echelon {
 
   Vector scale_;
   double noise_;
-  double least_share_;
+  double least_fraction_;
   SparseSum sum_;
-  SparseRows work_;  // every version of every vector
-  std::map<Index, std::vector<Open>> open_;
+  SparseRows work_;  // the vectors; one that changes is added again at the end
+  std::map<Index, std::vector<Candidate>> candidates_;
 };
 
 }  // namespace keenglm

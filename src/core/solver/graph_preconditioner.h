@@ -1,6 +1,8 @@
-// Two factors' cross-product is, up to signs, the Laplacian of the graph that joins their levels.
-// This preconditioner adds an approximate inverse for each pair of absorbed factors (an additive
-// Schwarz method). It sees the long chains and weak links that the diagonal cannot.
+// A preconditioner for absorbed factors whose levels are thinly connected, as firms are when few
+// workers move. Up to signs, the cross-product of two factors is the Laplacian of the graph that
+// joins their levels. This sums an approximate inverse of that for each pair of factors (an
+// additive Schwarz method), and so accounts for the long chains and weak links that a diagonal
+// misses.
 #ifndef KEENGLM_CORE_SOLVER_GRAPH_PRECONDITIONER_H
 #define KEENGLM_CORE_SOLVER_GRAPH_PRECONDITIONER_H
 
@@ -42,6 +44,7 @@ class GraphPreconditioner {
   }
 
  private:
+  // A factor's positions in Shape::wide.
   struct Span {
     Index first;
     Index size;
@@ -54,6 +57,8 @@ class GraphPreconditioner {
     LaplacianFactor factor;
   };
 
+  // The graph of a crossed factor with the eliminated one, whose levels are then eliminated from
+  // it.
   void add_against_eliminated(Span own, Span eliminated, const SparseRows& pairs) {
     LaplacianFactor factor(own.size);
     LaplacianFactor::Edges star;
@@ -68,6 +73,7 @@ class GraphPreconditioner {
     graphs_.push_back({own, {0, 0}, std::move(factor)});
   }
 
+  // The graph of two crossed factors.
   void add_between(Span own, Span earlier, const SparseRows& pairs) {
     LaplacianFactor factor(own.size + earlier.size);
     for (Index level = 0; level < own.size; ++level) {
@@ -79,7 +85,7 @@ class GraphPreconditioner {
     graphs_.push_back({own, earlier, std::move(factor)});
   }
 
-  Vector covered_;
+  Vector covered_;  // 1 for the columns that are in some graph
   std::vector<Graph> graphs_;
 };
 

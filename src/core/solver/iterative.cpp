@@ -92,8 +92,8 @@ class IterativeSolver final : public Solver {
     for (Index k = 0; k < count; ++k) {
       coordinates.col(k) = solved.transpose() * vectors.col(k);
       const Vector remainder = vectors.col(k) - basis * coordinates.col(k);
-      const double negligible = Accuracy().share * coordinates.col(k).squaredNorm();
-      const Solution solution = solve(remainder, {Accuracy().share, negligible});
+      const double negligible = Accuracy().relative * coordinates.col(k).squaredNorm();
+      const Solution solution = solve(remainder, {Accuracy().relative, negligible});
       if (!(solution.quadratic > least_rounding * coordinates.col(k).squaredNorm())) continue;
       coordinates(k, k) = std::sqrt(solution.quadratic);
       basis.col(k) = remainder / coordinates(k, k);

@@ -1,6 +1,6 @@
-// Conjugate gradients (Hestenes and Stiefel, 1952) on the Schur complement that eliminating the
-// largest factor leaves, without forming it. Each step costs one light pass over rows in
-// memory (level_rows.h), and two over any others.
+// Conjugate gradients (Hestenes and Stiefel, 1952) on the Schur complement that is left once the
+// largest factor is eliminated. That matrix is never formed. Each step costs one quick pass over
+// rows in memory (see level_rows.h), or two passes over chunks.
 #ifndef KEENGLM_CORE_SOLVER_ITERATIVE_H
 #define KEENGLM_CORE_SOLVER_ITERATIVE_H
 
@@ -8,8 +8,9 @@
 
 namespace keenglm {
 
-// The diagonal preconditions well-connected factors. Absorbed ones that are thinly connected get
-// a preconditioner from their graphs, which is costly and so is kept from one system to the next.
+// Where the levels are well connected, the diagonal is preconditioner enough. Absorbed factors that
+// are thinly connected get one from their graphs. That is costly to make, so it is kept here from
+// one iteration to the next.
 class GraphPreconditioner;
 using PreconditionerMemory = std::shared_ptr<std::shared_ptr<const GraphPreconditioner>>;
 
@@ -17,10 +18,10 @@ inline PreconditionerMemory blank_memory() {
   return std::make_shared<PreconditionerMemory::element_type>();
 }
 
-// The system may be singular among the crossed columns; only other columns are found deficient.
-// The arguments are those of cholesky_solver().
+// The arguments are those of cholesky_solver(). This solver does not look for dependence among the
+// crossed columns, which does conjugate gradients no harm.
 SolverPointer iterative_solver(const System& system, const Flags& held, PreconditionerMemory memory,
-                               double least_share = least_safe_eigenvalue);
+                               double pivot_tolerance = least_safe_eigenvalue);
 
 }  // namespace keenglm
 

@@ -18,32 +18,32 @@ class LaplacianFactor {
   // The far end of an edge, and its weight.
   using Edges = std::vector<std::pair<int, double>>;
 
-  explicit LaplacianFactor(Index vertices) : edges_(vertices), shares_(vertices) {}
+  explicit LaplacianFactor(Index vertices) : edges_(vertices), fractions_(vertices) {}
 
   void add_edge(Index a, Index b, double weight) {
     if (weight > 0) edges_[a].emplace_back(static_cast<int>(b), weight);
   }
 
-  // Adds what eliminating a further vertex with these edges leaves. Reorders them.
+  // Adds a further vertex with these edges, and eliminates it at once. It reorders `star`.
   void add_star(Edges& star) {
     sample_tree(star, [&](int a, int b, double weight) { add_edge(a, b, weight); });
   }
 
-  // Vertices with few edges go first, which is exact for chains and for leaves.
+  // Eliminates the vertices with the fewest edges first. For leaves and for chains that is exact.
   void factorise(const Runtime& runtime) {
-    const Indices turn = choose_order();
-    const auto file = [&](int a, int b, double weight) {
-      turn[a] < turn[b] ? add_edge(a, b, weight) : add_edge(b, a, weight);
+    const Indices position = choose_order();
+    const auto add_under_earlier = [&](int a, int b, double weight) {
+      position[a] < position[b] ? add_edge(a, b, weight) : add_edge(b, a, weight);
     };
     std::vector<Edges> given(edges_.size());
     given.swap(edges_);
     for (int a = 0; a < length(given); ++a) {
-      for (const auto& [b, weight] : std::exchange(given[a], {})) file(a, b, weight);
+      for (const auto& [b, weight] : std::exchange(given[a], {})) add_under_earlier(a, b, weight);
     }
     SparseSum merged(length(edges_));
     Edges star;
     for (const Index vertex : order_) {
-      if (turn[vertex] % 1024 == 0) runtime.poll();
+      if (position[vertex] % 1024 == 0) runtime.poll();
       for (const auto& [other, weight] : std::exchange(edges_[vertex], {}))
         merged.add(other, weight);
       star.clear();
@@ -52,23 +52,24 @@ class LaplacianFactor {
         star.emplace_back(static_cast<int>(other), weight);
         degree += weight;
       });
-      for (const auto& [other, weight] : star) shares_.add(other, weight / degree);
-      shares_.end_row();
+      for (const auto& [other, weight] : star) fractions_.add(other, weight / degree);
+      fractions_.end_row();
       inverse_degrees_.push_back(degree > 0 ? 1 / degree : 0);
-      sample_tree(star, file);
+      sample_tree(star, add_under_earlier);
     }
   }
 
   // The last vertex of each component is held at 0.
   Vector solve(Vector x) const {
-    for (Index k = 0; k < length(order_); ++k) shares_.row(k).add_to(x.data(), x[order_[k]]);
+    for (Index k = 0; k < length(order_); ++k) fractions_.row(k).add_to(x.data(), x[order_[k]]);
     for (Index k = length(order_) - 1; k >= 0; --k)
-      x[order_[k]] = x[order_[k]] * inverse_degrees_[k] + shares_.row(k).dot(x.data());
+      x[order_[k]] = x[order_[k]] * inverse_degrees_[k] + fractions_.row(k).dot(x.data());
     return x;
   }
 
  private:
-  // Returns each vertex's turn.
+  // Sorts the vertices by their number of edges, with ties broken at random. Returns each one's
+  // position.
   Indices choose_order() {
     Vector degrees(length(edges_));
     for (Index a = 0; a < length(edges_); ++a)
@@ -79,12 +80,13 @@ class LaplacianFactor {
     order_ = sequence(0, length(edges_));
     std::sort(order_.begin(), order_.end(),
               [&](Index a, Index b) { return degrees[a] < degrees[b]; });
-    Indices turn(order_.size());
-    for (Index k = 0; k < length(order_); ++k) turn[order_[k]] = k;
-    return turn;
+    Indices position(order_.size());
+    for (Index k = 0; k < length(order_); ++k) position[order_[k]] = k;
+    return position;
   }
 
-  // Each neighbour is joined to one of the heavier ones, drawn in proportion to their weights.
+  // Joins each neighbour of a vertex to one whose edge is heavier, drawn in proportion to the
+  // weights.
   template <class Join>
   void sample_tree(Edges& star, Join&& join) {
     std::sort(star.begin(), star.end(), [](const auto& a, const auto& b) {
@@ -100,11 +102,11 @@ class LaplacianFactor {
     }
   }
 
-  std::vector<Edges> edges_;  // once there is an order, each is filed under its earlier end
+  std::vector<Edges> edges_;  // once there is an order, each is kept under its earlier end
   FixedRandom random_;
   std::vector<double> heavier_;
   Indices order_;
-  SparseRows shares_;  // of each vertex's neighbours in its degree, at its turn
+  SparseRows fractions_;  // at each vertex's elimination, its edges' weights over their sum
   std::vector<double> inverse_degrees_;
 };
 

@@ -1,5 +1,6 @@
-// The careful route, for narrow designs and as a last resort. It works from the R of a Householder
-// QR decomposition, whose singular values give the rank (Golub and Van Loan, 2013, section 5.4).
+// The most accurate solver, for ill-conditioned designs with few columns and as a last resort. It
+// works from the triangle R of a Householder QR decomposition, whose singular values give the rank
+// (Golub and Van Loan, 2013, section 5.4).
 #ifndef KEENGLM_CORE_SOLVER_QR_H
 #define KEENGLM_CORE_SOLVER_QR_H
 
@@ -11,7 +12,8 @@
 
 namespace keenglm {
 
-// Makes an upper triangle triangular again as columns are dropped from it, from left to right.
+// Goes through the columns of R from left to right. The caller keeps or skips each, and the kept
+// ones are made triangular again.
 class TriangleSweep {
  public:
   explicit TriangleSweep(Matrix triangle)
@@ -20,7 +22,7 @@ class TriangleSweep {
   // The length of the part of column j that the kept columns do not explain.
   double remainder(Index j) const { return work_.col(j).segment(rank(), j + 1 - rank()).norm(); }
 
-  // Column j less its best fit by the kept columns, as coefficients.
+  // The vector v for which Xv is the residual of column j, regressed on the kept columns.
   Vector dependence(Index j) const {
     Vector fit = -work_.col(j).head(rank());
     for (Index k = rank() - 1; k >= 0; --k) {
@@ -56,13 +58,13 @@ class TriangleSweep {
   Indices kept_;
 };
 
-// Among a few rows a column can be far smaller than its centre, and centring then sets the size of
-// its rounding errors. So its norm counts as at least this share of the centred one.
-constexpr double least_uncentred_share = 0.1;
+// Among a few rows, a column can be far smaller than its centre. Its rounding errors then come from
+// centring, so its norm counts as at least this fraction of the centred one.
+constexpr double least_uncentred_fraction = 0.1;
 
 // The triangle of the user's columns, each scaled to unit length.
 inline Matrix scaled_user_triangle(Matrix triangle, const Shape& shape, Vector& norms) {
-  const Vector least = least_uncentred_share * triangle.colwise().norm().transpose();
+  const Vector least = least_uncentred_fraction * triangle.colwise().norm().transpose();
   if (shape.intercept) triangle.row(0) += triangle(0, 0) * shape.centre.transpose();
   norms = triangle.colwise().norm().transpose().cwiseMax(least);
   for (Index j = 0; j < norms.size(); ++j) {
@@ -79,8 +81,8 @@ double largest_singular_value(Index columns, GramTimes&& gram_times) {
   return std::max(std::sqrt(v.norm()), 1.0);
 }
 
-// A column's remainder estimates a singular value roughly. This far below the threshold, it is
-// taken on trust.
+// The length of a column's residual is only a rough estimate of a singular value. It is trusted if
+// it is this many times below the threshold.
 constexpr double clear_margin = 20;
 
 struct TriangleRank {
@@ -90,8 +92,9 @@ struct TriangleRank {
   bool is_clear_cut = true;
 };
 
-// Drops each column that earlier ones explain to within `negligible`. The columns' dependences
-// bound the least singular value to within the root of their count.
+// Drops each column that the earlier ones explain to within `negligible`. The result is clear-cut
+// if the dropped columns are well below that, and the kept ones are shown to have no singular value
+// below it, by a bound on the norm of their inverse.
 inline TriangleRank drop_dependent(const Matrix& triangle, const Shape& shape,
                                    const Vector& user_norms, double negligible,
                                    const Runtime& runtime) {
@@ -101,13 +104,13 @@ inline TriangleRank drop_dependent(const Matrix& triangle, const Shape& shape,
   for (Index j = 0; j < shape.columns; ++j) {
     if (j % 16 == 15) runtime.poll();
     const Vector dependence = sweep.dependence(j);
-    const double bar = negligible * shape.to_user(dependence).cwiseProduct(user_norms).norm();
-    if (sweep.remainder(j) <= bar) {
-      if (sweep.remainder(j) > bar / clear_margin) result.is_clear_cut = false;
+    const double threshold = negligible * shape.to_user(dependence).cwiseProduct(user_norms).norm();
+    if (sweep.remainder(j) <= threshold) {
+      if (sweep.remainder(j) > threshold / clear_margin) result.is_clear_cut = false;
       result.null_space.col(length(result.dependent)) = dependence;
       result.dependent.push_back(j);
     } else {
-      inverse_squares += square(bar / sweep.remainder(j));
+      inverse_squares += square(threshold / sweep.remainder(j));
       sweep.keep(j);
     }
   }
@@ -129,16 +132,16 @@ inline TriangleRank find_rank(const Matrix& triangle, const Shape& shape, double
   TriangleRank result = drop_dependent(triangle, shape, user_norms, negligible, runtime);
   if (result.is_clear_cut) return result;
   const Index nullity = shape.columns - count_singular_values_above(scaled, negligible, runtime);
-  double stride = 16;
+  double factor = 16;
   for (int round = 0; round < 30 && length(result.dependent) != nullity; ++round) {
-    negligible *= length(result.dependent) < nullity ? stride : 1 / stride;
-    stride = std::sqrt(stride);
+    negligible *= length(result.dependent) < nullity ? factor : 1 / factor;
+    factor = std::sqrt(factor);
     result = drop_dependent(triangle, shape, user_norms, negligible, runtime);
   }
   return result;
 }
 
-// The R of the columns that are kept, as a curvature's factor.
+// The triangle R of the columns that are kept, for which H = R'R.
 class KeptTriangle {
  public:
   // A vanishing pivot is raised to rounding level, so that a step can still be taken.

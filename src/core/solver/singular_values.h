@@ -9,7 +9,8 @@
 
 namespace keenglm {
 
-// The unit vector whose reflection folds x into its first entry; 0 if x is.
+// The unit vector of the Householder reflection that makes all of x but its first entry 0. It is 0
+// if x is 0.
 inline Vector reflector(Vector x) {
   const double size = x.norm();
   if (size == 0) return x;
@@ -36,8 +37,9 @@ inline std::vector<double> bidiagonalise(Matrix a, const Runtime& runtime) {
   return entries;
 }
 
-// The tridiagonal matrix with those entries beside a zero diagonal has each singular value, and
-// its negative, as eigenvalues. Shifted by the threshold, it has a positive pivot for each above.
+// Put those entries beside a diagonal of zeros, and the eigenvalues of that tridiagonal matrix are
+// the singular values and their negatives. Once the threshold is taken off its diagonal, it has a
+// positive pivot for each singular value above the threshold.
 inline Index count_singular_values_above(const Matrix& square_matrix, double threshold,
                                          const Runtime& runtime) {
   Index count = 0;

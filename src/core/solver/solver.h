@@ -1,8 +1,9 @@
-// The one interface for solving with a curvature H = X'WX. The iterations, the active set,
-// separation and the covariance all go through it. It has three forms:
-//   direct.h     a triangular factor, from Cholesky after elimination or from QR
-//   iterative.h  conjugate gradients, for several large factors
-//   bordered.h   either of those, and a few columns that are orthogonalised against the rest
+// The one interface for solving with a curvature H = X'WX, which is the Hessian of half the
+// deviance or its expectation. The iterations, the constraints, the search for separation and the
+// covariance all go through it. It has three forms:
+// - direct.h holds a triangular factor, from Cholesky's method or from QR.
+// - iterative.h uses conjugate gradients, for several large factors.
+// - bordered.h adds to either of those a few columns that are orthogonalised against the rest.
 #ifndef KEENGLM_CORE_SOLVER_SOLVER_H
 #define KEENGLM_CORE_SOLVER_SOLVER_H
 
@@ -17,24 +18,26 @@
 
 namespace keenglm {
 
-// A cross-product squares the condition number. Above this eigenvalue of H, scaled to a unit
-// diagonal, half of the digits survive.
+// Forming X'WX squares the condition number. If the least eigenvalue of H, scaled to a unit
+// diagonal, is above this, a solution still keeps half of its sixteen digits.
 constexpr double least_safe_eigenvalue = 1e-8;
 // Below this, a sum of squares has terms that underflow.
 constexpr double least_sum_of_squares = 1e-280;
 
-// When an iterative solver may stop, in terms of the size g'H^-1 g of what is left of g.
+// When an iterative solver of Hx = g may stop. The error is measured by r'H^-1 r, where r is the
+// residual, and the solver stops once that meets either tolerance.
 struct Accuracy {
-  double share = 1e-18;  // of the whole, which gives nine digits
+  double relative = 1e-18;  // a fraction of g'H^-1 g; this default gives nine digits
   double negligible = 0;
-  // If positive, the share shrinks as g does beside this, which keeps Newton's method quadratic
-  // (Dembo, Eisenstat and Steihaug, 1982).
+  // If this is positive, the relative tolerance is also at most g'H^-1 g over it. Steps then get
+  // more accurate as they get smaller, which keeps Newton's method quadratic (Dembo, Eisenstat and
+  // Steihaug, 1982).
   double forcing_scale = 0;
 
-  // The size at which to stop, given that of the whole of g.
+  // The error at which to stop, where `whole` is g'H^-1 g.
   double target(double whole) const {
     const double forced = forcing_scale > 0 ? std::max(whole / forcing_scale, 1e-18) : 1;
-    return std::max(std::min(share, forced) * whole, negligible);
+    return std::max(std::min(relative, forced) * whole, negligible);
   }
 };
 
@@ -44,7 +47,8 @@ struct Solution {
   bool reached = true;   // false if an iterative solver gave up short of its accuracy
 };
 
-// Some vectors g in coordinates where H is the identity.
+// Some vectors g, in coordinates in which H is the identity. The dot product of two of them is
+// g'H^-1 g.
 struct Whitened {
   Matrix coordinates;
   // From the coordinates of g, or any combination of them, to H^-1 g.
@@ -68,15 +72,15 @@ class Solver {
     for (Index k = 0; k < vectors.cols(); ++k) solutions[k] = solve(vectors.col(k), accuracies[k]);
     return solutions;
   }
-  // The result refers to this solver.
+  // The result must not outlive this solver.
   virtual Whitened whiten(const Matrix& vectors) const = 0;
-  // H^-1. An iterative solver leaves out what only further solves could give.
+  // H^-1. An iterative solver gives only the part that belongs to the bordered columns.
   virtual Covariance covariance() const = 0;
-  // Of H over the kept columns; NaN if the solver cannot tell.
+  // The log determinant of H over the columns that are kept, or NaN if the solver cannot tell.
   virtual double log_determinant() const { return not_a_number; }
   // The R of H = R'R over the columns that are kept, if the solver holds it.
   virtual std::optional<Matrix> upper_triangle() const { return std::nullopt; }
-  // For each deficient column, a vector that is 1 there and that H takes nearly to 0.
+  // For each deficient column, a vector v that is 1 there and for which Hv is nearly 0.
   virtual SparseRows dependences() const { return SparseRows(norms.size()); }
 
   bool is_well_conditioned() const { return least_eigenvalue >= least_safe_eigenvalue; }
@@ -91,7 +95,7 @@ class Solver {
   Indices deficient;
   Index rank = 0;
   double least_eigenvalue = 1;  // of H over the kept columns, scaled to a unit diagonal
-  bool fell_short = false;      // it rests on an iterative solve that did not reach its accuracy
+  bool fell_short = false;      // true if making this solver took a solve that missed its accuracy
 };
 
 using SolverPointer = std::shared_ptr<const Solver>;
@@ -116,6 +120,7 @@ inline double least_eigenvalue_from(const Solver& solver, Index first) {
   return 1 / v.norm();
 }
 
+// Which rows of a product are wanted; see shape.h for the groups of columns.
 enum class Onto { crossed, eliminated };
 
 // A curvature, as a solver receives it. The functions stay valid after `information` has gone.
@@ -123,11 +128,11 @@ struct System {
   const Shape& shape;
   const Information& information;
   const Runtime& runtime;
-  // The products of the wide columns with those of earlier crossed blocks, as wide by crossed.
-  // There are none if they are too many to send.
+  // The products between different large factors, with a row for each wide column and a column for
+  // each crossed one. Each product is listed once. It gives nothing if they are too many to send.
   std::function<std::optional<SparseRows>()> pairs;
-  // Those rows of H's wide part that `Onto` names, times a vector over the wide columns, or
-  // over the crossed ones alone.
+  // Multiplies H by a vector over the wide columns, or over the crossed ones alone. It gives the
+  // rows that `Onto` names.
   std::function<Vector(const Vector&, Onto)> wide_product;
   // A quicker way to those products, or null; see Source::rows_by_level().
   std::function<LevelRowsPointer()> rows_by_level;

@@ -1,5 +1,6 @@
-// Products of sparse rows with a dense square matrix. A row with few entries is taken a pair of
-// entries at a time; a fuller one against panels of the dense side, in vectors.
+// Products of sparse rows with a dense square matrix. A row with few entries is multiplied one pair
+// of entries at a time. For a fuller row, vector instructions are quicker: the dense matrix is cut
+// into *panels* of a few columns, and each entry multiplies a whole row of a panel.
 #ifndef KEENGLM_CORE_SOLVER_SPARSE_PRODUCTS_H
 #define KEENGLM_CORE_SOLVER_SPARSE_PRODUCTS_H
 
@@ -12,7 +13,8 @@
 
 namespace keenglm {
 
-// A pair of entries costs about as much as twenty numbers of a panel.
+// The rows that are full enough for panels or, if `wanted` is false, the others. One pair of
+// entries costs about as much as twenty numbers of a panel.
 inline Indices full_rows(const SparseRows& rows, bool wanted) {
   Indices chosen;
   for (Index i = 0; i < rows.rows(); ++i) {
@@ -75,7 +77,8 @@ inline void subtract_gram(const SparseRows& rows, const Runtime& runtime, Eigen:
   });
 }
 
-// For rows in order of their columns. Entries beyond a panel count twice, for their mirror images.
+// x'Ax for each row x, whose entries must be in order of their columns. Only the upper triangle of
+// A is read, so the entries to the right of a panel count twice.
 inline Vector forms_by_panels(const SparseRows& rows, const Matrix& symmetric,
                               const Runtime& runtime, Checkpoint& checkpoint) {
   const Index size = rows.columns();
