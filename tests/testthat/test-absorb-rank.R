@@ -42,6 +42,14 @@ test_that("a nested term adds nothing to the rank, however the terms are written
   }
 })
 
+test_that("thousands of nested levels of very unequal size take no long search", {
+  set.seed(1)
+  data <- expand.grid(t = 1:4, w = 1:8000)
+  draw_firms <- function(count) sample(3000, count, TRUE, 1 / 1:3000)
+  data$f <- ifelse(runif(32000) < 0.1, draw_firms(32000), draw_firms(8000)[data$w])
+  expect_equal(absorbed_fit(~ w + f + f:t, data)$rank, absorbed_fit(~ w + f:t, data)$rank)
+})
+
 test_that("gravity designs have their rank, complete or with missing pairs and years", {
   data <- subset(expand.grid(i = 1:40, j = 1:40, t = 1:12), i != j)
   expect_equal(df.residual(absorbed_fit(~ i:t + j:t + i:j, data)), 16291)

@@ -2,8 +2,8 @@
 //
 // Their cross-product is too large to factorise, so the null space comes from elimination on the
 // rows (rank_search.h). That stays sparse for two factors, for nested terms, for gravity designs
-// and for trends. Where it does not, or rounding leaves a doubt, conjugate gradients look for
-// further null vectors (rank_sampler.h). If there are many of those, the rank is an upper bound.
+// and for trends. Where it does not, or rounding leaves a doubt, a dense factorisation or
+// conjugate gradients (rank_sampler.h) take over. If all of these fail, the rank is an upper bound.
 #ifndef KEENGLM_CORE_FIT_ABSORBED_RANK_H
 #define KEENGLM_CORE_FIT_ABSORBED_RANK_H
 
@@ -37,14 +37,27 @@ class AbsorbedRank {
     const Flags absorbed =
         positions_where([&](Index, Index column) { return column < shape_.absorbed; });
     RankSearch quick(objective_, absorbed, known_.norms, quick_work);
-    if (quick.sample_leaves_only(length(crossed_))) return with_known(one_shift_per_factor());
-    std::optional<Aliasing> found = quick.finish();
+    const std::optional<Aliasing> found = quick.sample_leaves_only(length(crossed_))
+                                              ? one_shift_per_factor(quick.is_reliable())
+                                              : quick.finish();
+    Aliasing aliasing = with_known(found ? *found : shifts_within_components());
+    // The other ways are tried in order of their cost, until one gives a complete list.
+    const auto attempt = [&](auto&& way) {
+      if (aliasing.is_complete) return;
+      if (const std::optional<Aliasing> better = way()) aliasing = with_known(*better);
+    };
+    // A dense factorisation of these sides takes some hundredths of a second, and a second or two.
+    constexpr Index quick_side = 1500;
+    constexpr Index patient_side = 6000;
+    if (shape_.crossed_count <= quick_side) attempt([&] { return by_factorisation(); });
     // Factors that are crossed at random make the elimination dense. But they seldom have many null
     // vectors beyond the shifts, and solving can find a few.
-    Aliasing aliasing = completed(with_known(found ? *found : shifts_within_components()));
-    if (aliasing.is_complete || found) return aliasing;
-    found = search(absorbed, patient_work);
-    return found ? completed(with_known(*found)) : aliasing;
+    aliasing = completed(std::move(aliasing));
+    if (shape_.crossed_count > quick_side && shape_.crossed_count <= patient_side)
+      attempt([&] { return by_factorisation(); });
+    if (found || aliasing.is_complete) return aliasing;
+    const std::optional<Aliasing> slowly = search(absorbed, patient_work);
+    return slowly ? completed(with_known(*slowly)) : aliasing;
   }
 
  private:
@@ -72,8 +85,9 @@ class AbsorbedRank {
   }
 
   // In any design, a constant can move from the eliminated factor's effects to each other factor's.
-  Aliasing one_shift_per_factor() const {
+  Aliasing one_shift_per_factor(bool is_complete) const {
     Aliasing shifts(shape_.columns);
+    shifts.is_complete = is_complete;
     for (const LevelBlock* factor : crossed_) {
       shifts.dependent.push_back(*std::find_if(factor->columns.begin(), factor->columns.end(),
                                                [&](Index column) { return !dropped_[column]; }));
@@ -99,6 +113,29 @@ class AbsorbedRank {
       shifts.append(search(pair, infinity).value());
     }
     return shifts;
+  }
+
+  // From Cholesky's method on the dense Schur complement. It gives nothing if that is inconclusive.
+  std::optional<Aliasing> by_factorisation() const {
+    // A null vector that was missed would leave an eigenvalue of about the rounding error.
+    constexpr double least_eigenvalue = 1e-12;
+    const Point point = objective_.evaluate(objective_.linearise(Around::constant));
+    System system = objective_.system(point);
+    std::optional<SparseRows> pairs = system.pairs();
+    if (!pairs) return std::nullopt;
+    system.pairs = [&] { return std::move(pairs); };
+    Flags held = never_in_base(shape_);
+    for (const Index j : known_.dependent) held[j] = true;
+    const SolverPointer solver = cholesky_solver(system, held);
+    Aliasing found(shape_.columns);
+    found.dependent = solver->deficient;
+    found.null_space = solver->dependences();
+    found.noise = std::min(rounding_in_solutions(*solver), most_noise);
+    const Vector mix = found.null_space.transposed_times(generic_vector(found.null_space.rows()));
+    const bool are_null = std::sqrt(squared_movement(objective_, mix)) <=
+                          most_noise * mix.cwiseProduct(solver->norms).norm();
+    if (!are_null || !(solver->least_eigenvalue > least_eigenvalue)) return std::nullopt;
+    return found;
   }
 
   // Draws further null vectors until there are none, which shows the list to be complete.
@@ -138,6 +175,7 @@ class AbsorbedRank {
     others.append(known_);
     Aliasing all = known_;
     all.is_complete = found.is_complete;
+    all.noise = std::max(all.noise, found.noise);
     all.dependent = found.dependent;
     all.null_space = found.null_space;
     others.null_space = found.zero_dependent(others.null_space);

@@ -48,6 +48,16 @@ class RankSearch {
     return unknowns_ - null_space_.rank() == count;
   }
 
+  // False if rounding errors may have hidden a null vector. With slopes in a crossed factor they
+  // can grow at every step.
+  bool is_reliable() const {
+    const Index blocks = length(shape_.wide_starts) - 1;
+    const auto factors =
+        std::count_if(shape_.factors.begin(), shape_.factors.end(),
+                      [](const LevelBlock& factor) { return factor.wide != none; });
+    return !null_space_.is_doubtful() && blocks == factors + shape_.depth - 1;
+  }
+
   // The null vectors of all the rows, or nothing if they cost too much or are in doubt.
   std::optional<Aliasing> finish() {
     // One row for each of a level's own columns is usually all that is lacking. Each further pass
@@ -114,31 +124,46 @@ class RankSearch {
     }
   }
 
-  // The dependent columns are the earliest possible, such as the first level of each connected set,
-  // so they do not depend on the order of the rows. Echelon chooses the latest, so it is given the
-  // positions in reverse.
+  // The dependent columns are the free ones. Where it is cheap, they are changed to the earliest
+  // possible, such as the first level of each connected set, which do not depend on the order of
+  // the rows. It is cheap for a few vectors, and for those of two factors, which do not overlap.
   Aliasing vectors() const {
+    constexpr Index most_overlapping = 64;
+    Indices free = positions_of(is_included_, true);
+    const auto is_pivot = [&](Index position) { return !null_space_.is_free(position); };
+    free.erase(std::remove_if(free.begin(), free.end(), is_pivot), free.end());
+    SparseRows basis = null_space_.basis().pick(free);
+    if (length(free) <= most_overlapping || length(shape_.wide_starts) == 3)
+      make_pivots_earliest(free, basis);
+    Aliasing found(shape_.columns);
+    found.is_complete = is_reliable();
+    for (const Index position : free) found.dependent.push_back(shape_.wide[position]);
+    found.null_space = renumbered(basis, shape_.columns, [&](Index at) { return shape_.wide[at]; });
+    return found;
+  }
+
+  // Echelon chooses the latest pivots, so it is given the positions in reverse.
+  void make_pivots_earliest(Indices& pivots, SparseRows& basis) const {
     // NullSpace has already dropped what cancels to this fraction.
     constexpr double rounding = 1e-10;
-    const Index last = length(shape_.wide) - 1;
-    const SparseRows basis = null_space_.basis();
-    SparseRows reversed(last + 1);
-    for (const Index position : positions_of(is_included_, true)) {
-      if (!null_space_.is_free(position)) continue;
-      for (const auto entry : basis.row(position)) reversed.add(last - entry.column, entry.value);
-      reversed.end_row();
-    }
-    const Echelon echelon(reversed, typical_entries(shape_, norms_).reverse(), rounding, rounding,
+    const Index size = basis.columns();
+    const auto reverse = [size](Index position) { return size - 1 - position; };
+    const Echelon echelon(renumbered(basis, size, reverse),
+                          typical_entries(shape_, norms_).reverse(), rounding, rounding,
                           objective_.problem.runtime);
-    Aliasing found(shape_.columns);
-    found.is_complete = !null_space_.is_doubtful();
-    for (Index k = length(echelon.pivots) - 1; k >= 0; --k) {
-      found.dependent.push_back(shape_.wide[last - echelon.pivots[k]]);
-      for (const auto entry : echelon.vectors.row(k))
-        found.null_space.add(shape_.wide[last - entry.column], entry.value);
-      found.null_space.end_row();
+    pivots = echelon.pivots;
+    std::transform(pivots.begin(), pivots.end(), pivots.begin(), reverse);
+    basis = renumbered(echelon.vectors, size, reverse);
+  }
+
+  template <class NewColumn>
+  static SparseRows renumbered(const SparseRows& rows, Index columns, NewColumn&& new_column) {
+    SparseRows result(columns);
+    for (Index k = 0; k < rows.rows(); ++k) {
+      for (const auto entry : rows.row(k)) result.add(new_column(entry.column), entry.value);
+      result.end_row();
     }
-    return found;
+    return result;
   }
 
   const Objective& objective_;
