@@ -165,7 +165,7 @@ absorbed_effects <- function(object) {
   used <- 1L
   take <- function(levels) {
     used <<- used + length(levels)
-    with_names(values[used - length(levels) + seq_along(levels)], levels)
+    with_names(values[used - length(levels) + seq_along(levels)], written_levels(levels))
   }
   for (k in seq_along(object$options$absorb)) {
     label <- names(object$options$absorb)[[k]]

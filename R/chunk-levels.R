@@ -28,7 +28,9 @@ take_census <- function(frame, columns) {
 #' @noRd
 merge_census <- function(total, census, max_columns) {
   for (name in names(census)) {
-    used <- union(total[[name]]$used, census[[name]]$used)
+    # Unlike union(), this keeps the names that absorbed levels may have.
+    used <- c(total[[name]]$used, census[[name]]$used)
+    used <- used[!duplicated(used)]
     # The number of rows is not yet known, so a variable is refused only for more levels than any design may have.
     check_level_count(used, name, max_columns %||% 1e7)
     total[[name]] <- list(used = used, orders = unique(c(total[[name]]$orders, census[[name]]$orders)))
@@ -137,7 +139,10 @@ census_frame <- function(template, census, level_rows) {
     used <- census[[name]]$used
     column <- columns[[name]]
     columns[[name]] <- used
-    if (is_absorbed_column(name)) columns[[name]] <- factor(used, merge_level_orders(NULL, used))
+    if (is_absorbed_column(name)) {
+      levels <- used[match(merge_level_orders(NULL, used), used)]
+      columns[[name]] <- coded_factor(match(used, levels), levels)
+    }
     if (!is.factor(column) || is_absorbed_column(name)) next
     code <- attr(terms, "predvars")[[1L + match(name, names(columns))]]
     column <- if (is.call(code) && any(all.vars(code) %in% names(level_rows))) {

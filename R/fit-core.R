@@ -123,9 +123,7 @@ with_absorbed_rank <- function(core) {
       "exactly. Check that it varies within the levels, or absorb fewer terms."
     )
   }
-  core$absorbed_rank <- as.integer(core$absorbed_rank %||% (hidden - sum(core$dependent <= hidden)))
-  core$exact_rank <- core$exact_rank %||%
-    (hidden == 0 || !identical(core$solver, "iterative") || length(core$problem$design$absorbed$terms) == 2L)
+  core$absorbed_rank <- as.integer(hidden - sum(core$dependent <= hidden))
   core
 }
 

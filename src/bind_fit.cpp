@@ -79,6 +79,7 @@ void add_aliasing(const Aliasing& aliasing, const Shape& shape, NamedList& out) 
   out.add("dependent", aliasing.dependent)
       .add("null_space", shape.to_user(aliasing.clean_null_space(), aliasing.noise))
       .add("absorbed_columns", static_cast<double>(shape.absorbed))
+      .add("exact_rank", aliasing.is_complete)
       .add("centre", shape.centre)
       .add("norms", aliasing.norms);
 }

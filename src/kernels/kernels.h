@@ -102,6 +102,22 @@ constexpr int product_workspace(int rows, int columns, int depth) {
 // A panel holds this many numbers in each of its rows. A few thousand rows fit the second cache.
 constexpr int panel_width = 32;
 
+// The rows of several large factors, grouped by their level of the eliminated factor. Each level
+// has `depth` columns: its indicator, and then its slopes.
+struct LevelEntries {
+  long levels;
+  int crossed_factors;
+  int depth;
+  const int* starts;  // of each level's entries
+  const int* ends;
+  const int* columns;      // for each entry, its column in each crossed factor
+  const double* slopes;    // for each entry, the variables of its slopes
+  const double* weights;   // of each entry
+  const double* inverses;  // of the levels' own blocks of X'WX; see Elimination::inverse_blocks()
+};
+
+constexpr int most_level_depth = 4;
+
 struct Kernels {
   const char* name;
   int width;
@@ -137,6 +153,10 @@ struct Kernels {
   // Meanwhile it prefetches a block of rows from each of the `upcoming` pointers.
   void (*add_gram)(const double* x, int columns, const double* weight, int rows, double* out,
                    const double* const* upcoming, int upcoming_count);
+  // The same in single precision, at twice the speed. `room` is the size of X, and is zero at
+  // first.
+  void (*add_single_gram)(const double* x, int columns, const double* weight, int rows, double* out,
+                          const double* const* upcoming, int upcoming_count, float* room);
   // Row i of `out`, `lanes` long, becomes weight[i] * X[i, ] followed by last[i] and zeros.
   void (*pack_rows)(const double* x, int columns, const double* weight, const double* last,
                     int rows, int lanes, double* out);
@@ -151,8 +171,13 @@ struct Kernels {
   // out += scale * the sum of values[k] * panel[rows[k], ]
   void (*add_panel_rows)(const double* panel, const int* rows, const double* values, long count,
                          double scale, double* out);
+  // For `count` levels, turns their `scores` into their best coefficients given the `crossed`
+  // ones, and adds the crossed rows of X'WX times both to `product`. Null inputs are 0, and null
+  // outputs are not computed. Every value is `lanes` adjacent numbers: 1, 2 or `width`.
+  void (*eliminate_levels)(const LevelEntries& rows, long first_level, int count, int lanes,
+                           const double* crossed, double* scores, double* product);
   // Updates the square upper triangle R so that R'R grows by X'X. Overwrites X.
-  void (*absorb_rows)(double* x, int columns, int rows, double* triangle);
+  void (*update_triangle)(double* x, int columns, int rows, double* triangle);
 
   // For one whole column, `x - centre`: its product with v; out += scale * weight * column, where a
   // null `weight` is 1; and its sums.

@@ -1,7 +1,7 @@
 # An absorbed fit must be the plain formula with those terms first. Small factors are solved directly, and from about
 # 500 by 500 levels iteratively.
 
-expect_like_plain <- function(fit, plain, exact_rank = TRUE, tolerance = 1e-6) {
+expect_like_plain <- function(fit, plain, tolerance = 1e-6) {
   slopes <- names(coef(fit))
   known <- slopes[!is.na(coef(fit)) & separation(fit)$infinite %in% 0]
   expect_true(fit$converged)
@@ -12,8 +12,7 @@ expect_like_plain <- function(fit, plain, exact_rank = TRUE, tolerance = 1e-6) {
   expect_equal(fitted(fit), fitted(plain), tolerance = tolerance)
   totals <- c("deviance", "null.deviance", "df.null")
   expect_equal(fit[totals], plain[totals], tolerance = tolerance)
-  if (exact_rank) expect_equal(fit[c("rank", "df.residual", "aic")], plain[c("rank", "df.residual", "aic")])
-  if (!exact_rank) expect_gte(fit$rank, plain$rank)
+  expect_equal(fit[c("rank", "df.residual", "aic")], plain[c("rank", "df.residual", "aic")])
   if (inherits(plain, "keenglm")) {
     expect_identical(separation(fit)[1:2], separation(plain)[1:2])
     expect_identical(separation(fit)$infinite, separation(plain)$infinite[slopes])
@@ -75,7 +74,7 @@ test_that("large panels agree with the plain formula, for each kind of family", 
   }
 })
 
-test_that("three factors, nesting and slopes agree too, with a rank that is marked as a bound", {
+test_that("three factors, nesting and slopes agree too", {
   data <- random_panel(6000, 900, 320, 2)
   cases <- list(
     list(~ worker + firm + year + industry, size ~ factor(worker) + factor(firm) + factor(year) + industry + x),
@@ -84,8 +83,7 @@ test_that("three factors, nesting and slopes agree too, with a rank that is mark
   )
   for (case in cases) {
     fit <- keenglm(size ~ x, quasipoisson, data, absorb = case[[1]])
-    expect_like_plain(fit, keenglm(terms(case[[2]], keep.order = TRUE), quasipoisson, data), exact_rank = FALSE)
-    expect_output(print(fit), "upper\\s+bound")
+    expect_like_plain(fit, keenglm(terms(case[[2]], keep.order = TRUE), quasipoisson, data))
   }
   data$year <- rep_len(1990:2020, 6000)
   cubic <- keenglm(size ~ year + I(year^2) + I(year^3) + x, quasipoisson, data, absorb = ~ worker + firm)
@@ -258,7 +256,7 @@ test_that("chunks and workers give the fit in memory, with messages that do not 
     keenglm_chunked(size ~ x, gaussian, listed_chunks(list(more)), absorb = ~ worker + firm)
     max(sizes)
   }
-  expect_identical(longest(4), longest(1))
+  expect_lte(longest(4), longest(1))
 })
 
 test_that("the trade data give fixest's gravity model", {

@@ -24,6 +24,15 @@ inline void ask_for_huge_pages([[maybe_unused]] double* start, [[maybe_unused]] 
 #endif
 }
 
+// An Eigen vector of any type, with its entries not yet set.
+template <class Values>
+Values large_vector(Index size) {
+  Values values(size);
+  ask_for_huge_pages(reinterpret_cast<double*>(values.data()),
+                     size * Index{sizeof(typename Values::Scalar)} / Index{sizeof(double)});
+  return values;
+}
+
 inline Matrix zero_matrix(Index rows, Index columns) {
   Matrix matrix(rows, columns);
   ask_for_huge_pages(matrix.data(), matrix.size());

@@ -209,9 +209,13 @@ class Fitter {
     // A design of this size takes some tens of microseconds.
     constexpr double cheap_entries = 1e4;
     const bool cheap = problem_.survey.rows * static_cast<double>(fit.beta.size()) <= cheap_entries;
-    if (solver.method == Method::iterative ||
-        (!cheap && solver.least_eigenvalue > well_conditioned))
-      return;
+    // Many absorbed levels are nearly collinear with the intercept, which does the slopes no harm.
+    const Index absorbed = objective_.shape.absorbed;
+    const auto is_accurate = [&] {
+      return solver.least_eigenvalue > well_conditioned ||
+             (absorbed > 0 && least_eigenvalue_from(solver, absorbed) > well_conditioned);
+    };
+    if (solver.method == Method::iterative || (!cheap && is_accurate())) return;
     const ExactSums exact =
         objective_.exact_sums(objective_.linearise(Around::coefficients, fit.beta));
     last_step = active_.step(fit.beta, active_.accurate_score(fit.beta, exact, solver), solver);

@@ -92,7 +92,7 @@ class Irls {
   enum class Shortcut {
     none,
     provisional_solver,  // see factorizer.h
-    old_curvature,       // the solver is from an earlier point
+    old_curvature,       // the solver is from an earlier point, or from single precision
     rounded_score        // the score is summed in ordinary precision, where that matters
   };
 
@@ -211,7 +211,8 @@ class Irls {
 
   Shortcut shortcut_in_use() const {
     if (factorizer_.is_provisional()) return Shortcut::provisional_solver;
-    if (!is_solver_current()) return Shortcut::old_curvature;
+    if (!is_solver_current() || (now_.point.request.single_precision && !objective_.has_ridge()))
+      return Shortcut::old_curvature;
     if (!sums_score_exactly_ && has_second_test() && tolerances_.needs_exact_score)
       return Shortcut::rounded_score;
     return Shortcut::none;

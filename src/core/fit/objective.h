@@ -129,7 +129,7 @@ class Objective {
     // it checks for an interrupt itself.
     constexpr Index most_quick_columns = 100;
     if (shape.columns > most_quick_columns) problem.runtime.poll();
-    Point point{{std::move(at), triangular}, {}};
+    Point point{{std::move(at), triangular, single_precision && !triangular}, {}};
     point.sums = ask(point.request);
     if (has_ridge(point.request)) add_ridge(point);
     return point;
@@ -194,7 +194,7 @@ class Objective {
     sums.score -= gradient;
     if (point.curvature() == Curvature::none) return;
     if (point.request.triangular) {
-      absorb(ridge.cwiseSqrt().asDiagonal(), *problem.runtime.kernels, sums.triangle);
+      add_rows_to_triangle(ridge.cwiseSqrt().asDiagonal(), *problem.runtime.kernels, sums.triangle);
     } else {
       sums.information.add_to_diagonal(shape, ridge);
     }
@@ -203,8 +203,9 @@ class Objective {
   const Problem& problem;
   const Shape& shape;
   Scope rows;
-  bool triangular = false;  // curvatures come as QR factors
-  Vector ridge;             // if present, adds sum(ridge * beta^2) to the deviance
+  bool triangular = false;        // curvatures come as QR factors
+  bool single_precision = false;  // curvatures are rough; see SumsRequest
+  Vector ridge;                   // if present, adds sum(ridge * beta^2) to the deviance
   // Those in force. An inequality lapses when the fit moves infinitely far inside it.
   ConstraintsPointer constraints;
 

@@ -71,7 +71,7 @@ inline Vector uncentred_norms(const Shape& shape, const Information& information
   return (norms.array().square() + centre * (2 * with_constant.array() + centre * with_constant[0]))
       .max(0)
       .sqrt()
-      .max(least_uncentred_share * norms.array());
+      .max(least_uncentred_fraction * norms.array());
 }
 
 // If the columns have length 1, no singular value exceeds the root of the most nonzeros in a row.

@@ -34,7 +34,7 @@ struct ClusterLayout {
 
   const ClusterSumsRequest& request;
   const int* codes;
-  Matrix raw_vectors;
+  RawVectors raw_vectors;
   Indices places;  // each column's row of the table, or `none`
   std::vector<Direct> direct;
   Indices indirect_before{0};  // for each raw column, how many earlier ones are not direct
@@ -42,7 +42,7 @@ struct ClusterLayout {
   ClusterLayout(const Pass& pass, const ClusterSumsRequest& request)
       : request(request),
         codes(pass.response.clusters.at(request.grouping)),
-        raw_vectors(pass.design.columns_to_raw(request.vectors)),
+        raw_vectors(pass.design, request.vectors),
         places(pass.design.shape.columns, none) {
     for (Index k = 0; k < length(request.tabled); ++k)
       places[request.tabled[k]] = raw_vectors.cols() + k;
@@ -61,7 +61,10 @@ struct ClusterLayout {
 class ClusterWorker {
  public:
   ClusterWorker(const Linearised& shared, const ClusterLayout& layout)
-      : design_(shared.pass.design), layout_(layout), rows_(shared) {}
+      : design_(shared.pass.design),
+        layout_(layout),
+        rows_(shared),
+        products_(layout.raw_vectors.cols()) {}
 
   void add(RowRange range) {
     if (!rows_.load(range, true, [] {})) return;
@@ -73,10 +76,10 @@ class ClusterWorker {
       scores_[i] = counted ? rows_.state.terms.score[i] : 0;
       sums_[i] = table_.data() + clusters_[i] * table_.rows();
     }
-    RowValues along;
-    for (Index k = 0; k < layout_.raw_vectors.cols(); ++k) {
-      rows_.state.x.product(layout_.raw_vectors.col(k).data(), along);
-      for (int i = 0; i < range.count; ++i) sums_[i][k] += scores_[i] * along[i];
+    rows_.state.x.products(layout_.raw_vectors, products_);
+    for (int i = 0; i < range.count; ++i) {
+      for (Index k = 0; k < layout_.raw_vectors.cols(); ++k)
+        sums_[i][k] += scores_[i] * products_.column(k)[i];
     }
     if (layout_.request.with_columns) add_columns(rows_.state.x);
   }
@@ -134,6 +137,7 @@ class ClusterWorker {
   const Design& design_;
   const ClusterLayout& layout_;
   WorkingRows rows_;
+  ColumnBlock products_;  // of the rows with the request's vectors
   // For each row of the block in hand, its cluster and that cluster's column of the table.
   std::array<int, block_rows> clusters_{};
   std::array<double*, block_rows> sums_{};
