@@ -25,7 +25,7 @@ MINGW := x86_64-w64-mingw32-g++-posix
 MINGW_FLAGS = $(STRICT) $(CPP_FLAGS) -std=gnu++17
 REPORTING := broom broom.helpers DHARMa duckdb gtsummary lmtest modelsummary parsnip performance poissonreg sandwich \
   texreg workflows
-BENCHMARKS := peers everyday absorbing penalised zeros variety scaling profile
+BENCHMARKS := peers everyday absorbing penalised zeros variety small scaling profile
 
 .PHONY: demo test integration reporting examples document guides site lint lint-r compile aarch64 windows check
 .PHONY: sanitize coverage bench bench-more clean

@@ -5,15 +5,17 @@ template:
 
 reference:
   - title: Overview
-    contents: [keenglm-package, keenglm_differences, keenglm_packages, keenglm_conditions]
+    contents: [keenglm-package, keenglm_differences, keenglm_combinations, keenglm_packages, keenglm_conditions]
   - title: Fit
     contents: [keenglm, keenglm_xy, keenglm_nb, keenglm_fit, keenglm_control, power_link, keenglm_info]
+  - title: Responses with many zeros
+    contents: [keenglm_tweedie, keenglm_hurdle, keenglm_two_part]
   - title: Errors, tests and intervals
     contents: [summary.keenglm, keenglm_vcov, confint.keenglm, anova.keenglm, drop1.keenglm]
   - title: Constraints and absorbed effects
     contents: [constrain, estimable, null_space, absorbed_effects]
-  - title: Predict
-    contents: [predict.keenglm, keenglm_model]
+  - title: Predictions and effects
+    contents: [predict.keenglm, average_effects, plot.keenglm_effects, deviance.keenglm, keenglm_model]
   - title: Check a fit
     contents: [plot.keenglm, diagnostics, influence.keenglm, separation]
   - title: Penalised paths
@@ -29,7 +31,9 @@ articles:
     contents:
       - getting-started
       - inference
+      - reporting-effects
       - absorbed-effects
+      - many-zeros
       - penalised
       - rank-deficient
       - when-a-fit-goes-wrong

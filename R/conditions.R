@@ -6,20 +6,20 @@
 #'
 #' | Class | When |
 #' | --- | --- |
-#' | `keenglm_error_input` | An argument or a variable is malformed or out of range, or a limit is passed. |
+#' | `keenglm_error_input` | An argument or a variable is malformed or out of range, or is refused. |
 #' | `keenglm_error_constraints` | Constraints are unreadable, too few, contradictory, or need a refit. |
 #' | `keenglm_error_numerical` | No valid coefficients exist, or a decomposition failed. |
 #' | `keenglm_error_memory` | The model's matrices do not fit in memory. |
 #' | `keenglm_error_chunk` | A chunk or a worker of [keenglm_chunked()] failed. |
-#' | `keenglm_warning_convergence` | The iteration limit was reached, or no step improves the fit. |
-#' | `keenglm_warning_boundary` | The maximum is on the edge of the valid range, or theta is infinite. |
-#' | `keenglm_warning_separation` | No finite maximum exists; see [separation()]. |
+#' | `keenglm_warning_convergence` | The iterations ran out, no step improves the fit, or there are rival maxima. |
+#' | `keenglm_warning_boundary` | The maximum is on the edge of a parameter's or a mean's valid range. |
+#' | `keenglm_warning_separation` | No finite maximum exists, or that could not be decided; see [separation()]. |
 #' | `keenglm_warning_rank_change` | The weighted design changed rank between iterations. |
 #' | `keenglm_warning_saturated` | No residual degrees of freedom are left. |
 #' | `keenglm_warning_not_estimable` | A prediction is not estimable, and is `NA`. |
 #' | `keenglm_warning_prediction` | A prediction is outside the link's range, and is `NA`. |
 #' | `keenglm_warning_input` | The input is usable, but probably not what was meant. |
-#' | `keenglm_warning_covariance` | An input warning that a robust covariance is doubtful, repaired or not used. |
+#' | `keenglm_warning_covariance` | An input warning that a robust covariance is doubtful or not used. |
 #'
 #' @examples
 #' fit <- function(...) keenglm(gear > 3 ~ am, binomial, mtcars, ...)

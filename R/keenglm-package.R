@@ -5,12 +5,14 @@
 #' | To | See |
 #' | --- | --- |
 #' | Fit from a formula or a matrix | [keenglm()], [keenglm_xy()], [keenglm_nb()] |
+#' | Fit a response with many zeros | [keenglm_tweedie()], [keenglm_hurdle()] |
+#' | Report risk differences and other effects | [average_effects()] |
 #' | Get robust or clustered errors | [keenglm_vcov] |
 #' | Constrain the coefficients | [constrain()], [estimable()] |
 #' | Fit factors with very many levels | `absorb` in [keenglm()], [absorbed_effects()] |
 #' | Fit a lasso, ridge or elastic net | [keenglm_path()] |
 #' | Fit data larger than memory | [keenglm_chunked()], [chunks_csv()] |
-#' | Understand a warning | [keenglm_conditions], [separation()] |
+#' | Understand a warning or a refusal | [keenglm_conditions], [separation()], [keenglm_combinations] |
 #' | Use a fit elsewhere | [keenglm_packages], [keenglm_differences] |
 #' @examples
 #' summary(keenglm(am ~ wt + hp, binomial, mtcars))
@@ -53,6 +55,8 @@
 #' * `integer64` columns count as their numbers, and declared missing values from haven as `NA`.
 #' * Suspect levels, such as numbers stored as text, give a warning. A design that is too wide is
 #'   refused, as is a predictor too small to square; see `max_columns` in [keenglm_control()].
+#' * A random effect such as `(1 | firm)` is refused, and so is a family with a parameter of its own, such as
+#'   `mgcv::nb()`. `glm()` would fit another model in silence.
 #' * `xlevels` and `contrasts` leave out variables that the formula names only to remove.
 #'
 #' @section Prediction:
@@ -65,6 +69,10 @@
 #' @section Methods:
 #' * Printed output marks what is not estimable, repeats the fit's warnings, and shortens a very long table.
 #' * With over 10,000 coefficients, [vcov()], `qr` and other square matrices are refused for their size.
+#' * Separated rows count in no dispersion or test, so these are the same as without those rows.
+#' * [deviance()] and [logLik()] honour `newdata`, which `glm()`'s methods ignore.
+#' * A Tweedie family has a [logLik()], an [AIC()] and [simulate()].
+#' * Under `na.exclude`, [simulate()] keeps each row's own weights and trials.
 #' * [confint()] solves for its limits instead of interpolating, and they may be infinite.
 #' * [confint()] and [profile()] take `test = "Rao"` on every version of R.
 #' * Where a family fixes a dispersion other than 1, [dfbetas()] divides by the standard errors. The

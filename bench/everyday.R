@@ -17,8 +17,7 @@ lead_on <- function(workloads) {
     report_lead(name, medians, if (name == "splines") 1 else 1.5)
   }, 0)
 }
-report("geometric mean of the nine", exp(mean(log(lead_on(everyday)))), 5)
-invisible(lead_on(further))
+report("geometric mean", exp(mean(log(lead_on(c(everyday, further))))), 5)
 
 set.seed(1)
 x <- matrix(rnorm(5000 * 700), 5000)

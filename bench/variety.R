@@ -1,4 +1,4 @@
-# Other families, links and formulas, small fits, the QR solver, sparse matrices and prediction.
+# Other families, links and formulas, the QR solver, sparse matrices and prediction.
 source("bench/timing.R")
 
 against_peers <- function(what, work) {
@@ -22,16 +22,6 @@ against_peers("interactions", list(
 against_peers("poly()", list(
   formula = y ~ poly(V1, 3) + V2 + f * g, absorbed = y ~ poly(V1, 3) + V2 | f^g, family = poisson(), data = work$data
 ))
-
-small <- workloads$small()
-x <- model.matrix(small$formula, small$data)
-repeated <- function(job) function() replicate(2000, job())[[1L]]
-medians <- race(lapply(jobs_for(small, "glm"), repeated), budget = 20)
-report("small: keenglm() against glm()", medians[["glm"]] / medians[["keenglm"]], 2)
-medians <- race(lapply(c(keenglm = keenglm_fit, glm = glm.fit), function(fit) {
-  repeated(function() fit(x, small$data$y, family = small$family)$deviance)
-}))
-report("small: keenglm_fit() against glm.fit()", medians[["glm"]] / medians[["keenglm"]], 2)
 
 for (name in c("tall", "wide")) {
   work <- workloads[[name]]()
