@@ -67,7 +67,7 @@ class Loss {
 
   // Whether screen() ever leaves a block out.
   virtual bool screens() const = 0;
-  // From 0 for a problem that is cheap to solve exactly, to 1 for a costly one: see Tolerances.
+  // From 0 for a problem that is cheap to solve exactly, to 1 for a costly one: see PathTolerances.
   virtual double looseness() const = 0;
 
   // The columns that its Hessians eliminate.

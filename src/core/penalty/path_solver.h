@@ -176,7 +176,7 @@ class PathSolver {
     if (again.hessian) sample.hessian = std::move(again.hessian);
   }
 
-  Tolerances tolerances(bool for_folds) const {
+  PathTolerances tolerances(bool for_folds) const {
     return {problem_, null_, control_.epsilon, *loss_, for_folds};
   }
 

@@ -38,7 +38,7 @@ struct PointFit {
   Vector trial;               // the next coefficients to evaluate; in the end, the solution
   double trial_deviance = 0;  // as the quadratic model has it
   double violation = infinity;
-  Tolerances::Targets tolerance{};
+  PathTolerances::Targets tolerance{};
   int steps = 0;             // that have been planned
   bool met_invalid = false;  // some trial gave a row no valid mean
 
@@ -52,7 +52,7 @@ struct PointFit {
 
 class ProximalNewton {
  public:
-  ProximalNewton(Loss& loss, const Problem& problem, const Tolerances& tolerances,
+  ProximalNewton(Loss& loss, const Problem& problem, const PathTolerances& tolerances,
                  int max_iterations)
       : loss_(loss), problem_(problem), tolerances_(tolerances), max_iterations_(max_iterations) {}
 
@@ -202,7 +202,7 @@ class ProximalNewton {
 
   Loss& loss_;
   const Problem& problem_;
-  Tolerances tolerances_;
+  PathTolerances tolerances_;
   int max_iterations_;
 };
 

@@ -11,7 +11,7 @@
 
 namespace keenglm {
 
-class Tolerances {
+class PathTolerances {
  public:
   // Violations of the optimality conditions, as Penalty measures them.
   struct Targets {
@@ -20,8 +20,8 @@ class Tolerances {
   };
 
   // `null` has the sums of the model with no terms.
-  Tolerances(const Problem& problem, const Sums& null, double epsilon, const Loss& loss,
-             bool for_folds)
+  PathTolerances(const Problem& problem, const Sums& null, double epsilon, const Loss& loss,
+                 bool for_folds)
       : rows_(problem.survey.observations), screens_(loss.screens()) {
     const double weight = problem.survey.weight;
     const double typical_score = std::sqrt(null.weight) * std::sqrt(null.pearson) / weight;
