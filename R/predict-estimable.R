@@ -35,13 +35,13 @@ estimability_test <- function(object) {
 
 #' Null vectors that a fit does not store, or `NULL`
 #'
-#' With several large absorbed factors, a fit stores the null vectors of their connected components. Those are all
-#' there are for two factors. For more, a solve with the fit's rows gives one random combination of the others.
+#' A fit stores them all, unless its absorbed rank is only a bound. A solve with the fit's rows then gives one random
+#' combination of the others.
 #'
 #' @inheritParams centred_design
 #' @noRd
 further_null_space <- function(object) {
-  if (!isTRUE(fit_solution(object)$iterative) || length(object$recipe$absorbed$terms) <= 2L) {
+  if (!isFALSE(fit_solution(object)$exact_rank)) {
     return(NULL)
   }
   if (is.null(object$fitted.values)) {
