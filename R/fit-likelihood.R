@@ -1,5 +1,5 @@
-# The AIC. For a family that the core computes natively, it follows from the deviance and from one sum over the response,
-# the survey's `likelihood_constant` (see src/core/family/likelihood.h). Any other family's own `aic` function gives it.
+# The AIC. For a family that the core computes natively, it follows from the deviance and from one sum over the
+# response, `likelihood_constant` (see src/core/family/likelihood.h). Any other family's own `aic` function gives it.
 
 #' The AIC of a fit
 #'

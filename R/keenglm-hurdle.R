@@ -70,7 +70,7 @@ fit_hurdle_parts <- function(model, source) {
     spec <- specs[[part]]
     spec$vcov <- read_covariance_choice(hurdle_part_vcov(model$vcov, model$dist, !is.null(spec$absorb)))
     fit <- fit_part(model, part, spec, source)$fit
-    if (!is.null(source$job)) ask_workers(source$job, "step_keep_part", part)
+    if (part == "count" && !is.null(source$job)) ask_workers(source$job, "step_keep_count_part")
     fit
   })
   zero_notes <- if (stats::nobs(parts$count) < stats::nobs(parts$zero)) {

@@ -122,27 +122,28 @@ influences_of_chunks <- function(job, recipe, clusters) {
   c(Reduce(function(left, right) Map(`+`, left, right), totals), list(keys = cells$keys))
 }
 
-#' Remember how a worker encodes its chunks for one part, before it goes on to the other
+#' Remember how a worker encodes its chunks for the count part, before it goes on to the zero part
 #'
 #' @param worker Worker.
-#' @param part String.
 #' @noRd
-step_keep_part <- function(worker, part) {
-  worker$parts[[part]] <- list(plan = worker$plan, centre = worker$centre)
+step_keep_count_part <- function(worker) {
+  worker$count_part <- list(plan = worker$plan, centre = worker$centre)
+  # The zero part has other columns, whose centres are yet to be found.
+  worker$centre <- NULL
   NULL
 }
 
 #' A worker's share of [influences_of_chunks()], or `NULL` if it has no rows. Its chunks are encoded for the zero part
 #'
 #' @param cells Number of cells; 0 without clusters.
-#' @inheritParams step_keep_part
+#' @inheritParams step_keep_count_part
 #' @inheritParams two_part_scores
 #' @noRd
 step_sum_influences <- function(worker, recipe, cells) {
   total <- NULL
   visit_problems(worker, function(zero, columns) {
     chunk <- list(rows = zero$design$rows)
-    count <- chunk_problem(worker$parts$count, chunk, columns, encode_chunk(worker$parts$count, chunk, columns))
+    count <- chunk_problem(worker$count_part, chunk, columns, encode_chunk(worker$count_part, chunk, columns))
     rows <- two_part_influences(list(count = count, zero = zero), recipe)
     if (cells == 0L) {
       squares <- sum_influences(rows$influences, NULL, zero$response$frequency)

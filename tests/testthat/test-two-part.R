@@ -75,11 +75,13 @@ test_that("a hurdle takes absorbed terms, constraints and chunks", {
   expect_equal(c(logLik(hurdle(y ~ x + g | z, constraints = "count_x <= 0"))), c(logLik(hurdle(y ~ g | z))))
   expect_error(hurdle(y ~ x | x, constraints = "count_x = zero_x"), "ties the two", class = "keenglm_error_constraints")
   for (vcov in list(NULL, "HC1", ~firm)) {
-    formula <- y ~ x + g + offset(log(time)) | z + poly(x, 2, raw = TRUE)
-    chunked <- hurdle(formula, listed_chunks(in_pieces(data)), vcov = vcov)
-    expect_same_two_part(chunked, hurdle(formula, vcov = vcov))
+    formula <- y ~ x + g + offset(log(time)) | poly(z, 2, raw = TRUE)
+    source <- listed_chunks(in_pieces(data))
+    chunked <- keenglm_hurdle(formula, source, weights = w / 2, offset = z / 5, dist = "negbin", vcov = vcov)
+    in_memory <- keenglm_hurdle(formula, data, weights = w / 2, offset = z / 5, dist = "negbin", vcov = vcov)
+    expect_same_two_part(chunked, in_memory)
   }
-  expect_equal(predict(chunked, data[1:5, ]), fitted(hurdle(formula))[1:5], tolerance = 1e-6)
+  expect_equal(predict(chunked, data[1:5, ]), fitted(in_memory)[1:5], tolerance = 1e-6)
   # Each absorbed part has the correction of an ordinary fit.
   absorbed <- keenglm_hurdle(y ~ x | z, data, absorb = ~g, vcov = ~firm)
   ordinary <- keenglm(y > 0 ~ z, binomial, data, absorb = ~g, vcov = ~firm)
