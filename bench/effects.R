@@ -21,6 +21,18 @@ fit_panel <- function(panel, vcov = NULL) {
 median_seconds <- function(job, rounds = 5) median(replicate(rounds, seconds_for(job)$seconds))
 
 set.seed(1)
+# R's peak memory includes garbage that it has not yet collected, so this is an upper bound. It comes first, because
+# garbage is collected less often once a session has used much memory.
+if ("memory" %in% parts) {
+  for (rows in c(2.5e5, 1e6)) {
+    fit <- fit_panel(make_panel(rows), ~person)
+    before <- gc(reset = TRUE)["Vcells", "used"]
+    average_effects(fit)
+    peak <- 8 * (gc()["Vcells", "max used"] - before)
+    report(sprintf("peak memory for each of %d rows", rows), peak / rows, unit = "bytes")
+  }
+}
+
 if ("time" %in% parts) {
   panel <- make_panel(1e6)
   for (vcov in list(NULL, ~person)) {
@@ -29,17 +41,6 @@ if ("time" %in% parts) {
     kind <- if (is.null(vcov)) "conditional" else "unconditional"
     label <- sprintf("three %s effects, in fits of %.3g s", kind, fitting)
     report(label, median_seconds(function() average_effects(fit)) / fitting, 2, at_most = TRUE)
-  }
-}
-
-# R's peak memory includes garbage that it has not yet collected, so this is an upper bound.
-if ("memory" %in% parts) {
-  for (rows in c(2.5e5, 1e6)) {
-    fit <- fit_panel(make_panel(rows), ~person)
-    before <- gc(reset = TRUE)["Vcells", "used"]
-    average_effects(fit)
-    peak <- 8 * (gc()["Vcells", "max used"] - before)
-    report(sprintf("peak memory for each of %d rows", rows), peak / rows, unit = "bytes")
   }
 }
 
