@@ -92,7 +92,7 @@ field_counts <- function(names, sample) {
 
 #' Note how a file writes its cells
 #'
-#' @param file Environment with a `sample`. It gains these:
+#' @param file Environment with a `sample`. It gains the source's settings, and these:
 #'   * `quotes_everything`: flag. If not, quotes around a number mark it as text.
 #'   * `dec`: the decimal mark, or `NULL` if the sample shows neither or both.
 #'   * `prefers_point`: flag. Is 1.234 a fraction, even where `dec` is `NULL`?
@@ -120,18 +120,28 @@ read_cell_habits <- function(file, source, uses) {
   own <- with_names(seq_along(file$columns), names(file$columns))
   file$is_measured <- with_names(is_measured[own] & !names(own) %in% names(uses)[uses == "label"], names(own))
 
-  numeric <- filled & (is_measured | !quoted_as_text)
+  numbers <- sample_numbers(text, filled & (is_measured | !quoted_as_text), rowSums(filled))
+  file$dec <- source$dec %||% if (length(numbers$marks) == 1L) numbers$marks
+  # Semicolons are the separator of countries that write a decimal comma.
+  file$prefers_point <- !"," %in% numbers$marks && file$dialect$sep != ";"
+  file$as_text <- with_names(!numbers$is_numeric[own], names(own))
+}
+
+#' Which of a sample's columns are numeric, and the decimal marks that they show
+#'
+#' @param text Character matrix with a row for each column of the file.
+#' @param may_be_number Logical matrix like it.
+#' @param filled Numeric vector: how many cells of each column are not missing.
+#' @return A list: the flags `is_numeric`, and the `marks`. A cell shows a mark if it is a number under that one only.
+#' @noRd
+sample_numbers <- function(text, may_be_number, filled) {
   has_symbol <- grepl("[^-+.,0-9A-Za-z ]", text, perl = TRUE, useBytes = TRUE)
   text[has_symbol] <- without_signs(text[has_symbol])
-  with_point <- numeric & is_number(text, ".")
-  with_comma <- numeric & is_number(text, ",")
-  is_numeric_column <- rowSums(with_point | with_comma) >= nearly_all * rowSums(filled)
-  shows_point <- any((with_point & !with_comma)[is_numeric_column, ])
-  shows_comma <- any((with_comma & !with_point)[is_numeric_column, ])
-  file$dec <- source$dec %||% if (shows_point != shows_comma) (if (shows_point) "." else ",")
-  # Semicolons are the separator of countries that write a decimal comma.
-  file$prefers_point <- !shows_comma && file$dialect$sep != ";"
-  file$as_text <- with_names(!is_numeric_column[own], names(own))
+  with_point <- may_be_number & is_number(text, ".")
+  with_comma <- may_be_number & is_number(text, ",")
+  is_numeric <- rowSums(with_point | with_comma) >= nearly_all * filled
+  shown <- c(any((with_point & !with_comma)[is_numeric, ]), any((with_comma & !with_point)[is_numeric, ]))
+  list(is_numeric = is_numeric, marks = c(".", ",")[shown])
 }
 
 #' Are a column's quoted cells measurements? Some programs quote these to keep their digits

@@ -40,6 +40,8 @@ with_workers <- function(count, use) {
 # The first pass's progress message marks the end of reading.
 timed_fit <- function(formula, paths, ..., source = chunks_files) {
   now <- function() proc.time()[["elapsed"]]
+  # system.time() collects the garbage before it times a peer.
+  gc()
   started <- now()
   first_pass <- NULL
   fit <- withCallingHandlers(
@@ -119,11 +121,11 @@ if (files[["large"]] > 0) {
 }
 
 against_fread <- function(name, formula, path) {
-  seconds <- replicate(3, c(
+  seconds <- replicate(5, c(
     ours = timed_fit(formula, path, source = chunks_csv)$seconds,
     fread = system.time(data.table::fread(path, showProgress = FALSE))[["elapsed"]]
   ))
-  report(paste0(name, ", best of 3: seconds"), min(seconds["ours", ]))
+  report(paste0(name, ", best of 5: seconds"), min(seconds["ours", ]))
   report(paste("  seconds for fread() alone, threads =", data.table::getDTthreads()), min(seconds["fread", ]))
   report("  times as long (target: 2)", min(seconds["ours", ]) / min(seconds["fread", ]))
 }

@@ -30,7 +30,7 @@ struct Dialect {
 
 struct Field {
   std::string_view text;  // as written, without the enclosing quotes
-  bool is_quoted;
+  bool is_quoted = false;
 };
 
 // What a field says: each escaped quote becomes one quote. R's strings cannot hold a zero byte.
