@@ -36,7 +36,7 @@ fit_path <- function(rows, terms, folds, spec) {
     nonzero = as.integer(core$nonzero), violation = core$violation, converged = core$converged == 1,
     null.deviance = core$null_deviance, nobs = core$rows, end = core$end,
     cv = if (!is.null(folds)) cross_validation(core, spec), folds = length(folds$labels), alpha = spec$alpha,
-    group = spec$group, passes = core$passes, call = slim_call(spec$call), family = detach_value(spec$family, new.env()),
+    group = spec$group, passes = core$passes, call = slim_call(spec$call), family = detached_family(spec),
     recipe = recipe, column_terms = terms, sd = utils::tail(core$sd, length(terms)), starts_flat = starts_flat(core, options),
     options = list(absorb = rows$absorb), absorbed = if (!is.null(recipe$absorbed)) core$absorbed,
     format_version = format_version, package = package_anchor
@@ -67,6 +67,23 @@ core_penalty <- function(recipe, terms, spec) {
     upper = c(rep_len(Inf, hidden), limits$upper), groups = lapply(groups, `+`, hidden),
     orders = lapply(limits$orders, `+`, hidden)
   )
+}
+
+#' A spec's family, with no hold on the user's environments
+#'
+#' Detaching a family's functions takes as long as a small path does, so one of R's own is simply made again.
+#'
+#' @inheritParams fit_path
+#' @noRd
+detached_family <- function(spec) {
+  family <- spec$family
+  if (!is.null(spec$native) && family$family %in% c("gaussian", "binomial", "poisson", "Gamma")) {
+    again <- quietly(do.call(family$family, list(family$link), envir = asNamespace("stats")))
+    if (identical(again, family, ignore.environment = TRUE)) {
+      return(again)
+    }
+  }
+  detach_value(family, new.env())
 }
 
 #' What a path needs of its rows to score new ones: the `level_weights`, the `ylevels` and the `null_space`

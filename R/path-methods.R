@@ -65,7 +65,8 @@ deviance.keenglm_path <- function(object, newdata = NULL, lambda = NULL, ..., un
   new <- held_out_response(path, newdata, unseen)
   # A row of weight 0 takes no part, so it is not judged.
   new$incomplete <- union(new$incomplete, which(new$response$weights == 0))
-  unname(apply(path_predictions(path, located, new, "response"), 2L, held_out_deviance, object = path, response = new$response))
+  means <- path_predictions(path, located, new, "response")
+  unname(apply(means, 2L, held_out_deviance, object = path, response = new$response))
 }
 
 #' A path's predictions, with a column for each lambda

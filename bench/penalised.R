@@ -101,20 +101,6 @@ objectives <- function(inputs, work, coefficients, lambda) {
 
 median_seconds <- function(job, runs = 3) median(replicate(runs, seconds_for(job)$seconds))
 
-# The growth of the peak resident memory while a job runs, in bytes; NA where Linux does not report it.
-added_memory <- function(job) {
-  read <- function(field) {
-    1024 * as.numeric(gsub("\\D", "", grep(field, readLines("/proc/self/status"), value = TRUE)))
-  }
-  gc()
-  if (inherits(try(suppressWarnings(cat("5", file = "/proc/self/clear_refs")), silent = TRUE), "try-error")) {
-    return(NA)
-  }
-  before <- read("^VmRSS")
-  job()
-  read("^VmHWM") - before
-}
-
 # In a new process, which has no freed memory to use again.
 bytes_a_row <- function(work, folds) {
   worker <- parallel::makePSOCKcluster(1, master = "127.0.0.1")

@@ -21,7 +21,10 @@ optimised <- function(x, map, lower, upper, penalty) {
     }
     start <- c(1, pmin(pmax(0.01, lower), upper))
     settings <- list(factr = 1, maxit = 1000, ndeps = rep(1e-7, length(start)))
-    found <- optim(start, objective, NULL, method = "L-BFGS-B", lower = c(-9, lower), upper = c(9, upper), control = settings)
+    found <- optim(
+      start, objective,
+      method = "L-BFGS-B", lower = c(-9, lower), upper = c(9, upper), control = settings
+    )
     drop(map %*% found$par[-1])
   })
 }
