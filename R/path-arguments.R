@@ -47,7 +47,7 @@ check_path_dots <- function(names, count) {
   for (name in setdiff(names %||% character(count), c(path_controls, shared_arguments))) {
     abort_input(
       "keenglm_path() does not take ", if (nzchar(name)) paste0("`", name, "`") else "a further argument with no name",
-      ". ", if (name %in% names(glmnet_arguments)) sprintf("Use `%s`", glmnet_arguments[name]) else "Check the spelling",
+      if (name %in% names(glmnet_arguments)) sprintf(". Use `%s`", glmnet_arguments[name]) else ". Check the spelling",
       ", and see ?keenglm_path."
     )
   }

@@ -37,7 +37,8 @@ fit_path <- function(rows, terms, folds, spec) {
     null.deviance = core$null_deviance, nobs = core$rows, end = core$end,
     cv = if (!is.null(folds)) cross_validation(core, spec), folds = length(folds$labels), alpha = spec$alpha,
     group = spec$group, passes = core$passes, call = slim_call(spec$call), family = detached_family(spec),
-    recipe = recipe, column_terms = terms, sd = utils::tail(core$sd, length(terms)), starts_flat = starts_flat(core, options),
+    recipe = recipe, column_terms = terms, sd = utils::tail(core$sd, length(terms)),
+    starts_flat = starts_flat(core, options),
     options = list(absorb = rows$absorb), absorbed = if (!is.null(recipe$absorbed)) core$absorbed,
     format_version = format_version, package = package_anchor
   ))

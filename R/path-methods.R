@@ -23,8 +23,8 @@
 #' @param all Flag: print every penalty, and not about ten?
 #' @param ... For `plot()`, graphical parameters for each panel. The other methods refuse further arguments.
 #' @return `coef()` and `predict()` give a matrix with a column for each penalty. `deviance()` gives a number for each,
-#'   and `summary()` a data frame with a row for each. `tidy()`, from broom or generics, takes `lambda` too, and gives a table of `term`, `lambda` and
-#'   `estimate`.
+#'   and `summary()` a data frame with a row for each. `tidy()`, from broom or generics, takes `lambda` too, and
+#'   gives a table of `term`, `lambda` and `estimate`.
 #' @examples
 #' set.seed(1)
 #' path <- keenglm_path(mpg ~ wt + hp + qsec + factor(cyl), Gamma("log"), mtcars, folds = 8)

@@ -76,7 +76,8 @@ with_keenglm <- function(work, ...) {
 with_glmnet <- function(work) {
   inputs <- as_matrices(work)
   name <- work$family$family
-  glmnet::glmnet(inputs$x, inputs$y, if (name == "Gamma") work$family else name, offset = inputs$offset, alpha = work$alpha)
+  family <- if (name == "Gamma") work$family else name
+  glmnet::glmnet(inputs$x, inputs$y, family, offset = inputs$offset, alpha = work$alpha)
 }
 
 with_adelie <- function(work, lambda) {

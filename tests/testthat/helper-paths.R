@@ -55,3 +55,14 @@ without_grid_warning <- function(code) {
     if (grepl("best lambda", conditionMessage(warning), fixed = TRUE)) invokeRestart("muffleWarning")
   })
 }
+
+# glmnet 5 asks for `thresh` and `maxit` in a `control` list, which earlier versions lack. It still honours them here.
+any_glmnet <- function(..., fit = glmnet::glmnet) {
+  withCallingHandlers(do.call(fit, list(...)), warning = function(warning) {
+    if (grepl("is deprecated", conditionMessage(warning), fixed = TRUE)) invokeRestart("muffleWarning")
+  })
+}
+
+any_cv_glmnet <- function(...) {
+  any_glmnet(..., fit = glmnet::cv.glmnet)
+}

@@ -5,7 +5,7 @@ x <- unname(columns_of(~ a + b + f + flag, data))
 y <- data$count
 lambda <- 0.4 * 0.6^(0:9)
 folds <- rep_len(1:4, 200)
-theirs <- function(..., family = "poisson", fit = glmnet::glmnet) fit(x, y, family = family, ..., thresh = 1e-15)
+theirs <- function(..., family = "poisson") any_glmnet(x, y, family = family, ..., thresh = 1e-15)
 ours <- function(..., family = poisson) without_grid_warning(keenglm_path(x, y, family, ...))
 expect_same <- function(path, reference) {
   expect_equal(unname(path), unname(as.matrix(reference)), tolerance = 1e-5)
@@ -22,7 +22,8 @@ test_that("the arguments that have the same name have the same meaning", {
       if (isFALSE(arguments$intercept)) -1 else TRUE,
     ])
   }
-  expect_same(coef(keenglm_path(count ~ a + b + f + flag, poisson, data, lambda = lambda)), coef(theirs(lambda = lambda)))
+  by_formula <- keenglm_path(count ~ a + b + f + flag, poisson, data, lambda = lambda)
+  expect_same(coef(by_formula), coef(theirs(lambda = lambda)))
 })
 
 test_that("the default grid is glmnet's, but is not cut short", {
@@ -38,7 +39,8 @@ test_that("the default grid is glmnet's, but is not cut short", {
 test_that("penalty factors, exclusions and limits carry over", {
   factors <- c(0, 3, 1, 1, 2, 2, 5)
   expect_same(
-    coef(ours(lambda = lambda, penalty = factors / mean(factors))), coef(theirs(lambda = lambda, penalty.factor = factors))
+    coef(ours(lambda = lambda, penalty = factors / mean(factors))),
+    coef(theirs(lambda = lambda, penalty.factor = factors))
   )
   expect_same(coef(ours(lambda = lambda, penalty = c(x2 = Inf))), coef(theirs(lambda = lambda, exclude = 2)))
   expect_same(

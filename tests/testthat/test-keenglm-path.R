@@ -7,7 +7,7 @@ test_that("paths agree with glmnet, whose penalties they choose", {
   skip_if_not_installed("glmnet")
   for (case in list(c("count", "poisson", 1), c("event", "binomial", 0.4), c("size", "gaussian", 1))) {
     alpha <- as.numeric(case[[3]])
-    reference <- glmnet::glmnet(
+    reference <- any_glmnet(
       x, data[[case[[1]]]], case[[2]],
       weights = data$w, offset = log(data$exposure), alpha = alpha, nlambda = 20, thresh = 1e-15
     )

@@ -121,10 +121,10 @@ test_that("bounds give glmnet's path", {
     rest <- ncol(case$x) - 3
     bounds <- c("0 <= x1 <= 0.2", "-2 * x2 <= 0", "x3 <= 0", paste0("x", 3 + seq_len(rest), " >= -0.05"))
     path <- keenglm_path(case$x, case$y, constraints = bounds, nlambda = 8)
-    reference <- glmnet::glmnet(
+    reference <- any_glmnet(
       case$x, case$y,
-      lambda = path$lambda, lower.limits = c(0, 0, -Inf, rep(-0.05, rest)), upper.limits = c(0.2, Inf, 0, rep(Inf, rest)),
-      thresh = 1e-16, maxit = 1e7
+      lambda = path$lambda, lower.limits = c(0, 0, -Inf, rep(-0.05, rest)),
+      upper.limits = c(0.2, Inf, 0, rep(Inf, rest)), thresh = 1e-16, maxit = 1e7
     )
     expect_equal(coef(path), as.matrix(coef(reference)), tolerance = 1e-4, ignore_attr = TRUE)
     expect_identical(path$nonzero[1:2] > 0, c(FALSE, TRUE))
@@ -180,10 +180,14 @@ test_that("a monotone factor reaches keenglm()'s fit in any coding, and starts w
 test_that("every feature at once equals repeated rows in the plain formula, from a frame, chunks or a matrix", {
   limits <- c("increasing(f)", "a <= 0.15")
   repeated <- data[rep(seq_len(600), data$times), ]
-  plain <- counts(count ~ a + f + flag + g, repeated, penalty = c(g = 0), constraints = limits, folds = fold, measure = "mae")
+  plain <- counts(
+    count ~ a + f + flag + g, repeated,
+    penalty = c(g = 0), constraints = limits, folds = fold, measure = "mae"
+  )
   expect_same <- function(path, plain) {
     expect_equal(coef(path)[-2, ], coef(plain)[seq(2, nrow(coef(path))), ], tolerance = 1e-6)
-    expect_equal(unclass(path)[c("deviance", "cv", "nobs")], unclass(plain)[c("deviance", "cv", "nobs")], tolerance = 1e-6)
+    parts <- c("deviance", "cv", "nobs")
+    expect_equal(unclass(path)[parts], unclass(plain)[parts], tolerance = 1e-6)
   }
   for (rows in list(data, listed_chunks(in_pieces(data)))) {
     path <- without_grid_warning(keenglm_path(
@@ -199,7 +203,8 @@ test_that("every feature at once equals repeated rows in the plain formula, from
     lambda = lambda, frequency = data$times, absorb = ~site, penalty = c(b = Inf), constraints = limits[[2]],
     folds = data$fold
   ))
-  expect_same(from_matrix, counts(count ~ a + f + g, repeated, penalty = c(g = 0), constraints = limits[[2]], folds = fold))
+  plain <- counts(count ~ a + f + g, repeated, penalty = c(g = 0), constraints = limits[[2]], folds = fold)
+  expect_same(from_matrix, plain)
 })
 
 test_that("constraints that a path cannot keep are refused", {

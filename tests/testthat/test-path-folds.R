@@ -28,7 +28,7 @@ test_that("large and wide data cross-validate as glmnet does", {
   for (case in list(list(x = columns_of(~ a + b + f + flag, large), event = large$event), wide)) {
     folds <- rep_len(1:3, nrow(case$x))
     lambda <- 0.1 * 0.9^(0:14)
-    reference <- glmnet::cv.glmnet(
+    reference <- any_cv_glmnet(
       case$x, case$event,
       family = "binomial", lambda = lambda, foldid = folds, thresh = 1e-13
     )
@@ -97,11 +97,13 @@ test_that("each measure is glmnet's, and chooses lambda", {
   )
   for (case in cases) {
     y <- rows[[case[[1]]]]
-    reference <- glmnet::cv.glmnet(
+    reference <- any_cv_glmnet(
       x, y, rows$w,
       family = case[[2]], type.measure = case[[3]], lambda = lambda, foldid = folds, thresh = 1e-14
     )
-    path <- without_grid_warning(keenglm_path(x, y, case[[2]], rows$w, lambda = lambda, folds = folds, measure = case[[3]]))
+    path <- without_grid_warning(
+      keenglm_path(x, y, case[[2]], rows$w, lambda = lambda, folds = folds, measure = case[[3]])
+    )
     expect_named(path$cv, c("lambda", "deviance", case[[3]], "std.error"))
     expect_equal(path$cv[[case[[3]]]], unname(reference$cvm), tolerance = 1e-5)
     expect_equal(path$cv$std.error, unname(reference$cvsd), tolerance = 1e-4)

@@ -36,7 +36,8 @@ test_that("a path prints, tidies and plots, with no tests", {
   expect_match(printed, "1se$", all = FALSE)
   expect_gt(length(capture.output(print(path, all = TRUE))), length(printed))
   withr::local_pdf(NULL)
-  for (drawn in list(path, update(path, lambda = c(0.01, 0), measure = "mae"), update(path, lambda = 9, folds = NULL))) {
+  by_error <- update(path, lambda = c(0.01, 0), measure = "mae")
+  for (drawn in list(path, by_error, update(path, lambda = 9, folds = NULL))) {
     expect_identical(expect_silent(plot(drawn, main = "Title")), drawn)
   }
   expect_identical(par("mfrow"), c(1L, 1L))
@@ -116,5 +117,6 @@ test_that("an unseen level gets an error, NA or the average, and held-out rows a
     expect_equal(deviance(fitted, data), fitted$deviance)
   }
   chunked <- keenglm_path(count ~ a + f, poisson, listed_chunks(in_pieces(data)), nlambda = 3)
-  expect_equal(predict(chunked, new, unseen = "average"), predict(update(chunked, data = data), new, unseen = "average"))
+  in_memory <- update(chunked, data = data)
+  expect_equal(predict(chunked, new, unseen = "average"), predict(in_memory, new, unseen = "average"))
 })
