@@ -138,15 +138,15 @@ wald_term_tests <- function(object, type, vcov, as_f) {
     }
     functions <- adjusted_functions(own, others, covariance)
     estimate <- functions %*% object$coefficients[kept]
-    list(
-      df = length(own), statistic = sum(estimate * solve_covariance(functions %*% covariance %*% t(functions), estimate)),
-      error_df = if (as_f) hypothesis_df(object, if (is.null(vcov)) functions) else NA
-    )
+    statistic <- sum(estimate * solve_covariance(functions %*% covariance %*% t(functions), estimate))
+    error_df <- if (as_f) hypothesis_df(object, if (is.null(vcov)) functions) else NA
+    list(df = length(own), statistic = statistic, error_df = error_df)
   }
   left_out <- terms_left_out(object, type)
   tests <- with_names(Map(test_term, seq_along(left_out), left_out), names(left_out))
   if (type == "III" && 0L %in% assign) tests <- c(list("(Intercept)" = test_term(0L, integer())), tests)
-  wald_table(numbers_of(tests, "statistic"), numbers_of(tests, "df"), if (as_f) numbers_of(tests, "error_df"), names(tests))
+  error_df <- if (as_f) numbers_of(tests, "error_df")
+  wald_table(numbers_of(tests, "statistic"), numbers_of(tests, "df"), error_df, names(tests))
 }
 
 #' Linear functions for some coefficients, adjusted to be uncorrelated with some others

@@ -1,7 +1,7 @@
 #' Fits in other packages
 #'
-#' These packages work with keenglm's fits, including absorbed, constrained and minimum-norm ones. None of them is needed
-#' to use keenglm. [keenglm_combinations] lists the few cases that are refused.
+#' These packages work with keenglm's fits, including absorbed, constrained and minimum-norm ones. None of them is
+#' needed to use keenglm. [keenglm_combinations] lists the few cases that are refused.
 #'
 #' | Package | Tested functions |
 #' | --- | --- |
@@ -18,8 +18,8 @@
 #' | DHARMa | `simulateResiduals()`, which warns that it does not know the class |
 #' | parsnip, workflows | `set_engine("keenglm", ...)` for `logistic_reg()`, `poisson_reg()` and `linear_reg()` |
 #'
-#' ggeffects, margins and `geom_smooth(method = keenglm)` are tested on ordinary fits. Code that insists on a plain
-#' `glm` object, as stargazer does, needs [as_glm()]. Where code must call `glm()` itself, give it
+#' clubSandwich, ggeffects, margins and `geom_smooth(method = keenglm)` are tested on ordinary fits. Code that insists
+#' on a plain `glm` object, as stargazer does, needs [as_glm()]. Where code must call `glm()` itself, give it
 #' `method = keenglm_fit`.
 #'
 #' @section Tests and degrees of freedom:

@@ -51,6 +51,17 @@ get_vcov.keenglm <- function(model, vcov = NULL, ...) {
   `dimnames<-`(covariance, rep(list(names(marginaleffects::get_coef(model))), 2L))
 }
 
+#' The margins package, which came before marginaleffects, moves only the coefficients of `coef()`
+#'
+#' @param model Fit.
+#' @param ... As for the generic.
+#' @noRd
+#' @exportS3Method margins::margins
+margins.keenglm <- function(model, ...) {
+  if (!identical(list(...)[["vce"]], "none")) check_offered(model, "margins")
+  NextMethod()
+}
+
 # nolint end
 
 #' Add keenglm to the classes that marginaleffects accepts beyond its own, which it reads from an option

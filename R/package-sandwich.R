@@ -54,6 +54,24 @@ vcovHC.keenglm <- function(x, type = "HC3", omega = NULL, sandwich = TRUE, ..., 
   if (sandwich) sandwich::sandwich(x, bread. = bread., meat. = meat) else meat
 }
 
+#' @exportS3Method sandwich::vcovBS
+vcovBS.keenglm <- function(x, ...) {
+  # The method for glm fits refits by maximum likelihood. The default method calls update(), which keeps `firth`.
+  if (is_bias_reduced(x)) continue_as("default")
+  NextMethod()
+}
+
+#' clubSandwich's covariances, which it computes from the model matrix and `bread()` as if for a plain glm fit
+#'
+#' @param obj Fit.
+#' @param ... As for the generic.
+#' @noRd
+#' @exportS3Method clubSandwich::vcovCR
+vcovCR.keenglm <- function(obj, ...) {
+  check_offered(obj, "club_sandwich")
+  NextMethod()
+}
+
 # nolint end
 
 #' The columns that multiply each row's score for its linear predictor, without those of aliased coefficients

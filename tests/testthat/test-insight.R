@@ -45,7 +45,9 @@ test_that("a Firth fit has z tests, and the limits of confint()", {
 test_that("insight predicts and counts as for glm(), with absorbed effects too", {
   expect_equivalent_fits(function(m) as.data.frame(insight::get_predicted(m, ci = 0.9)), pairs)
   future <- function(m) as.data.frame(insight::get_predicted(m, predict = "prediction", ci = 0.9))
-  fits <- list(fit = keenglm(mpg ~ wt, gaussian, mtcars, absorb = ~cyl), reference = glm(mpg ~ wt + factor(cyl), gaussian, mtcars))
+  fits <- list(
+    fit = keenglm(mpg ~ wt, gaussian, mtcars, absorb = ~cyl), reference = glm(mpg ~ wt + factor(cyl), gaussian, mtcars)
+  )
   expect_equivalent_fits(future, list(normal = fits, counts = pairs$absorbed))
   expect_equivalent_fits(insight::n_parameters, pairs)
   expect_equivalent_fits(function(m) insight::model_info(m)$is_bernoulli, pairs)

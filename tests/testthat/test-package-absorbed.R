@@ -13,7 +13,10 @@ absorbed_pair <- function(formula, absorb, family, ..., plain = absorb, shared =
 }
 
 absorbed_pairs <- list(
-  two_factors = absorbed_pair(count ~ x + g + offset(log(exposure)), ~ cluster + period, "poisson", shared = alist(weights = w)),
+  two_factors = absorbed_pair(
+    count ~ x + g + offset(log(exposure)), ~ cluster + period, "poisson",
+    shared = alist(weights = w)
+  ),
   slopes = absorbed_pair(size ~ gappy + g * x, ~ h[extra], Gamma("log"), plain = ~ h * extra),
   shared_factor = absorbed_pair(normal ~ x + g + g:h, ~ h + period, "gaussian")
 )
@@ -34,14 +37,18 @@ test_that("sandwich's covariances are the slopes' block of the plain formula's",
     \(m) sandwich::vcovHC(m, "HC2", bread. = sandwich::bread), \(m) sandwich::vcovCL(m, ~ cluster + period),
     \(m) sandwich::vcovPL(m, ~cluster, adjust = FALSE), \(m) sandwich::NeweyWest(m, 3, prewhite = FALSE)
   )
-  for (covariance in covariances) expect_as_plain(function(m, slopes) covariance(m)[slopes, slopes], absorbed_pairs[1:2])
+  for (covariance in covariances) {
+    expect_as_plain(function(m, slopes) covariance(m)[slopes, slopes], absorbed_pairs[1:2])
+  }
 })
 
 test_that("sandwich sees absorbed fits with constraints or aliased slopes", {
   clustered <- function(m) sandwich::vcovCL(m, rows$cluster)[["x", "x"]]
   expected <- clustered(reference_glm(count ~ x + g + period, poisson, rows))
   fit <- keenglm(count ~ x + g, poisson, rows, absorb = ~period)
-  others <- list(update(fit, . ~ . + twice), update(fit, coding = "full"), update(fit, . ~ . + z, constraints = "z = 0"))
+  others <- list(
+    update(fit, . ~ . + twice), update(fit, coding = "full"), update(fit, . ~ . + z, constraints = "z = 0")
+  )
   for (other in others) expect_equal(clustered(other), expected, tolerance = 1e-6)
 })
 
@@ -50,6 +57,13 @@ test_that("the functions of sandwich that would misread projected scores are ref
   expect_input_error(sandwich::meatHC(fit), "absorb")
   expect_input_error(sandwich::vcovCL(fit, ~cluster, type = "HC2"), "absorb")
   expect_input_error(sandwich::vcovPC(fit, ~cluster), "absorb")
+})
+
+test_that("clubSandwich and margins are refused, since they see only the reported columns", {
+  for (package in c("clubSandwich", "margins")) skip_if_not_installed(package)
+  fit <- absorbed_pairs$shared_factor$fit
+  expect_input_error(clubSandwich::vcovCR(fit, rows$cluster, "CR2"), "absorb")
+  expect_input_error(margins::margins(fit), "absorb")
 })
 
 test_that("Wald tests, type III tests and variance inflation are the plain formula's", {

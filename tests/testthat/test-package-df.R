@@ -7,16 +7,17 @@ rows <- agreement_data()
 p_values_of_x <- function(fit) {
   last <- function(table, row) as.data.frame(table)[row, ncol(table)]
   c(
-    coeftest = lmtest::coeftest(fit)[["x", 4]], tidy = row_of_x(broom::tidy(fit), "p.value"),
-    hypothesis = last(car::linearHypothesis(fit, "x = 0"), 2), anova = last(car::Anova(fit, test.statistic = "Wald"), "x"),
+    coeftest = lmtest::coeftest(fit)[["x", 4]], tidy = broom::tidy(fit)$p.value[names(coef(fit)) == "x"],
+    hypothesis = last(car::linearHypothesis(fit, "x = 0"), 2), anova = last(car::Anova(fit, 2, "Wald"), "x"),
     emmeans = emmeans::test(pairs(emmeans::emmeans(fit, "x", at = list(x = 0:1))))$p.value,
     waldtest = last(lmtest::waldtest(fit, "x"), 2), glht = unname(summary(multcomp::glht(fit, "x = 0"))$test$pvalues[1])
   )
 }
 
 test_that("every package gives summary()'s p-value under a chosen covariance", {
+  choices <- list(list(vcov = ~cluster), list(vcov = "HC1", absorb = ~cluster), list(vcov = ~cluster, absorb = ~h))
   for (family in c("quasipoisson", "poisson")) {
-    for (arguments in list(list(vcov = ~cluster), list(vcov = "HC1", absorb = ~cluster), list(vcov = ~cluster, absorb = ~h))) {
+    for (arguments in choices) {
       fit <- do.call("keenglm", c(list(successes ~ x + g, family, rows, subset = quote(1:48 * 2)), arguments))
       table <- coef(summary(fit))
       expect_equal(unname(p_values_of_x(fit)) / table[["x", 4]], rep(1, 7), tolerance = 1e-6)
@@ -54,7 +55,7 @@ test_that("Satterthwaite's degrees of freedom reach each package that can take t
   skip_if_not_installed("parameters")
   fit <- keenglm(normal ~ x + twice + g + h, gaussian, rows, vcov = CR2 ~ cluster)
   expect_equal(na.omit(lmtest::coefci(fit)), na.omit(confint(fit)))
-  table <- parameters::model_parameters(fit, verbose = FALSE)
+  table <- suppressMessages(parameters::model_parameters(fit, verbose = FALSE))
   expect_equal(as.matrix(table[c("CI_low", "CI_high")]), na.omit(confint(fit)), ignore_attr = TRUE)
   expect_equal(table$p, unname(coef(summary(fit))[, 4]))
   expect_equal(2 * pt(-abs(table$t), table$df_error), table$p)
@@ -70,8 +71,9 @@ test_that("separated rows and singletons change no test", {
   results <- function(data, vcov) {
     fit <- suppressWarnings(do.call("keenglm", list(count ~ x + g, quasipoisson, data, absorb = ~cluster, vcov = vcov)))
     tests <- list(
-      log(p_values_of_x(fit)), lmtest::waldtest(fit, "g", test = "F"), car::linearHypothesis(fit, "gb = gc", test = "F"),
-      sandwich::vcovHC(fit, "HC1"), sandwich::vcovHC(fit, "HC4"), car::outlierTest(fit)$bonf.p
+      log(p_values_of_x(fit)), lmtest::waldtest(fit, "g", test = "F"),
+      car::linearHypothesis(fit, "gb = gc", test = "F"), sandwich::vcovHC(fit, "HC1"),
+      sandwich::vcovHC(fit, "HC4"), car::outlierTest(fit)$bonf.p
     )
     c(tests, if (is.null(vcov)) list(car::Anova(fit), car::Anova(fit, 3, "F")))
   }
@@ -112,4 +114,19 @@ test_that("emmeans gets the prior weights, with frequencies and excluded rows to
 test_that("Anova() gives a Firth fit the penalised tests of drop1()", {
   fit <- keenglm(am ~ wt + hp, binomial, mtcars, firth = TRUE)
   for (type in 2:3) expect_equal(car::Anova(fit, type)[["LR Chisq"]], drop1(fit, test = "LRT")$LRT[-1])
+})
+
+test_that("sandwich's jackknife refits a Firth fit by Firth's method", {
+  skip_if_not_installed("sandwich", "3.1.0")
+  withr::local_package("sandwich")
+  fit <- keenglm(am ~ wt, binomial, mtcars, firth = TRUE)
+  without_each <- vapply(1:32, function(i) coef(update(fit, data = mtcars[-i, ])), coef(fit))
+  expect_equal(vcovJK(fit), cov(t(without_each)) * 31^2 / 32)
+})
+
+test_that("clubSandwich gives an ordinary fit what it gives a glm fit", {
+  skip_if_not_installed("clubSandwich")
+  fits <- paired_fits(count ~ x, poisson, rows, weights = rows$w)
+  covariances <- lapply(fits, function(fit) as.matrix(clubSandwich::vcovCR(fit, rows$cluster, "CR1")))
+  expect_equal(covariances$fit, covariances$reference, tolerance = 1e-6)
 })

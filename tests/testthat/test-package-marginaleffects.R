@@ -13,13 +13,15 @@ numbers <- function(table) c(table)[c("estimate", "std.error")]
 test_that("effects and predictions are glm()'s for every kind of fit", {
   # marginaleffects differentiates numerically, which leaves errors in the fifth digit.
   expect_equivalent_fits(function(m) numbers(marginaleffects::avg_comparisons(m, variables = "x")), pairs, 1e-4)
-  expect_equivalent_fits(function(m) numbers(marginaleffects::predictions(m, rows[5:9, ], type = "response")), pairs, 1e-4)
+  predicted <- function(m) numbers(marginaleffects::predictions(m, rows[5:9, ], type = "response"))
+  expect_equivalent_fits(predicted, pairs, 1e-4)
   expect_equivalent_fits(function(m) numbers(marginaleffects::hypotheses(m, "exp(x) = 1")), pairs, 1e-4)
 })
 
 test_that("robust errors and a typical row cover the absorbed effects", {
   some <- pairs[c("minimum_norm", "absorbed_logistic")]
-  expect_equivalent_fits(function(m) numbers(marginaleffects::avg_predictions(m, vcov = "HC1", type = "response")), some, 1e-4)
+  robust <- function(m) numbers(marginaleffects::avg_predictions(m, vcov = "HC1", type = "response"))
+  expect_equivalent_fits(robust, some, 1e-4)
   expect_equivalent_fits(function(m) numbers(marginaleffects::slopes(m, "mean", variables = "x")), some, 1e-3)
 })
 
