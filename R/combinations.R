@@ -25,6 +25,7 @@ feature_labels <- c(
   foreign_refit = "the `bootstrap` or `standardize` of parameters, or DHARMa's `refit`",
   marginaleffects = "the standard errors of marginaleffects", row_checks = "performance or DHARMa",
   model_matrix_sandwich = "sandwich's `meatHC()` or `vcovPC()`, or HC2 and HC3 in `vcovCL()`",
+  club_sandwich = "clubSandwich", margins = "the standard errors of the margins package",
   term_covariance = "`vif()`, `waldtest()`, or a Wald or type III `Anova()`",
   # What may be asked of a fit.
   absorbed_grid = "emmeans over absorbed effects",
@@ -143,6 +144,13 @@ refusals <- list(
     "absorb", "model_matrix_sandwich",
     "they need a column for every absorbed level",
     "Use `vcovHC()` or the fit's own `vcov`, or put the absorbed terms in the formula."
+  ),
+  refusal(
+    c("absorb", "frequency", "tied"), "club_sandwich",
+    "it takes the model matrix for the whole model, and each row for one observation", "Use `vcov = CR2 ~ cluster`."
+  ),
+  refusal(
+    "absorb", "margins", "they would leave out the uncertainty of the absorbed effects", "Use `average_effects()`."
   ),
   refusal(
     "many_absorbed", "marginaleffects",
