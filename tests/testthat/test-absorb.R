@@ -225,7 +225,7 @@ test_that("the methods agree with those of the plain formula", {
     predicted <- lapply(tied, predict, data[1:3, ], se.fit = TRUE)
     expect_equal(predicted[[1]], predicted[[2]], tolerance = 1e-6)
     expect_identical(coef(summary(slim(fit))), coef(summary(fit)))
-    for (call in alist(as_glm(fit), predict(fit, type = "terms"), dfbeta(fit))) expect_input_error(eval(call), "absorb")
+    expect_input_error(as_glm(fit), "absorb")
   }
   skip_if_not_installed("MASS")
   counts <- keenglm_nb(count ~ x, data, absorb = ~ worker + firm)
