@@ -142,7 +142,7 @@ coverage: $(INSTALLED)
 	@$(NEED) testthat withr covr
 	@MAKEFLAGS=-j2 Rscript tools/coverage.R
 
-bench-more: BENCHMARKS := methods inference constraints negative-binomial effects firth chunked reliability
+bench-more: BENCHMARKS := methods inference constraints negative-binomial effects firth zeros-hostile chunked reliability
 bench bench-more: $(INSTALLED)
 	@mkdir -p .build/peers
 	@for name in install-peers $(BENCHMARKS); do R_LIBS="$(BUILD)/peers:$$R_LIBS" Rscript bench/$$name.R || exit; done

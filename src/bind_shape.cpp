@@ -46,7 +46,8 @@ SEXP row_likelihoods(SEXP response, SEXP engine, SEXP dispersion, SEXP settings)
     const bool is_poisson = distribution == Distribution::poisson;
     const bool has_shape = is_poisson || distribution == Distribution::negative_binomial ||
                            distribution == Distribution::tweedie;
-    const double shape = is_poisson ? infinity : family->native_model()->shape;
+    double shape = infinity;
+    if (!is_poisson) shape = family->native_model()->shape;
     const double phi = Rf_asReal(dispersion);
     Vector scores(count);
     Vector values = Vector::Zero(has_shape ? count : 0);

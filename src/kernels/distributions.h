@@ -154,7 +154,7 @@ KEENGLM_INLINE void store_terms(const UnitTerms& unit, Pack prior, int i, RowTer
   store(out.expected + i, weigh(prior, unit.expected));
   store(out.observed + i, weigh(prior, unit.observed));
   store(out.residual + i, unit.residual);
-  store(out.bend + i, unit.slope_rate);
+  store(out.slope_rate + i, unit.slope_rate);
 }
 
 KEENGLM_INLINE bool is_binary(const double* y, int rows) {

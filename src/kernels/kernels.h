@@ -62,10 +62,10 @@ struct alignas(64) RowTerms {
   double mean[block_rows];
   double deviance[block_rows];  // NaN where eta is outside the valid range
   double score[block_rows];
-  double expected[block_rows];  // expected curvature: the working weight
-  double observed[block_rows];  // observed curvature
-  double residual[block_rows];  // working residual
-  double bend[block_rows];      // the mean's second derivative over its first
+  double expected[block_rows];    // expected curvature: the working weight
+  double observed[block_rows];    // observed curvature
+  double residual[block_rows];    // working residual
+  double slope_rate[block_rows];  // the mean's second derivative over its first
 };
 
 struct TermSums {

@@ -88,7 +88,7 @@ KEENGLM_INLINE void add_gram_strips(const Number* x, int first, const Number* we
                                     double* out, long side, Upcoming& upcoming) {
   constexpr long stride = Layout<Number>::stride;
   constexpr int step = sizeof(Pack) / sizeof(Number);
-  alignas(64) Number weighted[strips * strip * stride];
+  alignas(64) Number weighted[stride * strips * strip];
   for (long k = 0; k < long{strips} * strip; ++k) {
     for (int i = 0; i < rows; i += step)
       store(weighted + k * stride + i, load(x + (first + k) * stride + i) * load(weight + i));

@@ -40,7 +40,7 @@ class CrossProducts {
 
   // Adds these sums to `total`, and starts afresh. `total` must have had no rows added to it
   // directly.
-  void pour_into(CrossProducts& total) {
+  void move_sums_to(CrossProducts& total) {
     if (std::exchange(total.is_blank_, false)) return std::swap(sums_, total.sums_);
     total.sums_.values() += sums_.values();
     sums_.values().setZero();

@@ -30,10 +30,10 @@ struct RunningPathSums {
       products.emplace_back(pass.design, pass.kernels(), raw.query.with_hessian);
   }
 
-  void pour_into(RunningPathSums& whole) {
+  void move_sums_to(RunningPathSums& whole) {
     for (Index k = 0; k < length(totals); ++k) {
       whole.totals[k].merge(std::exchange(totals[k], {}));
-      products[k].pour_into(whole.products[k]);
+      products[k].move_sums_to(whole.products[k]);
     }
   }
 };
@@ -96,7 +96,7 @@ inline void add_path_sums(const Pass& pass, const Folds& folds,
       [&] {
         return PathSumsWorker{{pass, folds}, {pass, queries}, queries, kept_weights};
       },
-      [&](PathSumsWorker& worker) { worker.sums.pour_into(whole); });
+      [&](PathSumsWorker& worker) { worker.sums.move_sums_to(whole); });
   for (Index k = 0; k < length(queries); ++k) {
     PathSums& sums = reply.sums.emplace_back();
     sums.totals = std::move(whole.totals[k]);

@@ -40,7 +40,7 @@ class ScanWorker {
     if (length(scan_.constraints) > 4 * wanted_.most_constraints) thin_constraints();
   }
 
-  void pour_into(Scan& total) {
+  void move_sums_to(Scan& total) {
     total.merge(scan_, wanted_);
     scan_ = Scan();
     bar_ = wanted_.cutoff;
@@ -102,7 +102,7 @@ inline Scan scan_blocks(const Pass& pass, const ScanRequest& request,
   sweep_rows(
       pass.runtime, pass.plan(design.shape.score_cost, 50 * request.wanted.most_constraints),
       [&] { return ScanWorker(pass, request.wanted, raw, examine); },
-      [&](ScanWorker& worker) { worker.pour_into(scan); });
+      [&](ScanWorker& worker) { worker.move_sums_to(scan); });
   if (scan.constraints.empty()) return scan;
   // Only the rows that were chosen in the end are read out of the design.
   RowBlock block(design, pass.kernels());

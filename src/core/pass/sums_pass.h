@@ -47,11 +47,11 @@ class SumsWorker {
       add_weighted_rows(-1, sums_.negative_triangle);
   }
 
-  void pour_into(Sums& sums, CrossProducts& products) {
+  void move_sums_to(Sums& sums, CrossProducts& products) {
     sums_.exact_rows = std::exchange(rows_.exact_rows, 0);
     sums.merge(sums_, pass_.kernels());
     sums_ = Sums();
-    products_.pour_into(products);
+    products_.move_sums_to(products);
   }
 
  private:
@@ -110,7 +110,7 @@ inline Sums run(const Pass& pass, const SumsRequest& request) {
   sweep_rows(
       pass.runtime, pass.plan(row_cost, merged_size),
       [&] { return SumsWorker(shared, request, kept_weights); },
-      [&](SumsWorker& worker) { worker.pour_into(sums, products); });
+      [&](SumsWorker& worker) { worker.move_sums_to(sums, products); });
   if (kept_weights != nullptr) pass.memo.weights_stamp = request.stamp;
   sums.score = products.score();
   if (wants_information(request)) sums.information = products.information();

@@ -133,7 +133,7 @@ class WorkingRows {
     for (int i = 0; i < state.count(); ++i) {
       if (state.prior[i] == 0) continue;
       const double leverage = std::min(variance[i] * state.terms.expected[i], 1.0);
-      state.terms.score[i] += leverage * state.terms.bend[i] / 2;
+      state.terms.score[i] += leverage * state.terms.slope_rate[i] / 2;
       if (has_trials) weight[i] *= 1 + leverage / state.prior[i];
     }
   }

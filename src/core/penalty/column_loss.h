@@ -148,7 +148,7 @@ class ColumnLoss final : public Loss {
     keep(blocks.singles,
          [&](Index j) { return penalty.is_likely(j, point.beta[j], point.score[j], lambda); });
     keep(blocks.groups, [&](Index k) {
-      return penalty.is_likely(penalty.groups[k], point.beta, point.score, lambda);
+      return Penalty::is_likely(penalty.groups[k], point.beta, point.score, lambda);
     });
   }
 

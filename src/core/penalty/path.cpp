@@ -71,8 +71,10 @@ class PathFitter {
                               static_cast<double>(slopes) > problem_.survey.observations);
     }
     const double first = first_lasso == 0 ? 0 : first_lasso / alpha;
+    double highest = infinity;
+    if (solver_.screens()) highest = first;
     // The margin is for a lambda that was computed in another order, as glmnet's first one is.
-    solver_.set_grid(fill_gaps(lambda, solver_.screens() ? first : infinity), (1 - 1e-12) * first);
+    solver_.set_grid(fill_gaps(lambda, highest), (1 - 1e-12) * first);
   }
 
   bool is_blocked(const PointFit& fit) const {

@@ -147,7 +147,8 @@ struct Penalty {
     return beta != 0 || std::abs(score) >= lambda.lasso * lasso[j];
   }
 
-  bool is_likely(const Group& group, const Vector& beta, const Vector& score, Lambda lambda) const {
+  static bool is_likely(const Group& group, const Vector& beta, const Vector& score,
+                        Lambda lambda) {
     return !gather(beta, group.columns).isZero(0) ||
            group.root.forward(gather(score, group.columns)).norm() >= lambda.lasso * group.lasso;
   }

@@ -52,8 +52,9 @@ class SmoothStep {
     const Vector step = conjugate_gradients(tolerance, most_iterations, checkpoint);
     const double longest = length_within_chains(step);
     const double ratio = std::pow(std::min(safe_length(step) / longest, 1.0), 1.0 / most_cuts);
-    double step_length = longest;
-    for (int cuts = 0; cuts <= most_cuts && step_length > 0; ++cuts, step_length *= ratio) {
+    for (int cuts = 0; cuts <= most_cuts; ++cuts) {
+      const double step_length = longest * std::pow(ratio, cuts);
+      if (!(step_length > 0)) return;
       const Vector move = projected(step_length * step);
       if (move.isZero(0)) return;
       if (!(change_of(move) < 0)) continue;

@@ -112,10 +112,12 @@ class Elimination {
   static Index position_of(Index a, Index b) { return b * (b + 1) / 2 + a; }
 
   // Entry (b, a) of every level's block of W, for a <= b.
-  Matrix::ConstColXpr root(Index a, Index b) const { return roots_.col(position_of(a, b)); }
+  Eigen::Block<const Matrix, Eigen::Dynamic, 1, true> root(Index a, Index b) const {
+    return roots_.col(position_of(a, b));
+  }
 
   template <class Values>
-  auto part(Values& values, Index b) const -> decltype(values.segment(0, 0)) {
+  Eigen::VectorBlock<Values> part(Values& values, Index b) const {
     return values.segment(b * levels_, levels_);
   }
 
