@@ -209,8 +209,8 @@ refusal_message <- function(features) {
     return(NULL)
   }
   for (entry in refusals) {
-    first <- intersect(entry$first, features)
-    second <- if (length(first) > 0L) intersect(entry$second, features)
+    first <- entry$first[entry$first %in% features]
+    second <- if (length(first) > 0L) entry$second[entry$second %in% features]
     if (length(second) > 0L) {
       pair <- feature_labels[c(first[[1L]], second[[1L]])]
       cause <- paste0("keenglm cannot combine ", pair[[1L]], " with ", pair[[2L]], ": ", entry$reason, ".")
