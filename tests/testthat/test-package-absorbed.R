@@ -90,9 +90,8 @@ test_that("emmeans averages over absorbed levels as over the plain formula's", {
   expect_as_plain(function(m, ...) numbers(emmeans::emmeans(m, c("g", "h"))), absorbed_pairs["shared_factor"])
   unbalanced <- list(unbalanced = absorbed_pair(normal ~ x + g, ~cluster, "gaussian", shared = alist(subset = z > 0.3)))
   expect_as_plain(function(m, ...) numbers(emmeans::emmeans(m, "g", weights = "proportional")), unbalanced)
-  fit <- absorbed_pairs$two_factors$fit
   means <- function(m) numbers(emmeans::emmeans(m, "g", data = rows))
-  expect_equal(means(slim(fit)), means(absorbed_pairs$two_factors$reference), tolerance = 1e-6)
+  expect_equal(means(slim(absorbed_pairs$slopes$fit)), means(absorbed_pairs$slopes$reference), tolerance = 1e-6)
 })
 
 test_that("emmeans gives means a robust error only if it covers the absorbed effects", {
