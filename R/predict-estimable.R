@@ -52,8 +52,8 @@ further_null_space <- function(object) {
     return(NULL)
   }
   problem <- fit_problem(object)
-  design <- problem$design <- centred_design(object, problem$design)
-  .Call(C_absorbed_solves, problem, solution_coefficients(object), design, NULL, fit_settings(object))$null_space
+  problem$design <- centred_design(object, problem$design)
+  .Call(C_random_null_vector, problem, fit_settings(object))
 }
 
 #' Warn of rows that are not estimable, if there are any

@@ -20,20 +20,22 @@ chunks_csv(
 \arguments{
 \item{paths}{Character vector of files, each with a header.}
 
-\item{rows}{Whole number: about how many rows to read at a time, judged by the length of the first ones.}
+\item{rows}{Whole number: the most rows to read at a time.}
 
 \item{...}{Not used: the arguments below must be named.}
 
-\item{sep}{The character between fields. By default a tab, \verb{;}, \code{|} or \verb{,}.}
+\item{sep}{The character between fields. By default a tab, \verb{;}, \code{|}, \verb{,} or a space.}
 
 \item{dec}{The decimal mark, \code{"."} or \code{","}. By default the one that the numbers show.}
 
 \item{quote}{\verb{"\\""}, or \code{""} if quotes have no special meaning.}
 
-\item{na.strings}{Character vector: the spellings of a missing value.}
+\item{na.strings}{Character vector: the spellings of a missing value, quoted or not. If it is not
+given, a quoted \code{"NA"} among other text is kept, as \code{\link[=write.csv]{write.csv()}} means it to be.}
 
 \item{colClasses}{Named character vector of \code{"character"}, \code{"numeric"} or \code{"integer"}, for the
-columns whose type should not be guessed.}
+columns whose type should not be guessed. A numeric column is read without its currency and
+percent signs, so \verb{5\%} is 5, and \code{(5)} and \verb{5-} are negative.}
 
 \item{skip}{Whole number of lines to pass over before looking for the header.}
 
@@ -44,31 +46,50 @@ byte-order mark.}
 A source, of class \code{keenglm_chunks}.
 }
 \description{
-A source for \code{\link[=keenglm_chunked]{keenglm_chunked()}} that reads CSV and similar files a piece at a time, with
-\code{data.table::fread()}. Only the columns that the model uses are parsed, with the fit's threads.
+A source for \code{\link[=keenglm_chunked]{keenglm_chunked()}} that reads CSV and similar files a block of rows at a time. Only
+the columns that the model uses are parsed, with the fit's threads. Where a file can be read in two
+ways, the error gives the line, the value and the remedy.
 }
-\details{
+\section{Layout}{
+
 The header is the first line that names the most of the model's variables, so a title above it is
 passed over, and the separator is the one that sets those names apart. Names are used as they are
-written, and a column with no name is left out. Empty rows, a byte-order mark, any line ending,
-line breaks within quotes, and gzip, bzip2 and xz compression need no argument.
+written, and a column with no name is left out. Empty rows, a byte-order mark, any line endings, line
+breaks within quotes, a separator at the end of each line, the row names and escaped quotes of
+\code{\link[=write.table]{write.table()}}, and gzip, bzip2 and xz compression need no argument. A line may be up to 16 MB long.
 
-A column has the type that suits all its rows, not only the first. Nothing doubtful is guessed: a
-row with the wrong number of fields, a quote that is never closed, a stray word among numbers, an
-identifier with more digits than a number holds, and numbers such as \verb{1,234} that can be read in two
-ways each give an error that names the line. Where a piece has too few numbers for a word to stand out,
-the column is text, as it is for \code{\link[=read.csv]{read.csv()}}. A spreadsheet's \verb{#N/A} or \verb{#DIV/0!} among numbers is missing.
-A row of totals cannot be told from data, so remove it or leave it out with \code{subset}.
-
+A first or last row that is labelled as a total, or that holds the sum of a column, gives a warning.
 On a cluster each worker takes whole files, so one file is read by one worker.
 }
+
+\section{Types}{
+
+A column has the type that suits all its rows, whatever \code{rows} is. If the first rows prove a poor
+guide, the files are read again.
+\itemize{
+\item \strong{Numbers} may have either decimal mark, and thousands separators where the file shows which
+mark is which. Among numbers, an empty cell, \code{NaN} and a spreadsheet's \verb{#N/A} or \verb{#DIV/0!} are
+missing. Whole numbers too large for an integer are \code{integer64} if bit64 is installed.
+\item \strong{Codes} keep their text. They are numbers with leading zeros, and numbers that are all in quotes
+in a file that does not quote everything. They are read as numbers all the same if the model
+needs numbers, as it does for the response, the weights or \code{log(x)}. Quoted fractions that are
+nearly all different are numbers too.
+\item \strong{Logical values} are \code{TRUE} and \code{FALSE}, or \code{T} and \code{F}, in any case.
+\item \strong{Dates and times} are read if they are written as \code{2024-01-31} or \verb{2024-01-31 12:00:00}, and are
+in UTC unless they give an offset. Convert any other spelling in the formula, as in
+\code{as.Date(day, "\%d/\%m/\%Y")}.
+}
+
+A column that is nearly all numbers, logical values or dates never becomes a factor in silence. A
+stray word in it is an error, as are amounts such as \verb{$12} or \verb{5\%}, and identifiers with more digits
+than a number holds. To fit it as categories, write \code{factor()} in the formula or give \code{colClasses}.
+}
+
 \examples{
-\dontshow{if (requireNamespace("data.table", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}
 path <- tempfile(fileext = ".csv")
 write.csv2(mtcars, path)
 keenglm_chunked(carb ~ wt, poisson, chunks_csv(path, rows = 10))
 unlink(path)
-\dontshow{\}) # examplesIf}
 }
 \seealso{
 \code{\link[=chunks_files]{chunks_files()}} for the other sources.

@@ -21,7 +21,9 @@ chunks_function(next_chunk)
 \item{connection}{A DBI connection, which is left open; or a function with no arguments that
 opens one, which is closed after use. A cluster needs the function.}
 
-\item{query}{Character vector of SQL queries, whose results together are the data.}
+\item{query}{Character vector of SQL queries, whose results together are the data. Some drivers,
+such as DuckDB's, hold each whole result in memory, so give them a query for each part of the data.
+\code{vignette("large-data", package = "keenglm")} does this for Parquet files.}
 
 \item{rows}{Whole number: the most rows to fetch at a time.}
 

@@ -3,6 +3,8 @@
 \name{coef.keenglm_path}
 \alias{coef.keenglm_path}
 \alias{predict.keenglm_path}
+\alias{deviance.keenglm_path}
+\alias{summary.keenglm_path}
 \alias{print.keenglm_path}
 \alias{plot.keenglm_path}
 \title{Methods for penalised paths}
@@ -16,8 +18,13 @@
   type = c("link", "response"),
   ...,
   offset = NULL,
-  na.action = na.pass
+  na.action = na.pass,
+  unseen = NULL
 )
+
+\method{deviance}{keenglm_path}(object, newdata = NULL, lambda = NULL, ..., unseen = NULL)
+
+\method{summary}{keenglm_path}(object, ...)
 
 \method{print}{keenglm_path}(x, digits = max(3L, getOption("digits") - 3L), ..., all = FALSE)
 
@@ -26,13 +33,15 @@
 \arguments{
 \item{object, x}{A path from \code{\link[=keenglm_path]{keenglm_path()}}.}
 
-\item{lambda}{Penalties from the path's own \code{lambda}, or \code{NULL} for all. Any other is refused, since it
-would have to be interpolated: give it to \code{\link[=keenglm_path]{keenglm_path()}}. After cross-validation, \code{"min"} is the
-penalty with the least held-out deviance, and \code{"1se"} the largest within a standard error of that.}
+\item{lambda}{Numeric vector of penalties, or \code{NULL} for all of the path's own. One that lies between those is
+interpolated linearly, as in glmnet, and \code{update(path, lambda = )} solves for it exactly. One beyond them gets the
+nearest end of the path, with a warning unless that is exact. After cross-validation, \code{"min"} is the penalty that
+is best by the path's \code{measure}, and \code{"1se"} the largest within a standard error of that.}
 
-\item{...}{For \code{plot()}, graphical parameters for each panel. \code{coef()} and \code{predict()} refuse further arguments.}
+\item{...}{For \code{plot()}, graphical parameters for each panel. The other methods refuse further arguments.}
 
-\item{newdata}{Data frame; or for a path that was fitted to a matrix, a matrix.}
+\item{newdata}{Data frame; or for a path that was fitted to a matrix, a matrix. \code{deviance()} takes held-out rows as
+\code{\link[=deviance.keenglm]{deviance.keenglm()}} does, and without them gives the path's own.}
 
 \item{type}{String: predict the linear predictor, or the mean?}
 
@@ -40,17 +49,21 @@ penalty with the least held-out deviance, and \code{"1se"} the largest within a 
 
 \item{na.action}{Function for missing values in \code{newdata}.}
 
+\item{unseen}{What a level that the path never saw gets, as in \code{\link[=predict.keenglm]{predict.keenglm()}}: \code{"error"}, \code{"NA"} or \code{"average"}.}
+
 \item{digits}{Whole number of significant digits.}
 
 \item{all}{Flag: print every penalty, and not about ten?}
 }
 \value{
-\code{coef()} and \code{predict()} give a matrix with a column for each penalty. \code{tidy()}, from broom or
-generics, takes \code{lambda} too, and gives a table of \code{term}, \code{lambda} and \code{estimate}.
+\code{coef()} and \code{predict()} give a matrix with a column for each penalty. \code{deviance()} gives a number for each,
+and \code{summary()} a data frame with a row for each. \code{tidy()}, from broom or generics, takes \code{lambda} too, and
+gives a table of \code{term}, \code{lambda} and \code{estimate}.
 }
 \description{
 Penalised coefficients are biased, and were selected by the data, so no method gives them standard
-errors or p-values.
+errors or p-values. A path keeps no rows, so \code{predict()} needs \code{newdata}. Methods such as \code{vcov()},
+\code{fitted()} and \code{residuals()} give an error that says so.
 }
 \details{
 \code{plot()} draws each standardised coefficient against the penalty, with a colour for each term, and
@@ -61,6 +74,6 @@ Dotted lines mark \code{"min"} and \code{"1se"}. A penalty of 0 has no place on 
 set.seed(1)
 path <- keenglm_path(mpg ~ wt + hp + qsec + factor(cyl), Gamma("log"), mtcars, folds = 8)
 coef(path, c("1se", "min"))
-predict(path, mtcars[1:3, ], "min", type = "response")
+predict(path, mtcars[1:3, ], 0.01, type = "response")
 plot(path)
 }

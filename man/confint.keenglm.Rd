@@ -35,8 +35,9 @@
 \item{level}{Number between 0 and 1.}
 
 \item{method}{String. \code{"wald"} gives the estimate plus and minus a normal quantile times the
-standard error. Slim fits and fits with \code{firth = TRUE} have only that. It is the default for
-any \code{vcov} but the expected information, and then has the quantile of \code{\link[=summary]{summary()}}'s tests.}
+standard error. Slim fits have only that. It is the default for \code{firth = TRUE} under other links
+than those two. It is also the default for any \code{vcov} but the expected information, and then
+has the quantile of \code{\link[=summary]{summary()}}'s tests.}
 
 \item{trace}{Flag: name each coefficient as it is profiled?}
 
@@ -65,9 +66,20 @@ limit is infinite. For a minimum-norm or constrained fit it is the reported coef
 profiled; one that the constraints fix has both limits at its value. Under inequalities the
 profile ends where they do, so a limit may be a bound.
 }
+\details{
+With \code{firth = TRUE} it is the penalised likelihood that is profiled (Heinze and Schemper, 2002), so
+the limits are finite under separation and agree with the tests of \code{\link[=drop1]{drop1()}}. Only the logit link
+of the binomial and the log link of the Poisson have such a likelihood. In small, completely
+separated samples it can have several maxima, so each refit is then tried from seven starts.
+}
 \examples{
 fit <- keenglm(am ~ wt, binomial, mtcars)
 confint(fit)
 confint(fit, test = "Rao")
 profile(fit, "wt")$wt
+confint(update(fit, firth = TRUE))
+}
+\references{
+Heinze, G. and Schemper, M. (2002). A solution to the problem of separation in logistic
+regression. \emph{Statistics in Medicine}, 21, 2409-2419.
 }

@@ -46,21 +46,24 @@ degrees of freedom. A constraint that is itself estimable restricts the model: i
 \details{
 A constrained fit can be constrained anew. The new constraints replace those that only chose a
 solution, and restrictions and inequalities stay in force. The functions that fit take the same
-constraints as their argument \code{constraints}. They then fit only once, and \code{\link[=update]{update()}} keeps them.
+constraints as their argument \code{constraints}. They then fit only once, and \code{\link[=update]{update()}} keeps them. If all the
+constraints are estimable, the fit keeps its way of choosing a solution for any aliased columns. With
+\code{firth = TRUE}, the penalty is that of the design which the restrictions leave.
 }
 \section{Inequalities}{
 
 The fit is the maximum over the coefficients that meet all the constraints. An inequality that
 holds there with equality is \emph{active}. The covariance, the rank and the degrees of freedom are
 those of the fit with the active ones as equations, so standard errors are conditional on them.
-Inequalities can make a separated fit finite. They are not offered with \code{firth = TRUE}.
+Inequalities can make a separated fit finite.
 
 An inequality must be estimable, or become so under equations that identify the model. If no such
 equations are given, the fit keeps its way of choosing a solution. One that the fit already meets
 needs no refit.
 
 \code{\link[=confint]{confint()}}, \code{\link[=profile]{profile()}}, \code{\link[=anova]{anova()}} and \code{\link[=drop1]{drop1()}} keep every refit within the constraints. Their
-chi-squared reference is only approximate near a bound. \code{\link[=add1]{add1()}} and Rao's test are refused.
+chi-squared reference is only approximate near a bound. Rao's test is refused. A table has \code{NA} for a
+model that cannot meet the constraints.
 }
 
 \examples{

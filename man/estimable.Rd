@@ -27,7 +27,8 @@ cluster by, a matrix, or a function that makes one from the fit. See \link{keeng
 \value{
 A data frame with a row for each function: \code{estimable}, \code{estimate}, \code{std.error},
 \code{statistic}, \code{p.value}, \code{conf.low} and \code{conf.high}. The numbers are \code{NA} where it is not
-estimable. The statistic is t if the dispersion is estimated, and otherwise z.
+estimable. The statistic is t if the dispersion is estimated, and otherwise z. Under CR2 and CR3
+it is always t, and a last column \code{df} has each function's degrees of freedom.
 }
 \description{
 A function is estimable when it has the same value under every solution of a rank-deficient

@@ -9,12 +9,14 @@ Change \code{glm} to \code{\link[=keenglm]{keenglm()}}. The arguments, the estim
 is checked to be a maximum, and says so when none exists.\tabular{ll}{
    To \tab See \cr
    Fit from a formula or a matrix \tab \code{\link[=keenglm]{keenglm()}}, \code{\link[=keenglm_xy]{keenglm_xy()}}, \code{\link[=keenglm_nb]{keenglm_nb()}} \cr
+   Fit a response with many zeros \tab \code{\link[=keenglm_tweedie]{keenglm_tweedie()}}, \code{\link[=keenglm_hurdle]{keenglm_hurdle()}} \cr
+   Report risk differences and other effects \tab \code{\link[=average_effects]{average_effects()}} \cr
    Get robust or clustered errors \tab \link{keenglm_vcov} \cr
    Constrain the coefficients \tab \code{\link[=constrain]{constrain()}}, \code{\link[=estimable]{estimable()}} \cr
    Fit factors with very many levels \tab \code{absorb} in \code{\link[=keenglm]{keenglm()}}, \code{\link[=absorbed_effects]{absorbed_effects()}} \cr
    Fit a lasso, ridge or elastic net \tab \code{\link[=keenglm_path]{keenglm_path()}} \cr
    Fit data larger than memory \tab \code{\link[=keenglm_chunked]{keenglm_chunked()}}, \code{\link[=chunks_csv]{chunks_csv()}} \cr
-   Understand a warning \tab \link{keenglm_conditions}, \code{\link[=separation]{separation()}} \cr
+   Understand a warning or a refusal \tab \link{keenglm_conditions}, \code{\link[=separation]{separation()}}, \link{keenglm_combinations} \cr
    Use a fit elsewhere \tab \link{keenglm_packages}, \link{keenglm_differences} \cr
 }
 }

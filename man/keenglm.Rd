@@ -38,7 +38,7 @@ keenglm(
 
 \item{family}{A family object, a family function, or its name.}
 
-\item{data}{A data frame, list or environment with the variables.}
+\item{data}{A data frame, list or environment with the variables, or a source of chunks: see \code{\link[=keenglm_chunked]{keenglm_chunked()}}.}
 
 \item{weights}{Numeric prior weights, looked up like the formula's variables. A weight of 0 is
 the same as leaving the row out, except that the row still gets a fitted value.}
@@ -57,7 +57,7 @@ or the means. They are never needed, and are passed over if they are not valid.}
 \item{model, x, y}{Flags: keep the model frame, the model matrix or the response in the fit?}
 
 \item{method}{\code{"model.frame"} returns the model frame. A fitting function other than
-\code{\link[=glm.fit]{glm.fit()}} and \code{\link[=keenglm_fit]{keenglm_fit()}}, or its name, is handed to \code{\link[=glm]{glm()}}.}
+\code{\link[=glm.fit]{glm.fit()}} and \code{\link[=keenglm_fit]{keenglm_fit()}}, or its name, is handed to \code{\link[=glm]{glm()}}; keenglm's own arguments are then refused.}
 
 \item{singular.ok}{Flag: allow aliased columns?}
 
@@ -85,8 +85,9 @@ estimates are finite even under separation.}
 
 \item{absorb}{One-sided formula of factors that are fitted but not reported, however many levels they have, such as
 \code{~ worker + firm + region:year + shop[price]}. Every variable counts as a factor, whatever its type. Only
-brackets make a slope: \code{shop[price]} is \code{shop + shop:price}, and \code{shop[price, size]} has two. Variables
-are looked up in the data, and then where this formula was written. The fit then has no intercept among its
+brackets make a slope: \code{shop[price]} is \code{shop + shop:price}, and \code{shop[price, size]} has two. A slope may
+be a date, or a basis such as \code{poly(year, 2)}. Variables are looked up in the data, and then where this formula
+was written, and a \code{.} in the model's formula leaves them out. The fit then has no intercept among its
 coefficients; see \code{\link[=absorbed_effects]{absorbed_effects()}}.}
 }
 \value{
@@ -136,5 +137,6 @@ summary(fit)
 predict(fit, data.frame(wool = "A", tension = "H"), type = "response", se.fit = TRUE)
 }
 \seealso{
-\code{\link[=predict.keenglm]{predict.keenglm()}}, \code{\link[=constrain]{constrain()}}, \code{\link[=separation]{separation()}}, \link{keenglm_conditions}.
+\code{\link[=predict.keenglm]{predict.keenglm()}}, \code{\link[=constrain]{constrain()}}, \code{\link[=separation]{separation()}}, \link{keenglm_conditions},
+\link{keenglm_combinations}.
 }

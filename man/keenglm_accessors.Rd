@@ -3,7 +3,6 @@
 \name{keenglm_accessors}
 \alias{keenglm_accessors}
 \alias{vcov.keenglm}
-\alias{logLik.keenglm}
 \alias{nobs.keenglm}
 \alias{sigma.keenglm}
 \alias{family.keenglm}
@@ -15,8 +14,6 @@
 \title{Parts of a fit}
 \usage{
 \method{vcov}{keenglm}(object, complete = TRUE, dispersion = NULL, ..., type = NULL)
-
-\method{logLik}{keenglm}(object, ...)
 
 \method{nobs}{keenglm}(object, ...)
 
@@ -51,16 +48,15 @@ Otherwise unused.}
 }
 \value{
 \code{vcov()}: by default, the inverse of the expected information at the estimate, times the dispersion.
-\code{logLik()}, \code{nobs()}: for the rows with a positive weight. \code{sigma()}: as for a \code{glm} fit, the root
+\code{nobs()}: for the rows with a positive weight. \code{sigma()}: as for a \code{glm} fit, the root
 of the dispersion from R 4.3, and of the mean deviance before. The others: see their generics.
 }
 \description{
 These return what they do for a \code{glm} fit, and also work on minimum-norm, constrained and slim
-fits. \code{\link[=coef]{coef()}}, \code{\link[=fitted]{fitted()}}, \code{\link[=deviance]{deviance()}} and \code{\link[=df.residual]{df.residual()}} read the fit's components.
+fits. \code{\link[=coef]{coef()}}, \code{\link[=fitted]{fitted()}} and \code{\link[=df.residual]{df.residual()}} read the fit's components. See also \code{\link[=deviance.keenglm]{deviance.keenglm()}}.
 }
 \examples{
 fit <- keenglm(mpg ~ wt, Gamma("log"), mtcars)
 vcov(fit)
-logLik(fit)
 head(model.matrix(fit))
 }

@@ -81,8 +81,9 @@ worker then holds every cluster's label and summed score.}
 
 \item{absorb}{One-sided formula of factors that are fitted but not reported, however many levels they have, such as
 \code{~ worker + firm + region:year + shop[price]}. Every variable counts as a factor, whatever its type. Only
-brackets make a slope: \code{shop[price]} is \code{shop + shop:price}, and \code{shop[price, size]} has two. Variables
-are looked up in the data, and then where this formula was written. The fit then has no intercept among its
+brackets make a slope: \code{shop[price]} is \code{shop + shop:price}, and \code{shop[price, size]} has two. A slope may
+be a date, or a basis such as \code{poly(year, 2)}. Variables are looked up in the data, and then where this formula
+was written, and a \code{.} in the model's formula leaves them out. The fit then has no intercept among its
 coefficients; see \code{\link[=absorbed_effects]{absorbed_effects()}}.}
 }
 \value{

@@ -11,20 +11,20 @@ those about convergence, the boundary, separation, rank and saturation.
 \details{
 \tabular{ll}{
    Class \tab When \cr
-   \code{keenglm_error_input} \tab An argument or a variable is malformed or out of range, or a limit is passed. \cr
+   \code{keenglm_error_input} \tab An argument or a variable is malformed or out of range, or is refused. \cr
    \code{keenglm_error_constraints} \tab Constraints are unreadable, too few, contradictory, or need a refit. \cr
    \code{keenglm_error_numerical} \tab No valid coefficients exist, or a decomposition failed. \cr
    \code{keenglm_error_memory} \tab The model's matrices do not fit in memory. \cr
    \code{keenglm_error_chunk} \tab A chunk or a worker of \code{\link[=keenglm_chunked]{keenglm_chunked()}} failed. \cr
-   \code{keenglm_warning_convergence} \tab The iteration limit was reached, or no step improves the fit. \cr
-   \code{keenglm_warning_boundary} \tab The maximum is on the edge of the valid range, or theta is infinite. \cr
-   \code{keenglm_warning_separation} \tab No finite maximum exists; see \code{\link[=separation]{separation()}}. \cr
+   \code{keenglm_warning_convergence} \tab The iterations ran out, no step improves the fit, or there are rival maxima. \cr
+   \code{keenglm_warning_boundary} \tab The maximum is on the edge of a parameter's or a mean's valid range. \cr
+   \code{keenglm_warning_separation} \tab No finite maximum exists, or that could not be decided; see \code{\link[=separation]{separation()}}. \cr
    \code{keenglm_warning_rank_change} \tab The weighted design changed rank between iterations. \cr
    \code{keenglm_warning_saturated} \tab No residual degrees of freedom are left. \cr
    \code{keenglm_warning_not_estimable} \tab A prediction is not estimable, and is \code{NA}. \cr
    \code{keenglm_warning_prediction} \tab A prediction is outside the link's range, and is \code{NA}. \cr
    \code{keenglm_warning_input} \tab The input is usable, but probably not what was meant. \cr
-   \code{keenglm_warning_covariance} \tab An input warning that a robust covariance is doubtful, repaired or not used. \cr
+   \code{keenglm_warning_covariance} \tab An input warning that a robust covariance is doubtful or not used. \cr
 }
 }
 \examples{

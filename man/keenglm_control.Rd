@@ -17,7 +17,8 @@ keenglm_control(
 \arguments{
 \item{epsilon}{Number. The fit has converged when the next Newton step would change the fitted
 values by less than \code{epsilon} times the norm of the residuals, and no estimate by more than
-\code{100 * epsilon} standard errors. This does not depend on any units. 0 means the tightest
+\code{100 * epsilon} standard errors. It must also change no row's linear predictor by more than \code{1000 * epsilon} of
+its own size, so that small means count beside large ones. None of this depends on units. 0 means the tightest
 tolerance that rounding allows.}
 
 \item{maxit}{Whole number: the most iterations. 0 means the default.}
@@ -34,7 +35,8 @@ or else the cores that this process may use. Small jobs use one thread, and so b
 forked children. Results are identical to the bit for any number of threads.}
 
 \item{solver}{String. \code{"auto"} uses Cholesky where a condition estimate shows that to be safe, and
-otherwise QR, or in a wide design its like for the few columns at fault. \code{"qr"} always uses QR.}
+otherwise QR. In a wide design it orthogonalises only the few ill-conditioned columns.
+\code{"qr"} always uses QR.}
 
 \item{max_columns}{Whole number: a wider design is refused before it is built. With \code{NULL}, only what must be
 dense is limited, to 10,000 columns: that is all but the largest factor. Beyond that, a design is refused

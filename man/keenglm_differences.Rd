@@ -38,6 +38,8 @@ Under the log link a binomial model often has none, and the result is a warning.
 \item \code{integer64} columns count as their numbers, and declared missing values from haven as \code{NA}.
 \item Suspect levels, such as numbers stored as text, give a warning. A design that is too wide is
 refused, as is a predictor too small to square; see \code{max_columns} in \code{\link[=keenglm_control]{keenglm_control()}}.
+\item A random effect such as \code{(1 | firm)} is refused, and so is a family with a parameter of its own, such as
+\code{mgcv::nb()}. \code{glm()} would fit another model in silence.
 \item \code{xlevels} and \code{contrasts} leave out variables that the formula names only to remove.
 }
 }
@@ -58,6 +60,10 @@ refused, as is a predictor too small to square; see \code{max_columns} in \code{
 \itemize{
 \item Printed output marks what is not estimable, repeats the fit's warnings, and shortens a very long table.
 \item With over 10,000 coefficients, \code{\link[=vcov]{vcov()}}, \code{qr} and other square matrices are refused for their size.
+\item Separated rows count in no dispersion or test, so these are the same as without those rows.
+\item \code{\link[=deviance]{deviance()}} and \code{\link[=logLik]{logLik()}} honour \code{newdata}, which \code{glm()}'s methods ignore.
+\item A Tweedie family has a \code{\link[=logLik]{logLik()}}, an \code{\link[=AIC]{AIC()}} and \code{\link[=simulate]{simulate()}}.
+\item Under \code{na.exclude}, \code{\link[=simulate]{simulate()}} keeps each row's own weights and trials.
 \item \code{\link[=confint]{confint()}} solves for its limits instead of interpolating, and they may be infinite.
 \item \code{\link[=confint]{confint()}} and \code{\link[=profile]{profile()}} take \code{test = "Rao"} on every version of R.
 \item Where a family fixes a dispersion other than 1, \code{\link[=dfbetas]{dfbetas()}} divides by the standard errors. The

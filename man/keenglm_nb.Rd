@@ -38,7 +38,7 @@ keenglm_nb(
 \arguments{
 \item{formula}{A formula, or a string that holds one.}
 
-\item{data}{A data frame, list or environment with the variables.}
+\item{data}{A data frame, list or environment with the variables, or a source of chunks as for \code{\link[=keenglm_chunked]{keenglm_chunked()}}.}
 
 \item{weights}{Numeric prior weights, looked up like the formula's variables. A weight of 0 is
 the same as leaving the row out, except that the row still gets a fitted value.}
@@ -58,8 +58,8 @@ or the means. They are never needed, and are passed over if they are not valid.}
 
 \item{contrasts}{Named list of contrasts, as for \code{\link[=model.matrix]{model.matrix()}}.}
 
-\item{...}{Further arguments for \code{\link[=keenglm]{keenglm()}}, such as \code{offset}, or for \code{\link[=keenglm_control]{keenglm_control()}}. For
-\code{anova()}, further fits.}
+\item{...}{Further arguments for \code{\link[=keenglm]{keenglm()}}, such as \code{offset}, for \code{\link[=keenglm_chunked]{keenglm_chunked()}}, such as \code{cluster}, or for
+\code{\link[=keenglm_control]{keenglm_control()}}. For \code{anova()}, further fits.}
 
 \item{init.theta}{Positive number at which the search for theta starts, or \code{NULL}.}
 
@@ -78,8 +78,9 @@ or the means. They are never needed, and are passed over if they are not valid.}
 
 \item{absorb}{One-sided formula of factors that are fitted but not reported, however many levels they have, such as
 \code{~ worker + firm + region:year + shop[price]}. Every variable counts as a factor, whatever its type. Only
-brackets make a slope: \code{shop[price]} is \code{shop + shop:price}, and \code{shop[price, size]} has two. Variables
-are looked up in the data, and then where this formula was written. The fit then has no intercept among its
+brackets make a slope: \code{shop[price]} is \code{shop + shop:price}, and \code{shop[price, size]} has two. A slope may
+be a date, or a basis such as \code{poly(year, 2)}. Variables are looked up in the data, and then where this formula
+was written, and a \code{.} in the model's formula leaves them out. The fit then has no intercept among its
 coefficients; see \code{\link[=absorbed_effects]{absorbed_effects()}}.}
 
 \item{object}{A fit from \code{keenglm_nb()}.}
@@ -92,7 +93,7 @@ the components \code{theta}, its standard error \code{SE.theta}, and twice the l
 }
 \description{
 A replacement for \code{\link[MASS:glm.nb]{MASS::glm.nb()}}. The variance of a count with mean \code{mu} is
-\code{mu + mu^2 / theta}. The coefficients and theta are estimated in turn, by maximum likelihood.
+\code{mu + mu^2 / theta}. The coefficients and theta are estimated by maximum likelihood.
 The family comes from MASS, which must be installed.
 }
 \details{

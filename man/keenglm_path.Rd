@@ -29,7 +29,11 @@ keenglm_path(x, ...)
   control = list(),
   cluster = NULL,
   cache = TRUE,
-  progress = interactive()
+  progress = interactive(),
+  frequency = NULL,
+  constraints = NULL,
+  absorb = NULL,
+  measure = "deviance"
 )
 
 \method{keenglm_path}{default}(
@@ -48,7 +52,11 @@ keenglm_path(x, ...)
   folds = NULL,
   intercept = TRUE,
   control = list(),
-  progress = interactive()
+  progress = interactive(),
+  frequency = NULL,
+  constraints = NULL,
+  absorb = NULL,
+  measure = "deviance"
 )
 }
 \arguments{
@@ -76,13 +84,16 @@ the same as leaving the row out, except that the row still gets a fitted value.}
 
 \item{lambda}{Numeric vector of penalties, which are sorted to decrease. By default they fall
 log-linearly from the least that keeps every penalised coefficient at 0, to 1/10,000 of it, or
-1/100 with more columns than rows. For that start, an \code{alpha} below 0.001 counts as 0.001.}
+1/100 with more columns than rows. For that start, an \code{alpha} below 0.001 counts as 0.001. With a ridge
+part they go further if they must, until it shrinks the coefficients as little, in any units.}
 
 \item{nlambda}{Whole number: how many penalties to choose if \code{lambda} is \code{NULL}.}
 
 \item{penalty}{Numeric vector, named by terms or columns, that multiplies their penalty. The rest get
-1, and 0 leaves one unpenalised. Without names it has a number for each column but the intercept,
-or for each term.}
+\enumerate{
+\item A 0 leaves one unpenalised, and \code{Inf} leaves it out. Without names it has a number for each column
+but the intercept, or for each term.
+}}
 
 \item{group}{Flag: select whole terms? For a matrix, a vector that gives each column's term.}
 
@@ -102,6 +113,21 @@ each row, looked up like the formula's variables. \code{NULL} means no cross-val
 
 \item{progress}{Flag: show the progress of a long run?}
 
+\item{frequency}{How many identical observations each row stands for, looked up like \code{weights}.}
+
+\item{constraints}{Character vector of bounds on single coefficients, such as \code{"age >= 0"}, and of monotone
+factors, such as \code{"increasing(band)"} and \code{"decreasing(band)"}. A monotone factor is shrunk level by level, so
+it has treatment contrasts even if it is ordered. A level with no rows gets the effect nearest to 0 that keeps
+the order.}
+
+\item{absorb}{One-sided formula of terms that are fitted without a penalty and are not reported, as in
+\code{\link[=keenglm]{keenglm()}}. \code{predict()} uses their effects.}
+
+\item{measure}{String: what cross-validation chooses the penalty by. Beside the \code{"deviance"} there are
+the mean squared and absolute errors, \code{"mse"} and \code{"mae"}, and for a binomial response the rate of
+misclassification, \code{"class"}, and the area under the ROC curve, \code{"auc"}. As in glmnet, a binomial
+row's squared or absolute error counts for both outcomes, and so twice.}
+
 \item{y}{The response, in any form that the family takes.}
 
 \item{intercept}{Flag: add a constant column?}
@@ -113,8 +139,8 @@ A list of class \code{"keenglm_path"}, which holds no rows and can be saved:
 \item For each penalty, the \code{deviance}, the number of \code{nonzero} coefficients beside the intercept, the
 largest \code{violation} of the optimality conditions when it was checked, and whether it \code{converged}.
 \item \code{null.deviance}, \code{nobs}, and \code{end}: "complete", "separation", "saturation" or "boundary".
-\item With \code{folds}, \code{cv}: a data frame of \code{lambda}, the held-out \code{deviance} for each unit of weight, and
-its \code{std.error} over the folds. Both are \code{NA} where a fold's fit failed.
+\item With \code{folds}, \code{cv}: a data frame of \code{lambda}, the held-out \code{deviance} for each unit of weight, a column named
+by any other \code{measure}, and the measure's \code{std.error} over the folds. They are \code{NA} where a fold's fit failed.
 }
 }
 \description{
@@ -127,7 +153,8 @@ Each point minimises
 D / (2 sum(w)) + lambda sum(v (alpha |b| + (1 - alpha) b^2 / 2))}
 where \eqn{D} is the deviance, \eqn{w} the prior weights and \eqn{v} the \code{penalty}. Under
 \code{standardize}, \eqn{b_j} is a coefficient times its column's weighted standard deviation. The
-intercept is free, and a constant column stays at 0. This is glmnet's objective, except that
+intercept and any absorbed effects have no penalty. A constant column stays at 0, and so a level that
+a factor declares but no row has gets an effect of 0. This is glmnet's objective, except that
 neither \eqn{v} nor a normal response is rescaled.
 
 For a term that is selected whole, \eqn{b} is the length of its orthonormalised coefficients: the
@@ -138,22 +165,27 @@ multiplied by the root of the term's rank. Without an intercept the term is not 
 \section{Accuracy}{
 
 Every point is checked against its optimality conditions, on all columns, once they are standardised.
-On small data, and at a penalty of 0, these must hold to \code{epsilon} times the typical score of a row. On
-larger data the tolerance widens, to at most 100 times that or \code{10 * sqrt(epsilon)} times the penalty,
-which is 0.1\%; one more step then gains further digits. The folds of such data get ten times that
-tolerance if they have more rows than columns. A point that fails gives a warning, and is marked in
-\code{converged}.
+On small data, and at a penalty of 0, these must hold to \code{epsilon} times the typical score of a row.
+On larger data the tolerance widens, by default to about 0.0001 of that score, and it narrows again
+with a smaller \code{epsilon}. A point that fails gives a warning, and is marked in \code{converged}.
 
-The path stops, with a warning, where it runs into separation, where a design with more columns than
-rows leaves under 0.1\% of the null deviance, or where a mean reaches the edge of its range, as it can
-under \code{poisson("identity")}. The points before that are returned.
+If columns without a penalty are separated, as a level with no events is, the path is the limit in
+which their coefficients are infinite. They are reported as large numbers, with a warning.
+
+The path stops, with a warning, where the penalised columns run into separation, where a lasso with more
+columns than rows leaves under 0.1\% of the null deviance, or where a mean reaches the edge of its range,
+as it can under \code{poisson("identity")}. The points before that are returned.
 }
 
 \section{Cross-validation}{
 
 Each fold's path is the one that the other rows would give at the same penalties, standardised
-afresh. A level that those rows lack has a coefficient of 0. The constants of terms such as \code{ns()}
-come from all the rows.
+afresh. A level that those rows lack has an effect of 0. The constants of terms such as \code{ns()}
+come from all the rows, and a row keeps all of its \code{frequency} in one fold.
+
+A held-out row is not scored if the other rows lack its absorbed level, or if their unpenalised columns
+are separated so that its deviance is infinite. No penalty could change its score. The printed path
+says how much of the weight such rows have.
 }
 
 \examples{
@@ -162,6 +194,11 @@ path <- keenglm_path(breaks ~ wool * tension, poisson, warpbreaks, folds = 6)
 path
 coef(path, "min")
 keenglm_path(as.matrix(mtcars[-1]), mtcars$mpg, alpha = 0.5, penalty = c(wt = 0))
+monotone <- keenglm_path(
+  cbind(ncases, ncontrols) ~ alcgp + tobgp, binomial, esoph,
+  absorb = ~agegp, constraints = c("increasing(alcgp)", "increasing(tobgp)")
+)
+coef(monotone, 0.01)
 }
 \seealso{
 \code{\link[=coef.keenglm_path]{coef.keenglm_path()}} for the methods, and \code{vignette("penalised", package = "keenglm")}.

@@ -19,6 +19,7 @@ a function of the fit will then do too.
    \code{"HC1"} \tab HC0 times the rows over the residual degrees of freedom \cr
    \code{"HC2"}, \code{"HC3"} \tab HC0 with each row's term divided by one minus its leverage, or by the square of that \cr
    \code{~ firm + year} \tab The sandwich for rows that are correlated within each of up to three terms \cr
+   \code{CR2 ~ firm}, \code{CR3 ~ firm} \tab The same for one term, corrected for few or unequal clusters \cr
 }
 
 
@@ -26,14 +27,21 @@ The sandwiches are those of \code{sandwich::vcovHC()} and \code{sandwich::vcovCL
 depend on the dispersion, and hold a negative binomial's theta fixed. Leverages and measures of
 influence always use the expected information.
 
-With \code{absorb}, the covariance is that of the slopes, so \code{predict()} has standard errors only under
-\code{"expected"}. HC2 and HC3 are refused where several large factors are absorbed.
+With \code{absorb}, clustered errors are also multiplied by (n - 1) / (n - K), as in fixest. K counts the
+coefficients, the constant, any slopes in brackets, and the levels of the absorbed terms that are not
+nested in the clusters. Clustered errors cannot measure the uncertainty of a nested term's effects, so
+\code{predict()} then refuses to give any.
 }
 \section{Tests and intervals}{
 
 Tests are z if the dispersion is fixed, and otherwise t. With clusters, t has one degree of freedom
 less than the smallest number of them. \code{confint()} gives Wald limits on the same terms. Likelihood
 ratios take no account of a sandwich, so \code{\link[=anova]{anova()}}, \code{\link[=drop1]{drop1()}} and \code{\link[=profile]{profile()}} warn.
+
+Separated rows carry no information, and nor do singletons: rows that an absorbed term fits exactly,
+because their level has no others. They count in no dispersion, correction, number of clusters or test,
+so every standard error and p-value is that of the fit without them. Printed output gives their
+number. \code{\link[=nobs]{nobs()}} and \code{\link[=df.residual]{df.residual()}} still include them.
 }
 
 \section{Clusters}{
@@ -41,19 +49,42 @@ ratios take no account of a sandwich, so \code{\link[=anova]{anova()}}, \code{\l
 Each distinct value of a variable is a cluster, whatever its type, and \code{~ state:year} clusters by
 the pairs. Variables are looked up in the data, and then where the formula was written. A missing
 value follows \code{na.action} in the fit, and is an error afterwards. Rows of weight 0 do not count.
+One cluster is an error, and fewer than ten give a warning.
 
-One cluster is an error, and fewer than ten give a warning. With several terms the matrix may have
-negative eigenvalues. They are then set to 0, with a warning. Past 1,000 coefficients only the
-variances are checked, and a negative one becomes \code{NaN}.
+A variance may fail to be positive: clustering by several terms subtracts one matrix from others, and a
+coefficient that rests on one cluster has a variance of 0. Its standard error is then \code{NA}, with a
+warning. No eigenvalue is altered, so the other errors are exact and \code{vcov()} shows the matrix as it is.
 
 The memory needed is a number for each cluster and each coefficient that its rows involve. Past
 1,000 coefficients the fit keeps those of its largest factor, even when it is slim.
+}
+
+\section{Few clusters}{
+
+With fewer than about 30 clusters, the usual test rejects too often. CR2 multiplies each cluster's
+working residuals by the inverse square root of I - H, where H is its block of the hat matrix, and CR3
+by the inverse. Each coefficient, function or prediction then has a t test on its own degrees of freedom,
+by Satterthwaite's approximation, whether or not the dispersion is fixed. These are the values of
+\code{clubSandwich::coef_test()} for the fit's last weighted regression. Joint tests use one less than the
+number of clusters.
+
+A cluster may have any number of rows. For the degrees of freedom the fit keeps, even when it is slim,
+a small matrix for each cluster. Absorbed terms that are nested in the clusters cost next to nothing.
+With several large absorbed factors that are not, CR2 and CR3 need a factorisation, as HC2 and HC3 do;
+see \link{keenglm_combinations} for its limit.
 }
 
 \examples{
 fit <- keenglm(weight ~ Time + Diet, Gamma("log"), ChickWeight, vcov = ~Chick)
 summary(fit)
 confint(fit, "Time")
-confint(fit, "Time", vcov = "HC3")
+confint(fit, "Time", vcov = CR2 ~ Chick)
 sqrt(diag(vcov(fit, type = "expected")))
+}
+\references{
+Bell, R. M. and McCaffrey, D. F. (2002). Bias reduction in standard errors for linear regression with
+multi-stage samples. \emph{Survey Methodology} 28, 169-181.
+
+Pustejovsky, J. E. and Tipton, E. (2018). Small-sample methods for cluster-robust variance estimation and
+hypothesis testing in fixed effects models. \emph{Journal of Business & Economic Statistics} 36, 672-683.
 }

@@ -43,8 +43,7 @@ observation and no column for the intercept.}
 
 \item{columns}{Integer, character or logical index of the columns of \code{x} to use.}
 
-\item{aliased}{String. \code{"drop"} reports \code{NA} for aliased columns, the same ones as \code{glm()}.
-\code{"minimum_norm"} reports the solution of least length, and is the default under full coding.}
+\item{aliased}{String. \code{"drop"} reports \code{NA} for aliased columns, and \code{"minimum_norm"} the solution of least length.}
 
 \item{dispersion}{Positive number: fixes the dispersion instead of estimating it.}
 
@@ -60,7 +59,8 @@ estimates are finite even under separation.}
 \item{constraints}{Constraints on the coefficients, as text such as \code{"age >= 0"} or
 \code{"increasing(band)"}, a matrix, or \code{list(matrix, rhs = , direction = )}. See \code{\link[=constrain]{constrain()}}.}
 
-\item{absorb}{Must be \code{NULL}. \code{\link[=keenglm]{keenglm()}} absorbs factors, and its formula can hold a matrix.}
+\item{absorb}{As for \code{\link[=keenglm]{keenglm()}}. Its variables are looked up where its formula was written. To predict, give
+\code{newdata} as a list of the matrix, named \code{x}, and those variables.}
 }
 \value{
 A fit like that of \code{\link[=keenglm]{keenglm()}}, but with no formula. To predict, give a matrix with

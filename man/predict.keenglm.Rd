@@ -19,13 +19,15 @@
   trials = NULL,
   weights = NULL,
   offset = NULL,
+  unseen = NULL,
   vcov = NULL
 )
 }
 \arguments{
 \item{object}{A fit from \code{\link[=keenglm]{keenglm()}}, or a \code{\link[=keenglm_model]{keenglm_model()}}.}
 
-\item{newdata}{A data frame; for a fit from \code{\link[=keenglm_xy]{keenglm_xy()}}, a matrix. By default, the fit's rows.}
+\item{newdata}{A data frame; for a fit from \code{\link[=keenglm_xy]{keenglm_xy()}}, a matrix, or a list with the matrix as \code{x} and any
+absorbed variables and \code{offset}. By default, the fit's rows.}
 
 \item{type}{String: the scale. With \code{future} or a prediction interval the default is \code{"response"}.}
 
@@ -53,6 +55,9 @@ default is 1 for new rows, and the fit's own for its rows.}
 \item{offset}{Numeric offset, one or one for each row. It takes the place of the fit's \code{offset}
 argument, and is added to any \code{offset()} terms of the formula.}
 
+\item{unseen}{String: \code{"error"}, \code{"NA"} or \code{"average"}, for levels that the fit never saw. \code{NULL} gives an error,
+except that an absorbed level gives \code{NA} with a warning.}
+
 \item{vcov}{A covariance to use instead of the fit's own: a name such as \code{"HC1"}, a formula of variables to
 cluster by, a matrix, or a function that makes one from the fit. See \link{keenglm_vcov}.}
 }
@@ -66,6 +71,14 @@ Gives what \code{\link[=predict.glm]{predict.glm()}} gives, and also intervals a
 \details{
 A new row that a rank-deficient fit cannot estimate is \code{NA}, with one warning. So is a mean
 outside the range of the link or the family.
+
+\code{unseen} says what a row gets if it has a level that the fit never saw. With \code{"average"} its linear predictor is
+the mean of those that it would have with each of the seen levels, weighted by their prior weights in the fit.
+Separated levels, whose effects are infinite, are left out of that mean. The standard error is that of the mean, and
+does not allow for how far the new level may be from it.
+
+With \code{absorb}, standard errors include those of the absorbed effects. \code{type = "terms"} gives the formula's own
+terms, and its constant includes the mean of the absorbed effects.
 
 Terms such as \code{poly()}, \code{ns()}, \code{scale()} and \code{I(x - mean(x))} keep the constants that they had in
 the fit, so a row predicts the same alone as in a batch. A term that depends on other rows in
@@ -91,4 +104,5 @@ fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)
 loom <- data.frame(wool = "A", tension = c("L", "H"))
 predict(fit, loom, type = "response", se.fit = TRUE)
 predict(fit, loom, interval = "prediction")
+predict(fit, data.frame(wool = "C", tension = "L"), type = "response", unseen = "average")
 }

@@ -180,25 +180,13 @@ SEXP conflicting_constraints(SEXP constraints, SEXP settings) {
   return guarded([&] { return to_r(to_constraints(constraints).conflict(to_runtime(settings))); });
 }
 
-// For several large absorbed factors: each new row's `variance` from their effects alone, if there
-// is a function `progress`, and the `null_space` that counting components does not find.
-SEXP absorbed_solves(SEXP problem, SEXP coefficients, SEXP new_design, SEXP progress,
-                     SEXP settings) {
+// A random vector of the null space, for absorbed factors whose null vectors are not all listed.
+SEXP random_null_vector(SEXP problem, SEXP settings) {
   return guarded([&] {
     LocalRows rows(problem, settings);
-    const Shape& shape = rows.shard.shape();
-    const Design design = to_design(new_design);
-    require(shape.matrix_free && design.shape.columns == shape.columns, "the designs differ");
+    require(rows.shard.shape().matrix_free, "the design has no large absorbed factors");
     const Problem surveyed(rows.shard, *rows.family, rows.runtime);
-    const Objective objective(surveyed, shape);
-    NamedList out;
-    out.add("null_space", generic_null_vector(objective));
-    if (progress == R_NilValue) return out.done();
-    const Vector beta = shape.to_centred(to_coefficients(coefficients, shape));
-    const auto report = [show = Rcpp::Function(progress)](Index row) {
-      show(static_cast<double>(row + 1));
-    };
-    return out.add("variance", absorbed_variances(objective, beta, design, report)).done();
+    return to_r(generic_null_vector(Objective(surveyed, rows.shard.shape())));
   });
 }
 

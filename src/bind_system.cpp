@@ -39,7 +39,7 @@ extern "C" attribute_visible void R_init_keenglm(DllInfo* library) {
       entry("fit", fit),
       entry("answer", answer),
       entry("merge_answers", merge_answers),
-      entry("absorbed_solves", absorbed_solves),
+      entry("random_null_vector", random_null_vector),
       entry("conflicting_constraints", conflicting_constraints),
       entry("covariance_of", covariance_of),
       entry("covariance_matrix", covariance_matrix),

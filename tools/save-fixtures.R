@@ -24,6 +24,9 @@ fits <- list(
   clustered = keenglm(uptake ~ conc, Gamma("log"), as.data.frame(CO2), vcov = ~Plant),
   repeated = keenglm(Admit ~ Gender, binomial, as.data.frame(UCBAdmissions), frequency = Freq, vcov = "HC1"),
   monotone = keenglm(formula, poisson, warpbreaks, constraints = "increasing(tension)"),
+  few_clusters = keenglm(uptake ~ conc, Gamma("log"), as.data.frame(CO2), absorb = ~Plant, vcov = CR2 ~ Plant),
+  tweedie = keenglm_tweedie(I(carb - 1) ~ wt, mtcars), hurdle = keenglm_hurdle(I(carb - 1) ~ wt | am, mtcars),
+  zeroinfl = keenglm_zeroinfl(I(breaks * (breaks > 17)) ~ wool | 1, warpbreaks),
   path = keenglm_path(formula, poisson, warpbreaks, nlambda = 5, folds = rep(1:3, 18))
 )
 file <- sprintf("tests/testthat/fixtures/format-%d.rds", plain$format_version)

@@ -13,8 +13,7 @@ namespace keenglm {
 // bind_fit.cpp
 SEXP fit(SEXP problem, SEXP options, SEXP settings);
 SEXP conflicting_constraints(SEXP constraints, SEXP settings);
-SEXP absorbed_solves(SEXP problem, SEXP coefficients, SEXP new_design, SEXP progress,
-                     SEXP settings);
+SEXP random_null_vector(SEXP problem, SEXP settings);
 
 // bind_path.cpp
 SEXP penalised_path(SEXP problem, SEXP options, SEXP settings);

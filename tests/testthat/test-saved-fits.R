@@ -10,7 +10,7 @@ test_that("saved fits of every kind print and predict", {
   reference <- reference_glm(breaks ~ wool + tension, poisson, warpbreaks)
   expected <- predict(reference, warpbreaks, se.fit = TRUE)
   for (fits in formats) {
-    for (fit in fits[names(fits) != "path"]) expect_output(print(summary(fit)), "Coefficients")
+    for (fit in fits[names(fits) != "path"]) expect_output(print(summary(fit)), "[Cc]oefficients")
     for (fit in fits[seq_len(match("published", names(fits)))]) {
       expect_equal(predict(fit, warpbreaks, se.fit = TRUE), expected, tolerance = 1e-6)
     }
@@ -49,6 +49,16 @@ test_that("saved fits keep their absorbed effects, covariances, constraints and 
     expect_equal(nobs(fits$repeated), sum(UCBAdmissions))
     expect_equal(deviance(fits$monotone), deviance(glm(breaks ~ wool, poisson, warpbreaks)))
     expect_equal(drop(predict(fits$path, warpbreaks, min(fits$path$lambda))), predict(reference), tolerance = 1e-4)
+  }
+})
+
+test_that("saved fits keep their shape parameters, their two parts and their degrees of freedom", {
+  for (fits in formats[-(1:2)]) {
+    for (fit in fits[c("few_clusters", "tweedie", "hurdle", "zeroinfl")]) {
+      again <- suppressWarnings(update(fit))
+      expect_equal(coef(summary(fit)), coef(summary(again)), tolerance = 1e-4)
+      expect_equal(logLik(fit), logLik(again), tolerance = 1e-6)
+    }
   }
 })
 
