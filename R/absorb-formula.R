@@ -76,11 +76,18 @@ check_bars <- function(terms, data) {
       abort_input("`(", deparse1(code), ")` is a random effect, which keenglm does not fit. ", advice)
     }
     values <- quietly(eval(code[[3L]], data, environment(terms)))
-    is_flag <- (is.logical(values) || is.numeric(values)) && !all(is.na(values)) && all(values %in% c(0, 1, NA))
-    if (!is_flag || names_intercept(code[[2L]])) {
+    if (!is_indicator(values) || names_intercept(code[[2L]])) {
       warn("input", "In this formula `|` is R's logical \"or\", as in glm(), and absorbs nothing. ", advice)
     }
   }
+}
+
+#' Are some values logical, or all 0 and 1?
+#'
+#' @param values Anything.
+#' @noRd
+is_indicator <- function(values) {
+  (is.logical(values) || is.numeric(values)) && !all(is.na(values)) && all(values %in% c(0, 1, NA))
 }
 
 #' Is an expression a number, or a sum that holds one, as `1 + x` does?

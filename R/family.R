@@ -145,18 +145,27 @@ native_distribution <- function(family) {
     untouched <- matches(paste(name, family$varfun), do.call(stats::quasi, list(variance = family$varfun)))
     if (untouched) list(quasi_distributions[[family$varfun]], 0)
   } else if (name == "Tweedie") {
-    variable <- if (matches("own_tweedie", tweedie_family(1.5))) {
-      "power"
-    } else if (requireNamespace("statmod", quietly = TRUE) && matches("tweedie", statmod::tweedie(1.5, 1))) {
-      "p"
-    }
-    power <- if (!is.null(variable)) enclosed_number(family, c("variance", "dev.resids"), variable)
+    power <- untouched_tweedie_power(family, matches)
     if (isTRUE(power > 1 && power != 2)) list("tweedie", power)
   } else if (startsWith(name, "Negative Binomial") && requireNamespace("MASS", quietly = TRUE)) {
     untouched <- matches("negative_binomial", MASS::negative.binomial(1))
     theta <- if (untouched) enclosed_number(family, distribution_parts, ".Theta")
     if (isTRUE(theta > 0)) list("negative_binomial", theta)
   }
+}
+
+#' The variance power of a Tweedie family whose code is ours or statmod's, or `NULL`
+#'
+#' @param family Family object.
+#' @param matches Function of a key and a fresh family: does `family` have the same code?
+#' @noRd
+untouched_tweedie_power <- function(family, matches) {
+  variable <- if (matches("own_tweedie", tweedie_family(1.5))) {
+    "power"
+  } else if (requireNamespace("statmod", quietly = TRUE) && matches("tweedie", statmod::tweedie(1.5, 1))) {
+    "p"
+  }
+  if (!is.null(variable)) enclosed_number(family, c("variance", "dev.resids"), variable)
 }
 
 #' How the core computes a family natively, or `NULL` if it must call the family's closures

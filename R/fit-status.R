@@ -124,9 +124,9 @@ separation_note <- function(fit, labels) {
 undecided_note <- function(fit) {
   if (isTRUE(fit$status$undecided)) {
     paste0(
-      "The search for ", if (fit$status$separated_count > 0) "further ", "separation ended undecided, because too many ",
-      "levels are involved. Some coefficients may be infinite, and their errors and tests wrong. Look for fitted ",
-      "values at the edge of their range; drop or merge rare levels",
+      "The search for ", if (fit$status$separated_count > 0) "further ", "separation ended undecided, ",
+      "because too many levels are involved. Some coefficients may be infinite, and their errors and tests wrong. ",
+      "Look for fitted values at the edge of their range; drop or merge rare levels",
       if (is_offered(fit, "firth")) ", or use firth = TRUE", "."
     )
   }

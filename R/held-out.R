@@ -21,6 +21,7 @@
 #' logLik(fit, newdata = warpbreaks[c(FALSE, TRUE), ])
 #' @export
 deviance.keenglm <- function(object, newdata = NULL, ..., unseen = NULL) {
+  check_fit(object)
   check_held_out_arguments(unseen, ...)
   if (is.null(newdata)) {
     return(object[["deviance"]])
@@ -32,6 +33,7 @@ deviance.keenglm <- function(object, newdata = NULL, ..., unseen = NULL) {
 #' @rdname deviance.keenglm
 #' @export
 logLik.keenglm <- function(object, newdata = NULL, ..., unseen = NULL) {
+  check_fit(object)
   check_held_out_arguments(unseen, ...)
   df <- likelihood_df(object)
   if (is.null(newdata)) {

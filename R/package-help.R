@@ -23,8 +23,9 @@
 #' `method = keenglm_fit`.
 #'
 #' @section Tests and degrees of freedom:
-#' A fit's own `vcov` reaches these packages, and their t and F tests take the degrees of freedom of [summary()]. So
-#' `coeftest()` and `glht()` give t tests if the dispersion is estimated, where they give a `glm` fit z tests.
+#' A fit that `glm()` could have made gets the same tests from these packages as that fit would, so `coeftest()` and
+#' `glht()` give it z tests. If a fit has a `vcov`, absorbed effects, or a dispersion that leaves out separated rows,
+#' their t and F tests take the degrees of freedom of [summary()].
 #'
 #' Some packages give any `glm` fit a large-sample test: car's Wald tests, emmeans outside the normal and gamma
 #' families, and parameters beside profiled limits. They do the same here, unless the fit has a `vcov`, and then they

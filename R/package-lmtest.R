@@ -1,4 +1,4 @@
-# Methods for lmtest and multcomp. Their tests take the degrees of freedom of summary().
+# Methods for lmtest and multcomp. Their tests take the degrees of freedom of summary(), unless is_tested_as_glm().
 # lintr cannot see the generics of suggested packages.
 # nolint start: object_name_linter.
 
@@ -10,7 +10,7 @@
 #' @exportS3Method lmtest::coeftest
 coeftest.keenglm <- function(x, vcov. = NULL, df = NULL, ...) {
   # Satterthwaite's degrees of freedom, which differ between coefficients, hold only for the fit's own covariance.
-  df <- df %||% if (is.null(vcov.)) coefficient_df(x) else wald_df(x)
+  df <- df %||% if (is_tested_as_glm(x)) Inf else if (is.null(vcov.)) coefficient_df(x) else wald_df(x)
   known <- unique(df[!is.na(df)])
   varies <- length(known) > 1L
   # lmtest would turn to z tests if any coefficient, such as an aliased one, had no degrees of freedom.
@@ -91,7 +91,7 @@ lrtest.keenglm <- function(object, ...) {
 #' @exportS3Method multcomp::modelparm
 modelparm.keenglm <- function(model, coef., vcov., df = NULL, ...) {
   parameters <- NextMethod()
-  if (is.null(df)) {
+  if (is.null(df) && !is_tested_as_glm(model)) {
     # The multivariate t distribution needs one whole number, so CR2 and CR3 give their least. A 0 asks for z tests.
     least <- min(coefficient_df(model), Inf, na.rm = TRUE)
     parameters$df <- if (is.finite(least)) max(floor(least + 1e-6), 1) else 0
@@ -126,7 +126,7 @@ comparison_df <- function(one, other, is_own, is_asked_for) {
   if (!inherits(fit, "keenglm")) {
     return(stats::df.residual(fit))
   }
-  if (!is_asked_for && is.infinite(wald_df(fit))) {
+  if (!is_asked_for && is.infinite(wald_df(fit)) && !is_tested_as_glm(fit)) {
     return(Inf)
   }
   tested <- which(!names[[larger]] %in% names[[3L - larger]])

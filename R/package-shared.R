@@ -36,6 +36,18 @@ needs_small_sample_test <- function(object) {
   !is.null(fit_inference(object)) && is.finite(wald_df(object))
 }
 
+#' Is a fit tested by other packages just as the same `glm` fit would be?
+#'
+#' It is, unless it has something that `glm()` cannot give: a chosen covariance, absorbed effects, or a dispersion that
+#' leaves out separated rows. Changing `glm` to `keenglm` then changes no number in those packages' tables.
+#'
+#' @param object Fit.
+#' @noRd
+is_tested_as_glm <- function(object) {
+  is.null(fit_inference(object)) && fit_report(object)$hidden == 0L &&
+    (is.null(object$totals$separated) || !object$totals$estimated)
+}
+
 #' The number of reported coefficients that were free to vary
 #'
 #' @param object Fit.

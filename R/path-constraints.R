@@ -30,11 +30,7 @@ path_limits <- function(spec, recipe, left_out, grouped) {
       "bound on one level has no meaning. Use the default coding."
     )
   }
-  for (k in seq_along(bounds$column)) {
-    j <- bounds$column[[k]]
-    if (bounds$relation[[k]] != "<=") limits$lower[[j]] <- max(limits$lower[[j]], bounds$value[[k]])
-    if (bounds$relation[[k]] != ">=") limits$upper[[j]] <- min(limits$upper[[j]], bounds$value[[k]])
-  }
+  limits <- add_bounds(limits, bounds)
   for (k in seq_along(monotone$name)) {
     limits <- add_order(limits, level_columns(monotone$text[[k]], monotone$name[[k]], recipe), monotone$rising[[k]])
   }
@@ -43,6 +39,20 @@ path_limits <- function(spec, recipe, left_out, grouped) {
       "constraints", "The constraints contradict each other", if (any(left_out)) ", or a `penalty` of Inf",
       ": no value of ", enumerate(names[limits$lower > limits$upper], quote = "`"), " meets them. Relax one."
     )
+  }
+  limits
+}
+
+#' Tighten a path's limits by some bounds
+#'
+#' @param limits List from [path_limits()].
+#' @param bounds List from [read_bounds()].
+#' @noRd
+add_bounds <- function(limits, bounds) {
+  for (k in seq_along(bounds$column)) {
+    j <- bounds$column[[k]]
+    if (bounds$relation[[k]] != "<=") limits$lower[[j]] <- max(limits$lower[[j]], bounds$value[[k]])
+    if (bounds$relation[[k]] != ">=") limits$upper[[j]] <- min(limits$upper[[j]], bounds$value[[k]])
   }
   limits
 }

@@ -35,7 +35,7 @@ with_empty_levels <- function(frame, declared, spec) {
     given <- if (is.list(spec$contrasts)) spec$contrasts[[name]]
     scheme <- given %||% getOption("contrasts")[[1L + is.ordered(column)]]
     if (spec$coding != "full" && !identical(scheme, "contr.treatment")) next
-    levels <- if (spec$coding == "full") declared[[name]] else union(levels(column)[[1L]], declared[[name]])
+    levels <- if (spec$coding == "full") declared[[name]] else union(utils::head(levels(column), 1L), declared[[name]])
     frame[[name]] <- structure(match(levels(column), levels)[column], levels = levels, class = class(column))
   }
   `oldClass<-`(frame, class)

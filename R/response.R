@@ -16,7 +16,7 @@ prepare_response <- function(response, family, native, name, labels = NULL) {
   for (input in names(response)) {
     if (input != "y" && !is.null(response[[input]])) response[[input]] <- numeric_column(response[[input]], input, rows)
   }
-  if (!is.null(response$weights) && min(response$weights, 0) < 0) {
+  if (min(response$weights, 0) < 0) {
     check_rows(response$weights < 0, "weights", "is negative", "Use 0 to leave a row out.", labels)
   }
   if (!is.null(response$frequency)) response <- check_frequency(response, labels)

@@ -71,7 +71,7 @@ joint_absorb <- function(absorb) {
 #' @noRd
 part_constraints <- function(constraints, part) {
   if (length(constraints) == 0L || is_by_part(constraints)) {
-    return(constraints[[part]])
+    return(as.list(constraints)[[part]])
   }
   if (!is.character(constraints)) {
     abort("constraints", "Give a two-part model's `constraints` as text, or as list(count = , zero = ).")

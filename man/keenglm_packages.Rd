@@ -31,8 +31,9 @@ on a plain \code{glm} object, as stargazer does, needs \code{\link[=as_glm]{as_g
 }
 \section{Tests and degrees of freedom}{
 
-A fit's own \code{vcov} reaches these packages, and their t and F tests take the degrees of freedom of \code{\link[=summary]{summary()}}. So
-\code{coeftest()} and \code{glht()} give t tests if the dispersion is estimated, where they give a \code{glm} fit z tests.
+A fit that \code{glm()} could have made gets the same tests from these packages as that fit would, so \code{coeftest()} and
+\code{glht()} give it z tests. If a fit has a \code{vcov}, absorbed effects, or a dispersion that leaves out separated rows,
+their t and F tests take the degrees of freedom of \code{\link[=summary]{summary()}}.
 
 Some packages give any \code{glm} fit a large-sample test: car's Wald tests, emmeans outside the normal and gamma
 families, and parameters beside profiled limits. They do the same here, unless the fit has a \code{vcov}, and then they

@@ -69,6 +69,20 @@ can_be_asked <- function(pair) {
     !meets("matrix", c(own_family, "foreign_method", "full_coding"))
 }
 
+# A feature gives the numbers of its plain form if it has one, and otherwise changes them.
+expect_honoured <- function(name, changes, found) {
+  label <- paste(name, "in", toString(names(changes)))
+  plain <- features[[name]]$plain
+  others <- changes[names(changes) != name]
+  # A sandwich does not depend on the dispersion.
+  has_no_effect <- name == "dispersion" && features[[names(others)]]$slot == "vcov"
+  if (!is.null(plain)) {
+    expect_equal(found$x, outcome(replace(changes, name, list(plain)))$x, tolerance = 1e-4, label = label)
+  } else {
+    expect_identical(isTRUE(all.equal(found$all, outcome(others)$all)), has_no_effect, label = label)
+  }
+}
+
 test_that("every pair of arguments is refused by the table, or honoured", {
   skip_if_not_installed("MASS")
   for (pair in Filter(can_be_asked, combn(names(features), 2, simplify = FALSE))) {
@@ -79,16 +93,7 @@ test_that("every pair of arguments is refused by the table, or honoured", {
       expect_identical(if (inherits(found, "error")) conditionMessage(found), refusal, label = toString(pair))
       next
     }
-    for (name in pair) {
-      label <- paste(name, "in", toString(pair))
-      plain <- features[[name]]$plain
-      if (!is.null(plain)) {
-        expect_equal(found$x, outcome(replace(changes, name, list(plain)))$x, tolerance = 1e-4, label = label)
-      } else if (!setequal(pair, c("dispersion", "vcov")) && !setequal(pair, c("dispersion", "leverage_vcov"))) {
-        # A sandwich does not depend on the dispersion. Anything else must change the numbers.
-        expect_false(isTRUE(all.equal(found$all, outcome(changes[setdiff(pair, name)])$all)), label = label)
-      }
-    }
+    for (name in pair) expect_honoured(name, changes, found)
   }
 })
 

@@ -37,7 +37,9 @@ test_that("every covariance, table and interval is that of the repeated rows", {
   fit <- keenglm(size ~ x + f, Gamma("log"), data, weights = w, frequency = n, epsilon = 1e-12)
   reference <- keenglm(size ~ x + f, Gamma("log"), repeated, weights = w, epsilon = 1e-12)
   for (choice in c(robust_choices, "observed", ~ firm:year:state)) {
-    without_repair_warning(expect_same_as_repeated(update(fit, vcov = choice), update(reference, vcov = choice), 1e-6))
+    allowing_indefinite(
+      expect_same_as_repeated(update(fit, vcov = choice), update(reference, vcov = choice), 1e-6)
+    )
   }
   methods <- list(
     function(fit) anova(fit, test = "F"), function(fit) anova(update(fit, . ~ x), fit, test = "Rao"),
@@ -94,7 +96,7 @@ test_that("other packages count frequencies, or say that they cannot", {
   means <- function(fit) as.data.frame(emmeans::emmeans(fit, ~1, weights = "proportional"))[2:4]
   expect_equal(means(fit), means(reference), tolerance = 1e-6, ignore_attr = TRUE)
   expect_warning(sandwich::estfun(fit), "one cluster", class = "keenglm_warning_input")
-  expect_input_error(sandwich::vcovHC(fit, "HC4"), "frequencies")
+  expect_equal(sandwich::vcovHC(fit, "HC4"), sandwich::vcovHC(reference, "HC4"), tolerance = 1e-6)
   expect_input_error(MASS::gamma.shape(fit), "frequencies")
   expect_warning(plain <- as_glm(fit), "frequencies")
   expect_equal(coef(update(plain, control = glm.control(1e-14))), coef(fit), tolerance = 1e-6)

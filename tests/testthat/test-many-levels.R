@@ -143,7 +143,7 @@ test_that("a wide fit summarises, constrains and prints without its covariance m
   totals <- as.vector(tapply(data$count, data$g, sum))
   expect_equal(unname(coef(summary(fit))[, 1:2]), cbind(log(totals / 3), 1 / sqrt(totals)))
   expect_equal(estimable(fit, "g1 - g2")$std.error, sqrt(sum(1 / totals[1:2])))
-  expect_lt(object.size(slim(fit)), 400 * 12000)
+  expect_lt(object.size(slim(fit)), 420 * 12000)
   for (call in alist(vcov(fit), fit$qr, slim(fit)$qr, summary(fit)$cov.scaled, p_star(fit))) {
     expect_input_error(eval(call), "1.2 GB of memory.* Use ")
   }

@@ -22,7 +22,7 @@ test_that("sandwich and lmtest agree with glm()", {
   expect_packages_agree(alist(
     sandwich::vcovHC(m), sandwich::vcovHC(m, "HC1"), sandwich::vcovHC(m, type = "const"), sandwich::estfun(m),
     sandwich::bread(m), sandwich::vcovCL(m, cluster = package_data$cluster), sandwich::vcovCL(m, cluster = ~cluster),
-    lmtest::coeftest(m, df = Inf)[, ], lmtest::coeftest(m, sandwich::vcovHC, Inf)[, ], lmtest::coefci(m, df = Inf),
+    lmtest::coeftest(m)[, ], lmtest::coeftest(m, sandwich::vcovHC)[, ], lmtest::coefci(m),
     lmtest::lrtest(m, update(m, . ~ . - g))$Chisq
   ))
   expect_packages_agree(alist(lmtest::waldtest(m, update(m, . ~ . - g))$F), c("gaussian", "omitted"))
@@ -111,7 +111,7 @@ test_that("car and multcomp agree with glm()", {
   # On a glm fit too, these warn or fail with an interaction, aliasing or no intercept.
   expect_packages_agree(models = setdiff(unaliased, c("logistic", "no_intercept")), alist(
     car::vif(m),
-    summary(multcomp::glht(m, multcomp::mcp(g = "Tukey")), multcomp::adjusted("holm"))$test$tstat
+    summary(multcomp::glht(m, multcomp::mcp(g = "Tukey")), multcomp::adjusted("holm"))$test[c("tstat", "pvalues")]
   ))
 })
 
