@@ -135,6 +135,9 @@ read_cluster_choice <- function(vcov, name) {
 #' @param .name String: the argument to use instead, or `NULL` if the method has none.
 #' @noRd
 check_covariance_arguments <- function(..., .name = "vcov") {
+  if (...length() == 0L) {
+    return(invisible())
+  }
   misplaced <- intersect(...names(), c("cluster", "robust", "vcov"))
   # Other packages pass a `type` of their own along, so only one that vcov() would take is a mistake.
   type <- if ("type" %in% ...names()) ...elt(match("type", ...names()))

@@ -73,9 +73,11 @@ solution_infinite <- function(object) {
 #' @inheritParams fit_report
 #' @noRd
 without_hidden <- function(covariance, object) {
-  reported <- reported_positions(object)
   size <- covariance_size(covariance)
-  if (size == length(reported)) covariance else mapped_covariance(covariance, unit_rows(reported, size))
+  if (size == length(.subset2(object, "recipe")$names)) {
+    return(covariance)
+  }
+  mapped_covariance(covariance, unit_rows(reported_positions(object), size))
 }
 
 #' The covariance of a fit's reported coefficients, from one of its solution

@@ -43,25 +43,21 @@ model_spec <- function(call, frame, caller, features = NULL, family = NULL, pass
   given <- arguments$value
   family <- family %||% as_family(given("family", stats::gaussian), caller)
   spec <- default_spec(family, as_control(given("control"), arguments$others()))
-  spec$call <- call
-  spec$caller <- caller
   spec$coding <- check_choice(given("coding"), "coding", c("contrasts", "full"))
   spec$aliased <- check_aliased(given("aliased"), spec$coding)
-  spec$firth <- check_flag(given("firth", FALSE), "firth")
-  spec$singular_ok <- check_flag(given("singular.ok", TRUE), "singular.ok")
-  spec$dispersion <- check_dispersion(given("dispersion"))
-  spec$vcov <- read_covariance_choice(given("vcov"))
-  spec$absorb <- read_absorb(given("absorb"))
-  spec$scopes <- without_nulls(list(absorb = given("absorb"), vcov = spec$vcov$clusters))
-  spec$constraints <- given("constraints")
-  spec$contrasts <- given("contrasts")
-  spec$start <- given("start")
-  spec$extras <- call_extras(call)
+  if (arguments$has("firth")) spec$firth <- check_flag(given("firth"), "firth")
+  if (arguments$has("singular.ok")) spec$singular_ok <- check_flag(given("singular.ok"), "singular.ok")
+  absorb <- given("absorb")
+  vcov <- read_covariance_choice(given("vcov"))
+  spec <- c(spec, list(
+    call = call, caller = caller, dispersion = check_dispersion(given("dispersion")), vcov = vcov,
+    absorb = read_absorb(absorb), scopes = list(absorb = absorb, vcov = vcov$clusters),
+    constraints = given("constraints"), contrasts = given("contrasts"), start = given("start"),
+    extras = call_extras(call), workers = given("cluster"), cache = given("cache", TRUE),
+    progress = given("progress", interactive())
+  ))
   # NULL is itself an action, so it is told apart from no argument.
   if (arguments$has("na.action")) spec["na_action"] <- list(given("na.action"))
-  spec$workers <- given("cluster")
-  spec$cache <- given("cache", TRUE)
-  spec$progress <- given("progress", interactive())
   spec$features <- c(features, spec_features(spec), if (!is.null(given("aliased"))) "aliased")
   check_combination(spec$features)
   spec
@@ -89,7 +85,10 @@ argument_reader <- function(frame, known, call) {
   list(
     has = has,
     value = function(name, default = NULL) {
-      if (!has(name)) default else if (any(dots == name)) in_dots(match(name, dots)) else frame[[name]]
+      if (!any(named == name) || !has(name)) {
+        return(default)
+      }
+      if (any(dots == name)) in_dots(match(name, dots)) else frame[[name]]
     },
     others = function() {
       places <- which(!dots %in% known)
