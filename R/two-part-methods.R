@@ -58,6 +58,7 @@ vcov.keenglm_two_part <- function(object, model = c("full", "count", "zero"), co
 }
 
 #' @rdname keenglm_two_part
+#' @param parm Names or positions of coefficients; all of them by default.
 #' @inheritParams confint.keenglm
 #' @export
 confint.keenglm_two_part <- function(object, parm, level = 0.95, ..., vcov = NULL) {

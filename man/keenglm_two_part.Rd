@@ -78,6 +78,8 @@ any truncation or inflation. \code{"zero"} is the probability of an extra zero; 
 ratio of the two parts' probabilities of a positive response. \code{"prob"} is a matrix of each count's probability.
 For \code{residuals()}, \code{"pearson"} or \code{"response"}. For \code{vcov()}, another covariance than the fit's own.}
 
+\item{parm}{Names or positions of coefficients; all of them by default.}
+
 \item{level}{Number between 0 and 1.}
 
 \item{vcov}{A covariance to use instead of the fit's own, as for \code{\link[=summary.keenglm]{summary.keenglm()}}.}
