@@ -103,8 +103,9 @@ test_that("every export gives a result or a classed error for malformed argument
   expect_length(setdiff(getNamespaceExports("keenglm"), names(valid_calls)), 0)
   withr::local_dir(withr::local_tempdir())
   utils::write.csv(mtcars, "a")
+  unavailable <- if (!requireNamespace("DBI", quietly = TRUE)) "chunks_dbi"
   set.seed(1)
-  for (name in names(valid_calls)) {
+  for (name in setdiff(names(valid_calls), unavailable)) {
     valid <- valid_calls[[name]]
     expect_null(error_of(name, valid), label = paste("the error of a valid call of", name))
     strays <- stray_error(name, list())
