@@ -102,17 +102,15 @@ objectives <- function(inputs, work, coefficients, lambda) {
 
 median_seconds <- function(job, runs = 3) median(replicate(runs, seconds_for(job)$seconds))
 
-# In a new process, which has no freed memory to use again.
-bytes_a_row <- function(work, folds) {
-  worker <- parallel::makePSOCKcluster(1, master = "127.0.0.1")
-  on.exit(parallel::stopCluster(worker))
-  environment(work$formula) <- globalenv()
-  parallel::clusterExport(worker, c("work", "folds", "added_memory", "with_keenglm"), environment())
-  parallel::clusterEvalQ(worker, {
-    library(keenglm)
-    with_keenglm(replace(work, "data", list(work$data[seq(1, nrow(work$data), by = 100), ])), nlambda = 2)
-    added_memory(function() with_keenglm(work, folds = folds, threads = 2)) / nrow(work$data)
-  })[[1L]]
+path_bytes_a_row <- function(work, folds) {
+  force(folds)
+  bytes_a_row(
+    function(work) with_keenglm(work, folds = folds, threads = 2), work,
+    warm_up = function(work) {
+      with_keenglm(replace(work, "data", list(work$data[seq(1, nrow(work$data), by = 100), ])), nlambda = 2)
+    },
+    needed = "with_keenglm"
+  )
 }
 
 measure <- function(name, work, target) {
@@ -137,7 +135,7 @@ measure <- function(name, work, target) {
     report(sprintf("  ten folds, %.3g s, against one path", folded), folded / own, 6, TRUE)
   }
   if (name %in% names(tall_paths)) {
-    bytes <- bytes_a_row(work, if (name == "claims") 10)
+    bytes <- path_bytes_a_row(work, if (name == "claims") 10)
     if (!is.na(bytes)) report("  peak memory above the data", bytes, 200, TRUE, "B/row")
   }
   peer$seconds / own

@@ -48,6 +48,21 @@ added_memory <- function(job) {
   read("^VmHWM") - before
 }
 
+# The memory that `job(work)` adds for each row, in a new process, which has no freed memory to use again.
+# `warm_up(work)` runs first, to load the code. `needed` names the global functions that the two call.
+bytes_a_row <- function(job, work, warm_up, needed) {
+  worker <- parallel::makePSOCKcluster(1, master = "127.0.0.1")
+  on.exit(parallel::stopCluster(worker))
+  environment(work$formula) <- globalenv()
+  parallel::clusterExport(worker, c("job", "work", "warm_up", "added_memory", needed), environment())
+  parallel::clusterEvalQ(worker, {
+    library(keenglm)
+    options(keenglm.threads = 2)
+    warm_up(work)
+    added_memory(function() job(work)) / nrow(work$data)
+  })[[1L]]
+}
+
 with_vcov <- function(fit, ...) {
   vcov(fit, ...)
   fit$deviance

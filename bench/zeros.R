@@ -44,18 +44,8 @@ models <- list(
 chosen <- commandArgs(trailingOnly = TRUE)
 if (length(chosen) > 0L) models <- models[chosen]
 
-# The growth of the peak resident memory for each row, in a new process, which has no freed memory to use again.
-bytes_a_row <- function(job, work) {
-  worker <- parallel::makePSOCKcluster(1, master = "127.0.0.1")
-  on.exit(parallel::stopCluster(worker))
-  environment(work$formula) <- globalenv()
-  parallel::clusterExport(worker, c("job", "work", "added_memory", "with_likelihood"), environment())
-  parallel::clusterEvalQ(worker, {
-    library(keenglm)
-    options(keenglm.threads = 2)
-    job(replace(work, "data", list(work$data[1:5000, ])))
-    added_memory(function() job(work)) / nrow(work$data)
-  })[[1L]]
+fit_bytes_a_row <- function(job, work) {
+  bytes_a_row(job, work, function(work) job(replace(work, "data", list(work$data[1:5000, ]))), "with_likelihood")
 }
 
 leads <- vapply(names(models), FUN.VALUE = 0, function(name) {
@@ -63,11 +53,11 @@ leads <- vapply(names(models), FUN.VALUE = 0, function(name) {
   contenders <- models[[name]][-1L]
   medians <- race(jobs_for(work, among = contenders), tolerance = 1e-3)
   lead <- report_lead(name, medians, 5)
-  report("  added memory", bytes_a_row(contenders$keenglm, work), 200, at_most = TRUE, unit = "B/row")
+  report("  added memory", fit_bytes_a_row(contenders$keenglm, work), 200, at_most = TRUE, unit = "B/row")
   work$data <- list2DF(lapply(work$data, rep, 10))
   longer <- race(list(keenglm = function() contenders$keenglm(work)), rounds = 3)
   report("  time for ten times the rows", longer / medians[["keenglm"]], 14, at_most = TRUE)
-  report("  added memory for those", bytes_a_row(contenders$keenglm, work), 200, at_most = TRUE, unit = "B/row")
+  report("  added memory for those", fit_bytes_a_row(contenders$keenglm, work), 200, at_most = TRUE, unit = "B/row")
   lead
 })
 report("geometric mean", exp(mean(log(leads))), 10)
