@@ -81,7 +81,8 @@ solve_problem <- function(problem, start = NULL, ...) {
 #'   "factorisation" for a direct solve however large the absorbed factors are.
 #' @param null_has_intercept Flag, or `NA` to skip the null model.
 #' @param labels Character names for the results by row, or `NULL`.
-#' @return The core's list, whose fields src/bind_fit.cpp names, and the `problem`.
+#' @return The core's result, whose fields src/bind_fit.cpp names, and the `problem`. It is an environment, because a fit
+#'   reads its fields a hundred times. So a function that changes it changes its caller's too.
 #' @noRd
 run_core <- function(problem, start = NULL, wanted = NULL, null_has_intercept = NA, labels = NULL) {
   control <- problem$control
@@ -91,46 +92,37 @@ run_core <- function(problem, start = NULL, wanted = NULL, null_has_intercept = 
   in_memory <- is.null(problem$asker)
   weights <- problem$response$weights
   if (in_memory && (problem$design$rows == 0L || (!is.null(weights) && max(weights) == 0))) abort_no_rows()
-  # Singular values carry a rounding error that grows with the root of the number of columns.
-  least_tolerance <- 32 * sqrt(max(problem$columns, 1)) * .Machine$double.eps
+  plan <- problem$constraints
   options <- list(
-    epsilon = control$epsilon, maxit = control$maxit, always_qr = control$solver == "qr",
-    rank_tol = max(control$rank_tol, least_tolerance), trace = problem$trace, firth = problem$firth,
-    start = start, has_etastart = !is.null(problem$response$etastart), null_has_intercept = null_has_intercept,
-    with_null = !is.na(null_has_intercept), most_listed = if (in_memory) problem$design$rows else 1e4,
-    with_rows = in_memory && any(wanted == "rows"), with_covariance = any(wanted == "covariance"),
-    with_triangle = any(wanted == "triangle"), observed = any(wanted == "observed"), row_names = labels,
-    only_aliasing = any(wanted == "aliasing"), factorise = any(wanted == "factorisation"),
-    constraints = if (!is.null(problem$constraints)) core_constraints(problem$constraints),
-    most_dense_columns = min(dense_limit(control$max_columns), 1e9)
+    wanted = wanted, control = control, start = start, null_has_intercept = null_has_intercept, row_names = labels,
+    constraints = if (!is.null(plan)) core_constraints(plan), dense_limit = dense_limit(control$max_columns)
   )
   by_closures <- in_memory && is.null(problem$engine$distribution)
   core <- if (by_closures) fit_by_closures(problem, options, settings) else .Call(C_fit, problem, options, settings)
   core$problem <- problem
-  core <- with_absorbed_rank(core)
-  if (is.null(problem$constraints) || options$only_aliasing) core else with_binding(core, problem$constraints)
+  core$absorbed_rank <- if (core$absorbed_columns > 0) core_absorbed_rank(core) else 0L
+  if (is.null(plan) || any(wanted == "aliasing")) core else with_binding(core, plan)
 }
 
-#' The core's result with the rank of its absorbed columns
+#' The rank of the absorbed columns in the core's result
 #'
-#' @param core List from the core, with its `problem`.
+#' @param core Result of [run_core()].
 #' @noRd
-with_absorbed_rank <- function(core) {
+core_absorbed_rank <- function(core) {
   hidden <- core$absorbed_columns
-  if (hidden > 0 && isTRUE(core$separated$count >= core$survey$rows)) {
+  if (isTRUE(core$separated$count >= core$survey$rows)) {
     abort_input(
       "Every row is separated, so nothing is left to fit: the absorbed effects and the predictors fit the response ",
       "exactly. Check that it varies within the levels, or absorb fewer terms."
     )
   }
-  core$absorbed_rank <- as.integer(hidden - sum(core$dependent <= hidden))
-  core
+  as.integer(hidden - sum(core$dependent <= hidden))
 }
 
 #' The reported columns' part of a vector in the core's result
 #'
 #' @param values Vector with a value for each of the core's columns, or `NULL`.
-#' @param core List from [run_core()].
+#' @param core Result of [run_core()].
 #' @noRd
 reported_part <- function(values, core) {
   if (core$absorbed_columns == 0) values else values[-seq_len(core$absorbed_columns)]

@@ -3,7 +3,7 @@
 
 #' The AIC of a fit
 #'
-#' @param core List from [run_core()].
+#' @param core Result of [run_core()].
 #' @param problem List from [make_problem()].
 #' @param family Family object.
 #' @param rank Number of coefficients in use.

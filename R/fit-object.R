@@ -41,7 +41,7 @@ fit_rows <- function(rows, spec) {
 
 #' Assemble a fit, without its class, and raise its warnings
 #'
-#' @param core List from [solve_problem()], with the covariance.
+#' @param core Result of [solve_problem()], with the covariance.
 #' @inheritParams fit_rows
 #' @param has_intercept Flag: does the null model have one?
 #' @noRd

@@ -21,7 +21,7 @@ fit_solution <- function(object) {
 
 #' The solution in the core's result
 #'
-#' @param core List from [run_core()].
+#' @param core Result of [run_core()].
 #' @noRd
 core_solution <- function(core) {
   list(

@@ -3,7 +3,7 @@
 
 #' How a fit ended
 #'
-#' @param core List from [run_core()].
+#' @param core Result of [run_core()].
 #' @param names Character names of the coefficients.
 #' @param adjusted Flag: does a gamma response hold zeros?
 #' @return A list: `converged`, `boundary_rows`, `separation` and `solver`.

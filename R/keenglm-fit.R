@@ -75,7 +75,10 @@ model_matrix_recipe <- function(x, names) {
 #' @param problem Problem.
 #' @noRd
 null_deviance_without_offset <- function(problem) {
-  problem$response$offset <- problem$trace <- NULL
+  if (is.null(problem$engine$distribution)) {
+    return(problem$engine$deviance_at_mean())
+  }
+  problem$response$offset <- NULL
   problem$design <- list(rows = problem$design$rows, intercept = TRUE)
-  run_core(problem, null_has_intercept = TRUE)$null_deviance
+  .Call(C_null_deviance, problem, problem$settings)
 }

@@ -9,15 +9,28 @@
 namespace keenglm {
 namespace {
 
-Control to_control(SEXP options) {
+// Is this among the results that run_core() was asked for?
+bool is_wanted(SEXP options, const char* result) {
+  SEXP wanted = field(options, "wanted");
+  if (TYPEOF(wanted) != STRSXP) return false;
+  const SEXP* first = STRING_PTR_RO(wanted);
+  return std::count(first, first + Rf_xlength(wanted), PRINTNAME(symbol(result))) > 0;
+}
+
+Control to_control(SEXP problem, SEXP options) {
+  SEXP given = field(options, "control");
   Control control;
-  control.epsilon = number(options, "epsilon");
-  control.max_iterations = Rf_asInteger(field(options, "maxit"));
-  control.rank_tolerance = number(options, "rank_tol");
-  control.always_qr = flag(options, "always_qr");
-  control.most_dense_columns = static_cast<Index>(number(options, "most_dense_columns"));
-  if (has(options, "trace")) {
-    control.trace = [report = Rcpp::Function(field(options, "trace"))](
+  control.epsilon = number(given, "epsilon");
+  control.max_iterations = Rf_asInteger(field(given, "maxit"));
+  // Singular values carry a rounding error that grows with the root of the number of columns.
+  const double columns = has(problem, "columns") ? std::max(number(problem, "columns"), 1.0) : 1;
+  control.rank_tolerance =
+      std::max(number(given, "rank_tol"), 32 * std::sqrt(columns) * machine_epsilon);
+  control.always_qr = text(given, "solver") == "qr";
+  // The cap keeps any limit within the range of an integer.
+  control.most_dense_columns = static_cast<Index>(std::min(number(options, "dense_limit"), 1e9));
+  if (has(problem, "trace")) {
+    control.trace = [report = Rcpp::Function(field(problem, "trace"))](
                         int iteration, double deviance, const Vector& beta, bool singular) {
       report(iteration, deviance, to_r(beta), singular);
     };
@@ -44,20 +57,23 @@ ConstraintsPointer to_centred_constraints(SEXP constraints, const Shape& shape) 
   return std::make_shared<Constraints>(std::move(read));
 }
 
-FitOptions to_fit_options(SEXP options, const Shape& shape) {
+FitOptions to_fit_options(SEXP problem, SEXP options, const AnyRows& rows) {
+  // Chunks may have any number of separated rows, so only this many are named.
+  constexpr Index most_listed_from_chunks = 10000;
+  const Shape& shape = rows.shard.shape();
   FitOptions read;
   if (has(options, "start")) read.start = to_coefficients(field(options, "start"), shape);
-  read.has_starting_eta = flag(options, "has_etastart");
+  read.has_starting_eta = has(field(problem, "response"), "etastart");
   read.null_has_intercept = flag(options, "null_has_intercept");
-  read.with_null = flag(options, "with_null");
-  read.firth = flag(options, "firth");
-  read.factorise = flag(options, "factorise");
+  read.with_null = Rf_asLogical(field(options, "null_has_intercept")) != NA_LOGICAL;
+  read.firth = flag(problem, "firth");
+  read.factorise = is_wanted(options, "factorisation");
   if (has(options, "constraints"))
     read.constraints = to_centred_constraints(field(options, "constraints"), shape);
-  read.with_covariance = flag(options, "with_covariance");
-  read.observed = flag(options, "observed");
-  read.with_triangle = flag(options, "with_triangle");
-  read.most_listed = static_cast<Index>(number(options, "most_listed"));
+  read.with_covariance = is_wanted(options, "covariance");
+  read.observed = is_wanted(options, "observed");
+  read.with_triangle = is_wanted(options, "triangle");
+  read.most_listed = rows.chunks ? most_listed_from_chunks : rows.count;
   return read;
 }
 
@@ -150,11 +166,12 @@ SEXP fit(SEXP problem, SEXP options, SEXP settings) {
     MeteredSource source(rows.source());
     const Problem surveyed(source, *rows.family, rows.runtime);
     NamedList out;
-    if (flag(options, "only_aliasing")) {
-      add_aliasing(aliasing_without_fit(surveyed, shape, to_control(options)), shape, out);
-      return out.done();
+    const Control control = to_control(problem, options);
+    if (is_wanted(options, "aliasing")) {
+      add_aliasing(aliasing_without_fit(surveyed, shape, control), shape, out);
+      return out.as_environment();
     }
-    Fit fitted = fit_glm(surveyed, shape, to_control(options), to_fit_options(options, shape));
+    Fit fitted = fit_glm(surveyed, shape, control, to_fit_options(problem, options, rows));
     add_aliasing(fitted.aliasing, shape, out);
     out.add("coefficients", shape.to_user(fitted.beta))
         .add("binding", fitted.binding)
@@ -165,13 +182,21 @@ SEXP fit(SEXP problem, SEXP options, SEXP settings) {
         .add("survey", describe(fitted.survey));
     add_status(fitted, shape, out);
     add_covariance(fitted, shape, rows.runtime, out);
-    if (flag(options, "with_rows")) {
+    if (!rows.chunks && is_wanted(options, "rows")) {
       const bool weighted = has(field(problem, "response"), "weights");
       source.time([&] { add_rows(rows, fitted.beta, field(options, "row_names"), weighted, out); });
     }
     return out.add("pass_seconds", source.seconds)
         .add("curvature_seconds", source.curvature_seconds)
-        .done();
+        .as_environment();
+  });
+}
+
+// The deviance of the intercept alone, for a family that the core computes.
+SEXP null_deviance(SEXP problem, SEXP settings) {
+  return guarded([&] {
+    LocalRows rows(problem, settings);
+    return to_r(fit_null_model(Problem(rows.shard, *rows.family, rows.runtime), true).deviance);
   });
 }
 

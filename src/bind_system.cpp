@@ -37,6 +37,7 @@ extern "C" attribute_visible void R_init_keenglm(DllInfo* library) {
   using namespace keenglm;
   static const R_CallMethodDef entries[] = {
       entry("fit", fit),
+      entry("null_deviance", null_deviance),
       entry("answer", answer),
       entry("merge_answers", merge_answers),
       entry("random_null_vector", random_null_vector),

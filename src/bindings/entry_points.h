@@ -12,6 +12,7 @@ namespace keenglm {
 
 // bind_fit.cpp
 SEXP fit(SEXP problem, SEXP options, SEXP settings);
+SEXP null_deviance(SEXP problem, SEXP settings);
 SEXP conflicting_constraints(SEXP constraints, SEXP settings);
 SEXP random_null_vector(SEXP problem, SEXP settings);
 

@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <new>
 #include <string>
+#include <string_view>
+#include <unordered_map>
 
 #include "core/base/instruction_set.h"
 #include "core/base/memory.h"
@@ -14,6 +16,16 @@
 
 namespace keenglm {
 
+// R's symbol for a name. A small fit asks for some hundreds, and R's own table is slow to search.
+// R never frees a symbol or its name, so both can be kept.
+inline SEXP symbol(const char* name) {
+  static std::unordered_map<std::string_view, SEXP> known;
+  if (const auto found = known.find(name); found != known.end()) return found->second;
+  SEXP made = Rf_install(name);
+  known.emplace(CHAR(PRINTNAME(made)), made);
+  return made;
+}
+
 // The element of a list with this name, or NULL.
 inline SEXP field(SEXP list, const char* name) {
   SEXP names = Rf_getAttrib(list, R_NamesSymbol);
@@ -21,7 +33,7 @@ inline SEXP field(SEXP list, const char* name) {
   const SEXP* first = STRING_PTR_RO(names);
   const SEXP* last = first + Rf_xlength(names);
   // R keeps one copy of each string, so addresses can be compared.
-  const SEXP* found = std::find(first, last, Rf_mkChar(name));
+  const SEXP* found = std::find(first, last, PRINTNAME(symbol(name)));
   return found == last ? R_NilValue : VECTOR_ELT(list, found - first);
 }
 
@@ -80,7 +92,10 @@ inline Rcpp::RObject allocate(SEXPTYPE type, Index size) {
 
 inline Rcpp::RObject allocate_matrix(Index rows, Index columns) {
   Rcpp::RObject x = allocate(REALSXP, rows * columns);
-  x.attr("dim") = Rcpp::IntegerVector{static_cast<int>(rows), static_cast<int>(columns)};
+  const Rcpp::Shield<SEXP> sides(Rf_allocVector(INTSXP, 2));
+  INTEGER(sides)[0] = static_cast<int>(rows);
+  INTEGER(sides)[1] = static_cast<int>(columns);
+  Rf_setAttrib(x, R_DimSymbol, sides);
   return x;
 }
 
@@ -110,27 +125,49 @@ inline Rcpp::RObject to_r(const char* value) { return Rf_mkString(value); }
 inline Rcpp::RObject to_r(const Rcpp::RObject& value) { return value; }
 inline Rcpp::RObject to_r(const SparseRows& matrix);
 
+// Collects named values for R. They wait in a pairlist, so that protecting its head protects them
+// all. The result takes them out of it, so a NamedList gives only one result.
 class NamedList {
  public:
   template <class Value>
   NamedList& add(const char* name, const Value& value) {
-    items_.emplace_back(name, to_r(value));
+    last_ = SETCDR(last_, Rf_cons(to_r(value), R_NilValue));
+    SET_TAG(last_, symbol(name));
     return *this;
   }
 
-  Rcpp::RObject done() const {
-    Rcpp::RObject list = allocate(VECSXP, length(items_));
-    const Rcpp::RObject names = allocate(STRSXP, length(items_));
-    for (Index k = 0; k < length(items_); ++k) {
-      SET_STRING_ELT(names, k, Rf_mkChar(items_[k].first));
-      SET_VECTOR_ELT(list, k, items_[k].second);
-    }
+  Rcpp::RObject done() {
+    const Index size = Rf_xlength(CDR(head_));
+    Rcpp::RObject list = Rf_allocVector(VECSXP, size);
+    const Rcpp::Shield<SEXP> names(Rf_allocVector(STRSXP, size));
+    Index k = 0;
+    hand_over([&](SEXP name, SEXP value) {
+      SET_STRING_ELT(names, k, PRINTNAME(name));
+      SET_VECTOR_ELT(list, k++, value);
+    });
     Rf_setAttrib(list, R_NamesSymbol, names);
     return list;
   }
 
+  // R finds a name in an environment several times as fast as in a long list.
+  Rcpp::RObject as_environment() {
+    Rcpp::RObject environment = R_NewEnv(R_EmptyEnv, TRUE, 2 * Rf_length(head_));
+    hand_over([&](SEXP name, SEXP value) { Rf_defineVar(name, value, environment); });
+    return environment;
+  }
+
  private:
-  std::vector<std::pair<const char*, Rcpp::RObject>> items_;
+  // A value that stayed in the pairlist would count as shared, and R would copy it to change it.
+  template <class Take>
+  void hand_over(Take&& take) {
+    for (SEXP cell = CDR(head_); cell != R_NilValue; cell = CDR(cell)) {
+      take(TAG(cell), CAR(cell));
+      SETCAR(cell, R_NilValue);
+    }
+  }
+
+  Rcpp::RObject head_ = Rf_cons(R_NilValue, R_NilValue);
+  SEXP last_ = head_;
 };
 
 inline Rcpp::RObject to_r(const SparseRows& matrix) {
