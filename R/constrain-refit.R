@@ -70,7 +70,7 @@ with_binding <- function(core, plan) {
 
 #' The number of coefficients that the core's fit is free to choose
 #'
-#' @param core List from [run_core()].
+#' @param core Result of [run_core()].
 #' @noRd
 core_rank <- function(core) {
   hidden <- core$absorbed_columns

@@ -72,7 +72,7 @@ tweedie_dispersion <- function(object) {
 
 #' The AIC of a Tweedie fit whose power is known, without twice its rank
 #'
-#' @param core List from [run_core()] or [tweedie_core()].
+#' @param core Result of [run_core()] or [tweedie_core()].
 #' @param dispersion Number if the user fixed it. `NULL` means its maximum likelihood estimate.
 #' @noRd
 tweedie_aic <- function(core, dispersion) {

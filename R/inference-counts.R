@@ -7,7 +7,7 @@
 
 #' The `separated` part of a fit's totals, or `NULL`
 #'
-#' @param core List from [run_core()].
+#' @param core Result of [run_core()].
 #' @return A list that also has the `directions` that move the separated rows, until [add_inference()] has used them.
 #' @noRd
 separated_totals <- function(core) {

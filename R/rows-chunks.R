@@ -185,7 +185,7 @@ ask_chunks <- function(job, request, native, count, settings) {
 #' Complete a fit to chunks with what only its workers can give, and make it slim
 #'
 #' @param fit Fit.
-#' @param core List from [run_core()].
+#' @param core Result of [run_core()].
 #' @param rows Rows.
 #' @inheritParams with_source
 #' @noRd
@@ -195,7 +195,7 @@ finish_chunked <- function(fit, core, rows, spec) {
   fit$level_weights <- level_weights(with_reduce(core$problem, rows$job), limit_of(fit))
   fit$passes <- rows$job$passes
   if (is.na(fit$aic) && !startsWith(family$family, "quasi") && (is.null(spec$native) || family$family == "binomial")) {
-    parts <- do.call(cbind, ask_workers(rows$job, "step_aic", core[c("coefficients", "deviance", "survey")]))
+    parts <- do.call(cbind, ask_workers(rows$job, "step_aic", mget(c("coefficients", "deviance", "survey"), core)))
     fit$aic <- sum(parts[1L, ]) + parts[[2L, 1L]] + 2 * fit$rank
   }
   slim(add_chunked_inference(fit, spec$vcov, core$problem, rows$job))

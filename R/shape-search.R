@@ -53,7 +53,7 @@ estimate_shape <- function(problem, start = NULL, ...) {
   value <- if (is.infinite(kind$first) && point$outcome == "highest") Inf else kind$value(point$at + point$step)
   if (is.infinite(value)) point <- c(likelihood(core, Inf), outcome = "highest")
   core <- fit_at(value, (point$core %||% core)$coefficients, ...)
-  if (point$outcome == "iteration_limit") core[c("stop", "iterations")] <- list(point$outcome, problem$control$maxit)
+  if (point$outcome == "iteration_limit") list2env(list(stop = point$outcome, iterations = problem$control$maxit), core)
   # As in MASS::glm.nb(), the standard error holds the coefficients fixed. It is on the search's scale.
   interior <- point$outcome %in% c("converged", "iteration_limit") && point$curvature < 0
   core$shape <- shape_result(problem, value, point, if (interior) 1 / sqrt(-point$curvature) else NA_real_)
@@ -78,7 +78,7 @@ shape_result <- function(problem, value, point, se) {
 
 #' The best shape at the coefficients of the first fit, which costs no further fit
 #'
-#' @param core List from [run_core()].
+#' @param core Result of [run_core()].
 #' @param kind List from [shape_kind()].
 #' @param likelihood Function from [shape_likelihood()].
 #' @param given Number from the user, or `NULL`.

@@ -96,8 +96,10 @@ inline Scan scan_blocks(const Pass& pass, const ScanRequest& request,
   const auto to_raw = [&](const Vector& beta) {
     return beta.size() == 0 ? beta : design.to_raw(beta);
   };
-  const ScanWorker::RawVectors raw{to_raw(request.beta), to_raw(request.direction),
-                                   to_raw(request.wanted.fingerprint)};
+  // Constraints always need a fingerprint, even that of a design with no columns.
+  const ScanWorker::RawVectors raw{
+      to_raw(request.beta), to_raw(request.direction),
+      request.wanted.most_constraints > 0 ? design.to_raw(request.wanted.fingerprint) : Vector()};
   Scan scan;
   sweep_rows(
       pass.runtime, pass.plan(design.shape.score_cost, 50 * request.wanted.most_constraints),
