@@ -81,8 +81,10 @@ as_utf8 <- function(text) {
 #' @noRd
 text_levels <- function(text) {
   text <- as_utf8(text)
-  levels <- sort(unique(text), method = "radix")
-  coded_factor(match(text, levels), levels)
+  ranks <- order(text, na.last = NA, method = "radix")
+  sorted <- text[ranks]
+  is_new <- c(TRUE, sorted[-1L] != sorted[-length(sorted)])[seq_along(sorted)]
+  coded_factor(replace(rep.int(NA_integer_, length(text)), ranks, cumsum(is_new)), sorted[is_new])
 }
 
 #' Numbers, flags, dates, times and the like as a factor

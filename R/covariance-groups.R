@@ -90,7 +90,7 @@ enclosing_clusters <- function(fine, coarse) {
 #' @noRd
 divide_rows <- function(numbering, sizes, sum_all) {
   codes <- numbering$codes
-  present <- rows <- tabulate(codes, numbering$count)
+  present <- rows <- level_sizes(codes, numbering$count)
   # All that matters is whether a cluster has no informative row, one, or more.
   if (!is.null(sizes)) {
     rows <- present - tabulate(codes[sizes == 0], numbering$count) + tabulate(codes[sizes > 1], numbering$count)

@@ -111,7 +111,8 @@ robust_covariance <- function(object, type, problem, groups, whole) {
   slopes_only <- fit_report(object)$hidden > 0L && leverage_power(type) == 0L && (iterative || !whole)
   request <- list(
     coefficients = solution$coefficients, leverage_power = leverage_power(type),
-    bread = if (slopes_only) columns_as_root(solution, reported_positions(object)) else solution$covariance,
+    bread = solution$covariance,
+    functions = if (slopes_only) unit_rows(reported_positions(object), length(solution$centre)),
     groupings = groups$groupings, rows = groups$rows %||% 0
   )
   core <- .Call(C_robust_covariance, problem, request, fit_settings(object))
@@ -135,16 +136,6 @@ check_finite_scores <- function(values) {
   if (anyNA(values, recursive = TRUE)) {
     abort("numerical", "Some rows have no finite score, so there is no robust covariance. Try another link.")
   }
-}
-
-#' Some columns of the inverse information, as the `root` of a covariance that has no other part
-#'
-#' @param solution The `solution` field of a fit.
-#' @param columns Integer positions.
-#' @noRd
-columns_as_root <- function(solution, columns) {
-  count <- length(solution$centre)
-  dense_covariance(diag(0), .Call(C_covariance_times, solution$covariance, unit_rows(columns, count)), numeric(count))
 }
 
 #' The warning for very few clusters, or `NULL`

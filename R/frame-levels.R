@@ -18,7 +18,10 @@ text_as_factor <- function(text, name, max_columns, rows) {
 #' @inheritParams text_as_factor
 #' @noRd
 unsorted_factor <- function(text) {
-  .Call(C_encode_strings, text, function(distinct) factor(distinct, unique(distinct)))
+  .Call(C_encode_strings, text, function(distinct) {
+    levels <- unique(distinct[!is.na(distinct)])
+    coded_factor(if (length(levels) < length(distinct)) match(distinct, levels) else seq_along(levels), levels)
+  })
 }
 
 #' Warn of levels that are probably not what was meant
@@ -143,6 +146,15 @@ level_codes <- function(column, levels, name) {
   places[column]
 }
 
+#' The number of rows in each level. For many rows this is quicker than [tabulate()], which may also copy them
+#'
+#' @param codes Factor, or integer codes from 1.
+#' @param count Number of levels.
+#' @noRd
+level_sizes <- function(codes, count = nlevels(codes)) {
+  .Call(C_count_levels, list(codes), list(logical(count)), NULL)$levels[[1L]]
+}
+
 #' Drop each factor's unused levels
 #'
 #' @param frame Model frame.
@@ -152,7 +164,7 @@ drop_unused_levels <- function(frame) {
   for (k in seq_along(frame)) {
     column <- .subset2(frame, k)
     if (!is.object(column) || !is.factor(column)) next
-    used <- tabulate(column, nlevels(column)) > 0L
+    used <- level_sizes(column) > 0
     # A response with only one level in use keeps them all. Otherwise, if every row were a success, that level would
     # become the first one, which counts as failure.
     if (all(used) || (k == response && sum(used) == 1L)) next

@@ -119,7 +119,9 @@ SEXP count_levels(SEXP factors, SEXP flags, SEXP sizes) {
     }
     const Rcpp::RObject totals = allocate(VECSXP, count);
     for (Index k = 0; k < count; ++k)
-      SET_VECTOR_ELT(totals, k, to_r(level_sizes(read[k], rows, to_row_sizes(left, rows))));
+      SET_VECTOR_ELT(
+          totals, k,
+          to_r(Vector(level_sizes(read[k], rows, to_row_sizes(left, rows)).cast<double>())));
     return NamedList().add("sizes", left).add("levels", totals).done();
   });
 }
@@ -130,7 +132,7 @@ SEXP level_groups(SEXP factor, SEXP levels, SEXP groups, SEXP sizes) {
     const Index rows = Rf_xlength(factor);
     const auto found = group_of_levels({to_integers(factor, rows), Rf_asInteger(levels)},
                                        to_integers(groups, rows), rows, to_row_sizes(sizes, rows));
-    return found ? to_r(*found) : Rcpp::RObject();
+    return found ? to_r(Vector(found->cast<double>())) : Rcpp::RObject();
   });
 }
 

@@ -53,7 +53,7 @@ ConstraintsPointer to_centred_constraints(SEXP constraints, const Shape& shape) 
   Constraints read = to_constraints(constraints);
   require(read.rows.columns() == shape.columns - shape.absorbed,
           "a constraint has the wrong length");
-  read.rows = product(read.rows.shifted(shape.absorbed, shape.columns), uncentring(shape.centre));
+  read.rows = centred(read.rows.shifted(shape.absorbed, shape.columns), shape.centre);
   return std::make_shared<Constraints>(std::move(read));
 }
 
@@ -144,16 +144,24 @@ void add_covariance(Fit& fitted, const Shape& shape, const Runtime& runtime, Nam
 }
 
 // The results by row. Without weights they include a column of ones, which is cheapest to make
-// here.
+// here. Under least squares the means are the linear predictors, and the working weights are the
+// prior ones, so those columns are shared.
 void add_rows(LocalRows& rows, const Vector& beta, SEXP names, bool weighted, NamedList& out) {
-  const auto column = [&](const char* name) {
-    const Rcpp::RObject values = allocate(REALSXP, rows.count);
+  const auto column = [&] {
+    Rcpp::RObject values = allocate(REALSXP, rows.count);
     if (Rf_xlength(names) == rows.count) Rf_setAttrib(values, R_NamesSymbol, names);
-    out.add(name, values);
-    return REAL(values);
+    return values;
   };
-  rows.shard.write_rows(beta, {column("eta"), column("mean"), column("residual"), column("weight"),
-                               weighted ? nullptr : column("unit_weights")});
+  const bool is_linear = rows.family->traits().least_squares;
+  const Rcpp::RObject eta = column();
+  const Rcpp::RObject mean = is_linear ? eta : column();
+  const Rcpp::RObject residual = column();
+  const Rcpp::RObject weight = column();
+  const Rcpp::RObject ones = weighted ? Rcpp::RObject() : is_linear ? weight : column();
+  rows.shard.write_rows(
+      beta, {REAL(eta), REAL(mean), REAL(residual), REAL(weight), weighted ? nullptr : REAL(ones)});
+  out.add("eta", eta).add("mean", mean).add("residual", residual).add("weight", weight);
+  if (!weighted) out.add("unit_weights", ones);
 }
 
 }  // namespace

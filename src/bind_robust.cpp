@@ -34,6 +34,15 @@ Covariance to_bread(SEXP request, const Shape& shape) {
   return bread;
 }
 
+// The same bread's columns for some functions, as the root of a covariance that has no other part.
+Covariance columns_as_root(const Covariance& bread, const SparseRows& functions) {
+  require(functions.columns() == bread.size(), "a function has the wrong length");
+  Covariance columns(bread.size());
+  columns.root.resize(bread.size(), functions.rows());
+  for (Index k = 0; k < functions.rows(); ++k) columns.root.col(k) = bread.times(functions.row(k));
+  return columns;
+}
+
 // Leverages need the weights that the fit used. Near a boundary those are capped in proportion to
 // the typical weight, which costs a pass to find.
 Linearisation at_estimate(AnyRows& rows, SEXP request, bool for_leverages) {
@@ -78,11 +87,15 @@ RotatedRows to_rotated_rows(SEXP rotated) {
 }  // namespace
 
 // HC0 to HC3, or the clustered covariance, before any correction for the number of coefficients.
+// If the request has some `functions` of the centred coefficients, the result has only their
+// covariance matrix, as `gram`.
 SEXP robust_covariance(SEXP problem, SEXP request, SEXP settings) {
   return guarded([&] {
     AnyRows rows(problem, settings);
     const Shape& shape = rows.shard.shape();
     Covariance bread = to_bread(request, shape);
+    const bool is_whole = !has(request, "functions");
+    if (!is_whole) bread = columns_as_root(bread, to_sparse(field(request, "functions")));
     const SparseRows stand_ins = bread.take_stand_ins();
     Sandwich sandwich(std::move(bread), rows.runtime);
     const int leverage_power = Rf_asInteger(field(request, "leverage_power"));
@@ -91,13 +104,12 @@ SEXP robust_covariance(SEXP problem, SEXP request, SEXP settings) {
     const std::vector<Grouping> groupings = to_groupings(field(request, "groupings"));
     const double exact_rows = groupings.empty() ? collector.add_rows(leverage_power) : 0;
     collector.add_clusters(groupings);
+    NamedList out;
+    out.add("exact_rows", exact_rows).add("gram", sandwich.gram());
+    if (!is_whole) return out.done();
     Covariance covariance = sandwich.covariance();
     covariance.add_stand_ins(stand_ins);
-    return NamedList()
-        .add("covariance", describe(covariance))
-        .add("gram", sandwich.gram())
-        .add("exact_rows", exact_rows)
-        .done();
+    return out.add("covariance", describe(covariance)).done();
   });
 }
 
@@ -160,7 +172,7 @@ SEXP absorbed_solutions(SEXP problem, SEXP request, SEXP visit, SEXP settings) {
     const Shape& shape = rows.shard.shape();
     const SparseRows given = to_sparse(field(request, "functions"));
     require(shape.matrix_free && given.columns() == shape.columns, "the designs differ");
-    const SparseRows functions = product(given, uncentring(shape.centre));
+    const SparseRows functions = centred(given, shape.centre);
     const Problem surveyed(rows.source(), *rows.family, rows.runtime);
     const Objective objective(surveyed, shape);
     const AbsorbedSolver solver(

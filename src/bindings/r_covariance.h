@@ -31,13 +31,12 @@ inline Covariance to_covariance(SEXP covariance) {
 // Functions of the user's coefficients, as functions of those that a list's `centre` gives. NULL
 // stands for all the coefficients.
 inline SparseRows centred_functions(SEXP covariance, SEXP functions, Index columns) {
-  SparseRows all =
-      uncentring(has(covariance, "centre") ? to_vector(field(covariance, "centre"), columns)
-                                           : Vector::Zero(columns));
-  if (functions == R_NilValue) return all;
-  const SparseRows given = to_sparse(functions);
+  const Vector centre = has(covariance, "centre") ? to_vector(field(covariance, "centre"), columns)
+                                                  : Vector::Zero(columns);
+  if (functions == R_NilValue) return uncentring(centre);
+  SparseRows given = to_sparse(functions);
   require(given.columns() == columns, "a function has the wrong length");
-  return product(given, all);
+  return centred(std::move(given), centre);
 }
 
 inline Rcpp::RObject describe(const Covariance& covariance) {

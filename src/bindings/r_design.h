@@ -22,7 +22,8 @@ inline SparseRows to_map(SEXP x) {
   const Index rows = Rf_nrows(x);
   if (TYPEOF(x) == INTSXP) {
     const int* columns = INTEGER_RO(x);
-    SparseRows map(rows == 0 ? 0 : std::max(*std::max_element(columns, columns + rows), 0));
+    SparseRows map(
+        rows == 0 ? 0 : std::max(Eigen::Map<const Eigen::VectorXi>(columns, rows).maxCoeff(), 0));
     map.reserve(rows, rows);
     for (Index i = 0; i < rows; ++i) {
       if (columns[i] > 0) map.add(columns[i] - 1, 1);
@@ -107,7 +108,7 @@ inline Design to_design(SEXP design) {
   }
   if (has(design, "centre"))
     spec.centre = to_padded(field(design, "centre"), spec.columns(), hidden);
-  return build_design(spec);
+  return build_design(std::move(spec));
 }
 
 inline Response to_response(SEXP response, Index rows) {

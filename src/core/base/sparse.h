@@ -10,6 +10,8 @@
 #define KEENGLM_CORE_BASE_SPARSE_H
 
 #include <numeric>
+#include <optional>
+#include <utility>
 #include <vector>
 
 #include "core/base/types.h"
@@ -156,7 +158,12 @@ class SparseRows {
   }
 
   void append(const SparseRows& other) {
-    for (Index i = 0; i < other.rows(); ++i) append(other.row(i));
+    const Index first = nonzeros();
+    const Index first_row = length(starts_);
+    starts_.insert(starts_.end(), other.starts_.begin() + 1, other.starts_.end());
+    for (Index i = first_row; i < length(starts_); ++i) starts_[i] += first;
+    indices_.insert(indices_.end(), other.indices_.begin(), other.indices_.end());
+    values_.insert(values_.end(), other.values_.begin(), other.values_.end());
   }
 
   void append_unit(Index column) {
@@ -225,11 +232,14 @@ class SparseRows {
   }
 
   // The same entries, moved `offset` columns to the right in a matrix of `columns` columns.
-  SparseRows shifted(Index offset, Index columns) const {
-    SparseRows moved = *this;
-    moved.columns_ = columns;
-    for (int& column : moved.indices_) column += static_cast<int>(offset);
-    return moved;
+  SparseRows shifted(Index offset, Index columns) && {
+    columns_ = columns;
+    for (int& column : indices_) column += static_cast<int>(offset);
+    return std::move(*this);
+  }
+
+  SparseRows shifted(Index offset, Index columns) const& {
+    return SparseRows(*this).shifted(offset, columns);
   }
 
  private:
@@ -295,14 +305,17 @@ class SparseSum {
 // The matrix product. SparseSum::end_row() explains `tolerance`.
 inline SparseRows product(const SparseRows& left, const SparseRows& right, double tolerance = 0) {
   SparseRows result(right.columns());
-  SparseSum sum(right.columns());
+  result.reserve(0, left.rows());
+  std::optional<SparseSum> sum;  // it is as long as a row, and is seldom needed to pick rows
   for (Index i = 0; i < left.rows(); ++i) {
-    if (left.row(i).size() == 1) {
-      result.append(right.row(left.row(i)[0].column), left.row(i)[0].value);
-    } else {
-      sum.add(left.row(i), right);
-      sum.end_row(result, tolerance);
+    if (left.row(i).size() <= 1) {
+      for (const auto entry : left.row(i)) result.add(right.row(entry.column), entry.value);
+      result.end_row();
+      continue;
     }
+    if (!sum) sum.emplace(right.columns());
+    sum->add(left.row(i), right);
+    sum->end_row(result, tolerance);
   }
   return result;
 }

@@ -66,8 +66,8 @@ struct DesignSpec {
 
 class DesignBuilder {
  public:
-  explicit DesignBuilder(const DesignSpec& spec)
-      : spec_(spec), columns_(spec.columns()), centred_(spec.keeps_intercept()) {}
+  explicit DesignBuilder(DesignSpec spec)
+      : spec_(std::move(spec)), columns_(spec_.columns()), centred_(spec_.keeps_intercept()) {}
 
   Design build() {
     SparseRows constant(columns_);
@@ -77,8 +77,8 @@ class DesignBuilder {
     design_.dense.emplace_back();
     design_.map = restricted(constant);
     design_.shape.absorbed = spec_.absorbed_columns();
-    for (const Term& term : spec_.absorbed) add_term(term);
-    for (const Term& term : spec_.terms) add_term(term);
+    for (Term& term : spec_.absorbed) add_term(term);
+    for (Term& term : spec_.terms) add_term(term);
     design_.shape.columns = design_.map.columns();
     design_.shape.is_level.assign(design_.shape.columns, false);
     Partition(std::move(pending_), design_).place_blocks();
@@ -98,11 +98,10 @@ class DesignBuilder {
     Cells cells;
     SparseRows contrasts = SparseRows::units({0}, 1);
 
-    void add(const Variable& variable, Index stride) {
+    void add(const FactorView& factor, SparseRows own, Index stride) {
       const bool is_first = cells.factors.empty() && stride == 1;
-      contrasts =
-          is_first ? variable.contrasts : contrasts.crossed_with(variable.contrasts, stride);
-      cells.factors.push_back(*variable.factor);
+      contrasts = is_first ? std::move(own) : contrasts.crossed_with(own, stride);
+      cells.factors.push_back(factor);
     }
   };
 
@@ -121,31 +120,35 @@ class DesignBuilder {
     return map;
   }
 
-  void add_term(const Term& term) {
+  // This uses up the term's contrasts, which may be large.
+  void add_term(Term& term) {
+    const Index columns = width(term);
     if (term.size() == 1 && term.front().sparse) {
       add_block(std::make_unique<MatrixBlock>(*term.front().sparse), {},
-                SparseRows::units(sequence(next_column_, width(term)), columns_));
+                SparseRows::units(sequence(next_column_, columns), columns_));
     } else {
       add_crossed_term(term);
     }
-    next_column_ += width(term);
+    next_column_ += columns;
   }
 
   // A term's factors are split into dense and sparse ones. Each product of its numeric columns and
   // dense contrasts then gives one block, in which it multiplies the sparse factors' indicators.
-  void add_crossed_term(const Term& term) {
+  void add_crossed_term(Term& term) {
     const Flags dense_factors = choose_dense_factors(term);
     Crossing sparse;
     Crossing dense;
     std::vector<NumericProduct> products{{{}, 0}};
     Index stride = 1;
     for (Index k = 0; k < length(term); ++k) {
+      const Index columns = term[k].columns();
       if (term[k].factor) {
-        (dense_factors[k] ? dense : sparse).add(term[k], stride);
+        (dense_factors[k] ? dense : sparse)
+            .add(*term[k].factor, std::move(term[k].contrasts), stride);
       } else {
         products = crossed(products, term[k].numerics, stride);
       }
-      stride *= term[k].columns();
+      stride *= columns;
     }
     const SparseRows cell_values = dense.contrasts.transposed();
     for (const NumericProduct& product : products) {
@@ -256,7 +259,7 @@ class DesignBuilder {
     shape.information_cost = dense * dense / 24 + entries * (1 + dense / 4 + entries);
   }
 
-  const DesignSpec& spec_;
+  DesignSpec spec_;
   Index columns_;
   bool centred_;
   Index next_column_ = 0;
@@ -264,7 +267,7 @@ class DesignBuilder {
   Design design_;
 };
 
-inline Design build_design(const DesignSpec& spec) { return DesignBuilder(spec).build(); }
+inline Design build_design(DesignSpec spec) { return DesignBuilder(std::move(spec)).build(); }
 
 inline Design intercept_design(Index rows) { return build_design({rows, true, {}, {}, {}, {}}); }
 

@@ -31,17 +31,17 @@ class CrossProducts {
       tables_.push_back({whole_lines(size), stride});
       size = tables_.back().start + stride * design.blocks[b]->columns();
     }
-    sums_ = Buffer(size);
+    size_ = size;
     if (with_information && single_precision) singles_ = Buffer(Index{side_} * column_stride);
     if (!tables_.empty()) packed_ = Buffer(Index{lanes_} * block_rows);
   }
 
-  Index size() const { return sums_.values().size(); }
+  Index size() const { return size_; }
 
-  // Adds these sums to `total`, and starts afresh. `total` must have had no rows added to it
-  // directly.
+  // Adds these sums to `total`, and starts afresh. Only a total is ready to be read.
   void move_sums_to(CrossProducts& total) {
-    if (std::exchange(total.is_blank_, false)) return std::swap(sums_, total.sums_);
+    allocate();
+    if (total.sums_.values().size() == 0) return std::swap(sums_, total.sums_);
     total.sums_.values() += sums_.values();
     sums_.values().setZero();
   }
@@ -49,6 +49,7 @@ class CrossProducts {
   // `next_row` is where the block after this one starts.
   void add(const RowBlock& block, const double* score, const double* weight, Index next_row) {
     const RowRange range = block.range();
+    allocate();
     if (!with_information_) return block.add_transposed_product(score, sums_.data());
     kernels_.add_transposed_product(block.dense(), dense_, score, range.padded(), sums_.data());
     list_upcoming(next_row);
@@ -93,6 +94,11 @@ class CrossProducts {
     Index start;
     Index stride;
   };
+
+  // The sums can take megabytes, so their memory is taken only when it is needed.
+  void allocate() {
+    if (sums_.values().size() == 0) sums_ = Buffer(size_);
+  }
 
   static Index whole_lines(Index count) {
     return (count + row_multiple - 1) / row_multiple * row_multiple;
@@ -249,7 +255,7 @@ class CrossProducts {
   int side_;
   int lanes_;
   bool with_information_;
-  bool is_blank_ = true;  // no sums have been moved into this yet
+  Index size_ = 0;
   Index gram_start_ = 0;
   std::vector<Table> tables_;
   Buffer sums_;

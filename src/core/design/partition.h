@@ -137,15 +137,15 @@ class Partition {
   void place(PendingBlock& pending) {
     Shape& shape = design_.shape;
     const bool wide = pending.group != Group::narrow;
-    const Indices columns = pending.one_to_one ? pending.level_columns() : Indices{};
-    if (pending.one_to_one && pending.block->is_indicator()) {
-      shape.factors.push_back(
-          {length(design_.blocks), columns, wide ? length(shape.wide) : none, pending.absorbed});
-    }
+    const Index first_wide = wide ? length(shape.wide) : none;
+    Indices columns = pending.one_to_one ? pending.level_columns() : Indices{};
     if (wide) {
       shape.wide.insert(shape.wide.end(), columns.begin(), columns.end());
       shape.wide_starts.push_back(length(shape.wide));
     }
+    if (pending.one_to_one && pending.block->is_indicator())
+      shape.factors.push_back(
+          {length(design_.blocks), std::move(columns), first_wide, pending.absorbed});
     for (Index k = 0; !pending.factors.empty() && k < pending.levels(); ++k) {
       for (const auto entry : pending.map.row(k)) shape.is_level[entry.column] = true;
     }

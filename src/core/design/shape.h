@@ -90,6 +90,7 @@ struct Shape {
   SparseRows shift_intercepts(const SparseRows& directions, double sign, double tolerance) const {
     if (!intercept) return directions;
     SparseRows shifted(columns);
+    shifted.reserve(directions.nonzeros() + directions.rows(), directions.rows());
     for (Index k = 0; k < directions.rows(); ++k) {
       double first = directions.row(k).at(0);
       double terms = 0;
@@ -109,9 +110,19 @@ struct Shape {
 inline SparseRows uncentring(const Vector& centre) {
   SparseRows map(centre.size());
   if (centre.size() == 0) return map;
+  map.reserve(centre.size() + (centre.array() != 0).count(), centre.size());
   map.append(Vector(Vector::Unit(centre.size(), 0) - centre));
   for (Index j = 1; j < centre.size(); ++j) map.append_unit(j);
   return map;
+}
+
+// Some functions of the user's coefficients, one in each row, as functions of the centred ones.
+// Only those that involve the intercept change.
+inline SparseRows centred(SparseRows functions, const Vector& centre) {
+  for (Index k = 0; k < functions.rows(); ++k) {
+    if (functions.row(k).at(0) != 0) return product(functions, uncentring(centre));
+  }
+  return functions;
 }
 
 }  // namespace keenglm

@@ -61,6 +61,8 @@ inline void add_likelihood_sums(const NativeModel& model, const ResponseBlock& r
   };
   switch (model.distribution) {
     case Distribution::normal:
+      // Weights of 1, the usual case, add nothing.
+      if ((Eigen::Map<const Eigen::ArrayXd>(rows.trials, rows.count) - 1).abs().sum() == 0) return;
       for (int i = 0; i < rows.count; ++i) {
         const double weight = rows.trials[i];
         if (weight != 0 && weight != 1) sums.constant += rows.prior[i] / weight * std::log(weight);

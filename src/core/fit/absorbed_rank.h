@@ -37,10 +37,11 @@ class AbsorbedRank {
     const Flags absorbed =
         positions_where([&](Index, Index column) { return column < shape_.absorbed; });
     RankSearch quick(objective_, absorbed, known_.norms, quick_work);
-    const std::optional<Aliasing> found = quick.sample_leaves_only(length(crossed_))
-                                              ? one_shift_per_factor(quick.is_reliable())
-                                              : quick.finish();
-    Aliasing aliasing = with_known(found ? *found : shifts_within_components());
+    std::optional<Aliasing> found = quick.sample_leaves_only(length(crossed_))
+                                        ? one_shift_per_factor(quick.is_reliable())
+                                        : quick.finish();
+    const bool was_quick = found.has_value();
+    Aliasing aliasing = with_known(was_quick ? std::move(*found) : shifts_within_components());
     // The other ways are tried in order of their cost, until one gives a complete list.
     const auto attempt = [&](auto&& way) {
       if (aliasing.is_complete) return;
@@ -55,7 +56,7 @@ class AbsorbedRank {
     aliasing = completed(std::move(aliasing));
     if (shape_.crossed_count > quick_side && shape_.crossed_count <= patient_side)
       attempt([&] { return by_factorisation(); });
-    if (found || aliasing.is_complete) return aliasing;
+    if (was_quick || aliasing.is_complete) return aliasing;
     const std::optional<Aliasing> slowly = search(absorbed, patient_work);
     return slowly ? completed(with_known(*slowly)) : aliasing;
   }
@@ -88,6 +89,8 @@ class AbsorbedRank {
   Aliasing one_shift_per_factor(bool is_complete) const {
     Aliasing shifts(shape_.columns);
     shifts.is_complete = is_complete;
+    // There is room for the intercept's vector too, which with_known() adds.
+    shifts.null_space.reserve((length(crossed_) + 1) * shape_.levels() + shape_.crossed_count + 1);
     for (const LevelBlock* factor : crossed_) {
       shifts.dependent.push_back(*std::find_if(factor->columns.begin(), factor->columns.end(),
                                                [&](Index column) { return !dropped_[column]; }));
@@ -166,9 +169,10 @@ class AbsorbedRank {
   }
 
   // Adds the intercept's vector and the known ones, with 0 at the newly dependent columns.
-  Aliasing with_known(const Aliasing& found) const {
+  Aliasing with_known(Aliasing found) const {
     Aliasing others(shape_.columns);
     others.dependent.push_back(0);
+    others.null_space.reserve(shape_.levels() + 1);
     others.null_space.add(0, 1);
     add_levels(*eliminated_.front(), -1, others.null_space);
     others.null_space.end_row();
@@ -176,9 +180,9 @@ class AbsorbedRank {
     Aliasing all = known_;
     all.is_complete = found.is_complete;
     all.noise = std::max(all.noise, found.noise);
-    all.dependent = found.dependent;
-    all.null_space = found.null_space;
     others.null_space = found.zero_dependent(others.null_space);
+    all.dependent = std::move(found.dependent);
+    all.null_space = std::move(found.null_space);
     all.append(others);
     return all;
   }

@@ -61,6 +61,7 @@ struct Aliasing {
     for (Index k = 0; k < length(dependent); ++k) vector_of[dependent[k]] = k;
     const auto is_dependent = [&](int column) { return vector_of[column] != none; };
     SparseRows moved(null_space.columns());
+    moved.reserve(vectors.nonzeros(), vectors.rows());
     std::optional<SparseSum> sum;
     for (Index k = 0; k < vectors.rows(); ++k) {
       const SparseRow vector = vectors.row(k);
@@ -82,6 +83,7 @@ struct Aliasing {
   // The null space with its rounding errors set to exactly 0.
   SparseRows clean_null_space() const {
     SparseRows clean(null_space.columns());
+    clean.reserve(null_space.nonzeros(), null_space.rows());
     for (Index k = 0; k < null_space.rows(); ++k) {
       const auto size_of = [&](SparseEntry entry) {
         return std::abs(entry.value) * norms[entry.column];

@@ -13,9 +13,8 @@ struct LevelCodes {
   const int* codes;  // counted from 1
   Index levels;
 
-  Index level(Index row) const {
-    return codes[row] >= 1 && codes[row] <= levels ? codes[row] - 1 : none;
-  }
+  // A row's level counted from 1, or 0 if it has none.
+  Index level(Index row) const { return codes[row] >= 1 && codes[row] <= levels ? codes[row] : 0; }
 };
 
 // How many observations each row counts as. Without any values, each counts as one.
@@ -29,29 +28,34 @@ struct RowSizes {
 inline void clear_flagged_levels(const LevelCodes& factor, const int* flagged, Index rows,
                                  int* sizes) {
   for (Index i = 0; i < rows; ++i) {
-    if (factor.level(i) == none || flagged[factor.level(i)] != 0) sizes[i] = 0;
+    if (factor.level(i) == 0 || flagged[factor.level(i) - 1] != 0) sizes[i] = 0;
   }
 }
 
-inline Vector level_sizes(const LevelCodes& factor, Index rows, RowSizes sizes) {
-  // Integers add faster than doubles where neighbouring rows share their level.
-  Eigen::Matrix<Index, Eigen::Dynamic, 1> totals(factor.levels);
-  totals.setZero();
-  for (Index i = 0; i < rows; ++i) {
-    if (factor.level(i) != none) totals[factor.level(i)] += sizes[i];
+// The total size of each level's rows.
+inline Eigen::VectorXi level_sizes(const LevelCodes& factor, Index rows, RowSizes sizes) {
+  Eigen::VectorXi totals = Eigen::VectorXi::Zero(factor.levels + 1);
+  const auto add = [factor, sizes, out = totals.data()](Index i) {
+    out[factor.level(i)] += sizes[i];
+  };
+  // In sorted data each addition would wait for the last, so the two halves take turns.
+  for (Index i = 0; i < rows / 2; ++i) {
+    add(i);
+    add(rows / 2 + i);
   }
-  return totals.cast<double>();
+  if (rows % 2 == 1) add(rows - 1);
+  return totals.tail(factor.levels);
 }
 
 // The group that holds each level's rows, or nothing if some level has rows in two groups. Rows of
 // size 0 are passed over, and a level with no others gets 0. A row whose group is 0 is alone in its
 // group, and its level gets -1.
-inline std::optional<Vector> group_of_levels(const LevelCodes& factor, const int* groups,
-                                             Index rows, RowSizes sizes) {
-  Vector found = Vector::Zero(factor.levels);
+inline std::optional<Eigen::VectorXi> group_of_levels(const LevelCodes factor, const int* groups,
+                                                      Index rows, RowSizes sizes) {
+  Eigen::VectorXi found = Eigen::VectorXi::Zero(factor.levels);
   for (Index i = 0; i < rows; ++i) {
-    if (sizes[i] == 0 || factor.level(i) == none) continue;
-    double& known = found[factor.level(i)];
+    if (sizes[i] == 0 || factor.level(i) == 0) continue;
+    int& known = found[factor.level(i) - 1];
     if (known != 0 && known != groups[i]) return std::nullopt;
     known = groups[i] == 0 ? -1 : groups[i];
   }

@@ -43,7 +43,7 @@ struct ClusterLayout {
       : request(request),
         codes(pass.response.clusters.at(request.grouping)),
         raw_vectors(pass.design, request.vectors),
-        places(pass.design.shape.columns, none) {
+        places(request.with_columns ? pass.design.shape.columns : 0, none) {
     for (Index k = 0; k < length(request.tabled); ++k)
       places[request.tabled[k]] = raw_vectors.cols() + k;
     for (Index raw = 0; request.with_columns && raw < pass.design.raw_count(); ++raw) {
@@ -77,10 +77,9 @@ class ClusterWorker {
       sums_[i] = table_.data() + clusters_[i] * table_.rows();
     }
     rows_.state.x.products(layout_.raw_vectors, products_);
-    for (int i = 0; i < range.count; ++i) {
-      for (Index k = 0; k < layout_.raw_vectors.cols(); ++k)
-        sums_[i][k] += scores_[i] * products_.column(k)[i];
-    }
+    for_each_row(range.count, [&, count = layout_.raw_vectors.cols()](int i) {
+      for (Index k = 0; k < count; ++k) sums_[i][k] += scores_[i] * products_.column(k)[i];
+    });
     if (layout_.request.with_columns) add_columns(rows_.state.x);
   }
 
@@ -149,6 +148,7 @@ class ClusterWorker {
 // entries together.
 inline SparseRows sum_by_cluster(const std::vector<ClusterEntry>& entries, Index clusters,
                                  Index columns) {
+  if (entries.empty()) return SparseRows(columns, clusters);
   Indices next(clusters + 1);
   for (const ClusterEntry& entry : entries) ++next[entry.cluster + 1];
   std::partial_sum(next.begin(), next.end(), next.begin());

@@ -60,7 +60,7 @@ void Shard::write_rows(const Vector& beta, const RowOutputs& out) {
     std::copy_n(state.terms.residual, count, out.residual + first);
     std::copy_n(state.terms.expected, count, out.weight + first);
     if (out.prior != nullptr) std::copy_n(state.prior.data(), count, out.prior + first);
-    for (int i = 0; i < count; ++i)
+    for (int i = 0; out.mean != out.eta && i < count; ++i)
       out.mean[first + i] = std::min(std::max(state.terms.mean[i], floor), ceiling);
   });
 }

@@ -7,7 +7,8 @@
 
 namespace keenglm {
 
-// Where to write each row's results. The residual and the weight are the working ones.
+// Where to write each row's results. The residual and the weight are the working ones. Results that
+// are equal may share their place.
 struct RowOutputs {
   double* eta;
   double* mean;

@@ -19,7 +19,7 @@ class SurveyWorker {
     const Kernels& kernels = *pass_.runtime.kernels;
     response.y.load(kernels, range, 0, y_.data());
     response.prior.load(kernels, range, 1, prior_.data());
-    response.offset.load(kernels, range, 0, offset_.data());
+    if (response.offset.present()) response.offset.load(kernels, range, 0, offset_.data());
     (response.trials.present() ? response.trials : response.prior)
         .load(kernels, range, 1, trials_.data());
     const int count = range.count;
@@ -40,8 +40,10 @@ class SurveyWorker {
     survey.weight += prior.sum();
     survey.weighted_response += (prior * y).sum();
     survey.weighted_magnitude += (prior * y.abs()).sum();
-    survey.weighted_offset += (prior * offset_.head(count)).sum();
-    survey.offset_magnitude += offset_.head(count).abs().sum();
+    if (response.offset.present()) {
+      survey.weighted_offset += (prior * offset_.head(count)).sum();
+      survey.offset_magnitude += offset_.head(count).abs().sum();
+    }
     if (counts_zeros_) survey.zero_weight += (y == 0).select(prior, 0).sum();
     pass_.family.survey_likelihood({y_.data(), prior_.data(), trials_.data(), count},
                                    survey.likelihood);

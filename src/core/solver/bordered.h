@@ -51,7 +51,7 @@ inline std::optional<Products> products_of_units(const Shape& shape, const Infor
 }
 
 // A solve with the base solver that will be wanted later. An iterative solver does it at little
-// cost projection with the border's own.
+// cost alongside the border's own.
 struct KnownSolve {
   Vector g;
   Accuracy accuracy;
@@ -108,10 +108,12 @@ class Border {
   Matrix subtract_base(const Solver& base, const Products& products, bool with_companion) {
     Indices open;
     std::vector<Accuracy> accuracies;
+    // The companion's solution is combined with these fits, and so is only as accurate as they are.
+    const double relative = with_companion ? companion->accuracy.relative : Accuracy().relative;
     for (Index j = 0; j < vectors.cols(); ++j) {
       if (is_null[j] || finds_null(j, products.gram(j, j))) continue;
       open.push_back(j);
-      accuracies.push_back({Accuracy().relative, Accuracy().relative * products.gram(j, j)});
+      accuracies.push_back({relative, relative * products.gram(j, j)});
     }
     Matrix wanted(vectors.rows(), length(open) + (with_companion ? 1 : 0));
     for (Index k = 0; k < length(open); ++k) wanted.col(k) = products.with_columns.col(open[k]);

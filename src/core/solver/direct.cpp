@@ -175,7 +175,7 @@ class DirectSolver final : public Solver {
       if (eliminated_[k] != none) source[eliminated_[k]] = k;
     }
     SparseRows result(rows.columns());
-    result.reserve(rows.nonzeros());
+    result.reserve(rows.nonzeros(), shape_.columns);
     for (const Index k : source) {
       if (k != none) result.add(rows.row(k));
       result.end_row();
@@ -190,7 +190,7 @@ class DirectSolver final : public Solver {
       if (into_core[k] != none) own[rest_[k]] = into_core[k];
     }
     SparseRows result(core_size);
-    result.reserve(coupling_.nonzeros() + border_.size() + core_size);
+    result.reserve(coupling_.nonzeros() + border_.size() + core_size, shape_.columns);
     SparseSum sum(core_size);
     const auto add = [&](Index k, double value) {
       if (into_core[k] != none) sum.add(into_core[k], value);
