@@ -68,10 +68,10 @@ as_levels <- function(values, name, warn) {
 #' @noRd
 as_utf8 <- function(text) {
   bytes <- which(Encoding(text) == "bytes")
-  text[bytes] <- iconv(text[bytes], "UTF-8", "UTF-8", sub = "byte")
+  if (length(bytes) > 0L) text[bytes] <- iconv(text[bytes], "UTF-8", "UTF-8", sub = "byte")
   text <- enc2utf8(text)
   invalid <- which(!validUTF8(text))
-  text[invalid] <- iconv(text[invalid], "UTF-8", "UTF-8", sub = "byte")
+  if (length(invalid) > 0L) text[invalid] <- iconv(text[invalid], "UTF-8", "UTF-8", sub = "byte")
   text
 }
 

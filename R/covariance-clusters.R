@@ -97,7 +97,8 @@ cluster_keys <- function(object, clusters, rows) {
     if (nrow(rows) < count || !is.null(object$call[["subset"]])) keys <- lapply(keys, `[`, rows[["(position)"]])
   }
   remedy <- "Correct it, or fit with keenglm(vcov = ), where `na.action` deals with such rows."
-  for (k in which(vapply(keys, anyNA, NA))) {
+  # With its class, a key would be given to is.na(), which is far slower.
+  for (k in which(vapply(lapply(keys, unclass), anyNA, NA))) {
     check_rows(is.na(keys[[k]]), names(variables)[[k]], "is missing", remedy, names(object$fitted.values))
   }
   list(keys = keys, rows = rows)

@@ -90,7 +90,8 @@ enclosing_clusters <- function(fine, coarse) {
 #' @noRd
 divide_rows <- function(numbering, sizes, sum_all) {
   codes <- numbering$codes
-  present <- rows <- level_sizes(codes, numbering$count)
+  # tabulate() would copy the codes of a factor.
+  present <- rows <- .Call(C_count_levels, list(codes), list(logical(numbering$count)), NULL)$levels[[1L]]
   # All that matters is whether a cluster has no informative row, one, or more.
   if (!is.null(sizes)) {
     rows <- present - tabulate(codes[sizes == 0], numbering$count) + tabulate(codes[sizes > 1], numbering$count)

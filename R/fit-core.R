@@ -125,7 +125,8 @@ core_absorbed_rank <- function(core) {
 #' @param core Result of [run_core()].
 #' @noRd
 reported_part <- function(values, core) {
-  if (core$absorbed_columns == 0) values else values[-seq_len(core$absorbed_columns)]
+  hidden <- core$absorbed_columns
+  if (hidden == 0 || is.null(values)) values else values[hidden + seq_len(length(values) - hidden)]
 }
 
 #' Does a design have an intercept, or absorbed terms in its place?

@@ -136,7 +136,7 @@ level_codes <- function(column, levels, name) {
     return(column)
   }
   places <- match(levels(column), levels)
-  unseen <- is.na(places) & tabulate(column, nlevels(column)) > 0L
+  unseen <- is.na(places) & .Call(C_used_levels, column)
   if (any(unseen)) {
     abort_input(
       "`", name, "` has new levels that the fit has not seen: ", enumerate(levels(column)[unseen], quote = "\""),
@@ -144,15 +144,6 @@ level_codes <- function(column, levels, name) {
     )
   }
   places[column]
-}
-
-#' The number of rows in each level. For many rows this is quicker than [tabulate()], which may also copy them
-#'
-#' @param codes Factor, or integer codes from 1.
-#' @param count Number of levels.
-#' @noRd
-level_sizes <- function(codes, count = nlevels(codes)) {
-  .Call(C_count_levels, list(codes), list(logical(count)), NULL)$levels[[1L]]
 }
 
 #' Drop each factor's unused levels
@@ -164,7 +155,7 @@ drop_unused_levels <- function(frame) {
   for (k in seq_along(frame)) {
     column <- .subset2(frame, k)
     if (!is.object(column) || !is.factor(column)) next
-    used <- level_sizes(column) > 0
+    used <- .Call(C_used_levels, column)
     # A response with only one level in use keeps them all. Otherwise, if every row were a success, that level would
     # become the first one, which counts as failure.
     if (all(used) || (k == response && sum(used) == 1L)) next

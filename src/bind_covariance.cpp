@@ -95,6 +95,17 @@ SEXP design_rows(SEXP design, SEXP settings) {
   });
 }
 
+// For each of a factor's levels, whether some row has it.
+SEXP used_levels(SEXP factor) {
+  return guarded([&] {
+    const Index rows = Rf_xlength(factor);
+    const Index levels = Rf_xlength(Rf_getAttrib(factor, R_LevelsSymbol));
+    Rcpp::RObject used = allocate(LGLSXP, levels);
+    flag_used_levels({to_integers(factor, rows), levels}, rows, LOGICAL(used));
+    return used;
+  });
+}
+
 // `factors` and `flags` are lists: the rows' codes, and a flag for each level. Returns the `sizes`
 // of the rows, now 0 in any flagged level, and their totals over the `levels` of each factor.
 SEXP count_levels(SEXP factors, SEXP flags, SEXP sizes) {

@@ -57,6 +57,7 @@ extern "C" attribute_visible void R_init_keenglm(DllInfo* library) {
       entry("absorbed_solutions", absorbed_solutions),
       entry("design_rows", design_rows),
       entry("design_sums", design_sums),
+      entry("used_levels", used_levels),
       entry("count_levels", count_levels),
       entry("level_groups", level_groups),
       entry("design_centre", design_centre),

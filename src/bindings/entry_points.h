@@ -29,6 +29,7 @@ SEXP covariance_matrix(SEXP covariance, SEXP functions, SEXP names, SEXP setting
 SEXP covariance_variances(SEXP covariance, SEXP functions, SEXP settings);
 SEXP covariance_times(SEXP covariance, SEXP functions);
 SEXP design_rows(SEXP design, SEXP settings);
+SEXP used_levels(SEXP factor);
 SEXP count_levels(SEXP factors, SEXP flags, SEXP sizes);
 SEXP level_groups(SEXP factor, SEXP levels, SEXP groups, SEXP sizes);
 SEXP moved_covariance(SEXP covariance, SEXP directions, SEXP constraints, SEXP kept);

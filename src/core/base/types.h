@@ -109,8 +109,9 @@ inline Vector generic_vector(Index size, Index stream = 0) {
   Vector values(size);
   FixedRandom random(stream);
   for (Index j = 0; j < size; ++j) {
+    // This subtracts 1 from those below 1/2, without a branch that would often be mispredicted.
     const double uniform = random();
-    values[j] = uniform - static_cast<double>(uniform < 0.5);
+    values[j] = uniform + (static_cast<int>(2 * uniform) - 1);
   }
   return values;
 }

@@ -31,6 +31,11 @@ struct Design {
   // Where a block's columns start in Shape::wide.
   Index wide_start(Index block) const { return block_starts[block] - block_starts[first_crossed]; }
 
+  // How far beyond a block's rows to prefetch: to the next block, if that is a whole one.
+  Index lead(RowRange range) const {
+    return range.first + 2 * Index{block_rows} <= rows ? block_rows : 0;
+  }
+
   // T beta: the coefficients of the raw columns. An empty `beta` is 0.
   Vector to_raw(const Vector& beta) const {
     return beta.size() == 0 ? Vector::Zero(raw_count()) : map.times(beta);

@@ -55,8 +55,7 @@ class RowBlock {
   // With `prefetch`, the next block is fetched from memory meanwhile. A pass that forms X'WX turns
   // that off, and fetches while it multiplies.
   void load(RowRange range, bool prefetch = true) {
-    const Index lead =
-        prefetch && range.first + 2 * Index{block_rows} <= design_.rows ? block_rows : 0;
+    const Index lead = prefetch ? design_.lead(range) : 0;
     // The constant column only changes with the number of rows.
     for (int k = range.count == range_.count ? 1 : 0; k < design_.dense_count(); ++k) {
       design_.dense[k].load(kernels_, range, dense_.column(k), lead);

@@ -2,6 +2,7 @@
 #ifndef KEENGLM_CORE_INFERENCE_LEVEL_COUNTS_H
 #define KEENGLM_CORE_INFERENCE_LEVEL_COUNTS_H
 
+#include <algorithm>
 #include <optional>
 
 #include "core/base/types.h"
@@ -14,7 +15,9 @@ struct LevelCodes {
   Index levels;
 
   // A row's level counted from 1, or 0 if it has none.
-  Index level(Index row) const { return codes[row] >= 1 && codes[row] <= levels ? codes[row] : 0; }
+  Index level(Index row) const {
+    return static_cast<unsigned>(codes[row]) <= static_cast<unsigned>(levels) ? codes[row] : 0;
+  }
 };
 
 // How many observations each row counts as. Without any values, each counts as one.
@@ -29,6 +32,21 @@ inline void clear_flagged_levels(const LevelCodes& factor, const int* flagged, I
                                  int* sizes) {
   for (Index i = 0; i < rows; ++i) {
     if (factor.level(i) == 0 || flagged[factor.level(i) - 1] != 0) sizes[i] = 0;
+  }
+}
+
+// Sets a flag for each level that has a row. It stops once all have one, which is soon unless the
+// rows are sorted.
+inline void flag_used_levels(const LevelCodes factor, Index rows, int* flags) {
+  constexpr Index rows_between_looks = 4096;
+  std::fill_n(flags, factor.levels, 0);
+  const int* unseen = flags;
+  for (Index first = 0; first < rows && unseen < flags + factor.levels;
+       first += rows_between_looks) {
+    for (Index i = first; i < std::min(first + rows_between_looks, rows); ++i) {
+      if (factor.level(i) > 0) flags[factor.level(i) - 1] = 1;
+    }
+    unseen = std::find<const int*>(unseen, flags + factor.levels, 0);
   }
 }
 

@@ -37,10 +37,12 @@ class RowState {
       range_.count = -1;
       return false;
     }
-    response.y.load(pass_.kernels(), range, 0, y.data());
-    if (resized || masked_ || response.prior.present())
-      response.prior.load(pass_.kernels(), range, 1, prior.data());
-    if (response.offset.present()) response.offset.load(pass_.kernels(), range, 0, offset.data());
+    const auto load = [&](const NumericView& view, double absent, RowValues& out) {
+      view.load(pass_.kernels(), range, absent, out.data(), 0, pass_.design.lead(range));
+    };
+    load(response.y, 0, y);
+    if (resized || masked_ || response.prior.present()) load(response.prior, 1, prior);
+    if (response.offset.present()) load(response.offset, 0, offset);
     masked_ = false;
     if (!uniform) keep([&](int i) { return multiplier(i); });
     if (pass_.rows.subset == Subset::positive) keep([&](int i) { return y[i] > 0; });
