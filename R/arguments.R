@@ -10,11 +10,9 @@
 #' @return `value`, as a plain double.
 #' @noRd
 check_number <- function(value, name, lowest = -Inf, highest = Inf, whole = FALSE, open = FALSE) {
-  valid <- !missing(value) && is.numeric(value) && length(value) == 1L && is.finite(value)
-  if (valid) {
-    margin <- min(value - lowest, highest - value)
-    valid <- (margin > 0 || (margin == 0 && !open)) && (!whole || value == round(value))
-  }
+  valid <- !missing(value) && is.numeric(value) && length(value) == 1L && is.finite(value) &&
+    (if (open) value > lowest && value < highest else value >= lowest && value <= highest) &&
+    (!whole || value == round(value))
   if (!valid) {
     abort_input(
       "`", name, "` must be one ", if (whole) "whole" else "finite", " number",

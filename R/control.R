@@ -47,7 +47,7 @@ keenglm_control <- function(epsilon = 1e-8, maxit = 100, trace = FALSE, rank_tol
 #' @param dots List of the call's further arguments. They stand for `control` if that is `NULL`.
 #' @noRd
 as_control <- function(control, dots = NULL) {
-  control <- control %||% dots
+  if (is.null(control)) control <- dots
   if (length(dots) > 0L && is.list(control) && !identical(control, dots)) control <- join_control(control, dots)
   if (length(control) == 0L) {
     return(session$default_control)

@@ -227,10 +227,11 @@ recognise_family <- function(family) {
 #' @noRd
 declared_dispersion <- function(family) {
   declared <- .subset2(family, "dispersion")
-  if (is.null(declared) || remembered("ignores_family_dispersion", getRversion() < "4.3.0")) {
+  if (is.null(declared) || !session$reads_family_dispersion) {
     return(NULL)
   }
-  if (isTRUE(is.na(declared))) NA_real_ else check_number(declared, "family$dispersion", lowest = 0, open = TRUE)
+  free <- length(declared) == 1L && is.na(declared)
+  if (free) NA_real_ else check_number(declared, "family$dispersion", lowest = 0, open = TRUE)
 }
 
 #' The dispersion that a family fixes, or `NULL` if it is estimated
@@ -242,7 +243,8 @@ family_dispersion <- function(family) {
   if (!is.null(declared) && !is.na(declared)) {
     return(declared)
   }
-  if (any(.subset2(family, "family") == c("binomial", "poisson")) || !is.null(.subset2(family, "truncated_theta"))) 1
+  name <- .subset2(family, "family")
+  if (name == "binomial" || name == "poisson" || !is.null(.subset2(family, "truncated_theta"))) 1
 }
 
 #' The distribution that a family's name stands for, or "other"

@@ -27,7 +27,7 @@ with_family <- function(problem, family, native = native_engine(family)) {
     problem$response$etastart <- starting_predictor(problem$response$y, family)
   }
   problem$family <- family
-  problem$engine <- native %||% closure_engine(family, problem$response)
+  problem$engine <- if (is.null(native)) closure_engine(family, problem$response) else native
   if (!is.null(problem$asker)) problem[["ask"]] <- problem$asker(native)
   problem
 }
@@ -41,13 +41,11 @@ rows_problem <- function(rows, spec) {
   if (spec$firth && is_too_large_to_factorise(rows$recipe, rows$absorb, spec$control)) {
     check_combination(c("firth", "too_many_levels"))
   }
-  problem <- rows$problem
-  problem$control <- spec$control
-  problem$settings <- spec$settings
-  problem$firth <- spec$firth
-  problem$shape <- spec$shape
-  problem$columns <- length(rows$recipe$names)
-  problem$trace <- make_tracer(spec$control$trace, rows$recipe$names, problem$remember)
+  names <- rows$recipe$names
+  problem <- c(rows$problem, list(
+    control = spec$control, settings = spec$settings, firth = spec$firth, columns = length(names), shape = spec$shape,
+    trace = make_tracer(spec$control$trace, names, rows$problem$remember)
+  ))
   if (length(spec$constraints) > 0L) problem$constraints <- plan_call_constraints(problem, rows, spec)
   problem
 }
@@ -81,8 +79,8 @@ solve_problem <- function(problem, start = NULL, ...) {
 #'   "factorisation" for a direct solve however large the absorbed factors are.
 #' @param null_has_intercept Flag, or `NA` to skip the null model.
 #' @param labels Character names for the results by row, or `NULL`.
-#' @return The core's result, whose fields src/bind_fit.cpp names, and the `problem`. It is an environment, because a fit
-#'   reads its fields a hundred times. So a function that changes it changes its caller's too.
+#' @return The core's result, whose fields src/bind_fit.cpp names, and the `problem`. It is an environment, because a
+#'   fit reads its fields a hundred times. So a function that changes it changes its caller's too.
 #' @noRd
 run_core <- function(problem, start = NULL, wanted = NULL, null_has_intercept = NA, labels = NULL) {
   control <- problem$control

@@ -13,6 +13,15 @@ copy_column <- function(column) {
   .Call(C_copy_column, column)
 }
 
+#' A copy of a vector with a value for each row, named by the rows; or `NULL`
+#'
+#' @param values Vector or `NULL`.
+#' @param labels Character row names, or `NULL`.
+#' @noRd
+labelled_copy <- function(values, labels) {
+  if (!is.null(values)) `names<-`(.Call(C_copy_column, values), labels)
+}
+
 #' A model frame that shares no column with a table that is made to be changed by reference
 #'
 #' @param frame Model frame.
@@ -38,10 +47,10 @@ make_fingerprint <- function(core) {
   checks <- list(list(coefficients = core$coefficients, eta = core$eta))
   # A change in a column whose coefficient is nearly 0 would not show in the linear predictor, so such columns get a
   # second check. Below a millionth of the largest effect, a change would be lost in the tolerance of the first.
-  norms <- reported_part(core$norms, core)
-  effects <- abs(reported_part(core$coefficients, core)) * norms
+  effects <- reported_part(abs(core$coefficients) * core$norms, core)
   faint <- effects <= 1e-6 * max(effects, 0)
   if (any(faint, na.rm = TRUE)) {
+    norms <- reported_part(core$norms, core)
     # Unequal multipliers, so that the levels of a factor stay distinct.
     coefficients <- faint * sqrt(seq_along(faint) + 1) / (norms + (norms == 0))
     eta <- design_product(core$problem$design, coefficients) + (core$problem$response$offset %||% 0)

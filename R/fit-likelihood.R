@@ -59,7 +59,7 @@ native_aic <- function(distribution, deviance, survey, dispersion) {
   constant <- survey$likelihood_constant
   count <- if (distribution == "normal") survey$rows else survey$weight
   # As in glm(), an estimated dispersion is here the mean deviance. The deviance over it is then `count`.
-  scale <- dispersion %||% (max(deviance, 0) / count)
+  scale <- if (is.null(dispersion)) max(deviance, 0) / count else dispersion
   scaled <- if (is.null(dispersion)) count + 2 else deviance / dispersion
   switch(distribution,
     normal = scaled + count * log(2 * pi * scale) - constant,

@@ -28,6 +28,8 @@ fit_rows <- function(rows, spec) {
   wanted <- c("rows", "covariance", if (problem$columns <= widest_stored_triangle) "triangle")
   core <- solve_problem(problem, check_start(spec$start, rows), wanted, has_constant(rows$recipe), rows$labels)
   fit <- assemble_fit(core, rows, spec)
+  if (!is.null(spec$call)) fit$control <- spec$control[c("epsilon", "maxit", "trace")]
+  fit <- in_glm_order(fit)
   class(fit) <- fit_class(fit)
   if (spec$aliased != "drop" || !is.null(problem$constraints)) {
     fit <- with_report(fit, report_choice(problem$constraints, spec$aliased))
@@ -49,33 +51,36 @@ assemble_fit <- function(core, rows, spec, has_intercept = has_constant(rows$rec
   problem <- core$problem
   response <- problem$response
   family <- problem$family
-  recipe <- rows$recipe
-  if (!spec$singular_ok) check_not_singular(core, recipe$names)
-  count <- as_row_numbers(core$survey$rows)
+  names <- rows$recipe$names
+  if (!spec$singular_ok) check_not_singular(core, names)
   rank <- core_rank(core)
   totals <- fit_totals(core, rank, spec$dispersion)
-  status <- fit_status(core, recipe$names, totals$adjusted)
-  coefficients <- reported_part(replace(core$coefficients, core$dependent, NA), core)
-  names(coefficients) <- recipe$names
-  unbounded <- totals$adjusted && isTRUE(status$separation$separated)
-  fit <- list(
-    coefficients = coefficients, residuals = core$residual, fitted.values = core$mean, rank = rank,
-    family = family, linear.predictors = core$eta,
-    deviance = if (unbounded) -Inf else reported_deviance(core$deviance, totals),
-    aic = fit_aic(core, problem, family, rank, spec$dispersion),
-    null.deviance = reported_deviance(core$null_deviance, totals), iter = as.integer(core$iterations),
-    weights = core$weight,
-    prior.weights = core$unit_weights %||% with_names(copy_column(response$weights), rows$labels),
-    df.residual = count - rank, df.null = count - has_intercept,
-    y = if (!is.null(core$eta)) with_names(copy_column(response$y), rows$labels),
-    converged = status$converged, boundary = status$boundary_count > 0,
-    format_version = format_version, options = kept_options(spec, rows), recipe = recipe,
+  status <- fit_status(core, names, totals$adjusted)
+  own <- list(
+    format_version = format_version, options = kept_options(spec, rows), recipe = rows$recipe,
     solution = core_solution(core), report = list(hidden = as.integer(core$absorbed_columns), kind = "drop"),
     totals = totals, status = status, fingerprint = make_fingerprint(core), package = package_anchor
   )
-  fit <- c(fit, stored_triangle(fit, core$triangle), rows$fields)
-  if (!is.null(spec$call)) fit$control <- spec$control[c("epsilon", "maxit", "trace")]
-  fit$constraint <- core$constraint
+  coefficients <- core$coefficients
+  coefficients[core$dependent] <- NA
+  coefficients <- reported_part(coefficients, core)
+  names(coefficients) <- names
+  triangle <- stored_triangle(own, core$triangle)
+  count <- as_row_numbers(totals$rows)
+  unbounded <- totals$adjusted && isTRUE(status$separation$separated)
+  as_glm_fit <- list(
+    coefficients = coefficients, residuals = core$residual, fitted.values = core$mean, effects = triangle$effects,
+    R = triangle$R, rank = rank, qr = triangle$qr, family = family, linear.predictors = core$eta,
+    deviance = if (unbounded) -Inf else reported_deviance(core$deviance, totals),
+    aic = fit_aic(core, problem, family, rank, spec$dispersion),
+    null.deviance = reported_deviance(core$null_deviance, totals), iter = as.integer(core$iterations),
+    weights = core$weight, prior.weights = core$unit_weights %||% labelled_copy(response$weights, rows$labels),
+    df.residual = count - rank, df.null = count - has_intercept,
+    y = if (!is.null(core$eta)) labelled_copy(response$y, rows$labels), converged = status$converged,
+    boundary = status$boundary_count > 0
+  )
+  fit <- c(as_glm_fit, own, rows$fields)
+  if (!is.null(core$constraint)) fit$constraint <- core$constraint
   if (!is.null(response$frequency)) {
     fit$frequency <- copy_column(response$frequency)
     fit$totals$repeated <- TRUE
@@ -89,7 +94,7 @@ assemble_fit <- function(core, rows, spec, has_intercept = has_constant(rows$rec
     )
   }
   raise_notes(fit$notes)
-  in_glm_order(fit)
+  fit
 }
 
 #' The `totals` field of a fit
@@ -102,13 +107,13 @@ fit_totals <- function(core, rank, dispersion) {
   problem <- core$problem
   family <- problem$family
   survey <- core$survey
-  fixed <- dispersion %||% family_dispersion(family)
+  fixed <- if (is.null(dispersion)) family_dispersion(family) else dispersion
   gamma <- any(problem$engine$distribution == "gamma") && family$family != "quasi"
-  separated <- separated_totals(core)
+  separated <- if (!is.null(core$separated)) separated_totals(core)
   df <- informative_df(survey$rows - rank, separated)
   list(
     rows = survey$rows, weight = survey$weight, pearson = core$pearson, separated = separated,
-    dispersion = fixed %||% (if (df > 0) core$pearson / df else NaN),
+    dispersion = if (!is.null(fixed)) fixed else if (df > 0) core$pearson / df else NaN,
     estimated = is.null(fixed), adjusted = gamma && survey$zero_weight > 0,
     gamma_adjustment = if (gamma) 2 * (survey$likelihood_constant + survey$weight - survey$zero_weight)
   )

@@ -12,7 +12,7 @@ fit_status <- function(core, names, adjusted) {
   separated <- core$separated
   boundary <- core$boundary
   converged <- core$stop == "converged"
-  infinite <- reported_part(core$infinite, core) %||% numeric(length(names))
+  infinite <- if (is.null(separated)) rep.int(0, length(names)) else reported_part(core$infinite, core)
   # The likelihood of a gamma response of 0 grows without limit as its mean falls to 0. So a fit that reaches that
   # boundary has no maximum, even though its coefficients are finite.
   unbounded <- adjusted && boundary$count > 0
@@ -24,8 +24,7 @@ fit_status <- function(core, names, adjusted) {
   names(infinite) <- names
   list(
     converged = converged, stop = core$stop, boundary_rows = boundary$rows, boundary_count = boundary$count,
-    separated_count = sum(separated$count), rank_changed = core$rank_changed,
-    undecided = isTRUE(core$separation_abandoned),
+    separated_count = sum(separated$count), rank_changed = core$rank_changed, undecided = core$separation_abandoned,
     separation = list(
       separated = if (!is.null(separated)) TRUE else if (core$separation_decided) FALSE else NA,
       rows = if (is.null(separated)) integer() else as_row_numbers(separated$rows), infinite = infinite
@@ -52,7 +51,7 @@ fit_notes <- function(fit, labels) {
   separated <- status$separated_count > 0
   at_boundary <- status$boundary_count > 0
   c(
-    separation = if (separated || isTRUE(status$undecided)) {
+    separation = if (separated || status$undecided) {
       paste(c(if (separated) separation_note(fit, labels), undecided_note(fit)), collapse = " ")
     },
     convergence = if (!status$converged && !(separated && fit$totals$adjusted)) convergence_note(fit),

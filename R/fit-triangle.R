@@ -13,8 +13,9 @@ instead_of_qr <- "Use summary(), estimable(), hatvalues() and predict(se.fit = T
 #' @inheritParams triangle_components
 #' @noRd
 stored_triangle <- function(object, factor = NULL) {
-  count <- length(object$recipe$names)
-  parts <- if (count > 0L && count <= widest_stored_triangle && is.null(object$recipe$absorbed)) {
+  recipe <- object$recipe
+  count <- length(recipe$names)
+  parts <- if (count > 0L && count <= widest_stored_triangle && is.null(recipe$absorbed)) {
     if (is.null(factor)) quietly(triangle_components(object)) else triangle_components(object, factor)
   }
   if (is.null(parts)) list(effects = NULL, R = NULL, qr = NULL) else parts
@@ -34,8 +35,8 @@ triangle_components <- function(object, factor = NULL) {
   }
   dependent <- solution$dependent
   rank <- count - length(dependent)
-  pivot <- if (rank < count) c(seq_len(count)[-dependent], dependent) else seq_len(count)
-  kept <- pivot[seq_len(rank)]
+  kept <- if (rank < count) seq_len(count)[-dependent] else seq_len(count)
+  pivot <- c(kept, dependent)
   triangle <- factor
   if (is.null(factor)) {
     check_dense_size(object, "The QR triangle", instead_of_qr)

@@ -12,21 +12,21 @@
 #'   include the trials and the frequency. Absent inputs stay `NULL`.
 #' @noRd
 prepare_response <- function(response, family, native, name, labels = NULL) {
-  rows <- NROW(response$y)
   for (input in names(response)) {
-    if (input != "y" && !is.null(response[[input]])) response[[input]] <- numeric_column(response[[input]], input, rows)
+    values <- response[[input]]
+    if (input != "y" && !is.null(values)) response[[input]] <- numeric_column(values, input, NROW(response$y))
   }
-  if (min(response$weights, 0) < 0) {
+  if (!is.null(response$weights) && min(response$weights, 0) < 0) {
     check_rows(response$weights < 0, "weights", "is negative", "Use 0 to leave a row out.", labels)
   }
   if (!is.null(response$frequency)) response <- check_frequency(response, labels)
   if (is.character(response$y)) {
     abort_input("The response `", name, "` is text. Convert it to numbers, or for a binomial model to a factor.")
   }
-  if (is.function(family[["recode"]])) response <- family$recode(response, name, labels)
+  if (is.function(.subset2(family, "recode"))) response <- family$recode(response, name, labels)
   if (!is.null(response$trials)) {
     check_rows(response$trials < 0, "trials", "is negative", "Use 0 to leave a row out.", labels)
-    response$y <- numeric_column(response$y, name, rows)
+    response$y <- numeric_column(response$y, name, NROW(response$y))
     response$y <- cbind(response$y, response$trials - response$y)
   }
   response <- if (is.null(native)) {
@@ -68,21 +68,23 @@ check_response_range <- function(outside, response, name, fault, remedy, labels)
 #' @inheritParams prepare_response
 #' @noRd
 numeric_response <- function(response, native, family, name, labels) {
-  if (is.factor(response$y) || NCOL(response$y) != 1L) {
+  y <- response$y
+  if (!is.null(attributes(y)) && (is.factor(y) || NCOL(y) != 1L)) {
     abort_input(
       "The response `", name, "` must be one numeric column for the ", family$family,
       " family. A factor or a matrix of counts needs family = binomial."
     )
   }
-  y <- response$y <- numeric_column(response$y, name, NROW(response$y))
-  if (native$distribution == "normal" || length(y) == 0L || min(y) > 0) {
+  y <- response$y <- numeric_column(y, name, length(y))
+  distribution <- native$distribution
+  if (distribution == "normal" || length(y) == 0L) {
     return(response)
   }
-  remedy <- paste("The", family$family, "family does not allow that: correct such rows or choose another family.")
-  if (native$distribution == "inverse_gaussian" || (native$distribution == "tweedie" && native$shape > 2)) {
-    check_response_range(y <= 0, response, name, "is not positive", remedy, labels)
-  } else if (min(y) < 0) {
-    check_response_range(y < 0, response, name, "is negative", remedy, labels)
+  positive <- distribution == "inverse_gaussian" || (distribution == "tweedie" && native$shape > 2)
+  if (if (positive) min(y) <= 0 else min(y) < 0) {
+    remedy <- paste("The", family$family, "family does not allow that: correct such rows or choose another family.")
+    fault <- if (positive) "is not positive" else "is negative"
+    check_response_range(if (positive) y <= 0 else y < 0, response, name, fault, remedy, labels)
   }
   response
 }
@@ -93,10 +95,10 @@ numeric_response <- function(response, native, family, name, labels) {
 #' @noRd
 binomial_response <- function(response, name, labels) {
   y <- response$y
-  if (NCOL(y) > 1L) {
+  if (is.matrix(y) && ncol(y) > 1L) {
     return(counted_response(response, name, labels))
   }
-  if (is.factor(y)) {
+  if (is.object(y) && is.factor(y)) {
     if (nlevels(y) != 2L) {
       warn(
         "input", "The response `", name, "` has ", nlevels(y), ngettext(nlevels(y), " level", " levels"),

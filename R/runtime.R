@@ -14,6 +14,7 @@ session <- new.env(parent = emptyenv())
   session$loaded_in_fork <- isNamespaceLoaded("parallel") && is_fork()
   session$cores <- min(.Call(C_usable_cores), container_cores())
   session$default_control <- keenglm_control()
+  session$reads_family_dispersion <- getRversion() >= "4.3.0"
   offer_parsnip_engine()
   offer_to_marginaleffects()
 }
@@ -65,7 +66,7 @@ default_threads <- function() {
 runtime_settings <- function(threads = NULL) {
   cap <- Sys.getenv("KEENGLM_SIMD", names = FALSE)
   list(
-    threads = threads %||% default_threads(),
+    threads = if (is.null(threads)) default_threads() else threads,
     instruction_set = if (nzchar(cap)) check_choice(tolower(cap), "KEENGLM_SIMD", instruction_sets) else "avx512"
   )
 }
