@@ -62,7 +62,7 @@ model_matrix_rows <- function(spec, x, inputs) {
 #' @noRd
 model_matrix_recipe <- function(x, names) {
   count <- length(names)
-  constant <- count > 0L && x[1L] == 1 && all(x[, 1L] == 1)
+  constant <- count > 0L && .Call(C_starts_with_ones, if (isS4(x)) x[, 1L] else x, dim(x)[[1L]])
   list(
     intercept = constant, matrix_columns = count, terms = list(1L), names = names,
     assign = attr(x, "assign") %||% (seq_len(count) - constant),

@@ -38,6 +38,7 @@ extern "C" attribute_visible void R_init_keenglm(DllInfo* library) {
   static const R_CallMethodDef entries[] = {
       entry("fit", fit),
       entry("null_deviance", null_deviance),
+      entry("starts_with_ones", starts_with_ones),
       entry("answer", answer),
       entry("merge_answers", merge_answers),
       entry("random_null_vector", random_null_vector),

@@ -13,6 +13,7 @@ namespace keenglm {
 // bind_fit.cpp
 SEXP fit(SEXP problem, SEXP options, SEXP settings);
 SEXP null_deviance(SEXP problem, SEXP settings);
+SEXP starts_with_ones(SEXP values, SEXP count);
 SEXP conflicting_constraints(SEXP constraints, SEXP settings);
 SEXP random_null_vector(SEXP problem, SEXP settings);
 

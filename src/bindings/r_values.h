@@ -4,10 +4,10 @@
 
 #include <Rcpp/Lightest>
 #include <algorithm>
+#include <array>
+#include <cstring>
 #include <new>
 #include <string>
-#include <string_view>
-#include <unordered_map>
 
 #include "core/base/instruction_set.h"
 #include "core/base/memory.h"
@@ -16,14 +16,13 @@
 
 namespace keenglm {
 
-// R's symbol for a name. A small fit asks for some hundreds, and R's own table is slow to search.
-// R never frees a symbol or its name, so both can be kept.
+// R's symbol for a name. A small fit asks for some hundreds, and R's own table is slow to search,
+// so they are cached by the name's address. R never frees a symbol.
 inline SEXP symbol(const char* name) {
-  static std::unordered_map<std::string_view, SEXP> known;
-  if (const auto found = known.find(name); found != known.end()) return found->second;
-  SEXP made = Rf_install(name);
-  known.emplace(CHAR(PRINTNAME(made)), made);
-  return made;
+  static std::array<SEXP, 2039> cache{};
+  SEXP& known = cache[reinterpret_cast<std::uintptr_t>(name) % cache.size()];
+  if (known == nullptr || std::strcmp(CHAR(PRINTNAME(known)), name) != 0) known = Rf_install(name);
+  return known;
 }
 
 // The element of a list with this name, or NULL.
