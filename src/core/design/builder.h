@@ -215,13 +215,16 @@ class DesignBuilder {
   }
 
   void add_dense(DenseColumn column, Index coefficient) {
-    const SparseRows map = restricted(SparseRows::units({coefficient}, columns_));
-    if (map.nonzeros() == 0) return;
+    if (spec_.basis && spec_.basis->row(coefficient).empty()) return;
     if (column.is_numeric() && centred_) {
       column.centre = spec_.centre ? (*spec_.centre)[coefficient] : typical_value(column);
     }
     design_.dense.push_back(std::move(column));
-    design_.map.append(map);
+    if (spec_.basis) {
+      design_.map.append(spec_.basis->row(coefficient));
+    } else {
+      design_.map.append_unit(coefficient);
+    }
   }
 
   void add_block(std::unique_ptr<const SparseBlock> block, std::vector<FactorView> factors,

@@ -129,8 +129,10 @@ class CrossProducts {
   // The contrasts T of the narrow raw columns, with columns numbered as in Shape::narrow.
   SparseRows narrow_map() const {
     const Indices& narrow = design_.shape.narrow;
+    const Index raw_count = design_.block_starts[design_.first_crossed];
     SparseRows map(length(narrow));
-    for (Index raw = 0; raw < design_.block_starts[design_.first_crossed]; ++raw) {
+    map.reserve(raw_count, raw_count);
+    for (Index raw = 0; raw < raw_count; ++raw) {
       for (const auto entry : design_.map.row(raw)) {
         map.add(std::lower_bound(narrow.begin(), narrow.end(), entry.column) - narrow.begin(),
                 entry.value);

@@ -151,6 +151,7 @@ Triangle::Triangle(Matrix h, const Vector& floor, const Runtime& runtime) : lowe
 
 Indices Triangle::kept() const {
   Indices columns;
+  columns.reserve(size());
   for (Index j = 0; j < size(); ++j) {
     if (has(j)) columns.push_back(j);
   }

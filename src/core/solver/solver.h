@@ -114,7 +114,9 @@ inline double least_eigenvalue_from(const Solver& solver, Index first) {
   Vector v = generic_vector(solver.norms.size());
   v.head(first).setZero();
   for (int step = 0; step < 3; ++step) {
-    v = solver.solve(v.normalized().cwiseProduct(solver.norms), {}).x.cwiseProduct(solver.norms);
+    v.normalize();
+    v.array() *= solver.norms.array();
+    v = solver.solve(v, {}).x.cwiseProduct(solver.norms);
     v.head(first).setZero();
   }
   return 1 / v.norm();
