@@ -33,7 +33,8 @@ computed_columns <- function(model, data) {
 #' @param column Anything.
 #' @noRd
 is_blank <- function(column) {
-  anyNA(column) && all(is.na(column))
+  # The first value nearly always settles it.
+  length(column) > 0L && anyNA(column[1L]) && all(is.na(column))
 }
 
 #' How much a column's type can hold: 1 for integer, 2 for integer64 and 3 for double; 0 for any other

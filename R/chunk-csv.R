@@ -22,7 +22,11 @@
 #' breaks within quotes, a separator at the end of each line, the row names and escaped quotes of
 #' [write.table()], and gzip, bzip2 and xz compression need no argument. A line may be up to 16 MB long.
 #'
-#' A first or last row that is labelled as a total, or that holds the sum of a column, gives a warning.
+#' [write.table()] escapes a quote with a backslash but does not escape a backslash, so a line that has both an
+#' escaped quote and a field that ends in a backslash is refused. Write such data with `qmethod = "double"`.
+#'
+#' A first or last row gives a warning if it is labelled as a total, or holds the sum of a column. So does
+#' a subtotal that holds the sum of the rows above it, in a column of the model that has no negative values.
 #' On a cluster each worker takes whole files, so one file is read by one worker.
 #'
 #' @section Types:
@@ -43,7 +47,8 @@
 #'
 #' A column that is nearly all numbers, logical values or dates never becomes a factor in silence. A
 #' stray word in it is an error, as are amounts such as `$12` or `5%`, and identifiers with more digits
-#' than a number holds. To fit it as categories, write `factor()` in the formula or give `colClasses`.
+#' than a number holds. Text such as `12 kg`, `9:30` or `2024-01` stays text, with a warning if it has more than
+#' twenty values. To fit any such column as categories, write `factor()` in the formula or give `colClasses`.
 #'
 #' @param paths Character vector of files, each with a header.
 #' @param rows Whole number: the most rows to read at a time.
@@ -70,7 +75,12 @@
 chunks_csv <- function(paths, rows = 100000, ..., sep = NULL, dec = NULL, quote = "\"", na.strings = c("NA", ""),
                        colClasses = NULL, skip = 0, encoding = NULL) {
   check_strings(if (!missing(paths)) paths, "paths")
-  if (...length() > 0L) abort_input("chunks_csv() was given an argument that it does not have. See ?chunks_csv.")
+  if (...length() > 0L) {
+    abort_input(
+      "chunks_csv() was given an argument that it does not have. Beside `paths` and `rows`, it takes `sep`, `dec`, ",
+      "`quote`, `na.strings`, `colClasses`, `skip` and `encoding`, by name."
+    )
+  }
   source <- list(
     kind = "csv", parts = as.character(paths), reads_text = TRUE, sep = sep, dec = dec, quote = quote,
     na.strings = na.strings, has_default_na = missing(na.strings), classes = colClasses, encoding = encoding,
@@ -124,7 +134,9 @@ csv_reader <- function(source, wanted, threads) {
         }
         most <- list(records = source$rows, bytes = largest_block_bytes)
         if (.Call(C_next_block, state$file$records, state$file$dialect, most) > 0) {
-          return(read_block(state, runtime_settings(threads())))
+          data <- read_block(state, runtime_settings(threads()))
+          if (threads() > 1) .Call(C_next_block, state$file$records, state$file$dialect, c(most, ahead = TRUE))
+          return(data)
         }
         warn_of_total_row(state$file, wanted$uses$in_subset)
         close_current_file(state)
@@ -169,7 +181,8 @@ read_block <- function(state, settings) {
   file$as_text <- as_text
   if (length(again) > 0L) cells[again] <- parse_columns(file, again, settings)
 
-  data <- list2DF(Map(column_values, cells, state$types[names], names, MoreArgs = list(file = file)))
+  as_codes <- !names %in% state$wanted$uses$computed
+  data <- list2DF(Map(column_values, cells, state$types[names], names, as_codes, MoreArgs = list(file = file)))
   track_total_rows(file, data)
   data
 }

@@ -36,10 +36,9 @@ evaluate_chunk <- function(model, data) {
 #' A chunk's model frame, perhaps with no rows; `NULL` if the chunk is empty
 #'
 #' @inheritParams model_columns
-#' @param settings List from [runtime_settings()].
 #' @param inspect Function of the conformed chunk and its frame with all the rows.
 #' @noRd
-chunk_frame <- function(model, data, settings, inspect = function(data, frame) NULL) {
+chunk_frame <- function(model, data, inspect = function(data, frame) NULL) {
   if (length(data) > 0L) data <- conform_chunk(model, data)
   if (nrow(data) == 0L) {
     return(NULL)
@@ -50,7 +49,8 @@ chunk_frame <- function(model, data, settings, inspect = function(data, frame) N
   }
   frame <- evaluate_chunk(model, data)
   inspect(data, frame)
-  usable_rows(frame, subset, model$na_action, settings)
+  # One thread checks the values, because another may be reading the next chunk.
+  usable_rows(frame, subset, model$na_action, runtime_settings(1))
 }
 
 #' A frame as columns that can be stored: text becomes factors, and numbered rows keep their numbers

@@ -16,9 +16,17 @@ take_census <- function(frame, columns) {
   Map(columns[counted], .subset(frame, counted), names(frame)[counted], f = function(column, original, name) {
     list(
       used = levels(column)[tabulate(column, nlevels(column)) > 0L],
-      orders = if (is.factor(original) && !is_absorbed_column(name)) list(levels(original))
+      orders = if (is.factor(original) && !is_coded_text(original) && !is_absorbed_column(name)) list(levels(original))
     )
   })
+}
+
+#' Is a column a factor that stands for text? See [coded_text()]
+#'
+#' @param column Anything.
+#' @noRd
+is_coded_text <- function(column) {
+  !is.null(attr(column, "is_text"))
 }
 
 #' Add one census to another
@@ -165,5 +173,10 @@ census_frame <- function(template, census, level_rows) {
 #' @noRd
 frame_template <- function(frame) {
   slopes <- .subset(frame, is_absorbed_column(names(frame), "slope"))
-  structure(take_rows(frame, integer()), leading = lapply(slopes, utils::head, leading_rows))
+  template <- take_rows(frame, integer())
+  for (name in names(Filter(is_coded_text, as.list(frame)))) {
+    template[[name]] <- character()
+    attr(attr(template, "terms"), "dataClasses")[[name]] <- "character"
+  }
+  structure(template, leading = lapply(slopes, utils::head, leading_rows))
 }

@@ -183,7 +183,7 @@ step_scan <- function(worker) {
   if (is.null(data)) {
     return(NULL)
   }
-  frame <- chunk_frame(worker$model, data, worker$settings, function(data, frame) inspect_terms(worker, data, frame))
+  frame <- chunk_frame(worker$model, data, function(data, frame) inspect_terms(worker, data, frame))
   worker$omitted <- sum(worker$omitted, if (is.null(frame)) nrow(data) else length(attr(frame, "na.action")))
   worker$blank <- union(worker$blank, names(Filter(is_blank, model_columns(worker$model, data))))
   if (NROW(frame) == 0L) {
@@ -248,7 +248,7 @@ visit_chunks <- function(worker, visit) {
   changed <- function() stop("The source has changed since the first pass. Keep it still, or use cache = TRUE.")
   next_frame <- function() {
     while (!is.null(data <- read_chunk(worker))) {
-      frame <- chunk_frame(worker$model, data, worker$settings)
+      frame <- chunk_frame(worker$model, data)
       if (NROW(frame) > 0L) {
         return(frame)
       }

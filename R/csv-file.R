@@ -93,7 +93,10 @@ refuse_other_formats <- function(bytes) {
 abort_unreadable <- function(kind, line, fields, width) {
   line <- paste("Line", format_count(line))
   limit <- paste(longest_record_mb, "MB")
-  about_quotes <- "Correct it, or give quote = \"\" if quotes have no special meaning."
+  about_quotes <- paste(
+    "Correct it, or give quote = \"\" if quotes have no special meaning.",
+    "If write.table() wrote the file, write it again with qmethod = \"double\"."
+  )
   abort_input(switch(kind,
     width = paste0(
       line, " has ", format_count(fields), if (fields == 1) " field" else " fields", " but the header has ",

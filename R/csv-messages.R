@@ -13,7 +13,9 @@ describe_fault <- function(fault, kind, name, text, line) {
   as_class <- function(class) paste0("colClasses = c(", code, " = \"", class, "\")")
   or_categories <- paste(as_class("character"), "if the column holds categories.")
   looks <- c(number = "numeric", logical = "logical", date = "like dates")[[kind]]
+  if (identical(sub("^\ufeff", "", text, useBytes = TRUE), name)) fault <- "header"
   paste0(describe_cell(name, text, line), ", ", switch(fault,
+    header = "so it repeats the header. Remove it, or give the files that were joined as separate `paths`.",
     stray = paste0(
       "a column that looks ", looks, ". Correct it, add it to `na.strings` if it means a missing value, or give ",
       or_categories
@@ -86,6 +88,33 @@ warn_of_missing_text <- function(tally, name, use) {
     tell(
       c(if (count_cells(tally, "null", "as_values") > 0) "null", if (is_suspect) spellings_of$marker),
       "which is read as text. Add it to `na.strings` if it means a missing value, or give the column's `colClasses`."
+    )
+  }
+}
+
+#' Warn of a column of text whose many levels are numbers with a unit, times of day or incomplete dates
+#'
+#' Such text may well be meant as categories, so it is read as it stands.
+#'
+#' @param levels Character vector.
+#' @param name String: the column.
+#' @noRd
+warn_of_quantities <- function(levels, name) {
+  # As in numbers_as_text(), twenty levels or fewer are taken for categories. A thousand show what the rest are like.
+  if (length(levels) <= 20L) {
+    return(invisible())
+  }
+  levels <- utils::head(levels, 1000L)
+  number <- paste0("-?\\d+(?:[.,]\\d+)*|\\b(?:", paste(month.abb, collapse = "|"), ")\\b")
+  forms <- gsub(number, "0", levels, perl = TRUE, useBytes = TRUE)
+  # A code such as R11 starts with a letter, and check_levels() warns of bare numbers.
+  is_quantity <- matches_whole(forms, "(?:[A-Z]{3} |[^A-Za-z0]*)0.*") & forms != "0"
+  # Quantities share a few forms, such as "0 kg", or "0:0 AM" and "0:0 PM". Addresses and the like do not.
+  commonest <- utils::head(sort(tabulate(match(forms, forms)[is_quantity]), decreasing = TRUE), 3L)
+  if (sum(commonest) >= nearly_all * length(levels)) {
+    warn(
+      "input", "`", name, "` holds numbers or dates such as ", encodeString(levels[is_quantity][[1L]], quote = "\""),
+      ", but is fitted as a factor. Convert it in the formula, or write factor() there if categories are meant."
     )
   }
 }

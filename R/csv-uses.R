@@ -19,7 +19,8 @@ text_functions <- c(
 #' @param extras Named list of the model's other expressions, such as `weights`.
 #' @param subset Expression, or `NULL`.
 #' @return A list. `by_name` says of each variable whether the model needs a "number", takes it only as a "label", or
-#'   accepts "any" type. The `required` variables must be columns, and those `in_subset` choose the rows.
+#'   accepts "any" type. The `required` variables must be columns, those `in_subset` choose the rows, and the
+#'   `computed` ones are used otherwise than as they stand on the right of the formula.
 #' @noRd
 column_uses <- function(formula, extras, subset) {
   # Absorbed factors and clusters only group the rows. The other extras, such as the weights, are numbers.
@@ -34,7 +35,10 @@ column_uses <- function(formula, extras, subset) {
   is_defined <- function(name) !is.function(get0(name, environment(formula) %||% baseenv(), ifnotfound = identity))
   required <- c(all.vars(formula[[2L]])[is.symbol(formula[[2L]])], names(own)[own == "term"])
   required <- union(required, Filter(Negate(is_defined), names(by_name)))
-  list(by_name = by_name, required = setdiff(required, "."), in_subset = all.vars(subset))
+  list(
+    by_name = by_name, required = setdiff(required, "."), in_subset = all.vars(subset),
+    computed = names(uses)[uses != "term"]
+  )
 }
 
 #' The use of each mention of a variable on the right of a formula; "term" if it stands alone

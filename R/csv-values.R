@@ -43,11 +43,13 @@ needs_text <- function(cells, type) {
 #'
 #' @inheritParams needs_text
 #' @param name String: the column.
+#' @param as_codes Flag: may text be given as [coded_text()]?
 #' @param file Environment from [read_dialect()].
 #' @noRd
-column_values <- function(cells, type, name, file) {
+column_values <- function(cells, type, name, as_codes, file) {
   if (type == "text") {
-    return(replace(cells$text, cells$spelling %in% spellings_of$missing, NA)[cells$rows])
+    text <- replace(cells$text, cells$spelling %in% spellings_of$missing, NA)
+    return(if (as_codes) coded_text(text, cells$rows) else text[cells$rows])
   }
   kind <- if (type %in% number_types) "number" else if (type == "time") "date" else type
   has_value <- !cells$spelling %in% c(spellings_of$missing, spellings_of$no_value)
@@ -62,6 +64,19 @@ column_values <- function(cells, type, name, file) {
     time = .POSIXct(values, "UTC"),
     values
   )
+}
+
+#' A column of text as a factor that is marked `is_text`
+#'
+#' Chunks store text as factors. If no term computes with the text, this spares making a string for every row.
+#'
+#' @param text Character vector: the text of each group of cells.
+#' @param rows Integer vector: each row's group.
+#' @noRd
+coded_text <- function(text, rows) {
+  levels <- unique(text[!is.na(text)])
+  codes <- if (length(levels) == length(text)) rows else match(text, levels)[rows]
+  `attr<-`(coded_factor(codes, levels), "is_text", TRUE)
 }
 
 #' The value of each group of cells, in a column that was parsed as text

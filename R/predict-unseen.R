@@ -240,7 +240,7 @@ level_weight_totals <- function(problem, coefficients) {
       if (is.null(count)) {
         return(NULL)
       }
-      codes <- as.integer(values) + is.logical(values)
+      codes <- if (is.logical(values)) values + 1L else as.integer(values)
       totals <- if (is_weighted) sums_by(as.double(weights), codes, count) else as.double(tabulate(codes, count))
       cbind(totals, if (!is.null(derivatives)) sums_by(derivatives, codes, count), deparse.level = 0L)
     })

@@ -129,6 +129,8 @@ scan_chunks <- function(job, model, control) {
       )
     }
   }
+  guessed <- if (model$reads_text) setdiff(names(model$columns), names(job$shares[[1L]]$classes))
+  for (name in intersect(names(census), guessed)) warn_of_quantities(census[[name]]$used, name)
   level_rows <- bind_chunks(c(list(model$companions), lapply(found, `[[`, "level_rows")))
   frame <- census_frame(found[rows > 0][[1L]]$template, census, level_rows)
   list(model = model, frame = frame, rows = rows, omitted = sum(numbers_of(found, "omitted")))

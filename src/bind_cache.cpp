@@ -87,8 +87,9 @@ SEXP write_columns(SEXP columns, SEXP path) {
   for (R_xlen_t j = 0; j < count; ++j) DATAPTR_RO(VECTOR_ELT(columns, j));
   // Writing 2 MB at a time lets the system cache the file in huge pages, which are quick to map.
   constexpr std::size_t huge_page = std::size_t{1} << 21;
-  char* buffer = R_alloc(huge_page, 1);
   std::FILE* file = open_file(path, "wb");
+  // The buffer is not taken from R, where it would bring on garbage collections.
+  auto* buffer = static_cast<char*>(std::malloc(huge_page));
   static_cast<void>(std::setvbuf(file, buffer, _IOFBF, huge_page));
   const char zeros[alignment] = {};
   std::size_t size = 0;
@@ -102,7 +103,9 @@ SEXP write_columns(SEXP columns, SEXP path) {
     size += bytes + padding(bytes);
   }
   REAL(starts)[count] = static_cast<double>(size);
-  if (std::fclose(file) != 0 || !written) fail();
+  written = std::fclose(file) == 0 && written;
+  std::free(buffer);
+  if (!written) fail();
   UNPROTECT(1);
   return starts;
 }

@@ -1,5 +1,7 @@
 // Entry points that read delimited text. R/chunk-csv.R says how they are used, and why.
-#include <memory>
+#include <exception>
+#include <system_error>
+#include <thread>
 
 #include "bindings/r_values.h"
 #include "csv/block_parser.h"
@@ -10,11 +12,64 @@
 namespace keenglm {
 namespace {
 
-using RecordReaderPointer = Rcpp::XPtr<csv::RecordReader>;
-
 std::size_t count_in(SEXP list, const char* name) {
   return static_cast<std::size_t>(number(list, name));
 }
+
+// A file and its records. Finding where the next block's records start is work for one thread, and
+// so is most of what R does with a block, so the two are done at the same time.
+class OpenFile {
+ public:
+  explicit OpenFile(SEXP description)
+      : file_(description),
+        records_([this](char* into, std::size_t room) { return file_.read(into, room); },
+                 count_in(description, "longest_record")) {}
+
+  OpenFile(const OpenFile&) = delete;
+  OpenFile& operator=(const OpenFile&) = delete;
+  ~OpenFile() {
+    if (ahead_.joinable()) ahead_.join();
+  }
+
+  // Waits for any thread that is reading ahead, and throws what that threw.
+  csv::RecordReader& records() {
+    if (ahead_.joinable()) ahead_.join();
+    if (failure_) std::rethrow_exception(failure_);
+    return records_;
+  }
+
+  // Begins the next call of next_block() on another thread, if the file allows that.
+  void read_ahead(const csv::Dialect& dialect, std::size_t most_records, std::size_t most_bytes) {
+    if (file_.needs_r() || ahead_.joinable()) return;
+    const auto read = [this, dialect, most_records, most_bytes] {
+      try {
+        records_.next_block(dialect, most_records, most_bytes);
+      } catch (...) {
+        failure_ = std::current_exception();
+      }
+    };
+    try {
+      ahead_ = std::thread(read);
+    } catch (const std::system_error&) {
+      // The system has no thread to spare, so next_block() does the work.
+      return;
+    }
+  }
+
+  std::size_t next_block(const csv::Dialect& dialect, std::size_t most_records,
+                         std::size_t most_bytes) {
+    if (!ahead_.joinable()) records_.next_block(dialect, most_records, most_bytes);
+    return records().block().size();
+  }
+
+ private:
+  csv::RFile file_;
+  csv::RecordReader records_;
+  std::thread ahead_;
+  std::exception_ptr failure_;
+};
+
+using OpenFilePointer = Rcpp::XPtr<OpenFile>;
 
 csv::Dialect to_dialect(SEXP dialect) {
   return {text(dialect, "sep").at(0),
@@ -95,24 +150,19 @@ Rcpp::RObject as_r_list(const std::vector<Rcpp::RObject>& items) {
 }  // namespace
 
 SEXP open_records(SEXP description) {
-  return guarded_reading([&] {
-    const auto file = std::make_shared<csv::RFile>(description);
-    const auto read = [file](char* into, std::size_t room) { return file->read(into, room); };
-    return RecordReaderPointer(
-        new csv::RecordReader(read, count_in(description, "longest_record")));
-  });
+  return guarded_reading([&] { return OpenFilePointer(new OpenFile(description)); });
 }
 
 SEXP close_records(SEXP reader) {
   return guarded([&] {
-    RecordReaderPointer(reader).release();
+    OpenFilePointer(reader).release();
     return R_NilValue;
   });
 }
 
 SEXP skip_to_line(SEXP reader, SEXP line) {
   return guarded_reading([&] {
-    RecordReaderPointer(reader)->skip_to_line(static_cast<std::int64_t>(Rf_asReal(line)));
+    OpenFilePointer(reader)->records().skip_to_line(static_cast<std::int64_t>(Rf_asReal(line)));
     return R_NilValue;
   });
 }
@@ -122,7 +172,7 @@ SEXP preview_records(SEXP reader, SEXP dialect, SEXP most) {
   return guarded_reading([&] {
     std::vector<Rcpp::RObject> records;
     std::size_t bytes = 0;
-    RecordReaderPointer(reader)->preview(
+    OpenFilePointer(reader)->records().preview(
         to_dialect(dialect), [&](const csv::Splitter& splitter, std::int64_t line) {
           records.push_back(describe_record(splitter, line));
           bytes += splitter.byte_count();
@@ -133,18 +183,24 @@ SEXP preview_records(SEXP reader, SEXP dialect, SEXP most) {
 }
 
 // Moves to the next block, which is bounded in the same way, and returns its number of records.
+// If `most` has the flag `ahead`, the move is only begun, and the next call completes it.
 SEXP next_block(SEXP reader, SEXP dialect, SEXP most) {
-  return guarded_reading([&] {
-    csv::RecordReader& records = *RecordReaderPointer(reader);
-    records.next_block(to_dialect(dialect), count_in(most, "records"), count_in(most, "bytes"));
-    return to_r(static_cast<double>(records.block().size()));
+  return guarded_reading([&]() -> Rcpp::RObject {
+    OpenFile& file = *OpenFilePointer(reader);
+    const std::size_t records = count_in(most, "records");
+    const std::size_t bytes = count_in(most, "bytes");
+    if (flag(most, "ahead")) {
+      file.read_ahead(to_dialect(dialect), records, bytes);
+      return R_NilValue;
+    }
+    return to_r(static_cast<double>(file.next_block(to_dialect(dialect), records, bytes)));
   });
 }
 
 // All the fields of one of the block's records.
 SEXP block_record(SEXP reader, SEXP dialect, SEXP row) {
   return guarded_reading([&] {
-    const csv::RecordReader& records = *RecordReaderPointer(reader);
+    const csv::RecordReader& records = OpenFilePointer(reader)->records();
     const csv::Record& record = records.block().at(Rf_asInteger(row) - 1);
     csv::Splitter splitter(to_dialect(dialect));
     splitter.split(records.text_of(record), false);
@@ -156,7 +212,7 @@ SEXP block_record(SEXP reader, SEXP dialect, SEXP row) {
 // Each column comes back as its groups of like cells, and `rows`: each row's group, or its value.
 SEXP parse_block(SEXP reader, SEXP dialect, SEXP request, SEXP settings) {
   return guarded_reading([&] {
-    const csv::RecordReader& records = *RecordReaderPointer(reader);
+    const csv::RecordReader& records = OpenFilePointer(reader)->records();
     const Rcpp::IntegerVector positions(field(request, "positions"));
     const Rcpp::LogicalVector as_text(field(request, "as_text"));
     std::vector<Rcpp::RObject> columns;

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <fstream>
 #include <string>
+#include <thread>
 
 #include "bindings/r_values.h"
 // After Rcpp, which must be the first to include R's headers.
@@ -41,8 +42,11 @@ class RFile {
     if (converter_ != nullptr) Riconv_close(converter_);
   }
 
+  // If not, any thread may read the file.
+  bool needs_r() const { return !more_.isNULL() || converter_ != nullptr; }
+
   std::size_t read(char* into, std::size_t room) {
-    Rcpp::checkUserInterrupt();
+    if (std::this_thread::get_id() == r_thread_) Rcpp::checkUserInterrupt();
     return converter_ == nullptr ? read_bytes(into, room) : read_converted(into, room);
   }
 
@@ -85,6 +89,7 @@ class RFile {
   std::ifstream file_;
   void* converter_ = nullptr;
   std::string unconverted_;
+  std::thread::id r_thread_ = std::this_thread::get_id();
 };
 
 }  // namespace keenglm::csv

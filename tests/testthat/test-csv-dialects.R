@@ -125,3 +125,41 @@ test_that("the threads change neither the fit nor the line that is reported", {
   lines[c(8000, 11000)] <- "1"
   expect_chunk_error(fit(2), "Line 8,000 has")
 })
+
+test_that("a subtotal within a file gives a warning, and a count that happens to be a sum does not", {
+  with_subtotals <- function(label) {
+    groups <- lapply(split(cbind(id = 1:60, data), rep(1:3, each = 20)), function(group) {
+      rbind(group, list(label, sum(group$y), sum(group$x), "a"))
+    })
+    written_csv(do.call(rbind, groups)[-63, ], row.names = FALSE)
+  }
+  for (rows in c(7, 100)) {
+    expect_warning(fit_csv(with_subtotals("East Total"), rows), "Line 22 .*totals")
+    expect_warning(fit_csv(with_subtotals(""), rows, formula = y ~ g), "Line 22 .*`y` is the sum of the rows above")
+  }
+  chunks <- chunks_csv(with_subtotals("Subtotal"))
+  fit <- expect_silent(keenglm_chunked(formula, poisson, chunks, subset = id != "Subtotal"))
+  expect_same_totals(fit, reference_glm(formula, poisson, data))
+  data$y[21] <- sum(data$y[1:20])
+  expect_silent(fit_csv(written_csv(data, row.names = FALSE)))
+})
+
+test_that("a repeated header is named, and numbers with a unit are not made a factor in silence", {
+  expect_chunk_error(fit_csv(csv_file(c("y,x,g", rows, "y,x,g", rows))), "Line 62 .*repeats the header")
+  with_text <- function(text) written_csv(data.frame(y = 1:120 %% 7 + 1, g = text), row.names = FALSE)
+  for (text in list(paste(1:30, "kg"), sprintf("9:%02d", 1:30), paste0(month.abb, "-", rep(21:25, each = 12)))) {
+    expect_warning(fit_csv(with_text(text), formula = y ~ g), "`g` holds numbers or dates")
+    expect_silent(fit_csv(with_text(text), formula = y ~ factor(g)))
+  }
+  for (text in list(paste0("R", 1:30), paste(1:30, state.name[1:30], "Road"), paste(1:10, "mg"))) {
+    expect_silent(fit_csv(with_text(text), formula = y ~ g))
+  }
+})
+
+test_that("reading ahead on another thread changes neither the fit nor the line of a fault", {
+  fit_with <- function(lines, threads) {
+    keenglm_chunked(formula, poisson, chunks_csv(csv_file(c("y,x,g", lines)), 7), threads = threads)
+  }
+  expect_identical(coef(fit_with(rows, 2)), coef(fit_with(rows, 1)))
+  expect_chunk_error(fit_with(c(rows, "1,2,\"a"), 2), "Line 62 opens a quote")
+})
