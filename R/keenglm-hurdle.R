@@ -1,7 +1,8 @@
 #' Fit a hurdle or a zero-inflated model
 #'
-#' Replacements for `pscl::hurdle()` and `pscl::zeroinfl()`, for responses with many zeros. In `y ~ x | z`, `x` is the
-#' count part and `z` the zero part. Without a bar, both have the same terms.
+#' Replacements for `pscl::hurdle()` and `pscl::zeroinfl()`, for responses with many zeros. In `y ~ x | z`, the terms
+#' before the bar are those of the count part, and the terms after it are those of the zero part. Without a bar, both
+#' have the same terms.
 #'
 #' A **hurdle** model has a binomial part for whether the response is *positive*, and a zero-truncated count or a gamma
 #' part for the positive responses. These are two ordinary fits, so it takes `absorb`, `constraints` and chunks.
@@ -14,18 +15,20 @@
 #' with no zeros. A response with only zeros is an error.
 #'
 #' @section Standard errors:
-#' By default they come from the observed information of all the parameters together, as in pscl. A gamma hurdle has
-#' those of two fits by [keenglm()], and the sum of their log-likelihoods. Robust and clustered errors include the
-#' covariance between the parts. They also allow for the estimation of theta, which pscl's sandwich does not.
+#' By default they come from the observed information of all the parameters together, as in pscl. In a gamma hurdle,
+#' each part has the standard errors that [keenglm()] would give it. Robust and clustered errors include the covariance
+#' between the parts. They also allow for the estimation of theta, which pscl's sandwich does not.
 #'
 #' @inheritParams keenglm_nb
 #' @param formula A formula such as `y ~ x | z`. Either part may hold `offset()` terms.
 #' @param data A data frame, list or environment. A hurdle model also takes a source of chunks.
 #' @param weights Numeric weights, which multiply each row's log-likelihood. In a gamma part they are prior weights.
 #' @param offset Numeric vector added to the count part's linear predictor.
-#' @param dist String: the distribution of the count part. `"geometric"` is the negative binomial with a theta of 1.
+#' @param dist String: the distribution of the count part. It is `"poisson"`, `"negbin"`, `"geometric"`, which is the
+#'   negative binomial with a theta of 1, or for a hurdle `"gamma"`.
 #' @param zero.dist String. Only `"binomial"` is offered.
-#' @param link String: the link of the zero part. The count part has the log link.
+#' @param link String: the link of the zero part. It is `"logit"`, `"probit"`, `"cloglog"`, `"cauchit"`, or for a hurdle
+#'   `"log"`. The count part has the log link.
 #' @param model,x,y Flags: keep the model frame, the two model matrices or the response in the fit?
 #' @param ... `singular.ok` and `coding` as for [keenglm()], arguments for [keenglm_chunked()] such as `cluster`, and
 #'   arguments for [keenglm_control()].
@@ -34,9 +37,10 @@
 #' @param constraints Text as for [constrain()], such as `"count_age >= 0"` or `"increasing(zero_band)"`. Text without
 #'   those prefixes applies to both parts. `list(count = , zero = )` gives each part constraints in any form.
 #' @param absorb A formula as for [keenglm()], which applies to both parts, or `list(count = , zero = )`.
-#' @return A fit of class `"keenglm_hurdle"` or `"keenglm_zeroinfl"`, and `"keenglm_two_part"`; see
-#'   [keenglm_two_part] for its methods. As in pscl, it has the `coefficients` as a list, `theta`, `SE.logtheta`,
-#'   `loglik`, `fitted.values` and `converged`. A hurdle's `parts` are its two fits, as [absorbed_effects()] needs them.
+#' @return A fit of class `"keenglm_hurdle"` or `"keenglm_zeroinfl"`, and `"keenglm_two_part"`; see [keenglm_two_part]
+#'   for its methods. As in pscl, it has the `coefficients` as a list, `theta`, `SE.logtheta`, `loglik`, `fitted.values`
+#'   and `converged`. A hurdle's `parts` are its two ordinary fits, for calls such as
+#'   `absorbed_effects(fit$parts$count)`.
 #' @seealso `vignette("many-zeros", package = "keenglm")`, [keenglm_tweedie()], [average_effects()].
 #' @examplesIf requireNamespace("MASS", quietly = TRUE)
 #' fit <- keenglm_hurdle(Days ~ Eth + Age | Eth, MASS::quine, dist = "negbin")
@@ -69,7 +73,8 @@ fit_hurdle_parts <- function(model, source) {
   parts <- lapply(part_names, function(part) {
     spec <- specs[[part]]
     spec$vcov <- read_covariance_choice(hurdle_part_vcov(model$vcov, model$dist, !is.null(spec$absorb)))
-    fit <- fit_part(model, part, spec, source)$fit
+    fitted <- fit_part(model, part, spec, source)
+    fit <- with_bread(fitted$fit, model$dist, solved_problem(fitted$fit, fitted$problem))
     if (part == "count" && !is.null(source$job)) ask_workers(source$job, "step_keep_count_part")
     fit
   })
@@ -100,4 +105,29 @@ fit_hurdle_parts <- function(model, source) {
 hurdle_part_vcov <- function(vcov, dist, absorbs) {
   is_information <- identical(vcov, "expected") || identical(vcov, "observed")
   if (is_information || (absorbs && !is.null(vcov))) vcov else if (dist == "gamma") "expected" else "observed"
+}
+
+#' A hurdle's part with its `bread`, if it has a sandwich of its own
+#'
+#' That sandwich rests on the expected information, but the whole model's rests on the observed.
+#'
+#' @param part Fit.
+#' @inheritParams hurdle_part_vcov
+#' @param problem The problem that the part solved, which is evaluated only if it is needed.
+#' @noRd
+with_bread <- function(part, dist, problem = fit_problem(part)) {
+  needs_bread <- dist != "gamma" && is_sandwich(part)
+  part$bread <- if (needs_bread) part[["bread"]] %||% observed_covariance(part, problem)
+  part
+}
+
+#' The problem that a part solved, with theta at its estimate
+#'
+#' @inheritParams with_bread
+#' @param problem List from [fit_part()], which has the rows but not the constraints.
+#' @noRd
+solved_problem <- function(part, problem) {
+  problem$shape <- NULL
+  problem$constraints <- restricting_part(part$constraint)
+  with_family(problem, part$family)
 }

@@ -62,7 +62,10 @@ solve_two_part <- function(object, functions) {
     by_part <- lapply(part_names, function(name) solved[owner == name, , drop = FALSE])
     return(c(by_part, list(log_theta = solved[length(owner), ])))
   }
-  solved <- Map(solve_information, object$parts, functions[part_names])
+  solved <- Map(object$parts, functions[part_names], f = function(part, own) {
+    if (!is.null(part[["bread"]])) part$inference <- list(type = "observed", covariance = part$bread)
+    solve_information(part, own)
+  })
   solved$log_theta <- numeric(nrow(functions$count))
   if (has_log_theta(object)) {
     # The count part's own information holds theta fixed. A change in theta moves its coefficients along `derivative`.
@@ -166,7 +169,7 @@ with_two_part_vcov <- function(object, vcov, name = "vcov") {
   if (object$feature == "hurdle") {
     object$parts <- lapply(object$parts, function(part) {
       needed <- hurdle_part_vcov(vcov, object$dist, fit_report(part)$hidden > 0L)
-      suppressWarnings(with_vcov(part, needed), classes = "keenglm_warning_covariance")
+      with_bread(suppressWarnings(with_vcov(part, needed), classes = "keenglm_warning_covariance"), object$dist)
     })
   }
   add_two_part_inference(object, choice)

@@ -1,6 +1,6 @@
 # What hurdle and zero-inflated fits share. Such a fit is plain R data, with the fields of pscl's fits and these:
 #   parts       the `count` and `zero` fits. A hurdle's are ordinary fits. A zero-inflated model's only describe the
-#               columns and the rows, at the joint estimate
+#               columns and the rows, at the joint estimate. An absorbed part may have a `bread`; see with_bread()
 #   feature     "hurdle" or "zeroinfl", as in combinations.R
 #   inference   the covariance that the user chose; see two-part-covariance.R
 #   notes       the warnings, named by their kinds

@@ -89,6 +89,19 @@ test_that("a hurdle takes absorbed terms, constraints and chunks", {
   expect_same_two_part(keenglm_hurdle(y ~ x | z, listed_chunks(in_pieces(data)), absorb = ~g, vcov = ~firm), absorbed)
 })
 
+test_that("an absorbed hurdle's sandwich is that of the plain formula, under links that are not canonical", {
+  data <- two_part_data()
+  hurdle <- function(formula, rows = data, ...) keenglm_hurdle(formula, rows, dist = "negbin", link = "probit", ...)
+  plain <- hurdle(y ~ x + g | z + g, vcov = "HC0")
+  absorbed <- hurdle(y ~ x | z, absorb = ~g, vcov = "HC0")
+  expect_same_two_part(absorbed, plain)
+  expect_same_two_part(hurdle(y ~ x | z, listed_chunks(in_pieces(data)), absorb = ~g, vcov = "HC0"), plain)
+  expect_equal(vcov(hurdle(y ~ x | z, absorb = ~g), type = "HC0"), vcov(absorbed))
+  expect_equal(average_effects(absorbed, "x"), average_effects(plain, "x"), tolerance = 1e-6)
+  tied <- hurdle(y ~ x + time | z, absorb = ~g, vcov = "HC0", constraints = "count_time = 0")
+  expect_same_two_part(tied, plain)
+})
+
 test_that("aliased columns are NA, and full coding changes no prediction", {
   data <- transform(two_part_data(), twice = 2 * x)
   for (fitter in two_part_fitters) {
