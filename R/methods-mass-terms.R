@@ -22,9 +22,16 @@ addterm.keenglm <- function(object, scope, scale = 0, test = c("none", "Chisq", 
 mass_table <- function(object, scope, adding, scale, test, k, sorted) {
   check_fit(object)
   new_shape <- !is.null(fit_shape(object))
-  test <- check_choice(test, "test", c("none", "Chisq", if (!new_shape) "F"))
+  test <- check_choice(test, "test", c("none", "Chisq", "F"))
+  if (new_shape && (test == "F" || !isTRUE(scale == 0))) {
+    abort_input("These models are compared by their full likelihoods. Use test = \"Chisq\", and leave out `scale`.")
+  }
   fits <- (if (adding) fits_with_terms else fits_without_terms)(object, scope, test, new_shape)
-  table <- (if (new_shape) likelihood_table else single_term_table)(object, fits, adding, scale, test, k)
+  table <- if (new_shape) {
+    likelihood_table(object, fits, adding, test, k)
+  } else {
+    single_term_table(object, fits, adding, scale, test, k)
+  }
   names(table) <- sub("(>", "(", names(table), fixed = TRUE)
   if (check_flag(sorted, "sorted") && !is.null(table$AIC)) table[order(table$AIC), ] else table
 }
@@ -33,7 +40,7 @@ mass_table <- function(object, scope, adding, scale, test, k, sorted) {
 #'
 #' @inheritParams single_term_table
 #' @noRd
-likelihood_table <- function(object, fits, adding, scale, test, k) {
+likelihood_table <- function(object, fits, adding, test, k) {
   warn_of_likelihood_test(list(object), if (adding) "addterm()" else "dropterm()")
   ranks <- numbers_of(fits, "rank")
   misfit <- -2 * numbers_of(fits, "log_likelihood")

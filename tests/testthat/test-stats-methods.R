@@ -249,6 +249,11 @@ test_that("dropterm() and addterm() estimate theta again, as they do for glm.nb(
     function(fit) MASS::dropterm(fit, test = "Chisq"), function(fit) MASS::addterm(fit, ~ . + Age + Lrn, test = "Chisq")
   )
   for (table in tables) expect_equal(table(fit), table(reference), tolerance = 1e-5, ignore_attr = "heading")
+  path <- function(fit) MASS::stepAIC(fit, ~ Eth + Sex + Age + Lrn, trace = 0)$anova[c("Step", "AIC")]
+  expect_equal(path(fit), path(reference), tolerance = 1e-6, ignore_attr = TRUE)
+  amounts <- keenglm_tweedie(Days ~ Eth + Sex, MASS::quine)
+  expect_equal(diff(MASS::dropterm(amounts)$AIC)[1], AIC(update(amounts, . ~ Sex)) - AIC(amounts), tolerance = 1e-6)
+  expect_error(MASS::dropterm(fit, test = "F"), "full likelihoods", class = "keenglm_error_input")
 })
 
 test_that("rows without information change no F test, likelihood ratio or studentized residual", {
