@@ -1,12 +1,13 @@
 #' A plain `glm` object
 #'
-#' For code that reaches inside a `glm` object or insists on its class. Most code does not need
-#' this: `$` and `[[` compute a fit's `qr`, `R` and `effects` each time that they are asked for. For a
-#' slim fit they describe only the p by p triangle. Minimum-norm and constrained fits have none.
+#' Converts a fit for code that insists on the class `glm`, or that reads its components without `$`.
 #'
-#' A fit with up to 200 coefficients also stores that triangle. It is what `with(fit, qr)` finds, and it
-#' is enough for [summary.glm()] and [predict.glm()] after the class is changed, or where keenglm is
-#' not installed.
+#' Most code needs no conversion, because `$` and `[[` compute a fit's `qr`, `R` and `effects` when they are read. For a
+#' slim fit these describe only the triangular factor, which has a row and a column for each coefficient. Minimum-norm,
+#' constrained and absorbed fits do not have them.
+#'
+#' A fit with up to 200 coefficients also stores the triangular factor. That is what `with(fit, qr)` finds, and it is
+#' enough for [summary.glm()] and [predict.glm()] after the class is changed, or where keenglm is not installed.
 #'
 #' @param object A fit from [keenglm()] that holds its rows. A minimum-norm or constrained fit
 #'   gives the same model with `NA` for aliased columns; one that was restricted by a refit is
@@ -14,9 +15,9 @@
 #' @param x A fit from [keenglm()].
 #' @param name,i The component's name, or for `[[` any index.
 #' @param ... For `[[`, `exact`.
-#' @return An object of class `c("glm", "lm")` with the full QR of the weighted model matrix, and
-#'   a call of `glm()` if it has a formula. It has no place for a fixed dispersion, bias reduction, another
-#'   covariance or frequencies, so each gives a warning.
+#' @return An object of class `c("glm", "lm")` with the full QR of the weighted model matrix, and a call of `glm()` if
+#'   it has a formula. A `glm` object cannot record a fixed dispersion, bias reduction, a choice of `vcov` or
+#'   frequencies, so a fit with any of those gives a warning.
 #' @examples
 #' fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)
 #' class(as_glm(fit))
@@ -26,7 +27,7 @@ as_glm <- function(object) {
   check_has_rows(object, "as_glm()")
   check_offered(object, "as_glm")
   lost <- c(
-    if (isTRUE(object$options$firth)) "bias reduction", if (!is.null(object$options$dispersion)) "a fixed dispersion",
+    if (is_bias_reduced(object)) "bias reduction", if (!is.null(object$options$dispersion)) "a fixed dispersion",
     if (!is.null(fit_inference(object))) "a choice of `vcov`", if (!is.null(object[["frequency"]])) "frequencies"
   )
   if (length(lost) > 0L) {

@@ -16,39 +16,40 @@
 #' ways, the error gives the line, the value and the remedy.
 #'
 #' @section Layout:
-#' The header is the first line that names the most of the model's variables, so a title above it is
-#' passed over, and the separator is the one that sets those names apart. Names are used as they are
-#' written, and a column with no name is left out. Empty rows, a byte-order mark, any line endings, line
-#' breaks within quotes, a separator at the end of each line, the row names and escaped quotes of
-#' [write.table()], and gzip, bzip2 and xz compression need no argument. A line may be up to 16 MB long.
+#' The header is the first line that names the most of the model's variables, so a title above it is passed over. The
+#' separator is the character that sets those names apart. Names are used as they are written, and a column with no name
+#' is left out. Empty rows, a byte-order mark, any line endings, line breaks within quotes, a separator at the end of
+#' each line, the row names and escaped quotes of [write.table()], and gzip, bzip2 and xz compression need no argument.
+#' A line may be up to 16 MB long.
 #'
 #' [write.table()] escapes a quote with a backslash but does not escape a backslash, so a line that has both an
 #' escaped quote and a field that ends in a backslash is refused. Write such data with `qmethod = "double"`.
 #'
-#' A first or last row gives a warning if it is labelled as a total, or holds the sum of a column. So does
-#' a subtotal that holds the sum of the rows above it, in a column of the model that has no negative values.
+#' A first or last row gives a warning if it is labelled as a total, or holds the sum of a column. So does a subtotal
+#' that holds the sum of the rows above it, in a column of the model that has no negative values.
+#'
 #' On a cluster each worker takes whole files, so one file is read by one worker.
 #'
 #' @section Types:
-#' A column has the type that suits all its rows, whatever `rows` is. If the first rows prove a poor
-#' guide, the files are read again.
+#' A column has the type that suits all its rows, whatever `rows` is. If later rows need another type than the first
+#' rows did, the files are read again.
 #'
 #' * **Numbers** may have either decimal mark, and thousands separators where the file shows which
 #'   mark is which. Among numbers, an empty cell, `NaN` and a spreadsheet's `#N/A` or `#DIV/0!` are
 #'   missing. Whole numbers too large for an integer are `integer64` if bit64 is installed.
-#' * **Codes** keep their text. They are numbers with leading zeros, and numbers that are all in quotes
-#'   in a file that does not quote everything. They are read as numbers all the same if the model
-#'   needs numbers, as it does for the response, the weights or `log(x)`. Quoted fractions that are
-#'   nearly all different are numbers too.
+#' * **Codes** keep their text. A column holds codes if its numbers have leading zeros, or if they are all in quotes
+#'   although the file does not quote everything. Codes are still read as numbers where the model needs numbers, as it
+#'   does for the response, the weights or `log(x)`. Quoted fractions that are nearly all different are also read as
+#'   numbers.
 #' * **Logical values** are `TRUE` and `FALSE`, or `T` and `F`, in any case.
 #' * **Dates and times** are read if they are written as `2024-01-31` or `2024-01-31 12:00:00`, and are
 #'   in UTC unless they give an offset. Convert any other spelling in the formula, as in
 #'   `as.Date(day, "%d/%m/%Y")`.
 #'
-#' A column that is nearly all numbers, logical values or dates never becomes a factor in silence. A
-#' stray word in it is an error, as are amounts such as `$12` or `5%`, and identifiers with more digits
-#' than a number holds. Text such as `12 kg`, `9:30` or `2024-01` stays text, with a warning if it has more than
-#' twenty values. To fit any such column as categories, write `factor()` in the formula or give `colClasses`.
+#' A column that is nearly all numbers, logical values or dates never becomes a factor in silence. A stray word in it is
+#' an error, as are amounts such as `$12` or `5%`, and identifiers with more digits than a number holds. Text such as
+#' `12 kg`, `9:30` or `2024-01` stays text, with a warning if it has more than twenty values. To fit any such column as
+#' categories, write `factor()` in the formula or give `colClasses`.
 #'
 #' @param paths Character vector of files, each with a header.
 #' @param rows Whole number: the most rows to read at a time.

@@ -16,8 +16,7 @@ encode_chunk <- function(worker, chunk, columns) {
   response <- frame_response(frame)
   name <- names(columns)[[1L]]
   if (!is.null(plan$response_levels)) {
-    codes <- as.integer(level_codes(response$y, plan$response_levels, name))
-    response$y <- structure(codes, levels = plan$response_levels, class = "factor")
+    response$y <- coded_factor(level_codes(response$y, plan$response_levels, name), plan$response_levels)
   }
   response <- prepare_response(response, plan$family, plan$native, name, columns[["(row)"]])
   response <- make_problem(NULL, response, plan$family, plan$native)$response

@@ -4,11 +4,11 @@
 
 #' Sources of chunks
 #'
-#' Where [keenglm_chunked()] finds its data. Nothing is read until the fit starts. For a CSV file
-#' that is too large to be one chunk, see [chunks_csv()].
+#' These tell [keenglm_chunked()] where to find its data. Nothing is read until the fit starts. For a CSV file that is
+#' too large to be one chunk, see [chunks_csv()].
 #'
-#' On a cluster, each worker takes a run of the files or queries, and must be able to reach them.
-#' A chunk function cannot be shared among workers.
+#' On a cluster, the files or queries are divided among the workers, and each worker must be able to reach its own. A
+#' chunk function cannot be shared among workers.
 #'
 #' @param paths Character vector of files, one for each chunk.
 #' @param read Function that takes one path and returns a data frame, such as [readRDS()],

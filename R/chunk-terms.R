@@ -6,7 +6,7 @@
 #' @param model Model with terms.
 #' @noRd
 model_calls <- function(model) {
-  variables <- attr(model$terms, "predvars") %||% attr(model$terms, "variables")
+  variables <- replayed_variables(model$terms)
   Filter(is.call, c(as.list(variables)[-1L], model$extras, model$subset))
 }
 
@@ -17,7 +17,7 @@ model_calls <- function(model) {
 #' @noRd
 fixed_variables <- function(model, data) {
   env <- environment(model$terms)
-  variables <- attr(model$terms, "predvars") %||% attr(model$terms, "variables")
+  variables <- replayed_variables(model$terms)
   sources <- plain_sources(data, list(variables))
   joined <- if (!is.null(model$companions)) {
     plain_sources(bind_chunks(list(model$companions, computed_columns(model, data))), list(variables))

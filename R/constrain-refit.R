@@ -118,14 +118,19 @@ conditional_covariance <- function(core, solved) {
   .Call(C_covariance_of, c(covariance, list(centre = core$centre)), replace_rows(identity, solved$pivots, -functions))
 }
 
-#' An inverse of a covariance matrix that may be singular, as it is on a boundary
+#' An inverse of a covariance matrix that may be singular, as it is under constraints. Its units do not matter
 #'
 #' @param matrix Symmetric matrix.
+#' @param rank Whole number, or `NULL` if it is not known.
+#' @param least Number: without a `rank`, eigenvalues of the correlation matrix up to this count as 0.
 #' @noRd
-pseudo_inverse <- function(matrix) {
+pseudo_inverse <- function(matrix, rank = NULL, least = nrow(matrix) * .Machine$double.eps) {
+  if (isTRUE(rank == 0) || length(matrix) == 0L) {
+    return(matrix * 0)
+  }
   scale <- ifelse(diag(matrix) > 0, 1 / sqrt(abs(diag(matrix))), 0)
   parts <- eigen(matrix * tcrossprod(scale), TRUE)
-  kept <- parts$values > nrow(matrix) * .Machine$double.eps
+  kept <- if (is.null(rank)) parts$values > least else seq_along(scale) <= rank & parts$values > 0
   crossprod(t(parts$vectors[, kept, drop = FALSE] * scale) / sqrt(parts$values[kept]))
 }
 

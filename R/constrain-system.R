@@ -102,7 +102,7 @@ split_equations <- function(equations, object) {
 #' @noRd
 solution_basis <- function(reduced, pivots) {
   free <- setdiff(seq_len(ncol(reduced)), pivots)
-  basis <- outer(seq_len(ncol(reduced)), free, "==") + 0
+  basis <- t(unit_functions(free, ncol(reduced)))
   basis[pivots, ] <- -reduced[, free, drop = FALSE]
   basis
 }

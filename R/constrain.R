@@ -1,15 +1,15 @@
 #' Constrain the coefficients of a fit
 #'
-#' A model with `p` coefficients and rank `k` needs `p - k` constraints to pin one solution. They
-#' change the coefficients and their covariance, but not the fitted values, the deviance or the
-#' degrees of freedom. A constraint that is itself estimable restricts the model: it needs
-#' `refit = TRUE`, and adds a residual degree of freedom.
+#' A model with `p` coefficients and rank `k` needs `p - k` constraints to choose one solution. They change the
+#' coefficients and their covariance, but not the fitted values, the deviance or the degrees of freedom. A constraint
+#' that is itself estimable restricts the model: it needs `refit = TRUE`, and adds a residual degree of freedom.
 #'
-#' A constrained fit can be constrained anew. The new constraints replace those that only chose a
-#' solution, and restrictions and inequalities stay in force. The functions that fit take the same
-#' constraints as their argument `constraints`. They then fit only once, and [update()] keeps them. If all the
-#' constraints are estimable, the fit keeps its way of choosing a solution for any aliased columns. With
-#' `firth = TRUE`, the penalty is that of the design which the restrictions leave.
+#' The fitting functions take the same constraints as their argument `constraints`. The model is then fitted only once,
+#' and [update()] keeps the constraints.
+#'
+#' A constrained fit can be constrained again. The new constraints replace those that only chose a solution, while
+#' restrictions and inequalities stay in force. If the new ones only restrict the model, any aliased columns are
+#' reported as they were before. With `firth = TRUE`, the penalty is that of the restricted model.
 #'
 #' @section Inequalities:
 #' The fit is the maximum over the coefficients that meet all the constraints. An inequality that
@@ -17,13 +17,12 @@
 #' those of the fit with the active ones as equations, so standard errors are conditional on them.
 #' Inequalities can make a separated fit finite.
 #'
-#' An inequality must be estimable, or become so under equations that identify the model. If no such
-#' equations are given, the fit keeps its way of choosing a solution. One that the fit already meets
-#' needs no refit.
+#' An inequality must be estimable, or become so under equations that identify the model. If no such equations are
+#' given, any aliased columns are reported as they were before. An inequality that the fit already meets needs no refit.
 #'
-#' [confint()], [profile()], [anova()] and [drop1()] keep every refit within the constraints. Their
-#' chi-squared reference is only approximate near a bound. Rao's test is refused. A table has `NA` for a
-#' model that cannot meet the constraints.
+#' [confint()], [profile()], [anova()] and [drop1()] keep every refit within the constraints. Near a bound, their
+#' statistics are only roughly chi-squared. Rao's test is refused. A table has `NA` for a model that cannot meet the
+#' constraints.
 #'
 #' @param object A fit from [keenglm()] or [glm()].
 #' @param constraints A vector, a matrix or text such as `"row1 + row2 + row3 = 0"`, in the forms
@@ -35,7 +34,7 @@
 #'   * `"drop"`: `NA` for aliased columns, as in `glm()`.
 #'   * `"increasing(band)"`, `"decreasing(band)"`: the effects of a factor never fall, or never rise,
 #'     from one level to the next, under any contrasts. The factor must be in no interaction.
-#' @param rhs Numeric right-hand sides: one, or one for each constraint. They are added to any in the text.
+#' @param rhs Numeric right-hand sides: one for all the constraints, or one for each. They are added to any in the text.
 #' @param refit Flag: allow constraints that restrict the model? The fit must hold its rows.
 #' @param ... Passed to methods.
 #' @param direction `"="`, `">="` or `"<="`: how each function stands to its right-hand side. Give one,

@@ -83,8 +83,8 @@ has_row_names <- function(header, sample) {
 #' @noRd
 field_counts <- function(names, sample) {
   width <- length(names)
-  # An unquoted separator within a field also adds a field, and shifts the values that follow it. That leaves the
-  # extra field empty only if the last column is, so odd trailing separators are safe where that never happens.
+  # An extra, empty field may come from a separator at the end of the line. It may also come from an unquoted separator
+  # within a field, if the last column is empty. So it is allowed only if the sample's last column is never empty.
   last_is_filled <- all(vapply(sample, function(record) nzchar(record$text[width]), NA))
   most_fields <- max(usual_width(sample, width), width + last_is_filled)
   list(least_fields = max(which(nzchar(names))), width = width, most_fields = most_fields)

@@ -12,7 +12,7 @@ find_header <- function(file, source, wanted) {
     lapply(preview_records(file, list(sep = sep, quote = source$quote), header_search), c, sep = sep)
   }))
   if (length(records) == 0L) abort_input("The file is empty. Leave it out.")
-  # A name that is only spelt otherwise counts, so that it is reported and does not lead to the wrong line.
+  # A name that differs only in case or punctuation counts too, so that the right line is found and reported.
   names <- setdiff(wanted$names, ".")
   fields <- lapply(records, `[[`, "text")
   record_of <- rep.int(seq_along(records), lengths(fields))
@@ -21,7 +21,7 @@ find_header <- function(file, source, wanted) {
     tabulate(record_of[!is.na(found) & !duplicated(record_of * as.double(length(names)) + found)], length(records))
   }
   named <- count_names(identity) + count_names(loose_names)
-  if (max(named) == 0) abort_no_header(file, names, records)
+  if (max(named) == 0) abort_no_header(names, records)
   best <- which(named == max(named))
   flaws <- do.call(rbind, lapply(records[best], header_flaws, records))
   records[[best[[do.call(order, unname(split(flaws, col(flaws))))[[1L]]]]]]
@@ -68,11 +68,10 @@ loose_names <- function(names) {
 
 #' Stop at a file in which no header was found
 #'
-#' @inheritParams read_dialect
 #' @param names Character vector: the model's variables.
 #' @param records List of the records that were searched.
 #' @noRd
-abort_no_header <- function(file, names, records) {
+abort_no_header <- function(names, records) {
   is_utf8 <- all(validUTF8(unlist(lapply(records, `[[`, "text"))))
   abort_input(
     "None of its first lines is a header that names ", enumerate(names, quote = "`"), ". ",

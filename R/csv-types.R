@@ -31,7 +31,7 @@ choose_type <- function(tally, name, use) {
     return(list(type = type))
   }
   fault <- faults[[tally$spelling[[first]]]]
-  # Any text serves as a label. A long identifier is still reported, so that all uses of it agree.
+  # A label may be any text. An identifier with too many digits is still an error, as it is under any other use.
   if (use == "label" && !"digits" %in% faults[tally$spelling]) {
     return(list(type = "text"))
   }

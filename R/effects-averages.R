@@ -72,7 +72,7 @@ comparison_gradient <- function(scenarios, weights, rows, group) {
       }
       if (length(weights) == 1L) weights * total(values) else total(weights * values)
     }))
-    # The sums are of centred columns, so that large values have not swamped the difference between the scenarios.
+    # The columns were centred so that large values would not swamp the difference, and that is now undone.
     if (is.null(fit) || length(sums) == 0L) sums else sums + sums[[1L]] * fit_solution(fit)$centre
   })
 }

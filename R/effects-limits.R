@@ -59,9 +59,7 @@ with_limits <- function(scenario, model, rows, parts, for_slope) {
     scenario$derivatives[[k]][which(at_limit)] <- 0
     observed <- part_means(model, rows$parts, check_range = FALSE)
     is_infinite <- !fit_solution(parts[[k]]$fit)$infinite %in% 0
-    # Unequal multipliers keep the changes in several columns from cancelling.
-    probe <- is_infinite * sqrt(seq_along(is_infinite) + 1)
-    is_moved <- design_product(scenario$designs[[k]], probe) != design_product(observed$designs[[k]], probe)
+    is_moved <- mixed_columns(scenario$designs[[k]], is_infinite) != mixed_columns(observed$designs[[k]], is_infinite)
     was_at_limit <- abs(observed$derivatives[[k]]) < limits$negligible
     stays <- was_at_limit & abs(scenario$value - observed$value) < limits$negligible
     is_faulty <- all(was_at_limit, na.rm = TRUE) | is_moved & (if (for_slope) !at_limit else at_limit & !stays)

@@ -156,7 +156,7 @@ part_means <- function(model, parts, check_range, limits = NULL) {
     part <- parts[[k]]
     eta <- design_product(designs[[k]], part$coefficients)
     if (!is.null(part$offset)) eta <- eta + part$offset
-    # No finite change takes a row from its limit, although a large one could outweigh a stand-in for infinity.
+    # Separated rows stay at their limit. Otherwise a large change could outweigh their finite coefficients.
     if (!is.null(limits) && !may_move_infinite(part)) eta[limits$rows[[k]]] <- limits$etas[[k]]
     if (check_range) suppressWarnings(blank_out_of_range(eta, part$fit$family, NULL)) else eta
   })
@@ -198,7 +198,7 @@ slope_comparison <- function(model, rows, variable) {
   if (length(code) == 0L && !is.null(model$parts[[1L]]$terms)) {
     warn(
       "input", "The model uses `", name, "` only through categories, so its slope is 0. ",
-      "Give the values to compare, as in variables = list(", name, " = )."
+      "Give the values to compare, as in variables = list(", name, " = c(low, high))."
     )
   }
   is_linear <- !any(vapply(code, is.call, NA))

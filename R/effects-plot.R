@@ -3,8 +3,9 @@
 #' Draws each estimate with its confidence interval, and a line at no effect. Ratios get a logarithmic axis.
 #'
 #' If there is one variable and it has several numeric values, such as doses or the periods of an event study, the
-#' estimates are drawn against those, with the reference value as an open circle. One effect by a numeric variable is
-#' drawn against that variable. Otherwise each effect has a row of its own. Further `by` groups get their own colours.
+#' estimates are drawn against those, with the reference value as an open circle. If there is one effect and `by` is
+#' numeric, the estimates are drawn against `by`. Otherwise each effect has a row of its own. Further `by` groups get
+#' their own colours.
 #'
 #' @param x A data frame from [average_effects()], or some of its rows.
 #' @param ... Graphical arguments for [plot.default()], such as `main`, `xlab` or `ylim`; and `col`, with a colour for

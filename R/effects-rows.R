@@ -81,9 +81,7 @@ part_rows <- function(fit, newdata) {
 #' @param terms Terms from [prediction_terms()].
 #' @noRd
 predictor_code <- function(fit, terms) {
-  written <- as.list(attr(terms, "variables"))[-1L]
-  code <- as.list(attr(terms, "predvars") %||% attr(terms, "variables"))[-1L]
-  names(code) <- vapply(written, function(one) deparse1(one, backtick = !is.symbol(one)), "")
+  code <- with_names(as.list(replayed_variables(terms))[-1L], variable_labels(terms))
   code[idle_variables(terms)] <- NULL
   extras <- without_nulls(c(list(offset = offset_code(fit)), absorbed_extras(fit$options$absorb)))
   c(code, with_names(extras, sprintf("(%s)", names(extras))))

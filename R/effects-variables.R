@@ -116,12 +116,12 @@ describe_variable <- function(name, values, rows, scale) {
   } else {
     fitted <- as.double(fitted)
     size <- max(-min(fitted, 0), fitted)
-    # Only its order of magnitude matters, which ten thousand rows show.
+    # The standard deviation only sets the size of a step, so ten thousand rows are enough.
     sd <- stats::sd(fitted[seq.int(1L, length(fitted), length.out = min(length(fitted), 1e4))])
     return(list(name = name, size = size, sd = if (isTRUE(sd > 0)) sd else max(size, 1)))
   }
   if (length(values) < 2L && scale != "prediction") {
-    abort_input("`", name, "` has only one value. Give those to compare, as in variables = list(", name, " = ).")
+    abort_input("`", name, "` has only one value. Give two to compare, as in variables = list(", name, " = c(0, 1)).")
   }
   list(name = name, values = values, labels = as.character(values))
 }

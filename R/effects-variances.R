@@ -70,7 +70,7 @@ with_effect_variances <- function(effects, model, rows, unconditional) {
     added <- if (unconditional) {
       do.call(cbind, lapply(effects[tested], departures_by_fitted_row, rows, model$fitted_count))
     } else if (is_too_narrow) {
-      # Only a variance from the rows' influences is computed for nested effects, so nothing is added to those.
+      # The delta method is refused for nested effects, so the rows' influences are used with departures of 0.
       matrix(0, model$fitted_count, length(tested))
     }
     variances[tested] <- diag(model$covariance(gradients, added, rows$parts[[1L]]$own_data))

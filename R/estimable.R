@@ -5,10 +5,10 @@
 #' estimable. In a separated fit, one that involves an infinite coefficient has no standard error.
 #'
 #' @param object A fit from [keenglm()] or [glm()].
-#' @param functions A numeric vector or matrix over the coefficients, or text such as
-#'   `"row1 - row2"`, which is parsed and never evaluated. A matrix has a function in each row or in
-#'   each column, and is read by rows if it is square. Names are matched, and coefficients that are
-#'   not named count as 0. An equation stands for its left side less its right.
+#' @param functions A numeric vector or matrix over the coefficients, or text such as `"row1 - row2"`, which is parsed
+#'   and never evaluated. A matrix has a function in each row or in each column, and is read by rows if it is square.
+#'   Names are matched, and coefficients that are not named count as 0. An equation such as `"a = b"` stands for
+#'   `a - b`.
 #' @param level Number between 0 and 1: the confidence level.
 #' @param ... Passed to methods.
 #' @inheritParams summary.keenglm

@@ -4,9 +4,9 @@
 #' parameters, and nothing is estimated again. The response, weights, frequencies and offsets are all evaluated in
 #' `newdata`, and rows with a missing value are left out, as they are in a fit.
 #'
-#' Where the likelihood has a dispersion, it is the one at which the fit's own log-likelihood is evaluated. So the rows
-#' of the fit give the fit's own values, and the values of separate sets of rows add up. If a row has no prediction,
-#' because it is not estimable or because of `unseen`, the result is `NA`.
+#' Any dispersion is held at the value that it has in the fit's own log-likelihood. So giving the fit's own rows as
+#' `newdata` changes nothing, and the results for separate sets of rows add up. If a row has no prediction, because it
+#' is not estimable or because of `unseen`, the result is `NA`.
 #'
 #' @param object A fit from [keenglm()].
 #' @param newdata A data frame, or `NULL` for the fit's own value. For a fit from [keenglm_xy()], a list with `x` and
@@ -123,7 +123,7 @@ held_out_response <- function(object, newdata, unseen) {
 #' @noRd
 response_code <- function(object) {
   terms <- object$terms
-  y <- if (attr(terms, "response") > 0L) (attr(terms, "predvars") %||% attr(terms, "variables"))[[2L]]
+  y <- if (attr(terms, "response") > 0L) replayed_variables(terms)[[2L]]
   without_nulls(list(y = y, weights = object$call[["weights"]], frequency = object$call[["frequency"]]))
 }
 
@@ -180,7 +180,7 @@ held_out_deviance <- function(object, response, mean) {
     if (!was_adjusted) {
       warn("input", "`newdata` has gamma responses of 0, so this is the adjusted deviance. See ?adjusted_deviance.")
     }
-    return(sum(2 * rows$weights * (log(rows$mean) + rows$y / rows$mean)))
+    return(adjusted_gamma_deviance(rows))
   }
   if (length(rows$y) == 0L) 0 else sum(object$family$dev.resids(rows$y, rows$mean, rows$weights))
 }

@@ -61,7 +61,7 @@ inverse_information <- function(object) {
     return(solution_covariance(solution))
   }
   observed <- fit_inference(object)$covariance
-  # The last release kept only the reported coefficients' part.
+  # A fit that was saved in format 2 holds only the reported coefficients' part.
   if (covariance_size(observed) == length(solution$centre)) observed else whole_covariance(object)
 }
 
@@ -135,7 +135,7 @@ row_influences <- function(object, functions, problem = fit_problem(object)) {
 #' @noRd
 nested_terms <- function(object) {
   inference <- fit_inference(object)
-  # The last release did not record them.
+  # A fit that was saved in format 2 does not record them.
   unknown <- is.null(inference$nested) && !is.null(inference$clusters) && fit_report(object)$hidden > 0L
   if (unknown && !is.null(object$fitted.values)) inference <- fit_inference(suppressWarnings(renew_inference(object)))
   as.character(inference$nested)
@@ -167,9 +167,8 @@ check_covers <- function(object, columns) {
 #' @inheritParams solve_information
 #' @param added `NULL`, or a matrix like that of [row_influences()] to add to it. That is how a function that is an
 #'   average over the rows gets its unconditional variance. The result is then a sandwich, whatever the fit has chosen.
-#' @param dispersion Anything: the user's, or `NULL`.
 #' @noRd
-function_covariance <- function(object, functions, added = NULL, dispersion = NULL, problem = fit_problem(object)) {
+function_covariance <- function(object, functions, added = NULL, problem = fit_problem(object)) {
   labels <- if (is.matrix(functions)) rownames(functions)
   functions <- whole_functions(object, functions)
   if (!is.null(added)) {
@@ -182,7 +181,7 @@ function_covariance <- function(object, functions, added = NULL, dispersion = NU
   diag(covariance) <- positive_variances(diag(covariance), labels, variance_floors(object, function(reference) {
     stored_variances(object, reference, functions)
   }))
-  covariance * covariance_scale(object, dispersion)
+  covariance * covariance_scale(object)
 }
 
 #' The same before its [covariance_scale()], from what the fit stores if that will do

@@ -16,10 +16,10 @@ typed_consequence <- "and a typed-in model does not have the original data"
 #' @param xlevels Named list of the levels of each factor. Give an ordered factor's with [ordered()],
 #'   and a logical variable's as `c(FALSE, TRUE)`. Factors have their usual `contrasts`, or a column
 #'   for every level if there are that many coefficients.
-#' @param p_star,rank In place of `vcov`, the matrix that [p_star()] describes and the model's rank. The
-#'   model then knows its null space, and reports the solution of least length. A family with a free
-#'   dispersion needs `dispersion` too. Where the null vectors are whole multiples to within the
-#'   rounding of the figures, as those of factors are, they are taken to be exactly so.
+#' @param p_star,rank In place of `vcov`, the matrix that [p_star()] describes and the model's rank. The model then
+#'   knows its null space, and reports the solution of least length. A family with a free dispersion needs `dispersion`
+#'   too. The null vectors of factors hold whole numbers, so any entry that is whole to within the rounding of the
+#'   figures is taken to be exactly so.
 #' @inheritParams keenglm
 #' @return A model of class `"keenglm"` with no rows, for [predict.keenglm()], [estimable()] and
 #'   [constrain()].
@@ -148,7 +148,7 @@ typed_null_space <- function(null) {
 #' @noRd
 template_frame <- function(terms, xlevels, names) {
   expressions <- as.list(attr(terms, "variables"))[-1L]
-  labels <- vapply(expressions, function(term) deparse1(term, backtick = !is.symbol(term)), "")
+  labels <- variable_labels(terms)
   check_xlevels(xlevels, labels)
   examples <- example_values(expressions, xlevels, environment(terms))
   columns <- Map(labels, examples, f = function(name, example) {

@@ -31,30 +31,31 @@
 #'
 #' @section Fitting:
 #' * It finds its own start. A `start` that is invalid or very poor is passed over.
-#' * Its stopping rule has no units, and `maxit` is 100; see [keenglm_control()]. `iter` differs.
+#' * Its stopping rule does not depend on the units of the data, and `maxit` is 100, so `iter` differs. See
+#'   [keenglm_control()].
 #' * Covariances, leverages and working weights are at the final estimate, not one step before.
 #' * A maximum on the boundary is reached, counts as converged, and gives a warning.
-#' * Separation is decided from the data; see [separation()]. A far-out point gives no warning, and
-#'   counts in full in the deviance, where `glm()` clamps its fitted value.
+#' * Separation is decided from the data; see [separation()]. A fitted probability near 0 or 1 gives no warning by
+#'   itself. Its row counts in full in the deviance, where `glm()` keeps the probability a little way from 0 and 1.
 #' * Rank comes from the singular values of the scaled design, whatever `epsilon` is.
 #' * A null model that cannot be fitted gives a null deviance of `NA`, not an error.
-#' * Under some links the deviance has several minima, as for the inverse Gaussian with the identity
-#'   link. The fit is then a verified local one. If keenglm passes over `glm()`'s start for a better
-#'   one, it tries both. It tries only one when `start` is used.
-#' * No step crosses the pole of `gaussian("inverse")`, so each row stays on the side on which it starts. Starts on
-#'   the responses' own sides and on that of their mean are both tried.
-#' * With `firth = TRUE` the null deviance is that of the maximum likelihood null model. On small or
-#'   separated data its equations may have several roots, and now and then brglm2 finds another.
-#'   Under the log link a binomial model often has none, and the result is a warning.
+#' * Under some links the deviance has several minima, as for the inverse Gaussian with the identity link. The fit is
+#'   then verified to be a local minimum. If keenglm's start differs from `glm()`'s, it tries both and keeps the better
+#'   fit. A `start` that you give is the only one tried.
+#' * Under `gaussian("inverse")` no fitted mean changes its sign during the iterations. So two starts are tried: one
+#'   with the sign of each response, and one with the sign of their mean.
+#' * With `firth = TRUE` the null deviance is that of the maximum likelihood null model. On small or separated data
+#'   Firth's equations may have several solutions, and brglm2 sometimes finds a different one. For a binomial model with
+#'   the log link they often have none, and the fit then warns.
 #'
 #' @section Data:
-#' * A row of weight 0 is a row left out: in the AIC, [nobs()], [drop1()] and robust errors too.
-#' * A gamma response may hold zeros. Deviances are then the adjusted ones, and the AIC is `NA`.
+#' * A row of weight 0 is left out of everything, including the AIC, [nobs()], [drop1()] and robust errors.
+#' * A gamma response may hold zeros. Each deviance is then an [adjusted_deviance()], and the AIC is `NA`.
 #' * Fractional Poisson counts give an infinite AIC without a warning for each row.
 #' * A factor response with one level in use keeps its levels, so all successes stay successes.
 #' * `integer64` columns count as their numbers, and declared missing values from haven as `NA`.
-#' * Suspect levels, such as numbers stored as text, give a warning. A design that is too wide is
-#'   refused, as is a predictor too small to square; see `max_columns` in [keenglm_control()].
+#' * Suspect levels, such as numbers stored as text, give a warning. A design with too many columns is refused; see
+#'   `max_columns` in [keenglm_control()]. So is a predictor whose values are so small that their squares underflow.
 #' * A random effect such as `(1 | firm)` is refused, and so is a family with a parameter of its own, such as
 #'   `mgcv::nb()`. `glm()` would fit another model in silence.
 #' * `xlevels` and `contrasts` leave out variables that the formula names only to remove.
@@ -77,12 +78,12 @@
 #' * [confint()] and [profile()] take `test = "Rao"` on every version of R.
 #' * Where a family fixes a dispersion other than 1, [dfbetas()] divides by the standard errors. The
 #'   method for `glm` fits in R 4.6 takes the root of the dispersion twice.
-#' * Rao's test in [drop1()] and [add1()] is the score statistic with an offset or no intercept too.
-#' * [anova()] refuses fits to different responses, where `glm()`'s drops them.
+#' * Rao's test in [drop1()] and [add1()] is the score statistic even if the model has an offset or no intercept.
+#' * [anova()] refuses fits to different responses, where [anova.glm()] drops them.
 #' * [summary()] and [vcov()] refuse `cluster` and `robust`, which those for `glm()` ignore; see [keenglm_vcov].
 #' * A fixed `dispersion` enters the likelihood, [simulate()] and the studentized residuals.
 #' * [plot()] has a half-normal Q-Q panel, and shades points by density past 5,000 rows.
-#' * `qr`, `R` and `effects` are computed when they are read, and only their triangle is stored; see [as_glm()].
+#' * `qr`, `R` and `effects` are computed when they are read, and only the triangular factor is stored; see [as_glm()].
 #' * A fit and its summary have components of their own, after those of `glm()`.
 #' * Data that have changed since the fit give an error in the methods that need them; see [keenglm()].
 #' * An infinite coefficient has no standard error, in `lmtest::coeftest()` too.

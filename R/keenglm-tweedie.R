@@ -1,8 +1,8 @@
 #' Fit a Tweedie model, estimating its power
 #'
-#' For amounts that are positive or exactly 0, such as insurance losses. The variance of a response with mean `mu` is
-#' `dispersion * mu^power / weight`, with a power between 1 and 2. The coefficients, the power and the dispersion are
-#' estimated by maximum likelihood, so the fit has a [logLik()] and an [AIC()], and can [simulate()].
+#' This model is for amounts that are positive or exactly 0, such as insurance losses. The variance of a response with
+#' mean `mu` is `dispersion * mu^power / weight`, with a power between 1 and 2. The coefficients, the power and the
+#' dispersion are estimated by maximum likelihood, so the fit has a [logLik()] and an [AIC()], and can [simulate()].
 #'
 #' Standard errors use that dispersion, and hold the power at its estimate, as [drop1()] and the [anova()] of one model
 #' do. The `anova()` of several models compares their full likelihoods. A maximum likelihood dispersion is too small
@@ -99,8 +99,8 @@ confint.keenglm_tweedie <- function(object, parm, level = 0.95, ...) {
   if (!any(is_power)) {
     return(NextMethod())
   }
-  labels <- list(parm, colnames(stats::confint(object, integer(), level, method = "wald")))
-  limits <- matrix(power_limits(object, level), length(parm), 2L, byrow = TRUE, dimnames = labels)
+  limits <- matrix(power_limits(object, level), length(parm), 2L, byrow = TRUE)
+  dimnames(limits) <- list(parm, limit_labels(level))
   if (!all(is_power)) limits[!is_power, ] <- stats::confint(object, parm[!is_power], level, ...)
   drop(limits)
 }

@@ -60,8 +60,8 @@ undetermined_without <- function(part, problem, at_limit) {
 #' @noRd
 with_limit <- function(part, limit, first) {
   if (has_no_inflation(part, limit) && part$recipe$intercept) {
-    # The slopes have wandered to no purpose, and could give a new row a large probability.
-    # The link of 1e-12 is about -28 for the logit, and a million serves as well for the Cauchy link's heavy tail.
+    # The slopes are arbitrary here and could give a new row a large probability, so they are set to 0. The intercept
+    # gives every row a probability of about 1e-12.
     intercept <- max(part$family$linkfun(1e-12), -1e12) - max(part[["offset"]], 0)
     part <- at_estimate(first, (part$recipe$assign == 0L) * intercept)
   }

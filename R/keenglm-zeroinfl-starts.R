@@ -50,7 +50,7 @@ distinct_maxima <- function(ends, mixture) {
 #' @noRd
 sampled_mixture <- function(mixture, fits, prior) {
   mixture$control$trace <- FALSE
-  # These many rows place each parameter well enough to tell one maximum from another.
+  # A sample of this many rows estimates the parameters well enough to tell one maximum from another.
   stride <- length(fits$count$fitted.values) %/% max(8000, 50 * length(prior))
   if (stride < 3) {
     return(mixture)

@@ -12,8 +12,8 @@
 #' @param ... For `model.frame()`, `data`, `subset` or `na.action` in place of those of the fit.
 #'   Otherwise unused.
 #' @return `vcov()`: by default, the inverse of the expected information at the estimate, times the dispersion.
-#'   `nobs()`: for the rows with a positive weight. `sigma()`: as for a `glm` fit, the root
-#'   of the dispersion from R 4.3, and of the mean deviance before. The others: see their generics.
+#'   `nobs()`: the number of observations with a positive weight. `sigma()`: the square root of the dispersion, or
+#'   before R 4.3 of the mean deviance, as for a `glm` fit. The others: see their generics.
 #' @examples
 #' fit <- keenglm(mpg ~ wt, Gamma("log"), mtcars)
 #' vcov(fit)
@@ -119,7 +119,7 @@ model.matrix.keenglm <- function(object, data = NULL, ...) {
   }
   design <- fit_design(object, data)
   instead <- "Use predict() and estimable(), which do without it, or Matrix::sparse.model.matrix()."
-  # Beyond this, most functions of matrices refuse one.
+  # Most of R's functions refuse a matrix with more entries than an integer can count.
   check_dense_size(object, "The model matrix", instead, design$rows, length(object$coefficients), .Machine$integer.max)
   matrix <- design_matrix(design, object$recipe$names)
   rownames(matrix) <- if (is.null(data)) names(object$fitted.values) else row_labels(data)

@@ -1,7 +1,7 @@
 #' Analysis of deviance
 #'
-#' The table of [anova.glm()]: for one fit, its terms added in order; for several, each against the
-#' one before.
+#' Gives the table of [anova.glm()]. For one fit, its terms are added in order. For several, each is compared with the
+#' one before it.
 #'
 #' With `firth = TRUE`, under the binomial's logit link or the Poisson's log link, the deviances are
 #' penalised ones and the test is the penalised likelihood ratio. Every model then has the penalty of
@@ -10,9 +10,9 @@
 #' @param object A fit from [keenglm()]. Slim fits can be compared, except by Rao's test.
 #' @param ... Further fits to the same rows, from [keenglm()] or [glm()].
 #' @param dispersion Positive number, or `NULL` for that of the largest model.
-#' @param test String: `"Chisq"` or its synonym `"LRT"`, `"Rao"`, `"F"` or `"Cp"`. `FALSE` means no
-#'   test. `NULL` means none before R 4.4. From then it means F for a family that declares a free
-#'   dispersion, chi-squared for a fixed or given dispersion, and none for a family that does not say.
+#' @param test String: `"Chisq"` or its synonym `"LRT"`, `"Rao"`, `"F"` or `"Cp"`. `FALSE` means no test. `NULL` follows
+#'   `glm()`, which before R 4.4 makes no test. From R 4.4 it makes an F test if the family declares a free dispersion,
+#'   a chi-squared test if the dispersion is fixed or given, and no test if the family does not say.
 #' @return A data frame of class `"anova"`.
 #' @examples
 #' fit <- keenglm(breaks ~ wool * tension, poisson, warpbreaks)

@@ -1,11 +1,11 @@
 #' Influence of each row
 #'
-#' The deletion diagnostics of a `glm` fit, from one step of the fit without each row. They need no
-#' QR, and also work on minimum-norm and constrained fits. Rows with a weight of 0 are left out.
-#' With `frequency`, they are for one of a row's observations. They ignore a robust covariance.
+#' These give the deletion diagnostics of a `glm` fit, which approximate the fit without a row by one iteration. They
+#' also work on minimum-norm and constrained fits. Rows with a weight of 0 are left out. With `frequency`, they are for
+#' one of a row's observations. They ignore a robust covariance.
 #'
-#' They follow the running version of R. From R 4.6 they rest on Pearson residuals, and a fixed
-#' dispersion is not estimated again without each row. Before it they rest on deviance residuals.
+#' Like those of `glm()`, they depend on the version of R. Before R 4.6 they use deviance residuals. From R 4.6 they use
+#' Pearson residuals, and a fixed dispersion stays fixed when a row is left out.
 #'
 #' @param model A fit from [keenglm()] that holds its rows.
 #' @param do.coef Flag: include the changes in the coefficients? They take an n by p matrix.

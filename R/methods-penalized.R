@@ -5,10 +5,9 @@
 #' Stop unless a bias-reduced fit has a penalised likelihood for some test
 #'
 #' @param object Fit with `firth = TRUE`.
-#' @param action String: what makes the test, such as "anova()".
 #' @param test String, `FALSE` or `NULL`.
 #' @noRd
-check_penalized <- function(object, action, test) {
+check_penalized <- function(object, test) {
   check_offered(object, "likelihood_ratio")
   if (any(test %in% c("Rao", "F", "Cp"))) {
     abort_input("A fit with firth = TRUE has only the penalized likelihood-ratio test. Use test = \"Chisq\".")
@@ -46,7 +45,8 @@ refit_with_penalty <- function(base, tested, start) {
 #' @noRd
 further_starts <- function(base, start) {
   object <- base$penalized
-  # A separated fit's deviance is about 1 for each coefficient. Beyond this size, six more refits would be noticed.
+  # A separated fit's deviance is about 1 for each coefficient, so a fit with 5 times that is far from separated. On
+  # large data, six more refits would take too long.
   if (object$deviance > 5 * object$rank || as.double(base$problem$design$rows) * object$rank > 1e5) {
     return(list())
   }
@@ -75,7 +75,7 @@ penalized_deviances <- function(fits, test) {
   if (!all(vapply(fits, is_bias_reduced, NA))) {
     abort_input("anova() cannot compare fits with and without firth = TRUE. Fit all the models in one way.")
   }
-  for (fit in fits) check_penalized(fit, "anova()", test)
+  for (fit in fits) check_penalized(fit, test)
   # The largest model has the most coefficients, counting any that inequalities hold, and then the fewest inequalities.
   sizes <- vapply(fits, function(fit) fit$rank + length(fit$constraint$active), 0)
   inequalities <- vapply(fits, function(fit) NROW(fit$constraint$inequalities), 0L)

@@ -1,8 +1,8 @@
 #' Diagnostic plots
 #'
-#' The six panels of [plot.lm()]. Past 5,000 rows the points are counted on a fine grid and drawn
-#' darker where there are more of them, so every outlier still shows. The Q-Q panel compares the
-#' absolute standardized deviance residuals with a half-normal distribution.
+#' Draws the six panels of [plot.lm()]. Past 5,000 rows the points are counted on a fine grid and drawn darker where
+#' there are more of them, so every outlier still shows. The Q-Q panel compares the absolute standardized deviance
+#' residuals with a half-normal distribution.
 #'
 #' @param x A fit from [keenglm()] that holds its rows.
 #' @param which Numbers from 1 to 6: residuals against predictions, Q-Q, scale and location, Cook's
@@ -14,11 +14,12 @@
 #' @param id.n Whole number of extreme points to label.
 #' @param labels.id Vector with a label for each row of the residuals, or `NULL` for their names.
 #' @param cex.id Number: the size of the labels.
-#' @param add.smooth Flag: draw a smooth curve through the residuals? From R 4.6, not against the leverages.
+#' @param add.smooth Flag: draw a smooth curve through the residuals? From R 4.6, the fifth panel has none.
 #' @param qqline Flag: draw a line through the quartiles of the Q-Q panel?
 #' @param cook.levels Numeric vector: the Cook's distances at which to draw contours.
 #' @param panel Function of `x` and `y` that draws the residuals in place of the points and the curve, or `NULL`.
-#' @param panel.raw The same, where there is no curve: with `add.smooth = FALSE`, and from R 4.6 in the fifth panel.
+#' @param panel.raw Function like `panel`, for the panels that have no curve: with `add.smooth = FALSE`, and from R 4.6
+#'   in the fifth panel.
 #' @param cook.col,cook.lty The colour and line type of the contours, and of the last panel's lines.
 #' @param cook.legendChanges List of arguments for the [legend()] of those lines, or `NULL` for no legend.
 #' @param iter.smooth Whole number of robustness iterations for the curve.

@@ -62,7 +62,7 @@ term_of_columns <- function(object) {
   assign <- object$recipe$assign
   labels <- attr(object$terms, "term.labels")
   codes <- 1L + pmin(as.integer(assign), max(length(labels), 1L))
-  structure(codes, levels = c("(Intercept)", labels %||% "x"), class = "factor")
+  coded_factor(codes, c("(Intercept)", labels %||% "x"))
 }
 
 #' Which coefficients are printed?
@@ -108,15 +108,20 @@ print_call <- function(call) {
 #' @param df,digits Numbers.
 #' @noRd
 print_residuals <- function(residuals, df, digits) {
-  if (df > 5) {
-    quartiles <- stats::quantile(unname(residuals), na.rm = TRUE, names = FALSE)
-    residuals <- with_names(quartiles, c("Min", "1Q", "Median", "3Q", "Max"))
-  }
+  if (df > 5) residuals <- named_quartiles(residuals)
   finite <- is.finite(residuals)
   if (any(finite)) residuals[finite] <- zapsmall(residuals[finite], digits + 1L)
   cat("Deviance Residuals: \n")
   print(c(residuals), digits = digits, na.print = "", print.gap = 2L)
   cat("\n")
+}
+
+#' The range and quartiles of some residuals, named for printing
+#'
+#' @inheritParams print_residuals
+#' @noRd
+named_quartiles <- function(residuals) {
+  with_names(stats::quantile(unname(residuals), na.rm = TRUE, names = FALSE), c("Min", "1Q", "Median", "3Q", "Max"))
 }
 
 #' Coefficients' names, with a mark on those that are not estimable
@@ -181,14 +186,14 @@ fit_remarks <- function(object) {
     absorbed_remarks(object),
     if (any(is_unidentified(object))) {
       paste0(
-        "The model has rank ", object$rank - absorbed_rank(object), " with ", length(object$coefficients),
+        "The model has rank ", free_coefficient_count(object), " with ", length(object$coefficients),
         " coefficients. Those marked [ne] are not estimable: their values depend on the constraints. ",
         "See constrain() and estimable()."
       )
     },
     constraint_remarks(object),
     if (object$totals$adjusted) "The gamma response holds zeros, so these are adjusted deviances and there is no AIC.",
-    if (isTRUE(object$options$firth)) "The estimates are bias-reduced by Firth's method.",
+    if (is_bias_reduced(object)) "The estimates are bias-reduced by Firth's method.",
     if (isTRUE(object$totals$repeated)) paste("The rows stand for", format_count(object$totals$rows), "observations."),
     covariance_remarks(object),
     if (length(object$notes) > 0L) paste("Warning:", object$notes)

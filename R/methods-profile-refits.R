@@ -19,7 +19,7 @@ profile_base <- function(object, test, trace) {
   }
   base$estimate <- fit_coefficients(object)
   base$covariance <- fit_covariance(object)
-  if (has_inequalities(object) || (is_moved(object) && object$rank > absorbed_rank(object))) {
+  if (has_inequalities(object) || (is_moved(object) && free_coefficient_count(object) > 0L)) {
     if (isTRUE(fit_solution(object)$diverges)) {
       abort_input("A separated fit cannot be profiled under constraints. Use aliased = \"drop\", without constraints.")
     }
@@ -34,6 +34,7 @@ profile_base <- function(object, test, trace) {
 #' @inheritParams confint.keenglm
 #' @noRd
 check_can_profile <- function(object, test) {
+  check_fit(object)
   remedy <- "Use confint(method = \"wald\")."
   if (is.null(object$fitted.values)) abort_input("Profiling needs the rows, which this model does not hold. ", remedy)
   if (is_bias_reduced(object)) {
@@ -42,7 +43,6 @@ check_can_profile <- function(object, test) {
     check_maximum_likelihood(object, "Profiling", remedy)
   }
   if (!object$converged) abort_input("Profiling needs a fit that has converged. Fit again with a larger `maxit`.")
-  check_has_rows(object, "Profiling")
   if (test == "Rao" && object$boundary) {
     abort_input("The score is not 0 at a fit on the boundary, so it cannot be profiled. Use test = \"LRT\".")
   }
@@ -61,7 +61,7 @@ free_directions <- function(object, covariance) {
   }
   errors <- sqrt(covariance$variances)
   correlation <- covariance_matrix(covariance) / tcrossprod(ifelse(errors > 0, errors, 1))
-  errors * eigen(correlation, TRUE)$vectors[, seq_len(object$rank - absorbed_rank(object)), drop = FALSE]
+  errors * eigen(correlation, TRUE)$vectors[, seq_len(free_coefficient_count(object)), drop = FALSE]
 }
 
 #' The profile of one coefficient

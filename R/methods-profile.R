@@ -1,10 +1,9 @@
 #' Profile likelihoods and confidence intervals
 #'
-#' `confint()` solves for the values of each coefficient at which the signed root of the scaled
-#' deviance reaches the normal quantile. Where the profile never gets there, as under separation, the
-#' limit is infinite. For a minimum-norm or constrained fit it is the reported coefficient that is
-#' profiled; one that the constraints fix has both limits at its value. Under inequalities the
-#' profile ends where they do, so a limit may be a bound.
+#' `confint()` solves for the values of each coefficient at which the signed root of the scaled deviance reaches the
+#' normal quantile. Where the profile never gets there, as under separation, the limit is infinite. In a minimum-norm or
+#' constrained fit, the coefficients are profiled as they are reported. One that the constraints fix has both limits at
+#' its value. A profile stays within any inequalities, so a limit may be one of their bounds.
 #'
 #' With `firth = TRUE` it is the penalised likelihood that is profiled (Heinze and Schemper, 2002), so
 #' the limits are finite under separation and agree with the tests of [drop1()]. Only the logit link
@@ -14,10 +13,10 @@
 #' @param object,fitted A fit from [keenglm()].
 #' @param parm,which Character or numeric index of the coefficients. The default is all.
 #' @param level Number between 0 and 1.
-#' @param method String. `"wald"` gives the estimate plus and minus a normal quantile times the
-#'   standard error. Slim fits have only that. It is the default for `firth = TRUE` under other links
-#'   than those two. It is also the default for any `vcov` but the expected information, and then
-#'   has the quantile of [summary()]'s tests.
+#' @param method String. `"wald"` gives the estimate plus and minus a normal quantile times the standard error, and must
+#'   be given for a slim fit. It is the default if the fit has a `vcov` other than the expected information, and the
+#'   quantile is then that of the tests in [summary()]. It is also the default with `firth = TRUE`, if there is no
+#'   penalised likelihood to profile.
 #' @param alpha Number: the profile covers the interval of level `1 - alpha`.
 #' @param maxsteps Whole number: each side has fewer steps than this.
 #' @param del Number: the step in standard errors, or `NULL` for a fifth of the range.
@@ -47,8 +46,7 @@ confint.keenglm <- function(object, parm, level = 0.95, method = c("profile", "w
   chosen <- pick_positions(if (!missing(parm)) parm, names, "parm")
   tail <- (1 - check_number(level, "level", 0, 1, open = TRUE)) / 2
   cutoff <- stats::qnorm(tail, lower.tail = FALSE)
-  percents <- paste(format(100 * c(tail, 1 - tail), trim = TRUE, scientific = FALSE, digits = 3), "%")
-  limits <- matrix(NA_real_, length(chosen), 2L, dimnames = list(names[chosen], percents))
+  limits <- matrix(NA_real_, length(chosen), 2L, dimnames = list(names[chosen], limit_labels(level)))
   if (check_choice(method, "method", c("profile", "wald")) == "wald") {
     if (!missing(test)) abort_input("`test` chooses what is profiled. Leave it out, or use method = \"profile\".")
     limits[] <- wald_limits(object, level)[chosen, ]
@@ -60,6 +58,15 @@ confint.keenglm <- function(object, parm, level = 0.95, method = c("profile", "w
   })
   limits[] <- as.double(found)
   drop(limits)
+}
+
+#' The names of the two limits of an interval, such as "2.5 %" and "97.5 %"
+#'
+#' @param level Number between 0 and 1.
+#' @noRd
+limit_labels <- function(level) {
+  tail <- (1 - level) / 2
+  paste(format(100 * c(tail, 1 - tail), trim = TRUE, scientific = FALSE, digits = 3), "%")
 }
 
 #' Would a profile ignore a fit's choice of covariance, or has the fit no likelihood to profile?
@@ -124,7 +131,7 @@ find_crossing <- function(height, level, distance) {
     rise <- value - last[["height"]]
     guess <- distance + (level - value) * (distance - last[["distance"]]) / rise
     inside <- is.finite(rise) && isTRUE(guess >= bracket[[1L]] & guess <= bracket[[2L]])
-    # From this near, one more secant step leaves an error of about 1e-6.
+    # Once the value is this close, one more secant step leaves an error of about 1e-6.
     if (inside && abs(value - level) < 1e-4 * level) {
       return(guess)
     }

@@ -1,5 +1,8 @@
 #' Residuals, leverages and other per-row results
 #'
+#' `residuals()` and `hatvalues()` give what they give for a `glm` fit. `diagnostics()` gathers each row's results in
+#' one table, and `adjusted_deviance()` gives a gamma deviance that allows responses of 0.
+#'
 #' @param object,model A fit from [keenglm()]. Only `adjusted_deviance()` takes one without its rows.
 #' @param type String. All but `"anscombe"` are as in [residuals.glm()]. Anscombe residuals are
 #'   offered for the normal, binomial, Poisson, gamma and inverse Gaussian variance functions.
@@ -72,7 +75,7 @@ row_residuals <- function(object, type) {
 #' @noRd
 deviance_residuals <- function(object, y) {
   mu <- object$fitted.values
-  if (object$df.residual <= 0 && !isTRUE(object$options$firth) && object$deviance < 1e-8) {
+  if (object$df.residual <= 0 && !is_bias_reduced(object) && object$deviance < 1e-8) {
     return(numeric(length(mu)))
   }
   native <- native_engine(object$family)
@@ -80,7 +83,7 @@ deviance_residuals <- function(object, y) {
   # a boundary, which rounding may have crossed.
   if (!is.null(native) && !object$boundary && !(native$distribution == "gamma" && min(y) == 0)) {
     rows <- list(y = y, weights = object$prior.weights, etastart = object$linear.predictors)
-    return(.Call(C_deviance_residuals, rows, native, runtime_settings(object$options$control$threads)))
+    return(.Call(C_deviance_residuals, rows, native, fit_settings(object)))
   }
   # A row with no weight may lie outside the family's range.
   squares <- suppressWarnings(object$family$dev.resids(y, mu, object$prior.weights))
@@ -162,7 +165,13 @@ adjusted_deviance <- function(object) {
     return(object$deviance + object$totals$gamma_adjustment)
   }
   check_has_rows(object, "adjusted_deviance()")
-  used <- object$prior.weights > 0
-  mu <- object$fitted.values[used]
-  2 * sum(object$prior.weights[used] * (log(mu) + fit_y(object)[used] / mu))
+  adjusted_gamma_deviance(weighted_rows(list(y = fit_y(object), weights = object$prior.weights), object$fitted.values))
+}
+
+#' The gamma deviance without its term in log(y), which is infinite for a response of 0
+#'
+#' @param rows List from [weighted_rows()].
+#' @noRd
+adjusted_gamma_deviance <- function(rows) {
+  2 * sum(rows$weights * (log(rows$mean) + rows$y / rows$mean))
 }

@@ -7,10 +7,10 @@
 #' @inheritParams drop1.keenglm
 #' @noRd
 single_term_table <- function(object, fits, adding, scale, test, k) {
-  warn_of_likelihood_test(list(object), if (adding) "add1()" else "drop1()")
   scale <- check_number(scale %||% 0, "scale", 0)
-  dispersion <- if (scale > 0) scale else object$totals$dispersion
   rows <- fits[[1L]]$rows
+  warn_of_likelihood_test(list(object), if (adding) "add1()" else "drop1()")
+  dispersion <- if (scale > 0) scale else object$totals$dispersion
   deviances <- numbers_of(fits, "deviance")
   ranks <- numbers_of(fits, "rank")
   gain <- function(values) change_from_first(values, adding)

@@ -1,9 +1,8 @@
 #' Add or drop single terms
 #'
-#' The tables of [drop1()] and [add1()] for a `glm` fit, and of [MASS::dropterm()] and
-#' [MASS::addterm()]. [step()] and [MASS::stepAIC()] work through them. Every refit shares one design
-#' and starts near the estimate. Rows with a weight of 0 do not count. Every refit keeps to the fit's constraints,
-#' and a model that cannot meet them has `NA`.
+#' These give the tables that [drop1()], [add1()], [MASS::dropterm()] and [MASS::addterm()] give for a `glm` fit, so
+#' [step()] and [MASS::stepAIC()] work too. Every model in a table keeps to the fit's constraints, and one that cannot
+#' meet them has `NA`.
 #'
 #' `drop1()` and `add1()` hold a shape parameter, such as the negative binomial's theta, at its estimate. `dropterm()`
 #' and `addterm()` estimate it again for each model, as they do for [MASS::glm.nb()].
@@ -19,9 +18,9 @@
 #' @param k Number: the AIC's penalty for each parameter.
 #' @param sorted Flag: order the rows by AIC?
 #' @param ... For `update()`, as for [update.default()]. Otherwise unused.
-#' @return A data frame of class `"anova"`. `extractAIC()` gives the rank and the AIC, and `update()`
-#'   a fit. It keeps the `constraints` of the call, forgets a solution that [constrain()] chose, and
-#'   refuses a fit that `constrain()` restricted.
+#' @return A data frame of class `"anova"`. `extractAIC()` gives the rank and the AIC, and `update()` gives a fit.
+#'   `update()` keeps any `constraints` in the call. It does not keep those that [constrain()] added, and so refuses a
+#'   fit whose model they restrict.
 #' @examples
 #' fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)
 #' drop1(fit, test = "Chisq")

@@ -1,8 +1,8 @@
 #' The null space of a design, and the matrix P*
 #'
-#' Let the weighted design have the singular value decomposition with nonzero singular values `D`,
-#' whose right singular vectors are `P1`, and let `P0` hold the remaining right singular vectors.
-#' Adding any combination of the columns of `P0` to the coefficients leaves the fit as it is.
+#' In the singular value decomposition of the weighted design, let `D` be the diagonal matrix of the nonzero singular
+#' values, `P1` their right singular vectors, and `P0` the other right singular vectors. Adding any combination of the
+#' columns of `P0` to the coefficients leaves the fit as it is.
 #'
 #' @param object A fit from [keenglm()] or [glm()].
 #' @return `null_space()`: `P0`, with a row for each coefficient and orthonormal columns; it has no

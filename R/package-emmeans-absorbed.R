@@ -50,7 +50,7 @@ with_absorbed_means <- function(basis, object, frame, grid, is_replaced) {
   functions <- rbind(unit_functions(reported_positions(object), ncol(means$functions)), means$functions)
   products <- null_space_products(functions, solution$null_space)
   added <- length(basis$bhat) + seq_len(nrow(means$functions))
-  basis$X <- cbind(basis$X, outer(means$of_row, seq_along(added), "==") + 0)
+  basis$X <- cbind(basis$X, unit_functions(means$of_row, length(added)))
   basis$bhat <- c(basis$bhat, means$functions %*% solution_coefficients(object))
   basis$null_vectors <- products[, colSums(products != 0) > 0, drop = FALSE]
 

@@ -1,7 +1,8 @@
 #' Fits in other packages
 #'
 #' These packages work with keenglm's fits, including absorbed, constrained and minimum-norm ones. None of them is
-#' needed to use keenglm. [keenglm_combinations] lists the few cases that are refused.
+#' needed to use keenglm. [keenglm_combinations] lists the few cases that are refused. Hurdle and zero-inflated fits
+#' work with fewer packages, which [keenglm_two_part] names.
 #'
 #' | Package | Tested functions |
 #' | --- | --- |
@@ -24,12 +25,13 @@
 #'
 #' @section Tests and degrees of freedom:
 #' A fit that `glm()` could have made gets the same tests from these packages as that fit would, so `coeftest()` and
-#' `glht()` give it z tests. If a fit has a `vcov`, absorbed effects, or a dispersion that leaves out separated rows,
-#' their t and F tests take the degrees of freedom of [summary()].
+#' `glht()` give it z tests. For a fit with a `vcov`, absorbed effects, or a dispersion that leaves out separated rows,
+#' the packages' t and F tests take the degrees of freedom of [summary()].
 #'
-#' Some packages give any `glm` fit a large-sample test: car's Wald tests, emmeans outside the normal and gamma
-#' families, and parameters beside profiled limits. They do the same here, unless the fit has a `vcov`, and then they
-#' follow `summary()`. marginaleffects gives z tests unless it is given `df = "residual"`.
+#' Some functions give every `glm` fit a z or chi-squared test. They are car's Wald tests, emmeans for families other
+#' than the normal and gamma, and parameters when its limits are profiled. They do the same for a keenglm fit, unless it
+#' has a `vcov`, in which case they follow `summary()`. marginaleffects gives z tests unless it is given
+#' `df = "residual"`.
 #'
 #' Under CR2 and CR3, a test of one coefficient or contrast has Satterthwaite's degrees of freedom. `glht()` can take
 #' only one number, and gets the least among the coefficients. Joint tests, marginaleffects, and the predictions of
@@ -37,6 +39,9 @@
 #'
 #' `linearHypothesis()` and `glht()` test whatever they are given. On a minimum-norm fit, check first with [estimable()]
 #' that the hypothesis does not depend on the choice of solution.
+#'
+#' The averages of marginaleffects count each row once, whatever its `frequency` or weight. Give those as `wts`, or use
+#' [average_effects()].
 #'
 #' @section Absorbed terms:
 #' emmeans averages over the absorbed levels, leaving out separated ones. Their weights are equal by default, and

@@ -12,12 +12,7 @@
 estfun.keenglm <- function(x, ...) {
   check_has_rows(x, "estfun()")
   if (divides_by_model_matrix(sys.function(sys.parent()), parent.frame())) check_offered(x, "model_matrix_sandwich")
-  if (any(x[["frequency"]] != 1)) {
-    warn(
-      "input", "The sandwich package takes the observations that a row stands for as one cluster. ",
-      "Use vcov(fit, type = ), which counts the frequencies."
-    )
-  }
+  warn_of_frequency_scores(x)
   stats::naresid(x$na.action, score_columns(x) * (row_scores(x) / score_dispersion(x)))
 }
 
@@ -74,6 +69,19 @@ vcovCR.keenglm <- function(obj, ...) {
 
 # nolint end
 
+#' Warn that sandwich misreads the scores of rows that stand for several observations
+#'
+#' @param object Fit.
+#' @noRd
+warn_of_frequency_scores <- function(object) {
+  if (any(object[["frequency"]] != 1)) {
+    warn(
+      "input", "The sandwich package takes the observations that a row stands for as one cluster. ",
+      "Use vcov(fit, type = ), which counts the frequencies."
+    )
+  }
+}
+
 #' The columns that multiply each row's score for its linear predictor, without those of aliased coefficients
 #'
 #' They are the model matrix, less its weighted projection on any absorbed columns.
@@ -91,24 +99,8 @@ score_columns <- function(object) {
   check_dense_size(object, "The scores", "Use vcov(fit, type = ).", design$rows, sum(kept), .Machine$integer.max)
   solved <- solve_information(with_vcov(object, "expected"), solution_functions(object, diag(sum(kept))))
   products <- vapply(seq_len(sum(kept)), function(k) design_product(design, solved[, k]), numeric(design$rows))
-  columns <- products %*% generalized_inverse(expected_matrix(object), free_coefficient_count(object))
+  columns <- products %*% pseudo_inverse(expected_matrix(object), free_coefficient_count(object))
   `dimnames<-`(columns, list(names(object$fitted.values), object$recipe$names[kept]))
-}
-
-#' A generalized inverse of a covariance matrix of known rank, whatever its units
-#'
-#' @param covariance Matrix.
-#' @param rank Whole number.
-#' @noRd
-generalized_inverse <- function(covariance, rank) {
-  if (rank == 0L) {
-    return(covariance * 0)
-  }
-  errors <- sqrt(diag(covariance))
-  errors[errors == 0] <- 1
-  parts <- eigen(covariance / tcrossprod(errors), symmetric = TRUE)
-  vectors <- parts$vectors[, seq_len(rank), drop = FALSE] / errors
-  vectors %*% (t(vectors) / parts$values[seq_len(rank)])
 }
 
 #' Is the caller of `estfun()` about to recover the residuals by dividing the scores by the model matrix?

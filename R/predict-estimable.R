@@ -84,3 +84,12 @@ warn_not_estimable <- function(object, rows, labels) {
 negligible_derivative <- function(family, means) {
   1e-9 * (if (distribution_name(family) == "binomial") 1 else abs(sum(means, na.rm = TRUE)) / length(means))
 }
+
+#' A sum of some of a design's columns, with unequal multipliers so that they do not cancel
+#'
+#' @param design Design.
+#' @param chosen Logical vector over its columns.
+#' @noRd
+mixed_columns <- function(design, chosen) {
+  design_product(design, chosen * sqrt(seq_along(chosen) + 1))
+}

@@ -68,7 +68,7 @@ check_replay <- function(object, terms, offset, data) {
   dependent <- object[["replay"]]$dependent
   if (is.null(dependent)) {
     # A typed-in model, or a fit by glm(), never tested its terms for that dependence, so the new rows are tested.
-    calls <- Filter(is.call, c(as.list(attr(terms, "predvars") %||% attr(terms, "variables"))[-1L], offset))
+    calls <- Filter(is.call, c(as.list(replayed_variables(terms))[-1L], offset))
     calls <- dependent_on_new_rows(calls, data, environment(terms))
     if (is.null(object[["deviance"]])) refuse_dependent(calls, typed_consequence)
     dependent <- vapply(calls, deparse1, "")
@@ -121,4 +121,20 @@ prediction_terms <- function(object) {
   }
   attr(terms, "predvars") <- variables
   terms
+}
+
+#' The call that evaluates a model's variables, with any constants that were fixed in the fit
+#'
+#' @param terms Terms object.
+#' @noRd
+replayed_variables <- function(terms) {
+  attr(terms, "predvars") %||% attr(terms, "variables")
+}
+
+#' The names that a model's variables have in its frame
+#'
+#' @inheritParams replayed_variables
+#' @noRd
+variable_labels <- function(terms) {
+  vapply(as.list(attr(terms, "variables"))[-1L], function(code) deparse1(code, backtick = !is.symbol(code)), "")
 }

@@ -74,10 +74,8 @@ new_frame_design <- function(object, frame) {
   # Under glm(method = keenglm_fit), glm() built the model matrix, so only its record has the levels and types.
   for (name in intersect(names(object$xlevels), names(frame))) {
     levels <- object$xlevels[[name]]
-    if (column_kind(frame[[name]]) == "categorical") {
-      codes <- as.integer(level_codes(frame[[name]], levels, name))
-      frame[[name]] <- structure(codes, levels = levels, class = "factor")
-    }
+    column <- frame[[name]]
+    if (column_kind(column) == "categorical") frame[[name]] <- coded_factor(level_codes(column, levels, name), levels)
   }
   with_input_errors(
     {
@@ -214,7 +212,7 @@ order_columns <- function(x, used, names) {
 #' @return The inputs that were given, each with a value for every row.
 #' @noRd
 row_inputs <- function(inputs, rows, omitted) {
-  inputs <- inputs[!vapply(inputs, is.null, NA)]
+  inputs <- without_nulls(inputs)
   Map(inputs, names(inputs), f = function(values, name) {
     values <- numeric_column(values, name, length(values))
     if (length(omitted) > 0L && length(values) == rows + length(omitted)) values <- values[-omitted]

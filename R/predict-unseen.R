@@ -102,8 +102,7 @@ warn_of_separated_cells <- function(object, design, names) {
   membership <- term_membership(object$terms) > 0L
   crossed <- which(colSums(membership[rownames(membership) %in% names, , drop = FALSE]) > 0 & colSums(membership) > 1)
   is_infinite <- !solution_infinite(object) %in% 0 & object$recipe$assign %in% crossed
-  # Unequal multipliers keep several columns from cancelling.
-  if (any(design_product(design, is_infinite * sqrt(seq_along(is_infinite) + 1)) != 0, na.rm = TRUE)) {
+  if (any(mixed_columns(design, is_infinite) != 0, na.rm = TRUE)) {
     warn(
       "separation", "The average over the seen levels uses an infinite coefficient of an interaction, so it may be ",
       "arbitrarily far out. Use unseen = \"NA\", or fit without that interaction."

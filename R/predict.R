@@ -5,13 +5,13 @@
 #' A new row that a rank-deficient fit cannot estimate is `NA`, with one warning. So is a mean
 #' outside the range of the link or the family.
 #'
-#' `unseen` says what a row gets if it has a level that the fit never saw. With `"average"` its linear predictor is
-#' the mean of those that it would have with each of the seen levels, weighted by their prior weights in the fit.
-#' Separated levels, whose effects are infinite, are left out of that mean. The standard error is that of the mean, and
-#' does not allow for how far the new level may be from it.
+#' `unseen` says what to predict for a row with a level that the fit never saw. With `"average"`, the row's linear
+#' predictor is averaged over the levels that were seen, each weighted by its total prior weight in the fit. Separated
+#' levels, whose effects are infinite, are left out. The standard error is that of this average, and does not allow for
+#' how far the new level's effect may be from it.
 #'
-#' With `absorb`, standard errors include those of the absorbed effects. `type = "terms"` gives the formula's own
-#' terms, and its constant includes the mean of the absorbed effects.
+#' With `absorb`, standard errors include the uncertainty of the absorbed effects. `type = "terms"` gives the formula's
+#' own terms, and its constant includes the mean of the absorbed effects.
 #'
 #' Terms such as `poly()`, `ns()`, `scale()` and `I(x - mean(x))` keep the constants that they had in
 #' the fit, so a row predicts the same alone as in a batch. A term that depends on other rows in
@@ -27,8 +27,8 @@
 #' * gamma: the mean times an F variable, the ratio of two gamma variables whose variances are
 #'   those of the observation and of the fitted mean.
 #'
-#' When the dispersion is estimated, the tail probabilities are widened as Student's t widens the
-#' normal's. Intervals for counts cover more than `level`, because their ends are whole numbers.
+#' When the dispersion is estimated, the intervals are widened in the same way as a t interval is wider than a normal
+#' one. Intervals for counts cover more than `level`, because their ends are whole numbers.
 #'
 #' @param object A fit from [keenglm()], or a [keenglm_model()].
 #' @param newdata A data frame; for a fit from [keenglm_xy()], a matrix, or a list with the matrix as `x` and any
@@ -42,10 +42,10 @@
 #' @param interval String: an interval for the mean, or for a future observation.
 #' @param level Number between 0 and 1.
 #' @param future Flag: add a future observation's variance to the standard error of the response?
-#' @param trials Numeric binomial trials, one or one for each row. Responses are then counts.
-#' @param weights Numeric prior weights of the future observations, one or one for each row. The
-#'   default is 1 for new rows, and the fit's own for its rows.
-#' @param offset Numeric offset, one or one for each row. It takes the place of the fit's `offset`
+#' @param trials Numbers of binomial trials: one for all the rows, or one for each. Responses are then counts.
+#' @param weights Numeric prior weights of the future observations: one for all the rows, or one for each. The default
+#'   is 1 for new rows, and the fit's own for its rows.
+#' @param offset Numeric offset: one for all the rows, or one for each. It takes the place of the fit's `offset`
 #'   argument, and is added to any `offset()` terms of the formula.
 #' @param unseen String: `"error"`, `"NA"` or `"average"`, for levels that the fit never saw. `NULL` gives an error,
 #'   except that an absorbed level gives `NA` with a warning.

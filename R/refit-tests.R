@@ -8,7 +8,7 @@
 #' @noRd
 check_maximum_likelihood <- function(object, action, remedy = "Use the Wald tests of summary() or estimable().") {
   check_fit(object)
-  if (isTRUE(object$options$firth)) {
+  if (is_bias_reduced(object)) {
     abort_input(action, " compares maximized likelihoods, but a fit with firth = TRUE is not a maximum. ", remedy)
   }
   if (!isTRUE(is.finite(object$deviance))) {
@@ -24,7 +24,7 @@ check_maximum_likelihood <- function(object, action, remedy = "Use the Wald test
 test_base <- function(object, action, test) {
   check_has_rows(object, action)
   if (identical(test, "Rao")) check_offered(object, "score_test")
-  if (is_bias_reduced(object)) check_penalized(object, action, test) else check_maximum_likelihood(object, action)
+  if (is_bias_reduced(object)) check_penalized(object, test) else check_maximum_likelihood(object, action)
   base <- refit_base(object)
   if (is_bias_reduced(object)) {
     base$penalized <- object

@@ -5,8 +5,7 @@
 #' @inheritParams with_source
 #' @noRd
 chunked_model <- function(spec, formula) {
-  formula <- with_input_errors(stats::as.formula(formula, spec$caller), "`formula` is not a model formula")
-  if (length(formula) != 3L) abort_input("The formula has no response. Write it as y ~ x.")
+  formula <- two_sided_formula(formula, spec$caller, "y ~ x")
   na_action <- spec_na_action(spec, NULL)
   if (is.character(na_action)) {
     na_action <- with_input_errors(get(na_action, spec$caller, mode = "function"), "`na.action` is not a function")

@@ -117,11 +117,7 @@ compare_likelihoods <- function(fits, test, fitter, shape) {
   if (!all(vapply(fits, inherits, NA, c(fitter, if (shape == "theta") "negbin")))) {
     abort_input("Every model must come from ", fitter, "(). Compare others through logLik() or AIC().")
   }
-  side <- function(k) vapply(fits, function(fit) deparse1(stats::formula(fit)[[k]]), "")
-  rows <- numbers_of(fits, "df.residual") + numbers_of(fits, "rank")
-  if (length(unique(rows)) > 1L || length(unique(side(2L))) > 1L) {
-    abort_input("The models have different responses or numbers of rows. Fit them to the same data.")
-  }
+  check_same_data(fits, numbers_of(fits, "df.residual") + numbers_of(fits, "rank"))
   parameters <- vapply(fits, function(fit) attr(stats::logLik(fit), "df"), 0)
   fits <- fits[order(parameters)]
   twice_likelihood <- 2 * vapply(fits, function(fit) as.double(stats::logLik(fit)), 0)
@@ -129,13 +125,33 @@ compare_likelihoods <- function(fits, test, fitter, shape) {
   statistic <- c(NA, diff(twice_likelihood))
   later <- seq_along(fits)[-1L]
   table <- data.frame(
-    side(3L), numbers_of(fits, shape), numbers_of(fits, "df.residual"), twice_likelihood,
+    formula_texts(fits, 3L), numbers_of(fits, shape), numbers_of(fits, "df.residual"), twice_likelihood,
     c("", paste(later - 1L, "vs", later)), df, statistic,
     ifelse(df > 0, stats::pchisq(statistic, df, lower.tail = FALSE), NA)
   )
   # The padding is part of the column names that scripts written for glm.nb() use.
   names(table) <- c("Model", shape, "Resid. df", "   2 x log-lik.", "Test", "   df", "LR stat.", "Pr(Chi)")
   table
+}
+
+#' Stop unless some fits have one response and one number of rows
+#'
+#' @param fits List of fits.
+#' @param rows Numeric vector: each one's number of rows.
+#' @noRd
+check_same_data <- function(fits, rows) {
+  if (length(unique(rows)) > 1L || length(unique(formula_texts(fits, 2L))) > 1L) {
+    abort_input("The models have different responses or numbers of rows. Fit them to the same data.")
+  }
+}
+
+#' One side of each fit's formula, as text
+#'
+#' @inheritParams check_same_data
+#' @param side 2 for the left, or 3 for the right.
+#' @noRd
+formula_texts <- function(fits, side) {
+  vapply(fits, function(fit) deparse1(stats::formula(fit)[[side]]), "")
 }
 
 #' The classes that a fit has for its shape, before and after "keenglm"

@@ -21,7 +21,7 @@ shape_kind <- function(problem) {
     ))
   }
   # Above 1e10, theta changes no likelihood by more than rounding. A truncated count has a limit as theta falls to 0
-  # too. Below 1e-6 the slope that leads there is lost in the error of the coefficients.
+  # too. Below 1e-6, the likelihood's slope is smaller than its error from the coefficients.
   truncated <- isTRUE(problem$engine$truncated)
   list(
     range = log(c(if (truncated) 1e-6 else 1e-10, 1e10)), longest_step = 2, value = exp, position = log, first = Inf,
@@ -179,7 +179,7 @@ maximise_dispersion <- function(core, power, start = NULL) {
   if (isTRUE(core$separated$count >= core$survey$rows)) {
     abort_input("The response is 0 in every row, so the likelihood has no maximum. Check the data and `subset`.")
   }
-  # A perfect fit has no best dispersion, and ends at the foot of the range.
+  # A perfect fit has no best dispersion, so its search ends at the lower end of the range.
   pearson <- log(max(core$pearson / core$survey$rows, 1e-100))
   at_dispersion <- function(log_dispersion) {
     sums <- shape_sums(core, power, exp(log_dispersion))

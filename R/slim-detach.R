@@ -71,8 +71,7 @@ without_columns <- function(names, columns) {
 #' @param line Language object.
 #' @noRd
 assigned_name <- function(line) {
-  assigns <- is.call(line) && (identical(line[[1L]], quote(`<-`)) || identical(line[[1L]], quote(`=`)))
-  if (assigns && is.symbol(line[[2L]])) as.character(line[[2L]])
+  if (is_call_to(line, c("<-", "=")) && is.symbol(line[[2L]])) as.character(line[[2L]])
 }
 
 #' An environment with copies of what a formula's code needs beyond the data's columns

@@ -13,7 +13,7 @@ row_components <- c(
 #' predicts in a new R process. A function that itself reads a large object, as one from [ecdf()]
 #' does, keeps that object. [separation()] no longer lists the rows.
 #'
-#' @param object A fit from [keenglm()], [keenglm_xy()] or [keenglm_nb()].
+#' @param object A fit from [keenglm()] or any of its relatives, other than a path.
 #' @return The fit without its rows. Methods that need them, such as [residuals()], give an error.
 #' @examples
 #' fit <- slim(keenglm(breaks ~ wool + tension, poisson, warpbreaks))
@@ -102,7 +102,7 @@ slim_call <- function(call) {
 slim_terms <- function(terms, extras, data, rows, copies) {
   env <- if (is.environment(data)) data else environment(terms) %||% globalenv()
   columns <- if (is.list(data)) names(data)
-  replayed <- attr(terms, "predvars") %||% attr(terms, "variables")
+  replayed <- replayed_variables(terms)
   # Whatever still has a value for each row after the constants are folded in is a variable. New data will supply it.
   predictors <- fold_constants(replayed, env, columns, rows)[-seq_len(1L + attr(terms, "response"))]
   variables <- Filter(function(name) holds_rows(value_of(name, env), rows), free_names(as.list(predictors)))

@@ -18,6 +18,18 @@ formula_sides <- function(formula) {
   list(right[[2L]], right[[3L]])
 }
 
+#' The user's formula, once it is known to have a response
+#'
+#' @param formula Anything.
+#' @param caller Environment in which a string becomes a formula.
+#' @param example String: how to write one.
+#' @noRd
+two_sided_formula <- function(formula, caller, example) {
+  formula <- with_input_errors(stats::as.formula(formula, caller), "`formula` is not a model formula")
+  if (length(formula) != 3L) abort_input("The formula has no response. Write it as ", example, ".")
+  formula
+}
+
 #' A formula with another right-hand side
 #'
 #' @param right Language object.
@@ -33,8 +45,7 @@ with_right_side <- function(formula, right) {
 #' @param caller Environment for a formula that has none.
 #' @noRd
 two_part_formulas <- function(formula, caller) {
-  formula <- with_input_errors(stats::as.formula(formula, caller), "`formula` is not a model formula")
-  if (length(formula) != 3L) abort_input("The formula has no response. Write it as y ~ x | z.")
+  formula <- two_sided_formula(formula, caller, "y ~ x | z")
   sides <- formula_sides(formula)
   full <- if (length(sides) == 1L) sides[[1L]] else call("+", call("(", sides[[1L]]), call("(", sides[[2L]]))
   rights <- list(count = sides[[1L]], zero = sides[[length(sides)]], full = full)
@@ -98,14 +109,14 @@ part_source <- function(source, formula, spec) {
   frame <- source$frame
   full <- attr(frame, "terms")
   terms <- absorbing_terms(formula, source$data, spec$caller, spec$absorb)
-  labels_of <- function(terms) vapply(as.list(attr(terms, "variables"))[-1L], deparse1, "")
-  own <- match(labels_of(terms), labels_of(full))
+  labels <- variable_labels(full)
+  own <- match(variable_labels(terms), labels)
   if (anyNA(own)) abort_input("With absorbed terms in only one part, write out the variables that `.` stands for.")
-  order <- union(own, seq_along(labels_of(full)))
+  order <- union(own, seq_along(labels))
   for (name in c("variables", "predvars")) attr(terms, name) <- attr(full, name)[c(1L, order + 1L)]
   membership <- attr(terms, "factors")
   if (length(membership) > 0L) {
-    idle <- labels_of(full)[setdiff(order, own)]
+    idle <- labels[setdiff(order, own)]
     attr(terms, "factors") <- rbind(membership, matrix(0L, length(idle), ncol(membership), dimnames = list(idle, NULL)))
   }
   has_offset <- !is.null(spec$call[["offset"]])

@@ -4,10 +4,13 @@
 #' the count part first. Tests are z tests, except in a gamma part, and `confint()` gives Wald limits. An infinite
 #' coefficient has no standard error.
 #'
-#' `update()` changes each part apart, as in `. ~ . - x | . + z`. A change with no bar is to the count part, or to both
-#' if the fit's formula has no bar either. [slim()], [separation()] and [average_effects()] also take these fits, and
-#' so do lmtest, sandwich, broom and emmeans. For emmeans, `mode` is `"response"`, `"count"`, `"zero"` or `"prob0"`, and
-#' `lin.pred = TRUE` gives a part's linear predictor.
+#' `update()` takes a change for each part, as in `. ~ . - x | . + z`. A change with no bar applies to the count part,
+#' or to both parts if the fit's formula has no bar either. [drop1()] drops terms in the same way. [step()] is refused,
+#' because it would lose the zero part's terms.
+#'
+#' [slim()], [separation()] and [average_effects()] also take these fits, and so do lmtest, sandwich, broom and emmeans,
+#' but not marginaleffects, parameters or gtsummary. For emmeans, `mode` is `"response"`, `"count"`, `"zero"` or
+#' `"prob0"`, and `lin.pred = TRUE` gives a part's linear predictor.
 #'
 #' @param object,x,formula A fit from [keenglm_hurdle()] or [keenglm_zeroinfl()].
 #' @param model String: the part, or `"full"` for both.
@@ -70,8 +73,8 @@ confint.keenglm_two_part <- function(object, parm, level = 0.95, ..., vcov = NUL
   estimates <- stats::coef(object)
   quantiles <- wald_quantile(level, two_part_df(object)[coefficient_parts(object)])
   margins <- two_part_errors(object)[seq_along(estimates)] * quantiles
-  percents <- paste(format(50 * (1 + c(-level, level)), trim = TRUE, scientific = FALSE, digits = 3), "%")
-  limits <- matrix(c(estimates - margins, estimates + margins), ncol = 2L, dimnames = list(names(estimates), percents))
+  limits <- cbind(estimates - margins, estimates + margins)
+  colnames(limits) <- limit_labels(level)
   limits[pick_positions(if (!missing(parm)) parm, names(estimates), "parm"), , drop = FALSE]
 }
 
@@ -120,7 +123,10 @@ extractAIC.keenglm_two_part <- function(fit, scale = 0, k = 2, ...) {
 
 #' @export
 deviance.keenglm_two_part <- function(object, ...) {
-  abort_input("A two-part model has no saturated model, and so no deviance. Use logLik().")
+  abort_input(
+    "A two-part model has no saturated model, and so no deviance, which step() needs too. ",
+    "Use logLik(), or compare fits with AIC() or anova()."
+  )
 }
 
 #' @export
@@ -174,10 +180,7 @@ anova.keenglm_two_part <- function(object, ..., test = "Chisq") {
   if (length(fits) < 2L || !all(vapply(fits, inherits, NA, class(object)[[1L]]))) {
     abort_input("anova() compares nested fits from ", class(object)[[1L]], "(). Give two or more.")
   }
-  responses <- vapply(fits, function(fit) deparse1(fit$formula[[2L]]), "")
-  if (length(unique(numbers_of(fits, "n"))) > 1L || length(unique(responses)) > 1L) {
-    abort_input("The models have different responses or numbers of rows. Fit them to the same data.")
-  }
+  check_same_data(fits, numbers_of(fits, "n"))
   warn_of_two_part_likelihood_test(fits, "anova()")
   df <- c(NA, -diff(numbers_of(fits, "df.residual")))
   statistic <- c(NA, 2 * diff(numbers_of(fits, "loglik")))

@@ -61,22 +61,12 @@ predprob.keenglm_two_part <- function(obj, ...) {
 #' @noRd
 #' @exportS3Method sandwich::estfun
 estfun.keenglm_two_part <- function(x, ...) {
-  if (any(x$parts$zero[["frequency"]] != 1)) {
-    warn(
-      "input", "The sandwich package takes the observations that a row stands for as one cluster. ",
-      "Use vcov(fit, type = ), which counts the frequencies."
-    )
-  }
+  warn_of_frequency_scores(x$parts$zero)
   x <- with_information(x)
   bread <- stats::vcov(x, complete = FALSE)
   recipe <- influence_recipe(x, reported_functions(x))
   influences <- influences_in_memory(x, recipe)$influences[, which(!is.na(stats::coef(x))), drop = FALSE]
-  # Constraints make the bread singular, so this is its generalised inverse, taken free of the columns' units.
-  scale <- information_scale(bread)
-  parts <- eigen(bread * tcrossprod(scale), symmetric = TRUE)
-  kept <- parts$values > 1e-14
-  root <- t(parts$vectors[, kept, drop = FALSE] * scale) / sqrt(parts$values[kept])
-  scores <- tcrossprod(influences, root) %*% root
+  scores <- influences %*% pseudo_inverse(bread, least = 1e-14)
   dimnames(scores) <- list(names(x$fitted.values), colnames(bread))
   stats::naresid(x$na.action, scores)
 }

@@ -50,8 +50,7 @@ print.summary.keenglm_two_part <- function(x, digits = max(3L, getOption("digits
   print_call(x$call)
   if (!is.null(x$residuals)) {
     cat("Pearson residuals:\n")
-    quartiles <- stats::quantile(x$residuals, na.rm = TRUE, names = FALSE)
-    print(with_names(quartiles, c("Min", "1Q", "Median", "3Q", "Max")), digits = digits)
+    print(named_quartiles(x$residuals), digits = digits)
     cat("\n")
   }
   for (name in part_names) {

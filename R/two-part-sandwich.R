@@ -10,7 +10,7 @@ influence_recipe <- function(object, functions) {
   # An absorbed part has found its own correction for the number of coefficients.
   corrections <- lapply(object$parts, function(part) fit_inference(part)$scale)
   list(
-    solved = solved, corrections = corrections, feature = object$feature, theta = unname(object$theta %||% Inf),
+    solved = solved, corrections = corrections, feature = object$feature, theta = count_theta(object),
     engine = native_engine(object$parts$count$family),
     coefficients = lapply(object$parts, function(part) fit_solution(part)$coefficients)
   )
