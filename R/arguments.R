@@ -139,6 +139,9 @@ check_fitted <- function(object, action) {
 check_has_rows <- function(object, action) {
   check_fit(object)
   if (is.null(object$fitted.values)) {
-    abort_input(action, " needs the rows of the data, which this model does not hold. Use a full fit from keenglm().")
+    abort_input(
+      action, " needs the rows of the data, which this model does not hold. ",
+      "Use a fit to data in memory, before slim()."
+    )
   }
 }

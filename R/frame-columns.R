@@ -34,7 +34,7 @@ plain_column <- function(column, name) {
   if (!usable || length(dim(column)) > 2L) {
     abort_input(
       "`", name, "` is of type ", typeof(column), ", which a model cannot use. ",
-      "Give a numeric vector or matrix, a factor or text."
+      if (inherits(column, "formula")) "Leave out the `~`." else "Give a numeric vector or matrix, a factor or text."
     )
   }
   column

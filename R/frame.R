@@ -28,6 +28,8 @@ as_model_data <- function(data, name = "data") {
   if (is.data.frame(data) || is.environment(data) || is.null(data)) {
     return(data)
   }
+  if (inherits(data, "keenglm_chunks")) abort_input("`", name, "` cannot be chunks. Give one data frame at a time.")
+  if (is_string(data)) abort_input("`", name, "` is a string. Read the file first, or fit from chunks_csv().")
   if (is.object(data)) {
     return(with_input_errors(as.data.frame(data), paste0("`", name, "` is not a data frame")))
   }
