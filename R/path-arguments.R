@@ -5,7 +5,8 @@
 #' @inheritParams model_spec
 #' @noRd
 path_spec <- function(call, frame, caller, features) {
-  check_path_dots(names(eval(quote(substitute(list(...))), frame))[-1L], eval(quote(...length()), frame))
+  dots <- eval(quote(...length()), frame)
+  if (dots > 0L) check_path_dots(names(eval(quote(substitute(list(...))), frame))[-1L], dots)
   spec <- model_spec(call, frame, caller, features)
   spec$call[[1L]] <- quote(keenglm_path)
   check_path_control(spec$control)
@@ -13,10 +14,12 @@ path_spec <- function(call, frame, caller, features) {
   if (!is.null(lambda) && (length(lambda) == 0L || !are_penalties(lambda))) {
     abort_input("`lambda` must hold finite numbers, none of them negative. Leave it out to have them chosen.")
   }
+  lambda <- as.double(lambda)
+  # Sorting takes a twentieth of a small path's time, and is seldom needed.
+  if (is.unsorted(-lambda, strictly = TRUE)) lambda <- sort(unique(lambda), decreasing = TRUE)
   spec$progress <- check_flag(spec$progress, "progress")
   c(spec, list(
-    alpha = check_number(frame$alpha, "alpha", 0, 1),
-    lambda = if (is.null(lambda)) numeric() else sort(unique(as.double(lambda)), decreasing = TRUE),
+    alpha = check_number(frame$alpha, "alpha", 0, 1), lambda = lambda,
     nlambda = check_number(frame$nlambda, "nlambda", 1, 1e5, whole = TRUE), penalty = frame$penalty,
     standardize = check_flag(frame$standardize, "standardize"), measure = check_measure(frame$measure, spec$family)
   ))
@@ -75,7 +78,7 @@ check_path_control <- function(control) {
 #' @noRd
 check_measure <- function(measure, family) {
   measure <- check_choice(measure, "measure", names(measure_labels))
-  if (measure %in% c("class", "auc") && !is_binomial(family)) {
+  if (any(measure == c("class", "auc")) && !is_binomial(family)) {
     abort_input("measure = \"", measure, "\" needs a binomial response. Use \"deviance\", \"mse\" or \"mae\".")
   }
   measure
@@ -105,7 +108,7 @@ formula_terms <- function(recipe, terms) {
 #' @noRd
 matrix_terms <- function(group, names) {
   if (length(group) == 1L) {
-    return(structure(seq_along(names), levels = make.unique(names), class = "factor"))
+    return(`attributes<-`(seq_along(names), list(levels = make.unique(names), class = "factor")))
   }
   if (!is.atomic(group) || length(group) != length(names) || anyNA(group)) {
     abort_input("`group` must name a term for each of the ", length(names), " columns of `x`.")

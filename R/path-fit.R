@@ -37,7 +37,7 @@ fit_path <- function(rows, terms, folds, spec) {
     null.deviance = core$null_deviance, nobs = core$rows, end = core$end,
     cv = if (!is.null(folds)) cross_validation(core, spec), folds = length(folds$labels), alpha = spec$alpha,
     group = spec$group, passes = core$passes, call = slim_call(spec$call), family = detached_family(spec),
-    recipe = recipe, column_terms = terms, sd = utils::tail(core$sd, length(terms)),
+    recipe = recipe, column_terms = terms, sd = core$sd[length(core$sd) - length(terms) + seq_along(terms)],
     starts_flat = starts_flat(core, options),
     options = list(absorb = rows$absorb), absorbed = if (!is.null(recipe$absorbed)) core$absorbed,
     format_version = format_version, package = package_anchor
@@ -61,7 +61,7 @@ core_penalty <- function(recipe, terms, spec) {
   limits <- path_limits(spec, recipe, left_out = factors == Inf, grouped = unlist(groups))
   absorbed <- recipe$absorbed
   # Each absorbed term has a column for every level of its factor, and they come after an intercept.
-  coded <- vapply(absorbed$terms, max, 0) - length(absorbed$variables)
+  coded <- if (!is.null(absorbed)) vapply(absorbed$terms, max, 0) - length(absorbed$variables)
   hidden <- if (is.null(absorbed)) 0L else 1L + sum(lengths(absorbed$levels)[coded])
   list(
     factors = c(numeric(hidden), replace(factors, factors == Inf, 1)), lower = c(rep_len(-Inf, hidden), limits$lower),
@@ -72,17 +72,16 @@ core_penalty <- function(recipe, terms, spec) {
 
 #' A spec's family, with no hold on the user's environments
 #'
-#' Detaching a family's functions takes as long as a small path does, so one of R's own is simply made again.
+#' Detaching a family's functions takes as long as a small path does, so one of R's own is replaced by a fresh copy.
 #'
 #' @inheritParams fit_path
 #' @noRd
 detached_family <- function(spec) {
   family <- spec$family
-  if (!is.null(spec$native) && family$family %in% c("gaussian", "binomial", "poisson", "Gamma")) {
-    again <- quietly(do.call(family$family, list(family$link), envir = asNamespace("stats")))
-    if (identical(again, family, ignore.environment = TRUE)) {
-      return(again)
-    }
+  # native_engine() has just looked this copy up, if there is one.
+  fresh <- session$last_family$family
+  if (identical(family, fresh, ignore.environment = TRUE, ignore.bytecode = FALSE, ignore.srcref = FALSE)) {
+    return(fresh)
   }
   detach_value(family, new.env())
 }
@@ -129,7 +128,7 @@ absorbed_part <- function(design) {
 #' @noRd
 starts_flat <- function(core, options) {
   first <- c(core$absorbed[, 1L], core$coefficients[, 1L, drop = TRUE], use.names = FALSE)
-  all((first == pmin(pmax(0, options$lower), options$upper))[options$factors > 0])
+  all((first == pmin.int(pmax.int(0, options$lower), options$upper))[options$factors > 0])
 }
 
 #' The function that the core calls as points are done
@@ -201,6 +200,9 @@ path_notes <- function(path) {
 #' @noRd
 cv_notes <- function(path) {
   cv <- path[["cv"]]
+  if (is.null(cv)) {
+    return(NULL)
+  }
   last <- length(path$lambda)
   # A path that was cut short has said why, and there is nothing beyond a lambda of 0.
   could_go_on <- last > 1L && path$end == "complete" && path$lambda[[last]] > 0
