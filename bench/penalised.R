@@ -3,7 +3,8 @@
 # Usage: Rscript bench/penalised.R [workloads]. Peak memory needs Linux.
 source("bench/timing.R")
 
-# Each workload is a formula with a data frame, or a matrix with a response. It is a lasso unless it has an `alpha`.
+# Each workload is a formula with a data frame, or a matrix with a response. It is a lasso unless it has an `alpha`,
+# and is cross-validated if it has `folds`.
 tall_paths <- list(
   claims = workloads$claims,
   tall = function() dense_logistic(2e5, 50),
@@ -29,7 +30,8 @@ simulated <- function(rows, columns, family, alpha = 1, correlated = FALSE) {
     y <- switch(family$family,
       gaussian = drop(scale(eta + rnorm(rows))) * sqrt(rows / (rows - 1)),
       binomial = rbinom(rows, 1, plogis(eta)),
-      poisson = rpois(rows, exp(eta / 2))
+      poisson = rpois(rows, exp(eta / 2)),
+      Gamma = rgamma(rows, 2, 2 / exp(eta / 2))
     )
     list(x = x, y = y, family = family, alpha = alpha)
   }
@@ -40,18 +42,28 @@ other_paths <- list(
   wide_logistic_ridge = simulated(300, 5000, binomial(), alpha = 0),
   sparse_ridge = function() c(wide_paths$words(), alpha = 0),
   wide_net = simulated(500, 10000, binomial(), alpha = 0.5),
+  sparse_net = function() c(wide_paths$words(), alpha = 0.3),
   correlated_net = simulated(200, 5000, gaussian(), alpha = 0.1, correlated = TRUE),
   wide_counts = simulated(500, 5000, poisson()),
+  wide_gamma = simulated(200, 1000, Gamma("log")),
   small_normal = simulated(300, 20, gaussian()),
   small_logistic = simulated(300, 50, binomial()),
   small_counts = simulated(400, 200, poisson()),
-  small_wide = simulated(100, 1000, binomial())
+  small_wide = simulated(100, 1000, binomial()),
+  small_wide_normal = simulated(100, 1000, gaussian()),
+  small_factors = function() {
+    data <- normal_columns(400, 3)
+    data[c("a", "b", "c")] <- lapply(c(8, 20, 3), function(levels) random_factor(400, levels))
+    data$y <- rbinom(400, 1, plogis(data$V1 / 2 + effects_of(data$a)))
+    list(formula = y ~ ., family = binomial(), data = data)
+  },
+  small_folds = function() c(simulated(300, 50, binomial())(), folds = 10)
 )
 
 # The least lead that each workload of a set should have, and their geometric mean.
 sets <- list(
   list(workloads = tall_paths, each = 5, mean = 10), list(workloads = wide_paths, each = 1.5, mean = 3),
-  list(workloads = other_paths, each = NA, mean = NA)
+  list(workloads = other_paths, each = 1, mean = 1.5)
 )
 
 # The peers get a sparse model matrix if there are factors, which is their faster form.
@@ -64,11 +76,11 @@ as_matrices <- function(work) {
   list(x = x[, -1L], y = model.response(frame), offset = model.offset(frame))
 }
 
-with_keenglm <- function(work, ...) {
+with_keenglm <- function(work, ..., folds = work$folds) {
   if (is.null(work$formula)) {
-    keenglm_path(work$x, work$y, work$family, alpha = work$alpha, ...)
+    keenglm_path(work$x, work$y, work$family, alpha = work$alpha, folds = folds, ...)
   } else {
-    keenglm_path(work$formula, work$family, work$data, alpha = work$alpha, ...)
+    keenglm_path(work$formula, work$family, work$data, alpha = work$alpha, folds = folds, ...)
   }
 }
 
@@ -77,7 +89,10 @@ with_glmnet <- function(work) {
   inputs <- as_matrices(work)
   name <- work$family$family
   family <- if (name == "Gamma") work$family else name
-  glmnet::glmnet(inputs$x, inputs$y, family, offset = inputs$offset, alpha = work$alpha)
+  if (is.null(work$folds)) {
+    return(glmnet::glmnet(inputs$x, inputs$y, family, offset = inputs$offset, alpha = work$alpha))
+  }
+  glmnet::cv.glmnet(inputs$x, inputs$y, family = family, alpha = work$alpha, nfolds = work$folds)$glmnet.fit
 }
 
 with_adelie <- function(work, lambda) {
@@ -100,7 +115,19 @@ objectives <- function(inputs, work, coefficients, lambda) {
   }, 0)
 }
 
-median_seconds <- function(job, runs = 3) median(replicate(runs, seconds_for(job)$seconds))
+# Each job's median time. The jobs take turns, so that a change in the machine's speed affects them alike. There are
+# three rounds, or as many more as fill a second, since a small path takes only a millisecond.
+median_seconds <- function(...) {
+  seconds <- function(job) {
+    start <- as.numeric(Sys.time())
+    job()
+    as.numeric(Sys.time()) - start
+  }
+  gc()
+  times <- NULL
+  while (NROW(times) < 3L || sum(times) < 1) times <- rbind(times, suppressWarnings(vapply(list(...), seconds, 0)))
+  apply(times, 2L, median)
+}
 
 path_bytes_a_row <- function(work, folds) {
   force(folds)
@@ -116,17 +143,22 @@ path_bytes_a_row <- function(work, folds) {
 measure <- function(name, work, target) {
   work$alpha <- work$alpha %||% 1
   peer <- seconds_for(function() with_glmnet(work))
-  if (peer$seconds < 4) peer$seconds <- median_seconds(function() with_glmnet(work))
   lambda <- peer$value$lambda
-  own <- median_seconds(function() with_keenglm(work, lambda = lambda))
-  report_lead(sprintf("%s, %d penalties", name, length(lambda)), c(keenglm = own, glmnet = peer$seconds), target)
+  job <- function() with_keenglm(work, lambda = lambda)
+  times <- if (peer$seconds < 4) {
+    median_seconds(keenglm = job, glmnet = function() with_glmnet(work))
+  } else {
+    c(median_seconds(keenglm = job), glmnet = peer$seconds)
+  }
+  own <- times[["keenglm"]]
+  lead <- report_lead(sprintf("%s, %d penalties", name, length(lambda)), times, target)
   if (requireNamespace("adelie", quietly = TRUE) && work$family$family != "Gamma") {
     other <- try(seconds_for(function() with_adelie(work, lambda))$seconds)
     if (is.numeric(other)) report_lead(name, c(keenglm = own, adelie = other), NA)
   }
 
   inputs <- as_matrices(work)
-  ours <- objectives(inputs, work, coef(with_keenglm(work, lambda = lambda)), lambda)
+  ours <- objectives(inputs, work, coef(suppressWarnings(job()), lambda), lambda)
   theirs <- objectives(inputs, work, as.matrix(coef(peer$value)), lambda)
   # Sums over so many rows are only this exact.
   report("  worst excess of the objective over glmnet's, relative", max(ours / theirs - 1), 1e-12, TRUE, "")
@@ -138,7 +170,7 @@ measure <- function(name, work, target) {
     bytes <- path_bytes_a_row(work, if (name == "claims") 10)
     if (!is.na(bytes)) report("  peak memory above the data", bytes, 200, TRUE, "B/row")
   }
-  peer$seconds / own
+  lead
 }
 
 if (requireNamespace("glmnet", quietly = TRUE)) {
