@@ -41,7 +41,9 @@ inline ColumnSums column_sums(const double* x, double centre, const double* scor
     weighted += product;
     squares += product * value;
   }
-  ColumnSums sums{total(scores), total(weighted), total(squares)};
+  double totals[tile_columns] = {};
+  add_totals(scores, weighted, squares, Pack{}, totals);
+  ColumnSums sums{totals[0], totals[1], totals[2]};
   for (; i < count; ++i) {
     const double value = x[i] - centre;
     sums.score += value * score[i];
@@ -49,6 +51,43 @@ inline ColumnSums column_sums(const double* x, double centre, const double* scor
     sums.squares += value * weight[i] * value;
   }
   return sums;
+}
+
+KEENGLM_INLINE Pack centred(const ColumnTile& x, int k, long i) {
+  return load(x.values[k] + i) - x.centres[k];
+}
+
+// In the two products with a tile, the last vector of rows overlaps the one before it, so that no
+// rows are left over.
+inline void column_dots(const ColumnTile& x, const double* v, long count, double* out) {
+  Pack sums[tile_columns] = {};
+  long i = 0;
+  for (; i + width < count; i += width) {
+    KEENGLM_UNROLL
+    for (int k = 0; k < tile_columns; ++k) sums[k] += centred(x, k, i) * load(v + i);
+  }
+  static constexpr double later_rows[row_multiple] = {7, 6, 5, 4, 3, 2, 1, 0};
+  const auto is_new = load(later_rows + row_multiple - width) < static_cast<double>(count - i);
+  const Pack last = is_new ? load(v + count - width) : Pack{};
+  KEENGLM_UNROLL
+  for (int k = 0; k < tile_columns; ++k) sums[k] += centred(x, k, count - width) * last;
+  add_totals(sums[0], sums[1], sums[2], sums[3], out);
+}
+
+KEENGLM_INLINE Pack plus_columns(Pack sum, const ColumnTile& x, const double* scales, long i) {
+  KEENGLM_UNROLL
+  for (int k = 0; k < tile_columns; ++k) sum += scales[k] * centred(x, k, i);
+  return sum;
+}
+
+inline void add_columns(const ColumnTile& x, const double* scales, long count, double* out) {
+  // These copies stay in registers. Writing to `out` might change the originals.
+  const ColumnTile tile = x;
+  const double factors[tile_columns] = {scales[0], scales[1], scales[2], scales[3]};
+  const Pack last = plus_columns(load(out + count - width), tile, factors, count - width);
+  for (long i = 0; i + width < count; i += width)
+    store(out + i, plus_columns(load(out + i), tile, factors, i));
+  store(out + count - width, last);
 }
 
 // A half-precision number here is the upper 16 bits of a float. Word i of a rounded column holds

@@ -89,6 +89,34 @@ test_that("every family meets its optimality conditions, and at no penalty gives
   }
 })
 
+test_that("a deviance that is not convex converges with few rows to each column", {
+  for (columns in c(50, 120)) {
+    set.seed(3)
+    x <- matrix(rnorm(300 * columns), 300)
+    y <- rbinom(300, 1, pcauchy(x[, 1:10] %*% rep(c(0.5, -0.5), 5)))
+    path <- keenglm_path(x, y, binomial("cauchit"), nlambda = 30)
+    expect_true(all(path$converged))
+    expect_lt(path_violation(path, x, y), 1e-4)
+  }
+})
+
+test_that("correlated and copied columns meet the conditions as they enter and leave", {
+  set.seed(2)
+  # These numbers of rows leave some over, whatever the width of the processor's vectors.
+  for (rows in c(7, 37, 203)) {
+    x <- matrix(rnorm(rows * 45), rows) + 3 * rnorm(rows)
+    x <- cbind(x, x[, 1], x[, 2] - x[, 3])
+    y <- rpois(rows, exp(1 + (x[, 1] + x[, 2] - x[, 3] - x[, 4]) / 3))
+    for (family in list(gaussian(), poisson())) {
+      for (alpha in c(1, 0.3)) {
+        path <- suppressWarnings(keenglm_path(x, y, family, alpha = alpha, nlambda = 30))
+        expect_true(all(path$converged))
+        expect_lt(path_violation(path, x, y, alpha = alpha), 1e-6)
+      }
+    }
+  }
+})
+
 test_that("counted responses, models with no intercept and ill-conditioned columns reach keenglm()'s fit", {
   formulas <- c(cbind(count, 3) ~ a + f, event ~ 0 + f + a, event ~ b + I(b^2) + I(b^3) + ordered(f) * a)
   for (formula in formulas) {

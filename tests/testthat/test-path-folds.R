@@ -120,3 +120,30 @@ test_that("the area under the curve is the same from chunks, and from counts of 
   expect_equal(area(event ~ x, listed_chunks(in_pieces(rows))), expected)
   expect_equal(area(cbind(yes, no) ~ x, aggregate(cbind(yes = event, no = !event) ~ x + fold, rows, sum)), expected)
 })
+
+test_that("a separated level's held-out rows are scored at the limit or not at all, in both forms of the loss", {
+  set.seed(1)
+  # With rare events, one Newton step fits a level with only events so exactly that later steps leave it alone.
+  rows <- data.frame(x = rnorm(600), g = gl(6, 100), fold = rep_len(1:3, 600))
+  rows$y <- rbinom(600, 1, plogis(rows$x - 3)) * (rows$g != "6")
+  levels(rows$g)[[7]] <- "events"
+  rows[1:4, c("g", "y")] <- list("events", c(0, 1, 1, 1))
+  # These columns have no effect, but the path then works on X rather than X'WX.
+  rows$unused <- matrix(rnorm(600 * 100), 600)
+  trained <- vapply(seq_len(600), function(i) mean(rows$y[rows$g == rows$g[[i]] & rows$fold != rows$fold[[i]]]), 0)
+  finite <- trained > 0 & trained < 1
+  scored <- finite | rows$y == trained
+  for (family in list(binomial(), binomial("cloglog"))) {
+    path <- function(formula, rows, ...) keenglm_path(formula, family, rows, absorb = ~g, lambda = c(0.02, 0.005), ...)
+    expected <- refitted_cv(rows$fold, as.numeric(scored), function(out) {
+      rest <- suppressWarnings(path(y ~ x, rows[!out, ]))
+      held <- rows[out & finite, ]
+      apply(predict(rest, held, type = "response"), 2, function(mu) sum(family$dev.resids(held$y, mu, 1)))
+    })
+    by_sums <- suppressWarnings(path(y ~ x, rows, folds = rows$fold))
+    by_columns <- suppressWarnings(path(y ~ x + unused, rows, folds = rows$fold, penalty = c(unused = Inf)))
+    expect_equal(as.list(by_sums$cv[-1]), expected, tolerance = 1e-6)
+    expect_equal(as.list(by_columns$cv[-1]), expected, tolerance = 1e-5)
+    expect_warning(path(y ~ x, rows[2:500, ]), "infinite", class = "keenglm_warning_separation")
+  }
+})

@@ -33,7 +33,7 @@ struct RowScoresWorker {
       const bool has_movement = request.movement.size() > 0;
       rows.evaluate(request.fold,
                     has_movement ? request.movement.data() + out.first_row + range.first : nullptr,
-                    totals);
+                    request.weighting, totals);
     }
     std::copy_n(rows.score(), range.count, &out.scores[range.first]);
     std::copy_n(rows.weight(), range.count, &out.weights[range.first]);
@@ -48,7 +48,7 @@ inline Pieces<RowScores> run(const Pass& pass, const RowScoresRequest& request) 
   out.scores.resize(pass.design.rows);
   out.weights.resize(pass.design.rows);
   if (request.eta.size() > 0) {
-    prepare_family(pass, false, [&](RowState& state) {
+    prepare_family(pass, request.weighting.observed, [&](RowState& state) {
       RowScoresWorker::predict(request, out.first_row, state);
     });
   }

@@ -66,12 +66,13 @@ struct PathTotals {
   // in a way that would, if continued for ever, make its fit worse.
   double largest_move = 0;
   double largest_adverse_move = 0;
+  double exact_rows = 0;  // also with a direction: see Weighting::pushes_exact_rows
   HeldOut held_out;
 
   template <class Self, class Visit>
   static void fields(Self& self, Visit&& visit) {
     visit(self.deviance, self.clipping, self.interior_rows, self.largest_move,
-          self.largest_adverse_move, self.held_out.weight, self.held_out.deviance,
+          self.largest_adverse_move, self.exact_rows, self.held_out.weight, self.held_out.deviance,
           self.held_out.loss, self.held_out.rows);
   }
 
@@ -81,7 +82,22 @@ struct PathTotals {
     interior_rows += other.interior_rows;
     largest_move = std::max(largest_move, other.largest_move);
     largest_adverse_move = std::max(largest_adverse_move, other.largest_adverse_move);
+    exact_rows += other.exact_rows;
     held_out.merge(other.held_out);
+  }
+};
+
+// Departures from the rows' usual scores and working weights.
+struct Weighting {
+  // Use the observed weights, where they are positive, even if the deviance is not convex.
+  bool observed = false;
+  // A row at an end of the range may be fitted so exactly that a Newton step no longer feels it.
+  // This gives each such row a tiny weight, and a score that moves it on by about 1.
+  bool pushes_exact_rows = false;
+
+  template <class Self, class Visit>
+  static void fields(Self& self, Visit&& visit) {
+    visit(self.observed, self.pushes_exact_rows);
   }
 };
 
@@ -93,11 +109,13 @@ struct PathQuery {
   bool with_hessian = false;
   // If present, a direction in which the coefficients may be infinite. A held-out row is not scored
   // if this moves its eta adversely by more than 1, or by NaN, which marks an unknown coefficient.
+  // One that it moves as far the other way is scored at its limit, where it is fitted exactly.
   Vector direction;
+  Weighting weighting{};
 
   template <class Self, class Visit>
   static void fields(Self& self, Visit&& visit) {
-    visit(self.beta, self.fold, self.with_hessian, self.direction);
+    visit(self.beta, self.fold, self.with_hessian, self.direction, self.weighting);
   }
 
   bool is_of_moments() const { return beta.size() == 0; }
@@ -184,10 +202,11 @@ struct RowScoresRequest {
   Index fold = none;
   Vector eta;
   Vector movement;
+  Weighting weighting;
 
   template <class Self, class Visit>
   static void fields(Self& self, Visit&& visit) {
-    visit(self.rows, self.folds, self.fold, self.eta, self.movement);
+    visit(self.rows, self.folds, self.fold, self.eta, self.movement, self.weighting);
   }
 };
 

@@ -43,25 +43,25 @@ class PathRows {
 
   // Sets score() and weight() from the state's eta. `movement` is null, or has a value for each
   // row: see PathQuery::direction.
-  void evaluate(Index fold, const double* movement, PathTotals& totals) {
+  void evaluate(Index fold, const double* movement, Weighting weighting, PathTotals& totals) {
     state.evaluate();
     RowTerms& terms = state.terms;
-    if (traits_.convex && !traits_.canonical)
+    if ((traits_.convex || weighting.observed) && !traits_.canonical)
       view(terms.expected) = view(terms.observed).max(least_weight_ratio * view(terms.expected));
-    RowValues::View moves = moves_.head(state.count());
-    if (movement != nullptr) std::copy_n(movement, state.count(), moves.data());
+    if (movement != nullptr) std::copy_n(movement, state.count(), moves_.data());
+    if (weighting.pushes_exact_rows) push_exact_rows();
     for (int i = last_in(fold); i >= 0; i = previous_[i]) {
-      if (state.prior[i] > 0 && (movement == nullptr || adverse_move(i) <= 1))
-        score_held_out(i, totals.held_out);
+      const double adverse = movement == nullptr ? 0 : adverse_move(i);
+      if (adverse < -1) {
+        terms.deviance[i] = 0;
+        terms.mean[i] = state.y[i];
+      }
+      if (state.prior[i] > 0 && adverse <= 1) score_held_out(i, totals.held_out);
       hold_out(i);
     }
     totals.deviance += view(terms.deviance).sum();
     for (int i = 0; traits_.clips_zeros && i < state.count(); ++i) totals.clipping -= clipped(i);
-    for (int i = 0; movement != nullptr && i < state.count(); ++i) {
-      if (state.prior[i] == 0) continue;
-      totals.largest_move = std::max(totals.largest_move, std::abs(moves[i]));
-      totals.largest_adverse_move = std::max(totals.largest_adverse_move, adverse_move(i));
-    }
+    if (movement != nullptr) add_moves(fold, totals);
   }
 
   const double* score() const { return state.terms.score; }
@@ -85,6 +85,40 @@ class PathRows {
   double adverse_move(int i) const {
     const double sign = state.recession_sign(i);
     return sign == 0 ? std::abs(moves_[i]) : -sign * moves_[i];
+  }
+
+  void add_moves(Index fold, PathTotals& totals) const {
+    for (int i = 0; i < state.count(); ++i) {
+      if (state.prior[i] == 0) continue;
+      totals.largest_move = std::max(totals.largest_move, std::abs(moves_[i]));
+      totals.largest_adverse_move = std::max(totals.largest_adverse_move, adverse_move(i));
+      totals.exact_rows += static_cast<double>(is_exact(i));
+    }
+    // A held-out row has no score, but is not fitted exactly.
+    for (int i = last_in(fold); i >= 0; i = previous_[i])
+      totals.exact_rows -= static_cast<double>(is_exact(i));
+  }
+
+  // At the default tolerance, the iterations stop when separated rows have about this score.
+  double least_score(int i) const {
+    return 1e-8 * std::min(pass_.rows.typical.weight, 1.0) * state.prior[i];
+  }
+
+  bool is_exact(int i) const {
+    return std::abs(state.terms.score[i]) < least_score(i) && state.recession_sign(i) != 0;
+  }
+
+  // The pushes vary between 1 and 2, so that they do not cancel in a held-out row, as they would in
+  // one that has both a level with only events and a level with none. Each falls off exponentially
+  // with the row's move, as a separated row's own score would.
+  void push_exact_rows() {
+    for (int i = 0; i < state.count(); ++i) {
+      if (!is_exact(i)) continue;
+      const Index row = pass_.response.first_row + state.x.range().first + i;
+      state.terms.expected[i] = least_score(i) * std::exp(std::min(adverse_move(i), 5.0));
+      state.terms.score[i] =
+          state.terms.expected[i] * state.recession_sign(i) * (1 + FixedRandom(row)());
+    }
   }
 
   void hold_out(int i) {

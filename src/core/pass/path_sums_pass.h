@@ -56,10 +56,11 @@ struct PathSumsWorker {
   void evaluate(const RawQuery& raw, PathTotals& totals) {
     if (raw.query.is_of_moments()) return rows.use_prior_weights(raw.query.fold, totals);
     rows.state.predict(raw.beta);
-    if (raw.direction.size() == 0) return rows.evaluate(raw.query.fold, nullptr, totals);
+    if (raw.direction.size() == 0)
+      return rows.evaluate(raw.query.fold, nullptr, raw.query.weighting, totals);
     RowValues movement;
     rows.state.x.add_product(raw.direction.data(), movement.data());
-    rows.evaluate(raw.query.fold, movement.data(), totals);
+    rows.evaluate(raw.query.fold, movement.data(), raw.query.weighting, totals);
   }
 };
 
@@ -88,7 +89,8 @@ inline void add_path_sums(const Pass& pass, const Folds& folds,
     merged_size += whole.products[k].size();
   }
   if (!queries[0].query.is_of_moments())
-    prepare_family(pass, false, [&](RowState& state) { state.predict(queries[0].beta); });
+    prepare_family(pass, queries[0].query.weighting.observed,
+                   [&](RowState& state) { state.predict(queries[0].beta); });
   const bool with_pairs = needs_pairs(pass, queries[0].query);
   double* kept_weights = with_pairs ? start_weights(pass) : nullptr;
   sweep_rows(

@@ -4,7 +4,6 @@
 #define KEENGLM_CORE_PENALTY_COLUMN_LOSS_H
 
 #include <algorithm>
-#include <functional>
 #include <memory>
 #include <optional>
 #include <utility>
@@ -17,14 +16,18 @@ namespace keenglm {
 
 class ColumnLoss final : public Loss {
  public:
-  ColumnLoss(const Problem& problem, const Shape& shape, const PathOptions& options)
-      : problem_(problem), runtime_(problem.runtime), shape_(shape), folds_(options.folds) {
+  ColumnLoss(const Problem& problem, const Shape& shape, const PathOptions& options,
+             double most_looseness)
+      : problem_(problem),
+        runtime_(problem.runtime),
+        shape_(shape),
+        folds_(options.folds),
+        most_looseness_(most_looseness) {
     DesignColumnsRequest request;
     request.in_place = problem.source.is_in_memory();
     design_ = std::make_shared<Columns>(stack_chunks(problem.source.ask(request).pieces),
                                         shape.centre, *runtime_.kernels);
     if (shape.intercept) eliminated.push_back(0);
-    hessian_cost = score_cost = problem.survey.rows * shape.score_cost;
     hessian_size = problem.survey.rows * shape.row_nonzeros;
   }
 
@@ -33,7 +36,9 @@ class ColumnLoss final : public Loss {
 
   // Descent reads the columns many times in each iteration, so it is costly from a few hundred
   // thousand numbers on. With a few thousand, this leaves the tolerance at `epsilon`.
-  double looseness() const override { return square(std::min(hessian_size / 3e5, 1.0)); }
+  double looseness() const override {
+    return std::min(square(hessian_size / 3e5), most_looseness_);
+  }
 
   Vector fold_weights() override {
     Vector weights(folds_.count);
@@ -53,7 +58,6 @@ class ColumnLoss final : public Loss {
     return moments;
   }
 
-  // The Hessian's diagonal comes with the scores for nearly nothing, so every trial gets one.
   std::vector<Evaluation> evaluate(std::vector<Trial> trials) override {
     std::vector<Evaluation> evaluations;
     for (Trial& trial : trials) {
@@ -61,13 +65,21 @@ class ColumnLoss final : public Loss {
       const ColumnsPointer& columns = sample.columns ? sample.columns : design_;
       RowScores rows =
           ask(sample.fold, columns->times(trial.beta, runtime_),
-              sample.direction.size() > 0 ? design_->times(sample.direction, runtime_) : Vector());
+              sample.direction.size() > 0 ? design_->times(sample.direction, runtime_) : Vector(),
+              sample.weighting);
       Evaluation made{{std::move(trial.beta), Vector::Zero(shape_.columns), std::move(rows.totals),
                        std::move(rows.scores)},
-                      Hessian(columns, std::move(rows.weights))};
-      sum_columns(*columns, sample.penalty.columns_of(sample.working), made.iterate.row_scores,
-                  made.iterate.score, *made.hessian);
-      if (shape_.intercept) made.hessian->eliminate_intercept();
+                      {}};
+      Iterate& point = made.iterate;
+      const Indices working = sample.penalty.columns_of(sample.working);
+      if (trial.with_hessian) {
+        Hessian& hessian = made.hessian.emplace(columns, std::move(rows.weights));
+        sum_columns(*columns, working, point.row_scores, point.score, hessian);
+        if (shape_.intercept) hessian.eliminate_intercept();
+      } else {
+        scatter(columns->transposed_times(working, point.row_scores, runtime_), working,
+                point.score);
+      }
       evaluations.push_back(std::move(made));
     }
     return evaluations;
@@ -78,26 +90,21 @@ class ColumnLoss final : public Loss {
     const Columns& columns = sample.columns ? *sample.columns : *design_;
     std::vector<char> has_sums(shape_.columns);
     for (const Index j : penalty.columns_of(sample.working)) has_sums[j] = 1;
-    const auto lacking_sums = [&](const Blocks& blocks) {
-      Indices lacking = penalty.columns_of(blocks);
-      lacking.erase(
-          std::remove_if(lacking.begin(), lacking.end(), [&](Index j) { return has_sums[j]; }),
-          lacking.end());
-      return lacking;
-    };
-    Blocks likely = penalty.all_blocks();
-    if (lambda.lasso > 0) {
-      score_others(lacking_sums(likely), penalty, lambda, point);
-      keep_likely(penalty, point, lambda, likely);
+    if (lambda.lasso > 0) score_others(has_sums, lambda, sample, point);
+    Blocks likely = lambda.lasso > 0 ? penalty.likely_blocks(point.beta, point.score, lambda)
+                                     : penalty.all_blocks();
+    Indices entering;
+    for (const Index j : penalty.columns_of(likely)) {
+      if (has_sums[j] == 0) entering.push_back(j);
     }
-    sum_columns(columns, lacking_sums(likely), point.row_scores, point.score, *sample.hessian);
+    sum_columns(columns, entering, point.row_scores, point.score, *sample.hessian);
     sample.working = std::move(likely);
   }
 
  private:
-  RowScores ask(Index fold, Vector eta, Vector movement) {
+  RowScores ask(Index fold, Vector eta, Vector movement, Weighting weighting = {}) {
     RowScoresRequest request{
-        {}, fold == none ? Folds() : folds_, fold, std::move(eta), std::move(movement)};
+        {}, fold == none ? Folds() : folds_, fold, std::move(eta), std::move(movement), weighting};
     request.rows.intercept_only = true;
     request.rows.typical = problem_.typical;
     runtime_.poll();
@@ -122,40 +129,47 @@ class ColumnLoss final : public Loss {
     });
   }
 
-  // A column that surely stays out of the model at this lambda is given a score of 0.
-  void score_others(const Indices& listed, const Penalty& penalty, Lambda lambda, Iterate& point) {
-    if (!rounded_) {
-      Indices dense;
-      for (Index j = 0; j < shape_.columns; ++j) {
-        if (design_->is_dense(j)) dense.push_back(j);
-      }
-      rounded_.emplace(*design_, dense, runtime_);
+  // Scores the columns that have no sums, except those that surely stay out of the model at this
+  // lambda. Most are ruled out by their earlier scores, and most of the rest by their rounded copy.
+  void score_others(const std::vector<char>& has_sums, Lambda lambda, Sample& sample,
+                    Iterate& point) {
+    if (!rounded_) rounded_.emplace(*design_, runtime_);
+    const Penalty& penalty = sample.penalty;
+    carry_bounds(point.row_scores, sample);
+    Vector& bounds = sample.score_bounds;
+    const auto stays_out = [&](Index j) { return bounds[j] < lambda.lasso * penalty.lasso[j]; };
+    Indices doubtful(shape_.columns);
+    Index count = 0;
+    for (Index j = 0; j < shape_.columns; ++j) {
+      doubtful[count] = j;
+      if (penalty.sd[j] > 0) count += static_cast<Index>(!stays_out(j)) & (1 - has_sums[j]);
     }
+    doubtful.resize(count);
     const RoundedColumns::RowVector scores = rounded_->prepare(point.row_scores);
-    design_->for_each(listed, runtime_, [&](Index j) {
-      const double threshold = lambda.lasso * penalty.lasso[j];
-      const bool stays_out = threshold > 0 && design_->is_dense(j) &&
-                             rounded_->bound_of_product(j, scores) < threshold;
-      point.score[j] = stays_out ? 0 : design_->dot(j, point.row_scores.data());
+    design_->for_each(doubtful, runtime_, [&](Index j) {
+      if (design_->is_dense(j)) bounds[j] = rounded_->bound_of_product(j, scores);
+      if (!stays_out(j)) point.score[j] = design_->dot(j, point.row_scores.data());
     });
   }
 
-  static void keep_likely(const Penalty& penalty, const Iterate& point, Lambda lambda,
-                          Blocks& blocks) {
-    const auto keep = [](Indices& items, auto&& is_kept) {
-      items.erase(std::remove_if(items.begin(), items.end(), std::not_fn(is_kept)), items.end());
-    };
-    keep(blocks.singles,
-         [&](Index j) { return penalty.is_likely(j, point.beta[j], point.score[j], lambda); });
-    keep(blocks.groups, [&](Index k) {
-      return Penalty::is_likely(penalty.groups[k], point.beta, point.score, lambda);
-    });
+  // The rows' new scores are a multiple of their last ones, plus a remainder. The Cauchy-Schwarz
+  // inequality bounds a column's product with that remainder.
+  void carry_bounds(const Vector& row_scores, Sample& sample) const {
+    const Vector last = std::exchange(sample.screened_rows, row_scores);
+    if (last.size() == 0) {
+      sample.score_bounds.setConstant(shape_.columns, infinity);
+      return;
+    }
+    const double multiple = row_scores.dot(last) / last.squaredNorm();
+    sample.score_bounds = std::abs(multiple) * sample.score_bounds +
+                          (row_scores - multiple * last).norm() * rounded_->norms();
   }
 
   const Problem& problem_;
   const Runtime& runtime_;
   const Shape& shape_;
   Folds folds_;
+  double most_looseness_;
   ColumnsPointer design_;
   std::optional<RoundedColumns> rounded_;
 };

@@ -14,6 +14,18 @@
 
 namespace keenglm {
 
+// This has no branch on the values, since a lasso's zeros are hard to predict.
+inline Indices nonzero_positions(const Vector& values) {
+  Indices positions(values.size());
+  Index count = 0;
+  for (Index j = 0; j < values.size(); ++j) {
+    positions[count] = j;
+    count += static_cast<Index>(values[j] != 0);
+  }
+  positions.resize(count);
+  return positions;
+}
+
 class Columns {
  public:
   // `centre` is taken off the columns that are read in place.
@@ -35,7 +47,6 @@ class Columns {
   Index rows() const { return stored_.rows; }
   Index count() const { return length(views_); }
   bool is_dense(Index j) const { return views_[j].is_dense; }
-  Index entries(Index j) const { return views_[j].size; }
 
   double dot(Index j, const double* v) const {
     const View& x = views_[j];
@@ -64,6 +75,41 @@ class Columns {
     }
   }
 
+  // The same two products for `count` listed columns, with no weights.
+  void dots(const Index* listed, Index count, const double* v, double* out) const {
+    std::fill_n(out, count, 0.0);
+    ColumnTile tile{};
+    for (Index k = 0; k < count;) {
+      if (find_tile(listed + k, count - k, tile)) {
+        kernels_.column_dots(tile, v, rows(), out + k);
+        k += tile_columns;
+      } else {
+        out[k] = dot(listed[k], v);
+        ++k;
+      }
+    }
+  }
+
+  void add(const Index* listed, Index count, const double* scales, double* out) const {
+    ColumnTile tile{};
+    for (Index k = 0; k < count;) {
+      if (find_tile(listed + k, count - k, tile)) {
+        kernels_.add_columns(tile, scales + k, rows(), out);
+        k += tile_columns;
+      } else {
+        if (scales[k] != 0) add(listed[k], scales[k], nullptr, out);
+        ++k;
+      }
+    }
+  }
+
+  // The work of reading some columns, counted in entries.
+  Index cost(const Indices& listed) const {
+    Index total = 0;
+    for (const Index j : listed) total += cost(j);
+    return total;
+  }
+
   ColumnSums sums(Index j, const double* scores, const double* weights) const {
     const View& x = views_[j];
     if (x.is_dense) return kernels_.column_sums(x.values, x.centre, scores, weights, x.size);
@@ -83,17 +129,14 @@ class Columns {
     // A part takes some tens of microseconds, which is worth handing to another thread.
     constexpr Index least_entries = 50000;
     constexpr Index most_parts = 8;
-    // Starting on a column costs about as much as reading this many entries.
-    constexpr Index overhead = 16;
-    Index total = 0;
-    for (const Index j : listed) total += entries(j) + overhead;
+    const Index total = cost(listed);
     const Index parts = std::clamp<Index>(total / least_entries, 1, most_parts);
     Indices cuts{0};
-    Index done = 0;
-    for (Index k = 0; k < length(listed); ++k) {
-      done += entries(listed[k]) + overhead;
+    for (Index k = 0, done = 0; length(cuts) < parts && k < length(listed); ++k) {
+      done += cost(listed[k]);
       if (done * parts >= total * length(cuts)) cuts.push_back(k + 1);
     }
+    cuts.push_back(length(listed));
     return cuts;
   }
 
@@ -107,20 +150,26 @@ class Columns {
   }
 
   Vector times(const Vector& beta, const Runtime& runtime) const {
-    Indices nonzero;
-    for (Index j = 0; j < beta.size(); ++j) {
-      if (beta[j] != 0) nonzero.push_back(j);
-    }
+    const Indices nonzero = nonzero_positions(beta);
+    const Vector scales = gather(beta, nonzero);
     const Indices at = cuts(nonzero);
-    std::vector<Vector> parts(std::max<Index>(length(at) - 1, 1));
-    if (nonzero.empty()) parts[0].setZero(rows());
-    for_each_part(runtime, length(at) - 1, [&](Index part) {
+    std::vector<Vector> parts(length(at) - 1);
+    for_each_part(runtime, length(parts), [&](Index part) {
       parts[part].setZero(rows());
-      for (Index k = at[part]; k < at[part + 1]; ++k)
-        add(nonzero[k], beta[nonzero[k]], nullptr, parts[part].data());
+      add(nonzero.data() + at[part], at[part + 1] - at[part], scales.data() + at[part],
+          parts[part].data());
     });
     for (Index part = 1; part < length(parts); ++part) parts[0] += parts[part];
     return std::move(parts[0]);
+  }
+
+  Vector transposed_times(const Indices& listed, const Vector& v, const Runtime& runtime) const {
+    const Indices at = cuts(listed);
+    Vector product(length(listed));
+    for_each_part(runtime, length(at) - 1, [&](Index part) {
+      dots(listed.data() + at[part], at[part + 1] - at[part], v.data(), product.data() + at[part]);
+    });
+    return product;
   }
 
  private:
@@ -131,6 +180,21 @@ class Columns {
     double centre;
     bool is_dense;
   };
+
+  // Starting on a column costs about as much as reading 16 entries.
+  Index cost(Index j) const { return views_[j].size + 16; }
+
+  // Whether a list begins with a tile of dense columns, which the kernels multiply together.
+  bool find_tile(const Index* listed, Index count, ColumnTile& tile) const {
+    if (count < tile_columns || rows() < row_multiple) return false;
+    for (int k = 0; k < tile_columns; ++k) {
+      const View& x = views_[listed[k]];
+      if (!x.is_dense) return false;
+      tile.values[k] = x.values;
+      tile.centres[k] = x.centre;
+    }
+    return true;
+  }
 
   DesignColumns stored_;
   const Kernels& kernels_;

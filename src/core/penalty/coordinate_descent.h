@@ -22,7 +22,11 @@ class CoordinateDescent {
 
   // Starts from a feasible guess in place of the model's centre.
   void start_from(const Vector& guess) {
-    for (const Index j : movable_columns()) move_to(j, guess[j]);
+    Indices moving = movable_columns();
+    const auto stays = [&](Index j) { return guess[j] == beta[j]; };
+    moving.erase(std::remove_if(moving.begin(), moving.end(), stays), moving.end());
+    model_.hessian.set_product(moving, gather(guess, moving) - gather(beta, moving), product);
+    for (const Index j : moving) beta[j] = guess[j];
   }
 
   // Meets the model's optimality conditions to `tolerance`, unless that takes too many rounds. Once
@@ -33,16 +37,30 @@ class CoordinateDescent {
     // The sweeps are slow if, at their present rate, this many more would not be enough. That is
     // about the least that a step of conjugate gradients costs.
     constexpr double patience = 6;
+    // A digit and a half beyond the tolerance are not worth an update.
+    const double negligible = tolerance / 30;
+    if (is_preconditioned()) {
+      // This sweep only lets coefficients enter. The step gains a digit even within the tolerance.
+      const double violation = sweep(infinity);
+      take_smooth_step(std::min(tolerance, violation / 10) / 2, 1, checkpoint);
+    } else {
+      // A descent with a preconditioner costs about this many products too.
+      extra_products = -4;
+    }
     double before = infinity;
     for (int round = 1; round <= most_rounds; ++round) {
       checkpoint();
-      const double violation = sweep();
+      const double violation = sweep(is_preconditioned() ? negligible : 0);
+      if (!is_preconditioned() || round > 2) ++extra_products;
       const double rate = violation / std::exchange(before, violation);
-      // While each sweep gains a whole digit, a digit and a half beyond the tolerance come cheaply.
-      const bool is_worth_more = round == 1 ? is_slow : rate < 0.1 && violation > tolerance / 30;
+      // While each sweep gains a whole digit, more digits come cheaply.
+      const bool is_worth_more = round == 1 ? is_slow : rate < 0.1 && violation > negligible;
       if (violation == 0 || (violation <= tolerance && !is_worth_more)) return;
       is_slow = is_slow || violation * std::pow(rate, patience) > tolerance;
-      if (is_slow && round < most_rounds) take_smooth_step(tolerance, violation, round, checkpoint);
+      // While coefficients enter and leave, an exact step would be for the wrong ones.
+      if ((is_slow || is_preconditioned()) && round < most_rounds)
+        take_smooth_step(std::max(tolerance / 2, support_changed_ ? violation / 10 : 0), round,
+                         checkpoint);
     }
   }
 
@@ -58,6 +76,8 @@ class CoordinateDescent {
 
   Vector beta;
   StepProduct product;  // of the step from the centre to `beta`
+  // How many products with the Hessian a new preconditioner might have saved.
+  double extra_products = 0;
 
  private:
   Indices movable_columns() const {
@@ -66,20 +86,25 @@ class CoordinateDescent {
     return columns;
   }
 
-  // While coefficients enter and leave, an exact step would be for the wrong ones. So it then aims
-  // for one digit, with a few more iterations in each round.
-  void take_smooth_step(double tolerance, double violation, Index round, Checkpoint& checkpoint) {
-    const double wanted = std::max(tolerance / 2, support_changed_ ? violation / 10 : 0);
+  bool is_preconditioned() const { return model_.preconditioner != nullptr; }
+
+  // Until the coefficients in the model have settled, each round allows a few more iterations.
+  void take_smooth_step(double tolerance, Index round, Checkpoint& checkpoint) {
     const Index most_iterations = support_changed_ ? 5 * round : std::numeric_limits<Index>::max();
-    SmoothStep(model_, beta, product).take(wanted, most_iterations, checkpoint, beta, product);
+    SmoothStep step(model_, beta, product);
+    step.take(tolerance, most_iterations, checkpoint, beta, product);
+    const auto iterations = static_cast<double>(step.iterations);
+    // A preconditioner doubles the cost of an iteration, and even a new one needs one.
+    extra_products += is_preconditioned() ? 2 * std::max(iterations - 1, 0.0) : iterations;
   }
 
-  // Updates every block once. Returns the largest violation that it met.
-  double sweep() {
+  // Updates every block once, except single coefficients in which the objective is smooth and whose
+  // violation is below `least`. Returns the largest violation that it met.
+  double sweep(double least) {
     support_changed_ = false;
     double largest = 0;
     const Blocks& working = model_.working;
-    for (const Index j : working.singles) largest = std::max(largest, update_single(j));
+    for (const Index j : working.singles) largest = std::max(largest, update_single(j, least));
     for (const Index k : working.chains)
       largest = std::max(largest, update_chain(penalty_.chains[k]));
     for (const Index k : working.groups)
@@ -101,12 +126,14 @@ class CoordinateDescent {
             model_.lambda.lasso * penalty_.lasso[j], penalty_.lower[j], penalty_.upper[j]};
   }
 
-  double update_single(Index j) {
+  double update_single(Index j, double least) {
     const double score = model_.score_at(j, product);
     const double excess = penalty_.excess(j, beta[j], score, model_.lambda);
     if (excess == 0) return 0;
-    move_to(j, along(j, score, model_.hessian.diagonal(j)).minimiser());
-    return std::abs(excess) / penalty_.sd[j];
+    const double violation = std::abs(excess) / penalty_.sd[j];
+    if (!(violation < least) || !penalty_.is_smooth(j, beta[j], model_.lambda))
+      move_to(j, along(j, score, model_.hessian.diagonal(j)).minimiser());
+    return violation;
   }
 
   // A factor's indicators are orthogonal, and eliminating other columns only lowers their Hessian.
@@ -157,8 +184,7 @@ class CoordinateDescent {
       }
       if (std::isnan(met)) break;
       scatter(next, columns, beta);
-      product.values += moved.values;
-      product.with_intercept += moved.with_intercept;
+      product.add(1, moved);
       break;
     }
     return penalty_.standardised_size(columns, excess);

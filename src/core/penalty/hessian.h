@@ -20,6 +20,11 @@ namespace keenglm {
 struct StepProduct {
   Vector values;              // Hd if H is stored, and otherwise WXd
   double with_intercept = 0;  // the intercept's entry of Hd
+
+  void add(double scale, const StepProduct& other) {
+    values += scale * other.values;
+    with_intercept += scale * other.with_intercept;
+  }
 };
 
 // A score once some columns have been eliminated.
@@ -86,6 +91,7 @@ class Hessian {
     inverse_weight_ = diagonal_[0] > least_sum_of_squares ? 1 / diagonal_[0] : 0;
   }
 
+  bool is_stored() const { return !places_.empty(); }
   const Vector& weights() const { return weights_; }
   // The diagonal before anything is eliminated, and after.
   double sum_of_squares(Index j) const {
@@ -112,17 +118,52 @@ class Hessian {
     return uncentred - mean(j) * product.with_intercept;
   }
 
+  // The same two for several columns at once.
+  void set_product(const Indices& listed, const Vector& step, StepProduct& product) const {
+    product.values.setZero(columns_->rows());
+    columns_->add(listed.data(), length(listed), step.data(), product.values.data());
+    if (is_stored()) {
+      product.values *= scale_;
+    } else {
+      product.values.array() *= weights_.array();
+    }
+    double with_intercept = 0;
+    for (Index k = 0; k < length(listed); ++k)
+      with_intercept += step[k] * with_intercept_[listed[k]];
+    product.with_intercept = with_intercept;
+  }
+
+  void entries(const Indices& listed, const StepProduct& product, Vector& out) const {
+    out.resize(length(listed));
+    if (!is_stored())
+      columns_->dots(listed.data(), length(listed), product.values.data(), out.data());
+    for (Index k = 0; k < length(listed); ++k) {
+      const Index j = listed[k];
+      out[k] =
+          (is_stored() ? product.values[places_[j]] : out[k]) - mean(j) * product.with_intercept;
+    }
+  }
+
   // Sets `out` to the block of H for some columns, times a step, and `product` to that step's.
   void multiply(const Indices& listed, const Vector& step, StepProduct& product,
                 Vector& out) const {
-    product.values.setZero(columns_->rows());
-    product.with_intercept = 0;
-    for (Index k = 0; k < length(listed); ++k) {
-      if (step[k] != 0) add(listed[k], step[k], product);
-    }
-    out.resize(length(listed));
-    // Backwards, since the last columns are still in the cache.
-    for (Index k = length(listed) - 1; k >= 0; --k) out[k] = entry(listed[k], product);
+    set_product(listed, step, product);
+    entries(listed, product, out);
+  }
+
+  // The work of that, counted in entries.
+  double cost(const Indices& listed) const {
+    return static_cast<double>(columns_->cost(listed) * (is_stored() ? 1 : 2));
+  }
+
+  // The listed entries of column j, whose own sums need not have been set.
+  Vector column(Index j, const Indices& listed) {
+    if (!is_stored()) set_sums(j, columns_->sums(j, weights_.data(), weights_.data()));
+    StepProduct product = no_step();
+    add(j, 1, product);
+    Vector out;
+    entries(listed, product, out);
+    return out;
   }
 
   // H times a vector, with nothing eliminated. It needs a stored H without absorbed factors.
@@ -130,10 +171,13 @@ class Hessian {
     return scale_ * columns_->times(v, runtime);
   }
 
-  ReducedScore reduce(const Vector& score) const {
-    ReducedScore reduced{score, {}};
-    reduced.step = absorbed_ ? absorbed_->eliminate(reduced.score) : Vector::Zero(1);
-    if (absorbed_) reduced.gain = reduced.step.dot(score);
+  ReducedScore reduce(Vector score) const {
+    ReducedScore reduced{std::move(score), Vector::Zero(1)};
+    if (absorbed_) {
+      const Vector whole = reduced.score;
+      reduced.step = absorbed_->eliminate(reduced.score);
+      reduced.gain = reduced.step.dot(whole);
+    }
     if (inverse_weight_ == 0) return reduced;
     const double step = reduced.step[0] = inverse_weight_ * reduced.score[0];
     reduced.gain += step * reduced.score[0];
@@ -150,7 +194,6 @@ class Hessian {
   }
 
  private:
-  bool is_stored() const { return !places_.empty(); }
   double mean(Index j) const { return inverse_weight_ * with_intercept_[j]; }
 
   void store(const Shape& shape, DesignColumns stored, const Kernels& kernels) {

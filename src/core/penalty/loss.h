@@ -7,6 +7,7 @@
 #include <optional>
 #include <vector>
 
+#include "core/penalty/preconditioner.h"
 #include "core/penalty/standardise.h"
 
 namespace keenglm {
@@ -35,13 +36,21 @@ struct Sample {
   // A little curvature for every coefficient, which keeps separated and aliased ones from drifting.
   Vector damping;
   Blocks working;
-  Vector direction;        // see PathQuery::direction
+  Vector direction;  // see PathQuery::direction
+  Weighting weighting;
   ColumnsPointer columns;  // if present, they take the place of the design's
 
   Iterate current;                 // where the fits for the next lambdas start
   std::optional<Hessian> hessian;  // from there, or from an earlier point
   // The evaluations, since that Hessian was computed, that a newer one might have saved.
   double extra_evaluations = 0;
+  std::optional<CholeskyPreconditioner> preconditioner;
+  double extra_products = 0;  // the same for products with the Hessian, and the preconditioner
+
+  // For a loss that screens: the rows' scores when it last did, and a bound on the size of each
+  // column's score then.
+  Vector screened_rows;
+  Vector score_bounds;
 };
 
 // Coefficients to evaluate.
@@ -72,7 +81,8 @@ class Loss {
 
   // The columns that its Hessians eliminate.
   Indices eliminated;
-  // Rough processor cycles for an evaluation with a Hessian, and for one without.
+  // Unless it screens: rough processor cycles for an evaluation with a Hessian, and for one
+  // without.
   double hessian_cost = 0;
   double score_cost = 0;
   double hessian_size = 0;  // in numbers

@@ -18,8 +18,9 @@ namespace keenglm {
 
 // A sample on its way down the path.
 struct SamplePath : Sample {
-  Vector means;   // of the columns; 0 if there is no intercept
-  Indices empty;  // the absorbed columns that are 0 in all of its rows
+  Vector means;              // of the columns; 0 if there is no intercept
+  Indices empty;             // the absorbed columns that are 0 in all of its rows
+  bool is_at_limit = false;  // its unpenalised columns are separated
   Trend trend;
   std::optional<RowSpace> row_space;
 };
@@ -34,13 +35,11 @@ class PathSolver {
         options_(options),
         null_(null_sums()),
         history_(problem.survey.weight, problem.runtime) {
-    // The path works on X or on X'WX, whichever has fewer numbers.
-    const auto narrow = static_cast<double>(length(shape.narrow));
-    if (problem.survey.rows * shape.row_nonzeros < narrow * static_cast<double>(shape.columns) ||
-        length(shape.narrow) > control.most_dense_columns) {
-      loss_ = &by_columns_.emplace(problem, shape, options);
-    } else {
-      loss_ = &by_sums_.emplace(problem, shape, options);
+    loss_ = &by_sums_.emplace(problem, shape, options);
+    if (suits_columns(problem, shape) || length(shape.narrow) > control.most_dense_columns) {
+      // A problem that would be cheap to solve exactly from its sums is still solved exactly.
+      loss_ = &by_columns_.emplace(problem, shape, options, by_sums_->looseness());
+      by_sums_.reset();
     }
   }
 
@@ -93,6 +92,7 @@ class PathSolver {
     sample.penalty.make_feasible(beta);
     const ProximalNewton newton = newton_for(sample);
     if (!UnpenalisedFitter(*loss_, problem_, newton).start_path(sample, beta)) return false;
+    sample.is_at_limit = sample.direction.size() > 0;
     loss_->screen(sample, sample.current, {});
     return true;
   }
@@ -158,11 +158,23 @@ class PathSolver {
   // The same for the whole sample at a lambda of 0. Returns true if the data are separated.
   bool solve_without_penalty(SamplePath& sample, std::vector<PointFit>& fit) const {
     fit = {{sample, {}, {}}};
+    // If the start was a limit, its rows that are fitted exactly are no news.
     const ProximalNewton newton = newton_for(sample);
-    return UnpenalisedFitter(*loss_, problem_, newton).solve(fit, screens()).size() > 0;
+    return UnpenalisedFitter(*loss_, problem_, newton)
+               .solve(fit, screens(), !sample.is_at_limit)
+               .size() > 0;
   }
 
  private:
+  // The path works on X or on X'WX, whichever has fewer numbers. But least squares aside, X'WX must
+  // be formed again and again. An X that stays in the L2 cache is then quicker, even if it has
+  // several times as many numbers.
+  static bool suits_columns(const Problem& problem, const Shape& shape) {
+    const double size = problem.survey.rows * shape.row_nonzeros;
+    const bool is_favoured = size <= 1e5 && !problem.traits.least_squares && shape.wide.empty();
+    return size < (is_favoured ? 8 : 1) * static_cast<double>(length(shape.narrow) * shape.columns);
+  }
+
   Sums null_sums() const {
     const Shape constant = Shape::of_intercept();
     Objective objective(problem_, constant);
@@ -171,7 +183,7 @@ class PathSolver {
   }
 
   void evaluate_again(Sample& sample) const {
-    Evaluation again = std::move(loss_->evaluate({{&sample, sample.current.beta, false}})[0]);
+    Evaluation again = std::move(loss_->evaluate({{&sample, sample.current.beta, screens()}})[0]);
     sample.current = std::move(again.iterate);
     if (again.hessian) sample.hessian = std::move(again.hessian);
   }

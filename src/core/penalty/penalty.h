@@ -47,10 +47,12 @@ struct Penalty {
 
   // The columns whose scores a descent on these blocks needs.
   Indices columns_of(const Blocks& blocks) const {
-    Indices columns = eliminated;
+    Indices columns;
+    columns.reserve(eliminated.size() + blocks.singles.size());
     const auto append = [&](const Indices& more) {
       columns.insert(columns.end(), more.begin(), more.end());
     };
+    append(eliminated);
     append(blocks.singles);
     for (const Index k : blocks.chains) append(chains[k]);
     for (const Index k : blocks.groups) append(groups[k].columns);
@@ -83,9 +85,15 @@ struct Penalty {
   // The part of a single column's score that neither the penalty nor a bound balances. It is 0 at
   // the solution.
   double excess(Index j, double beta, double score, Lambda lambda) const {
-    const double net = beta == 0 ? soft_threshold(score, lambda.lasso * lasso[j])
-                                 : net_score(j, beta, score, lambda);
-    return (net > 0 && beta >= upper[j]) || (net < 0 && beta <= lower[j]) ? 0 : net;
+    double net = beta == 0 ? soft_threshold(score, lambda.lasso * lasso[j])
+                           : net_score(j, beta, score, lambda);
+    if (beta >= upper[j]) net = std::min(net, 0.0);
+    return beta <= lower[j] ? std::max(net, 0.0) : net;
+  }
+
+  // Whether the objective is smooth in a coefficient: it is at no bound, nor at the lasso's kink.
+  bool is_smooth(Index j, double beta, Lambda lambda) const {
+    return (beta != 0 || lambda.lasso * lasso[j] == 0) && beta > lower[j] && beta < upper[j];
   }
 
   // A block's violation of the optimality conditions is its largest excess, for columns with an sd
@@ -123,7 +131,8 @@ struct Penalty {
 
   double violation(const Vector& beta, const Vector& score, Lambda lambda,
                    const Blocks& blocks) const {
-    double largest = standardised_size(eliminated, gather(score, eliminated));
+    double largest = 0;
+    for (const Index j : eliminated) largest = std::max(largest, std::abs(score[j]) / sd[j]);
     for (const Index j : blocks.singles)
       largest = std::max(largest, std::abs(excess(j, beta[j], score[j], lambda)) / sd[j]);
     for (const Index k : blocks.chains)
@@ -142,15 +151,20 @@ struct Penalty {
     return largest;
   }
 
-  // Whether a single column is in the model, or would enter it at this lambda.
-  bool is_likely(Index j, double beta, double score, Lambda lambda) const {
-    return beta != 0 || std::abs(score) >= lambda.lasso * lasso[j];
-  }
-
-  static bool is_likely(const Group& group, const Vector& beta, const Vector& score,
-                        Lambda lambda) {
-    return !gather(beta, group.columns).isZero(0) ||
-           group.root.forward(gather(score, group.columns)).norm() >= lambda.lasso * group.lasso;
+  // The blocks that are in the model, or would enter it at this lambda.
+  Blocks likely_blocks(const Vector& beta, const Vector& score, Lambda lambda) const {
+    Blocks likely{{}, sequence(0, length(chains)), {}};
+    for (const Index j : singles) {
+      if (std::abs(score[j]) >= lambda.lasso * lasso[j] || beta[j] != 0)
+        likely.singles.push_back(j);
+    }
+    for (Index k = 0; k < length(groups); ++k) {
+      const Group& group = groups[k];
+      if (!gather(beta, group.columns).isZero(0) ||
+          group.root.forward(gather(score, group.columns)).norm() >= lambda.lasso * group.lasso)
+        likely.groups.push_back(k);
+    }
+    return likely;
   }
 
   // Moves coefficients to within their bounds, and into their order. A level that is not fitted, as
@@ -167,6 +181,18 @@ struct Penalty {
       for (auto j = order.rbegin(); j != order.rend(); ++j)
         ceiling = beta[*j] = std::min(beta[*j], ceiling);
     }
+  }
+
+  // Continues the line from `earlier` through `latest` by some more `steps`, as far as is feasible.
+  // A coefficient that would pass the lasso's kink stops there.
+  Vector extrapolated(const Vector& earlier, const Vector& latest, double steps) const {
+    Vector beta = latest + steps * (latest - earlier);
+    for (Index j = 0; j < beta.size(); ++j) {
+      if (earlier[j] != 0 && beta[j] * latest[j] <= 0 && (latest[j] == 0 || lasso[j] > 0))
+        beta[j] = 0;
+    }
+    make_feasible(beta);
+    return beta;
   }
 
   // The feasible coefficients that have the least penalty.

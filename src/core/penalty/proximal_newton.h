@@ -37,10 +37,14 @@ struct PointFit {
   Vector correction;
   Vector trial;               // the next coefficients to evaluate; in the end, the solution
   double trial_deviance = 0;  // as the quadratic model has it
+  // For momentum: where the last Newton step led, and how many in a row have gone the same way.
+  Vector last_target;
+  double steps_onward = 0;
   double violation = infinity;
   PathTolerances::Targets tolerance{};
-  int steps = 0;             // that have been planned
-  bool met_invalid = false;  // some trial gave a row no valid mean
+  double extra_products = 0;  // in the last step: see CoordinateDescent
+  int steps = 0;              // that have been planned
+  bool met_invalid = false;   // some trial gave a row no valid mean
 
   PointFit(Sample& sample, Lambda lambda, Lambda screening)
       : sample(&sample), lambda(lambda), screening(screening), best(sample.current) {}
@@ -91,7 +95,21 @@ class ProximalNewton {
     return true;
   }
 
+  // The step from an evaluation that has its own Hessian, for a fit that has no penalty.
+  Vector step_from(Evaluation evaluation, Sample& sample) const {
+    PointFit fit(sample, {}, {});
+    fit.best = std::move(evaluation.iterate);
+    fit.violation = 0;
+    std::swap(sample.hessian, evaluation.hessian);
+    find_steps({&fit}, {sample.hessian->reduce(fit.best.score)});
+    std::swap(sample.hessian, evaluation.hessian);
+    return fit.trial - fit.best.beta;
+  }
+
  private:
+  // Most fits need no more iterations than this.
+  static constexpr int slow_iterations = 4;
+
   // Judges each fit's best point, and finds its next trial.
   void plan(const std::vector<PointFit*>& fits, bool screens) const {
     std::vector<PointFit*> stepping;
@@ -107,14 +125,65 @@ class ProximalNewton {
       Vector score = fit->best.score;
       if (fit->state == PointFit::State::speculating) score += std::exchange(fit->correction, {});
       stepping.push_back(fit);
-      scores.push_back(fit->sample->hessian->reduce(score));
+      scores.push_back(fit->sample->hessian->reduce(std::move(score)));
     }
+    find_steps(stepping, scores);
+  }
+
+  // Fits that share a preconditioner take their turns on one thread.
+  void find_steps(const std::vector<PointFit*>& fits,
+                  const std::vector<ReducedScore>& scores) const {
+    Indices firsts;
+    for (Index k = 0; k < length(fits); ++k) {
+      const bool is_first = k == 0 || fits[k]->sample != fits[k - 1]->sample;
+      if (is_first) choose_preconditioner(*fits[k]);
+      if (is_first || !fits[k]->sample->preconditioner) firsts.push_back(k);
+    }
+    firsts.push_back(length(fits));
     // Steps on a Hessian of fewer numbers take microseconds, and are not worth a second thread.
     Runtime runtime = problem_.runtime;
     if (loss_.hessian_size < 1e4) runtime.threads = 1;
-    run_parts(runtime, length(stepping), [&](Schedule& schedule, Checkpoint& checkpoint) {
-      schedule.serve(checkpoint, [&](Index k) { find_step(*stepping[k], scores[k], checkpoint); });
+    run_parts(runtime, length(firsts) - 1, [&](Schedule& schedule, Checkpoint& checkpoint) {
+      schedule.serve(checkpoint, [&](Index part) {
+        for (Index k = firsts[part]; k < firsts[part + 1]; ++k) {
+          // The fit before is a near start.
+          if (k > firsts[part] && problem_.traits.least_squares && fits[k]->steps == 0)
+            fits[k]->guess = fits[k - 1]->trial;
+          find_step(*fits[k], scores[k], checkpoint);
+        }
+      });
     });
+    for (const PointFit* fit : fits)
+      fit->sample->extra_products =
+          std::max(fit->sample->extra_products + fit->extra_products, 0.0);
+  }
+
+  // A preconditioner is begun once the extra products without a new one have cost as much. It must
+  // have fewer numbers than a product reads, which rules it out for most sparse designs. It knows
+  // nothing of chains or groups, and without a penalty the columns may be separated.
+  void choose_preconditioner(const PointFit& fit) const {
+    Sample& sample = *fit.sample;
+    if (!sample.preconditioner && sample.extra_products == 0) return;
+    const Penalty& penalty = sample.penalty;
+    Indices smooth;
+    for (const Index j : sample.working.singles) {
+      if (penalty.is_smooth(j, fit.best.beta[j], fit.lambda)) smooth.push_back(j);
+    }
+    const auto count = static_cast<double>(length(smooth));
+    // These costs are counted in products. Each column needs a solve with those before it, and its
+    // products with them unless they are stored.
+    const double solve_cost = square(count) / sample.hessian->cost(smooth);
+    const double new_cost = count * (solve_cost / 6 + (loss_.screens() ? 0.25 : 0));
+    const bool has_only_singles = sample.working.chains.empty() && sample.working.groups.empty();
+    if (!(solve_cost <= 1) || !has_only_singles || fit.lambda.is_zero()) {
+      sample.preconditioner.reset();
+      sample.extra_products = 0;
+    } else if (sample.extra_products >= new_cost) {
+      sample.preconditioner.emplace(*sample.hessian,
+                                    fit.lambda.ridge * penalty.ridge + sample.damping,
+                                    *problem_.runtime.kernels);
+      sample.extra_products = 0;
+    }
   }
 
   void judge(PointFit& fit, bool screens) const {
@@ -136,20 +205,41 @@ class ProximalNewton {
   }
 
   void find_step(PointFit& fit, const ReducedScore& reduced, Checkpoint& checkpoint) const {
-    const Sample& sample = *fit.sample;
-    const QuadraticModel model{*sample.hessian, sample.damping, sample.penalty, sample.working,
-                               fit.lambda,      fit.best.beta,  reduced.score};
+    Sample& sample = *fit.sample;
+    const QuadraticModel model{
+        *sample.hessian, sample.damping,
+        sample.penalty,  sample.working,
+        fit.lambda,      fit.best.beta,
+        reduced.score,   sample.preconditioner ? &*sample.preconditioner : nullptr};
     CoordinateDescent descent(model);
     if (fit.guess.size() > 0 && !fit.has_converged())
       descent.start_from(std::exchange(fit.guess, {}));
     // Very slow sweeps change so little that they seem to have converged. A fit that needs a third
     // step may have met those.
     descent.solve(step_tolerance(fit), ++fit.steps > 2, checkpoint);
+    fit.extra_products = descent.extra_products;
     if (fit.has_converged())
       fit.trial_deviance = fit.best.totals.deviance + descent.change_in_deviance() - reduced.gain;
     fit.trial = std::move(descent.beta);
     sample.hessian->follow(reduced, descent.product, fit.best.beta, fit.trial);
     sample.penalty.make_feasible(fit.trial);
+    if (!problem_.traits.convex && fit.steps > slow_iterations && !fit.has_converged())
+      add_momentum(fit);
+  }
+
+  // Without convexity the weights overstate the curvature, and the steps may creep in one
+  // direction. Nesterov's momentum then lengthens them, until one turns back or does not help.
+  static void add_momentum(PointFit& fit) {
+    const Vector last = std::exchange(fit.last_target, fit.trial);
+    const Penalty& penalty = fit.sample->penalty;
+    const bool goes_on =
+        last.size() > 0 && (fit.trial - fit.best.beta)
+                                   .cwiseProduct(penalty.sd)
+                                   .dot((fit.trial - last).cwiseProduct(penalty.sd)) > 0;
+    fit.steps_onward = goes_on ? fit.steps_onward + 1 : 0;
+    if (!goes_on) return;
+    fit.trial = penalty.extrapolated(last, fit.trial, fit.steps_onward / (fit.steps_onward + 2));
+    fit.state = PointFit::State::speculating;
   }
 
   // How closely a step must meet the optimality conditions of its quadratic model.
@@ -171,18 +261,23 @@ class ProximalNewton {
   // a new one. It is taken at the middle one of the sample's lambdas. If they are slow to converge
   // it is taken at the first, so that they finish in turn by Newton's method.
   std::vector<Trial> choose_trials(const std::vector<PointFit*>& open, int iteration) const {
-    constexpr int slow_iterations = 4;
     std::vector<Trial> trials;
     for (Index first = 0; first < length(open); first = length(trials)) {
       Sample& sample = *open[first]->sample;
       for (Index k = first; k < length(open) && open[k]->sample == &sample; ++k)
         trials.push_back({&sample, open[k]->trial, false});
       const Index count = length(trials) - first;
+      // Fisher's weights suit many rows to each coefficient. With few they are slow, or go in
+      // circles.
+      if (iteration > slow_iterations && !open[first]->lambda.is_zero())
+        sample.weighting.observed = true;
       if (iteration > 0) sample.extra_evaluations += static_cast<double>(count);
-      const bool is_due = sample.extra_evaluations * loss_.score_cost >= loss_.hessian_cost ||
-                          open[first]->lambda.is_zero();
+      // A Hessian from the columns is cheap, and is left out only where the fit is likely to end.
+      const bool is_due = loss_.screens()
+                              ? iteration != 1
+                              : sample.extra_evaluations * loss_.score_cost >= loss_.hessian_cost;
       trials[iteration < slow_iterations ? first + count / 2 : first].with_hessian =
-          is_due && !problem_.traits.least_squares;
+          (is_due || open[first]->lambda.is_zero()) && !problem_.traits.least_squares;
     }
     return trials;
   }
@@ -193,6 +288,7 @@ class ProximalNewton {
     if (accept(fit, evaluation)) return;
     if (fit.state == PointFit::State::speculating) {
       fit.state = PointFit::State::at_best;
+      fit.last_target.resize(0);
       return;
     }
     // A step that leaves the valid range is likely to be much too long.

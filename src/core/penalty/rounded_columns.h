@@ -19,14 +19,17 @@ class RoundedColumns {
     double norm;
   };
 
-  // `dense` lists the columns to copy. Each is scaled to unit length, so that it cannot overflow.
-  RoundedColumns(const Columns& columns, const Indices& dense, const Runtime& runtime)
+  // Each column is scaled to unit length, so that it cannot overflow.
+  RoundedColumns(const Columns& columns, const Runtime& runtime)
       : kernels_(*runtime.kernels),
         words_(count_parts(columns.rows(), 2 * word_multiple) * word_multiple),
-        storage_(words_ * length(dense)),
         starts_(columns.count()),
-        norms_(columns.count()) {
-    ask_for_huge_pages(reinterpret_cast<double*>(storage_.data()), storage_.size() / 2);
+        norms_(Vector::Constant(columns.count(), infinity)) {
+    Indices dense;
+    for (Index j = 0; j < columns.count(); ++j) {
+      if (columns.is_dense(j)) dense.push_back(j);
+    }
+    storage_ = large_vector<decltype(storage_)>(words_ * length(dense));
     const Indices cuts = columns.cuts(dense);
     for_each_part(runtime, length(cuts) - 1, [&](Index part) {
       Vector values(2 * words_);
@@ -41,6 +44,9 @@ class RoundedColumns {
       }
     });
   }
+
+  // The length of each column that was copied. The others' is given as infinite.
+  const Vector& norms() const { return norms_; }
 
   RowVector prepare(const Vector& v) const {
     RowVector prepared{std::vector<float>(2 * words_), v.norm()};

@@ -8,8 +8,8 @@
 #include <utility>
 #include <vector>
 
-#include "core/penalty/hessian.h"
 #include "core/penalty/penalty.h"
+#include "core/penalty/preconditioner.h"
 
 namespace keenglm {
 
@@ -23,6 +23,7 @@ struct QuadraticModel {
   Lambda lambda;
   const Vector& centre;
   const Vector& score;
+  CholeskyPreconditioner* preconditioner;  // for the single columns; may be null
 
   // Column j's score at the point whose step from the centre has this product.
   double score_at(Index j, const StepProduct& product) const {
@@ -35,10 +36,11 @@ class SmoothStep {
   // `product` is that of beta's step from the model's centre.
   SmoothStep(const QuadraticModel& model, const Vector& beta, const StepProduct& product)
       : model_(model), penalty_(model.penalty), all_beta_(beta) {
+    singles_.reserve(model.working.singles.size());
     for (const Index j : model.working.singles) {
-      if (is_smooth(j)) columns_.push_back(j);
+      if (is_smooth(j)) singles_.push_back(j);
     }
-    singles_ = length(columns_);
+    columns_ = singles_;
     for (const Index k : model.working.chains) add_chain(penalty_.chains[k]);
     for (const Index k : model.working.groups) add_group(penalty_.groups[k]);
     linearise(product);
@@ -49,9 +51,16 @@ class SmoothStep {
             StepProduct& product) {
     // The lengths that are tried fall geometrically from the longest to one that is sure to help.
     constexpr int most_cuts = 3;
-    const Vector step = conjugate_gradients(tolerance, most_iterations, checkpoint);
+    if (model_.preconditioner != nullptr) model_.preconditioner->update(singles_, checkpoint);
+    StepProduct whole = model_.hessian.no_step();
+    const Vector step = conjugate_gradients(tolerance, most_iterations, checkpoint, whole);
     const double longest = length_within_chains(step);
-    const double ratio = std::pow(std::min(safe_length(step) / longest, 1.0), 1.0 / most_cuts);
+    const double safe = safe_length(step);
+    if (longest == 1 && safe == 1 && step.allFinite()) {
+      scatter(beta_ + step, columns_, beta);
+      return product.add(1, whole);
+    }
+    const double ratio = std::pow(std::min(safe / longest, 1.0), 1.0 / most_cuts);
     for (int cuts = 0; cuts <= most_cuts; ++cuts) {
       const double step_length = longest * std::pow(ratio, cuts);
       if (!(step_length > 0)) return;
@@ -59,11 +68,11 @@ class SmoothStep {
       if (move.isZero(0)) return;
       if (!(change_of(move) < 0)) continue;
       scatter(beta_ + move, columns_, beta);
-      product.values += product_.values;
-      product.with_intercept += product_.with_intercept;
-      return;
+      return product.add(1, product_);
     }
   }
+
+  Index iterations = 0;  // of conjugate gradients
 
  private:
   // Some adjacent positions in `columns_`.
@@ -84,10 +93,7 @@ class SmoothStep {
 
   bool has_kink(Index j) const { return model_.lambda.lasso * penalty_.lasso[j] > 0; }
 
-  bool is_smooth(Index j) const {
-    const double beta = all_beta_[j];
-    return (beta != 0 || !has_kink(j)) && beta > penalty_.lower[j] && beta < penalty_.upper[j];
-  }
+  bool is_smooth(Index j) const { return penalty_.is_smooth(j, all_beta_[j], model_.lambda); }
 
   // Levels that are tied move together.
   void add_chain(const Indices& chain) {
@@ -110,11 +116,11 @@ class SmoothStep {
   void linearise(const StepProduct& product) {
     const Lambda lambda = model_.lambda;
     beta_ = gather(all_beta_, columns_);
-    for (Vector* values : {&excess_, &ridge_, &diagonal_, &inverse_sd_})
-      values->resize(beta_.size());
+    for (Vector* values : {&ridge_, &diagonal_, &inverse_sd_}) values->resize(beta_.size());
+    model_.hessian.entries(columns_, product, excess_);
     for (Index k = 0; k < beta_.size(); ++k) {
       const Index j = columns_[k];
-      excess_[k] = penalty_.net_score(j, beta_[k], model_.score_at(j, product), lambda);
+      excess_[k] = penalty_.net_score(j, beta_[k], model_.score[j] - excess_[k], lambda);
       ridge_[k] = lambda.ridge * penalty_.ridge[j] + model_.damping[j];
       diagonal_[k] = model_.hessian.diagonal(j) + ridge_[k];
       inverse_sd_[k] = 1 / penalty_.sd[j];
@@ -149,44 +155,60 @@ class SmoothStep {
     }
   }
 
-  // Divides by the diagonal. Tied levels act as one coefficient, so they share their residual.
-  void precondition(Vector& residual, const Vector& inverse_diagonal, Vector& out) const {
-    out = residual.cwiseProduct(inverse_diagonal);
+  // Tied levels act as one coefficient, so they share their residual.
+  void share_within_ties(Vector& residual) const {
     for (const Span& tie : ties_) {
       const auto diagonal = diagonal_.segment(tie.first, tie.size);
-      const double shared = residual.segment(tie.first, tie.size).sum() / diagonal.sum();
-      residual.segment(tie.first, tie.size) = shared * diagonal;
-      out.segment(tie.first, tie.size).setConstant(shared);
+      auto own = residual.segment(tie.first, tie.size);
+      own = own.sum() / diagonal.sum() * diagonal;
     }
   }
 
-  Vector conjugate_gradients(double tolerance, Index most_iterations, Checkpoint& checkpoint) {
+  // Divides by the diagonal, where there is nothing better.
+  void precondition(const Vector& residual, Vector& out) const {
+    out = residual.cwiseQuotient(diagonal_);
+    if (model_.preconditioner != nullptr) model_.preconditioner->solve(singles_, residual, out);
+    // Rounding must not break a tie.
+    for (const Span& tie : ties_)
+      out.segment(tie.first, tie.size).setConstant(double{out[tie.first]});
+  }
+
+  // Returns the step, and adds its product to `whole`.
+  Vector conjugate_gradients(double tolerance, Index most_iterations, Checkpoint& checkpoint,
+                             StepProduct& whole) {
     // A curvature below this fraction of the diagonal's is rounding: the columns are aliased. The
     // step then runs on, until it is cut where a coefficient reaches 0.
     constexpr double flat = 1e-13;
-    const Vector inverse_diagonal = diagonal_.cwiseInverse();
     Vector step = Vector::Zero(excess_.size());
     Vector residual = excess_;
-    Vector direction;
+    Vector direction = step;
     Vector product;
-    precondition(residual, inverse_diagonal, direction);
-    double size = direction.dot(residual);
     // Exact arithmetic would need at most an iteration for each column.
-    for (Index left = std::min(3 * step.size() + 10, most_iterations); left > 0 && size > 0;
-         --left) {
+    most_iterations = std::min(3 * step.size() + 10, most_iterations);
+    for (double size = infinity; iterations < most_iterations && step.size() > 0;) {
+      share_within_ties(residual);
       if (residual.cwiseProduct(inverse_sd_).cwiseAbs().maxCoeff() <= tolerance) break;
-      if (left % 8 == 0) checkpoint();
+      precondition(residual, product);
+      const double before = std::exchange(size, residual.dot(product));
+      if (!(size > 0)) break;
+      direction = product + size / before * direction;
+      if (++iterations % 8 == 0) checkpoint();
       multiply(direction, product);
       const double curvature = direction.dot(product);
       const double least = flat * direction.cwiseAbs2().dot(diagonal_);
-      step += size / std::max(curvature, least) * direction;
+      const double step_length = size / std::max(curvature, least);
+      step += step_length * direction;
+      whole.add(step_length, product_);
       if (curvature <= least) break;
-      residual -= size / curvature * product;
-      precondition(residual, inverse_diagonal, product);
-      const double before = std::exchange(size, residual.dot(product));
-      direction = product + size / before * direction;
+      residual -= step_length * product;
     }
     return step;
+  }
+
+  // A quick test that position k meets no bound, and does not reach 0. Nearly every move passes it.
+  bool stays_smooth(Index k, double move) const {
+    const double moved = beta_[k] + move;
+    return moved * beta_[k] > 0 && penalty_.is_smooth(columns_[k], moved, model_.lambda);
   }
 
   // How far position k can move, in the direction of `move`, before it meets a bound or a kink.
@@ -222,15 +244,18 @@ class SmoothStep {
   // only nearly quadratic, and a twentieth of the step is short enough for that.
   double safe_length(const Vector& step) const {
     double safe = groups_.empty() ? 1 : 0.05;
-    for (Index k = 0; k < singles_; ++k)
-      safe = std::min(safe, room(k, step[k]) / std::abs(step[k]));
+    for (Index k = 0; k < length(singles_); ++k) {
+      if (!stays_smooth(k, step[k])) safe = std::min(safe, room(k, step[k]) / std::abs(step[k]));
+    }
     return safe;
   }
 
   // A coefficient or a group that would pass 0, or a bound, stops there.
   Vector projected(Vector move) const {
-    for (Index k = 0; k < singles_; ++k)
-      move[k] = std::copysign(std::min(std::abs(move[k]), room(k, move[k])), move[k]);
+    for (Index k = 0; k < length(singles_); ++k) {
+      if (!stays_smooth(k, move[k]))
+        move[k] = std::copysign(std::min(std::abs(move[k]), room(k, move[k])), move[k]);
+    }
     for (const ActiveGroup& active : groups_) {
       if (model_.lambda.lasso > 0 && active.direction.dot(active.part_of(move)) < -active.norm)
         move.segment(active.first, active.size) = -beta_.segment(active.first, active.size);
@@ -258,7 +283,7 @@ class SmoothStep {
   const Penalty& penalty_;
   const Vector& all_beta_;
   Indices columns_;  // those that move: the singles, then the chains', then the groups'
-  Index singles_ = 0;
+  Indices singles_;
   std::vector<Span> ties_;
   std::vector<ActiveGroup> groups_;
   // For each of `columns_`:

@@ -81,8 +81,8 @@ class SumsLoss final : public Loss {
     std::vector<PathQuery> queries;
     queries.reserve(trials.size());
     for (const Trial& trial : trials)
-      queries.push_back(
-          {trial.beta, trial.sample->fold, trial.with_hessian, trial.sample->direction});
+      queries.push_back({trial.beta, trial.sample->fold, trial.with_hessian,
+                         trial.sample->direction, trial.sample->weighting});
     std::vector<PathSums> sums = ask(std::move(queries));
     std::vector<Evaluation> evaluations(trials.size());
     for (Index k = 0; k < length(trials); ++k) {

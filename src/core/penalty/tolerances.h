@@ -61,9 +61,13 @@ class PathTolerances {
     // As the coefficients approach the rows in number, each digit costs more iterations and means
     // less beside their statistical error. The tolerance is at its widest from 4 for every 10 rows,
     // but the solution is always within 1% of the penalty.
-    const auto in_model = (point.beta.array() != 0).count() - length(penalty.eliminated);
+    Index in_model = -length(penalty.eliminated);
+    for (const Index j : penalty.columns_of(sample.working))
+      in_model += static_cast<Index>(point.beta[j] != 0);
     const double crowding = std::clamp(static_cast<double>(in_model) / (0.4 * rows_), 0.0, 1.0);
-    const double crowded = (screens_ ? square(crowding) : crowding) * widest_ * weight;
+    // Only a ridge part lets them outnumber the rows, and their errors then add up.
+    const double surplus = std::max(static_cast<double>(in_model) / rows_, 1.0);
+    const double crowded = (screens_ ? square(crowding) : crowding) / surplus * widest_ * weight;
     const double solution = std::min(crowded, 1e-2 * balanced);
     // A loss that does not screen may stop sooner, because of its last step.
     return {std::max(uncrowded, screens_ ? solution : 2 * crowded), solution};

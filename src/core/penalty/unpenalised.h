@@ -35,10 +35,8 @@ class UnpenalisedFitter {
     }
     for (const Indices& chain : penalty.chains) share_bounds(chain, penalty.lower, penalty.upper);
     std::vector<PointFit> fit{{sample, {}, {}}};
-    if (const Vector step = solve(fit, false); step.size() > 0) {
-      go_to_limit(fit, step);
-      sample.direction = step / (receding_move * problem_.eta_scale());
-    }
+    if (const Vector step = solve(fit, false); step.size() > 0)
+      sample.direction = go_to_limit(fit, step) / (receding_move * problem_.eta_scale());
     penalty.lower = lower;
     penalty.upper = upper;
     sample.current = std::move(fit[0].best);
@@ -50,7 +48,7 @@ class UnpenalisedFitter {
   // A small score does not show that a fit is over, since it is also small wherever the working
   // weights are. Near a maximum, Newton's steps soon move no row. Under separation they keep their
   // length, and move rows only in the way that fits them better.
-  Vector solve(std::vector<PointFit>& fits, bool screens) const {
+  Vector solve(std::vector<PointFit>& fits, bool screens, bool pushes_exact_rows = true) const {
     // A step that moves no eta by this much leaves an error of about its square.
     constexpr double settled_move = 1e-4;
     // A finite eta comes about 1 nearer with each step, and is never further off than this.
@@ -61,21 +59,19 @@ class UnpenalisedFitter {
     for (int steps = 1;; ++steps) {
       newton_.solve(fits, screens);
       if (!fit.has_converged()) return {};
-      Vector step = fit.trial - fit.best.beta;
-      std::swap(sample.direction, step);
-      Evaluation stepped = evaluate(sample, fit.trial, steps > 1);
-      std::swap(sample.direction, step);
-      const double move = stepped.iterate.totals.largest_move;
-      const double adverse_move = stepped.iterate.totals.largest_adverse_move;
+      const Vector step = fit.trial - fit.best.beta;
+      Evaluation stepped = evaluate_along(step, sample, fit.trial, steps > 1);
+      const PathTotals moves = stepped.iterate.totals;
       const bool has_moved = newton_.accept(fit, stepped);
-      const bool recedes =
-          move > receding_move * problem_.eta_scale() && adverse_move < receding_move * move;
-      if (recedes || !has_moved || problem_.traits.least_squares ||
-          move <= settled_move * problem_.eta_scale() || steps == most_steps) {
+      if (recedes(moves) || !has_moved || problem_.traits.least_squares ||
+          moves.largest_move <= settled_move * problem_.eta_scale() || steps == most_steps) {
         fit.state = PointFit::State::converged;
         fit.trial = fit.best.beta;
         fit.trial_deviance = fit.best.totals.deviance;
-        return recedes ? step : Vector();
+        Vector pushed = pushes_exact_rows && moves.exact_rows > 0
+                            ? step_of_exact_rows(sample, fit.trial)
+                            : Vector();
+        return pushed.size() == 0 && recedes(moves) ? step : pushed;
       }
     }
   }
@@ -83,6 +79,31 @@ class UnpenalisedFitter {
  private:
   // A Newton step moves a separated row's eta by about 1, and any other's by next to nothing.
   static constexpr double receding_move = 1e-2;
+
+  bool recedes(const PathTotals& moves) const {
+    return moves.largest_move > receding_move * problem_.eta_scale() &&
+           moves.largest_adverse_move < receding_move * moves.largest_move;
+  }
+
+  // One long step can fit a separated row so exactly that no later step moves it. Returns a step
+  // that pushes such rows on, if it shows that they are separated, or else an empty vector.
+  Vector step_of_exact_rows(Sample& sample, const Vector& beta) const {
+    // One step is enough for the levels of one factor, and a few for those of several.
+    constexpr int most_steps = 10;
+    sample.weighting.pushes_exact_rows = true;
+    Vector total = Vector::Zero(beta.size());
+    bool is_separated = false;
+    for (int steps = 0; steps <= most_steps; ++steps) {
+      Evaluation pushed = evaluate_along(total, sample, beta, true);
+      const PathTotals& moves = pushed.iterate.totals;
+      is_separated = recedes(moves);
+      if (is_separated || !pushed.hessian || (steps > 0 && moves.largest_move < receding_move))
+        break;
+      total += newton_.step_from(std::move(pushed), sample);
+    }
+    sample.weighting.pushes_exact_rows = false;
+    return is_separated ? total : Vector();
+  }
 
   static Blocks blocks_without_penalty(const Penalty& penalty) {
     const auto is_free = [&](Index j) { return !penalty.is_penalised[j]; };
@@ -100,7 +121,17 @@ class UnpenalisedFitter {
     return std::move(loss_.evaluate({{&sample, beta, with_hessian}})[0]);
   }
 
-  void go_to_limit(std::vector<PointFit>& fits, const Vector& step) const {
+  // Also finds how far a step moves the rows.
+  Evaluation evaluate_along(Vector step, Sample& sample, const Vector& beta,
+                            bool with_hessian) const {
+    std::swap(sample.direction, step);
+    Evaluation evaluation = evaluate(sample, beta, with_hessian);
+    std::swap(sample.direction, step);
+    return evaluation;
+  }
+
+  // Returns a step that leads to the limit. There, more rows may turn out to be separated.
+  Vector go_to_limit(std::vector<PointFit>& fits, const Vector& step) const {
     // The separated rows are some 20 out in eta already. After 20 more, their weights are lost in
     // rounding.
     constexpr double steps_to_limit = 20;
@@ -108,7 +139,8 @@ class UnpenalisedFitter {
     Vector beta = fit.best.beta + steps_to_limit * step;
     fit.sample->penalty.make_feasible(beta);
     Evaluation far = evaluate(*fit.sample, beta, true);
-    if (newton_.accept(fit, far)) solve(fits, false);
+    const Vector last = newton_.accept(fit, far) ? solve(fits, false) : Vector();
+    return last.size() > 0 ? Vector(step + last) : step;
   }
 
   Loss& loss_;

@@ -17,19 +17,13 @@ class Trend {
   }
 
   // Their line, continued to another lambda; or an empty vector. For least squares it is exact
-  // until a coefficient enters or leaves. One that would change its sign stops at 0.
+  // until a coefficient enters or leaves.
   Vector continued_to(double lambda, const Penalty& penalty) const {
     // Beyond this many times the last step, the line's error is likely to outweigh its use.
     constexpr double farthest = 20;
     const double steps = (lambda - latest_.lambda) / (latest_.lambda - earlier_.lambda);
     if (earlier_.beta.size() == 0 || !(steps <= farthest)) return {};
-    const Vector& latest = latest_.beta;
-    Vector beta = latest + steps * (latest - earlier_.beta);
-    for (Index j = 0; j < beta.size(); ++j) {
-      if (beta[j] * latest[j] <= 0 && (latest[j] == 0 || penalty.lasso[j] > 0)) beta[j] = 0;
-    }
-    penalty.make_feasible(beta);
-    return beta;
+    return penalty.extrapolated(earlier_.beta, latest_.beta, steps);
   }
 
  private:
