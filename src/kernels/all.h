@@ -15,12 +15,12 @@
 // clang-format on
 
 constexpr Kernels make_kernels(const char* name) {
-  return {name,       width,           exp_rows,         log_rows,
-          row_terms,  sum_terms,       all_finite,       dot,
-          load_real,  load_integer,    extend_cells,     look_up,
-          multiply,   multiply_add,    add_product,      add_transposed_product,
-          add_gram,   add_single_gram, pack_rows,        add_rows_by_code,
-          add_tile,   add_panel_rows,  eliminate_levels, update_triangle,
-          column_dot, add_column,      column_sums,      round_column,
-          rounded_dot};
+  return {name,        width,           exp_rows,         log_rows,
+          row_terms,   sum_terms,       all_finite,       dot,
+          load_real,   load_integer,    extend_cells,     look_up,
+          multiply,    multiply_add,    add_product,      add_transposed_product,
+          add_gram,    add_single_gram, pack_rows,        add_rows_by_code,
+          add_tile,    add_panel_rows,  eliminate_levels, update_triangle,
+          column_dot,  add_column,      column_sums,      column_dots,
+          add_columns, round_column,    rounded_dot};
 }

@@ -84,6 +84,12 @@ struct ColumnSums {
   double squares;
 };
 
+// Some whole columns, each of which is `values[k] - centres[k]`.
+struct ColumnTile {
+  const double* values[tile_columns];
+  double centres[tile_columns];
+};
+
 // A matrix whose entry (i, k) is data[i * row_step + k * column_step].
 struct Strided {
   const double* data;
@@ -186,6 +192,9 @@ struct Kernels {
                      double* out);
   ColumnSums (*column_sums)(const double* x, double centre, const double* score,
                             const double* weight, long count);
+  // out += X' v and out += X scales, for a tile of columns with at least `row_multiple` rows.
+  void (*column_dots)(const ColumnTile& x, const double* v, long count, double* out);
+  void (*add_columns)(const ColumnTile& x, const double* scales, long count, double* out);
   // Rounds 2 * words numbers to 16 bits each, and multiplies those by v. `words` is a multiple of
   // 2 * row_multiple.
   void (*round_column)(const double* x, long words, unsigned* out);
