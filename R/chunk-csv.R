@@ -136,7 +136,9 @@ csv_reader <- function(source, wanted, threads) {
         most <- list(records = source$rows, bytes = largest_block_bytes)
         if (.Call(C_next_block, state$file$records, state$file$dialect, most) > 0) {
           data <- read_block(state, runtime_settings(threads()))
-          if (threads() > 1) .Call(C_next_block, state$file$records, state$file$dialect, c(most, ahead = TRUE))
+          # Without a cache, the block goes straight to a pass, which needs all the threads.
+          most$ahead <- !isFALSE(source$is_cached) && threads() > 1
+          if (most$ahead) .Call(C_next_block, state$file$records, state$file$dialect, most)
           return(data)
         }
         warn_of_total_row(state$file, wanted$uses$in_subset)

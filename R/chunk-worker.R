@@ -42,9 +42,10 @@ run_step <- function(id, node, order) {
 #' @return The machine's name.
 #' @noRd
 step_open <- function(worker, source, cache) {
+  source$is_cached <- !isFALSE(cache)
   worker$source <- source
   worker$label <- source$labels[[1L]]
-  if (!isFALSE(cache)) {
+  if (source$is_cached) {
     directory <- tempfile("keenglm-chunks-", if (isTRUE(cache)) tempdir(check = TRUE) else path.expand(cache))
     if (!dir.create(directory, mode = "0700")) stop("No temporary directory can be made. Check `cache`.")
     worker$directory <- normalizePath(directory)

@@ -48,7 +48,8 @@ spelling_patterns <- local({
   c(
     no_value = "|[-+]?(?i:nan)|#(?:N/A|DIV/0!|VALUE!|REF!|NAME\\?|NUM!|NULL!)",
     null = "\\\\N|NULL",
-    marker = "(?i:#?n[/.]?a\\.?|<na>|null|\\(null\\)|nil|missing|nat)|None|-{1,3}|\\.{1,3}|\\.[A-Za-z]|\\?|\u2013|\u2014",
+    # Stata and SAS write their missing values as a point, alone or with a letter.
+    marker = "(?i:#?n[/.]?a\\.?|<na>|null|\\(null\\)|nil|missing|nat|\\.[a-z])|None|-{1,3}|\\.{1,3}|[?]|\u2013|\u2014",
     true = "(?i:true|wahr|vrai|verdadero)", false = "(?i:false|falsch|faux|falso)", t = "[Tt]", f = "[Ff]",
     yes_no = "(?i:yes|no|y|n)",
     other_date = paste0(weekday, "(?:", paste(dates, collapse = "|"), ")(?:[ T:,_]+(?:at )?\\d.*)?")
