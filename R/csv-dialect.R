@@ -96,6 +96,7 @@ field_counts <- function(names, sample) {
 #'   * `quotes_everything`: flag. If not, quotes around a number mark it as text.
 #'   * `dec`: the decimal mark, or `NULL` if the sample shows neither or both.
 #'   * `prefers_point`: flag. Is 1.234 a fraction, even where `dec` is `NULL`?
+#'   * `meanings`: what each of the tokenizer's spellings means, given those two.
 #'   * `is_measured`: for each column to read, does it hold measurements, even if they are quoted?
 #'   * `as_text`: for each column to read, a first guess at whether the tokenizer should give it as text.
 #' @param uses Character vector from [column_uses()].
@@ -124,6 +125,7 @@ read_cell_habits <- function(file, source, uses) {
   file$dec <- source$dec %||% if (length(numbers$marks) == 1L) numbers$marks
   # Semicolons are the separator of countries that write a decimal comma.
   file$prefers_point <- !"," %in% numbers$marks && file$dialect$sep != ";"
+  file$meanings <- unname(apply_decimal_mark(file))
   file$as_text <- with_names(!numbers$is_numeric[own], names(own))
 }
 

@@ -64,7 +64,7 @@ spelling_patterns <- local({
 #' @return The list. It also says which groups are `quoted_as_text`.
 #' @noRd
 spell_cells <- function(cells, name, file) {
-  spelling <- unname(apply_decimal_mark(file)[cells$spelling])
+  spelling <- file$meanings[cells$spelling]
   cells$quoted_as_text <- is_quoted_as_text(cells$text, cells$quoted & !file$is_measured[[name]], file)
   missing <- cells$text %in% file$na.strings
   spelling[missing] <- "missing"
