@@ -175,7 +175,7 @@ spec_features <- function(spec) {
     if (!is.null(spec$extras$frequency)) "frequency", if (spec$coding == "full") "full_coding",
     if (!is.null(type)) c("vcov", if (leverage_power(type) > 0L) "leverage_vcov"),
     if (is_adjusted(spec$vcov)) "adjusted_vcov",
-    if (is.null(spec$native) || !any(spec$family$family == c("binomial", "poisson"))) "other_family"
+    if (is.null(spec$native) || !any(.subset2(spec$family, "family") == c("binomial", "poisson"))) "other_family"
   )
 }
 

@@ -103,5 +103,5 @@ is_sandwich <- function(object) {
 #' @noRd
 covariance_scale <- function(object, dispersion = NULL) {
   dispersion <- check_dispersion(dispersion)
-  fit_inference(object)$scale %||% dispersion %||% object$totals$dispersion
+  fit_inference(object)$scale %||% dispersion %||% .subset2(object, "totals")$dispersion
 }

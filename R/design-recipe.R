@@ -22,14 +22,15 @@
 make_recipe <- function(frame, contrasts = NULL, coding = "contrasts", max_columns = Inf, rows = nrow(frame)) {
   terms <- attr(frame, "terms")
   membership <- term_membership(terms)
-  used <- seq_len(dim(membership)[[1L]])[membership %*% rep.int(1, dim(membership)[[2L]]) > 0]
+  ones <- rep.int(1, dim(membership)[[2L]])
+  used <- seq_len(dim(membership)[[1L]])[membership %*% ones > 0]
   membership <- membership[used, , drop = FALSE]
   values <- .subset(frame, used)
   kinds <- vapply(values, column_kind, "", USE.NAMES = FALSE)
   recipe <- list(intercept = attr(terms, "intercept") == 1L, variables = names(values), kinds = kinds)
   if (all(kinds == "numeric") && length(contrasts) == 0L) {
     limit <- max_columns %||% default_dense_columns
-    check_width(rep.int(1, ncol(membership)), attr(terms, "term.labels"), recipe$intercept, limit)
+    check_width(ones, attr(terms, "term.labels"), recipe$intercept, limit)
     return(list(recipe = add_numeric_terms(recipe, membership, terms), values = values))
   }
   for (k in which(kinds == "categorical")) {
@@ -117,8 +118,9 @@ checked_factor <- function(column, name, code, coding, max_columns, rows) {
 #' @param terms Terms object.
 #' @noRd
 add_numeric_terms <- function(recipe, membership, terms) {
-  members <- .row(dim(membership))[membership > 0L]
-  term <- .col(dim(membership))[membership > 0L]
+  present <- membership > 0L
+  members <- .row(dim(present))[present]
+  term <- .col(dim(present))[present]
   if (all(attr(terms, "order") == 1L)) {
     recipe$terms <- as.vector(members, "list")
   } else {

@@ -35,23 +35,26 @@ triangle_components <- function(object, factor = NULL) {
   }
   dependent <- solution$dependent
   rank <- count - length(dependent)
-  kept <- if (rank < count) seq_len(count)[-dependent] else seq_len(count)
-  pivot <- c(kept, dependent)
+  kept <- pivot <- if (rank < count) seq_len(count)[-dependent] else seq_len(count)
   triangle <- factor
   if (is.null(factor)) {
-    check_dense_size(object, "The QR triangle", instead_of_qr)
+    check_dense_size(object, "The QR triangle", instead_of_qr, count)
     triangle <- if (rank > 0L) information_triangle(solution, kept) else diag(0)
   }
+  coefficients <- solution$coefficients
   if (rank < count) {
     triangle <- cbind(triangle, -triangle %*% null_vectors(object)[kept, , drop = FALSE])
     triangle <- rbind(triangle, matrix(0, count - rank, count))
+    pivot <- c(kept, dependent)
+    names <- names[pivot]
+    coefficients <- coefficients[pivot]
   }
-  names <- names[pivot]
   dimnames(triangle) <- list(names, names)
+  effects <- drop(triangle %*% coefficients)
   tolerance <- object$options$control$rank_tol
   qr <- list(qr = triangle, rank = rank, qraux = rep.int(0, count), pivot = pivot, tol = tolerance)
   oldClass(qr) <- "qr"
-  list(effects = drop(triangle %*% solution$coefficients[pivot])[seq_len(rank)], R = triangle, qr = qr)
+  list(effects = if (rank < count) effects[seq_len(rank)] else effects, R = triangle, qr = qr)
 }
 
 #' The upper triangle R whose cross-product is the information of the kept columns

@@ -77,12 +77,12 @@ apply_na_action <- function(frame, action, suspect) {
     env <- environment(attr(frame, "terms"))
     action <- with_input_errors(get(action, env, mode = "function"), "`na.action` is not a function")
   }
-  if (is.null(action) || identical(action, stats::na.pass)) {
-    return(frame)
-  }
   kind <- if (identical(action, stats::na.omit)) "omit" else if (identical(action, stats::na.exclude)) "exclude"
   if (!is.null(kind)) {
     return(omit_incomplete(frame, suspect, kind))
+  }
+  if (is.null(action) || identical(action, stats::na.pass)) {
+    return(frame)
   }
   if (identical(action, stats::na.fail)) {
     for (name in names(frame)[suspect]) {

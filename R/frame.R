@@ -99,8 +99,8 @@ as_frame <- function(columns, terms, data) {
   may_have_matrix <- any(counts != counts[1L]) || (length(columns) > 0L && is.matrix(columns[[1L]]))
   if (may_have_matrix) counts <- vapply(columns, NROW, 0, USE.NAMES = FALSE)
   rows <- if (length(columns) > 0L) counts[[1L]] else if (is.data.frame(data)) nrow(data) else 0L
-  odd <- seq_along(counts)[counts != rows]
-  if (length(odd) > 0L) {
+  if (any(counts != rows)) {
+    odd <- which(counts != rows)
     abort_input(
       "Variable lengths differ: `", names(columns)[[odd[[1L]]]], "` has ", counts[[odd[[1L]]]], " rows but `",
       names(columns)[[1L]], "` has ", rows, ". Give each a value for every row."
@@ -218,5 +218,5 @@ frame_offset <- function(frame) {
 #' @param frame Model frame.
 #' @noRd
 offset_positions <- function(frame) {
-  c(attr(attr(frame, "terms"), "offset"), seq_along(frame)[names(frame) == "(offset)"])
+  c(attr(attr(frame, "terms"), "offset"), which(attr(frame, "names") == "(offset)"))
 }

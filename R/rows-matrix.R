@@ -9,7 +9,7 @@
 #' @noRd
 matrix_rows <- function(spec, x, inputs, intercept = TRUE, columns = NULL) {
   x <- as_predictor_matrix(x)
-  count <- nrow(x)
+  count <- dim(x)[[1L]]
   names <- predictor_names(x)
   columns <- column_positions(columns, names)
   recipe <- matrix_recipe(names, check_flag(intercept, "intercept") && is.null(spec$absorb), columns)
@@ -17,7 +17,7 @@ matrix_rows <- function(spec, x, inputs, intercept = TRUE, columns = NULL) {
     check_width(length(columns), "x", recipe$intercept, spec$control$max_columns %||% default_dense_columns)
   }
   check_finite_matrix(x, names, columns, spec$settings)
-  labels <- rownames(x) %||% row_names_of(inputs$y)
+  labels <- dimnames(x)[[1L]] %||% row_names_of(inputs$y)
   response <- matrix_response(inputs, count, spec$family, spec$native, labels, spec$settings)
   fields <- list(
     call = spec$call, predictors = x, offset = copy_column(response$offset), trials = copy_column(response$trials)
@@ -73,6 +73,9 @@ as_predictor_matrix <- function(x, name = "x") {
   x
 }
 
+# Making these takes a noticeable part of a small fit, so it is done once.
+numbered_names <- sprintf("x%d", 1:50)
+
 #' Names for a matrix's columns: its own, or x1, x2 and so on
 #'
 #' @param x Matrix.
@@ -80,7 +83,8 @@ as_predictor_matrix <- function(x, name = "x") {
 predictor_names <- function(x) {
   names <- dimnames(x)[[2L]]
   if (is.null(names)) {
-    return(sprintf("x%d", seq_len(dim(x)[[2L]])))
+    columns <- seq_len(dim(x)[[2L]])
+    return(if (length(columns) <= length(numbered_names)) numbered_names[columns] else sprintf("x%d", columns))
   }
   blank <- is.na(names) | !nzchar(names)
   if (any(blank)) names[blank] <- paste0("x", which(blank))

@@ -9,6 +9,9 @@
 # A formula's data are read first, and the result is a *source*: a list with the model `frame` and the `data` that it
 # came from. For chunks the frame has the columns' types and levels but no rows, and there is a `job` and its `scan`.
 
+# The `xlevels` that glm() gives for predictors that are all numeric.
+no_levels <- structure(list(), names = character())
+
 #' Read a formula's data, and use them while they are open
 #'
 #' @param spec Spec.
@@ -61,11 +64,12 @@ source_rows <- function(source, spec) {
   rows <- list(count = count, terms = attr(frame, "terms"), absorb = spec$absorb)
   rows <- if (is.null(source$job)) frame_rows(rows, source, spec) else chunk_rows(rows, source, spec)
   recipe <- rows$recipe
-  if (is.factor(frame[[1L]])) rows$fields$ylevels <- levels(frame[[1L]])
+  y <- .subset2(frame, 1L)
+  if (is.factor(y)) rows$fields$ylevels <- levels(y)
   rows$fields <- c(rows$fields, list(
     call = spec$call, formula = source$formula, terms = rows$terms, method = "keenglm_fit",
     contrasts = recipe$contrasts,
-    xlevels = recipe$levels %||% (if (length(recipe$variables) > 0L) stats::setNames(list(), character()))
+    xlevels = recipe$levels %||% (if (length(recipe$variables) > 0L) no_levels)
   ))
   rows
 }
@@ -98,14 +102,15 @@ most_columns <- function(spec, frame) {
 #' @noRd
 frame_rows <- function(rows, source, spec) {
   frame <- source$frame
-  rows$labels <- row_labels(frame)
-  response <- prepare_response(frame_response(frame), spec$family, spec$native, names(frame)[[1L]], rows$labels)
+  labels <- row_labels(frame)
+  response <- prepare_response(frame_response(frame), spec$family, spec$native, names(frame)[[1L]], labels)
   columns <- frame_columns(frame, rows$count, spec)
-  rows$recipe <- columns$recipe
-  rows$problem <- make_problem(columns$design, response, spec$family, spec$native)
-  rows$data <- frame
-  rows$fields <- list(data = source$data %||% environment(rows$terms), offset = copy_column(response$offset))
-  rows$fields$na.action <- attr(frame, "na.action")
+  fields <- list(data = source$data %||% environment(rows$terms), offset = copy_column(response$offset))
+  fields$na.action <- attr(frame, "na.action")
+  rows <- c(rows, list(
+    recipe = columns$recipe, problem = make_problem(columns$design, response, spec$family, spec$native),
+    labels = labels, fields = fields, data = frame
+  ))
   if (!is.null(spec$call)) rows <- add_replay(rows, spec$call, source$data)
   rows$fields$model <- rows$data
   rows

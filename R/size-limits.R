@@ -38,8 +38,8 @@ describe_memory <- function(count) {
 #' @param rows,columns Numbers: its size.
 #' @param most Number: the most entries that it may have.
 #' @noRd
-check_dense_size <- function(object, what, instead, rows = length(object$coefficients), columns = rows,
-                             most = dense_limit(object$options$control$max_columns)^2) {
+check_dense_size <- function(object, what, instead, rows = length(.subset2(object, "coefficients")), columns = rows,
+                             most = dense_limit(.subset2(object, "options")$control$max_columns)^2) {
   if (as.double(rows) * columns > most) {
     abort_input(
       what, " would be ", format_count(rows), " by ", format_count(columns), ", and take ",

@@ -43,8 +43,9 @@ model_spec <- function(call, frame, caller, features = NULL, family = NULL, pass
   given <- arguments$value
   family <- family %||% as_family(given("family", stats::gaussian), caller)
   spec <- default_spec(family, as_control(given("control"), arguments$others()))
-  spec$coding <- check_choice(given("coding"), "coding", c("contrasts", "full"))
-  spec$aliased <- check_aliased(given("aliased"), spec$coding)
+  if (arguments$has("coding")) spec$coding <- check_choice(given("coding"), "coding", c("contrasts", "full"))
+  aliased <- given("aliased")
+  spec$aliased <- check_aliased(aliased, spec$coding)
   if (arguments$has("firth")) spec$firth <- check_flag(given("firth"), "firth")
   if (arguments$has("singular.ok")) spec$singular_ok <- check_flag(given("singular.ok"), "singular.ok")
   absorb <- given("absorb")
@@ -58,7 +59,7 @@ model_spec <- function(call, frame, caller, features = NULL, family = NULL, pass
   ))
   # NULL is itself an action, so it is told apart from no argument.
   if (arguments$has("na.action")) spec["na_action"] <- list(given("na.action"))
-  spec$features <- c(features, spec_features(spec), if (!is.null(given("aliased"))) "aliased")
+  spec$features <- c(features, spec_features(spec), if (!is.null(aliased)) "aliased")
   check_combination(spec$features)
   spec
 }
