@@ -26,11 +26,10 @@ make_recipe <- function(frame, contrasts = NULL, coding = "contrasts", max_colum
   used <- seq_len(dim(membership)[[1L]])[membership %*% ones > 0]
   membership <- membership[used, , drop = FALSE]
   values <- .subset(frame, used)
-  kinds <- vapply(values, column_kind, "", USE.NAMES = FALSE)
+  kinds <- describe_columns(values, column_kind)
   recipe <- list(intercept = attr(terms, "intercept") == 1L, variables = names(values), kinds = kinds)
   if (all(kinds == "numeric") && length(contrasts) == 0L) {
-    limit <- max_columns %||% default_dense_columns
-    check_width(ones, attr(terms, "term.labels"), recipe$intercept, limit)
+    check_width(ones, attr(terms, "term.labels"), recipe$intercept, max_columns %||% default_dense_columns)
     return(list(recipe = add_numeric_terms(recipe, membership, terms), values = values))
   }
   for (k in which(kinds == "categorical")) {

@@ -24,7 +24,7 @@ make_design <- function(recipe, values, rows, frame = NULL) {
 #' @noRd
 frame_design <- function(recipe, frame) {
   values <- .subset(frame, recipe$variables)
-  for (k in which(recipe$kinds != "numeric" | vapply(values, column_kind, "") != "numeric")) {
+  for (k in which(recipe$kinds != "numeric" | describe_columns(values, column_kind) != "numeric")) {
     values[[k]] <- conform_column(values[[k]], recipe, k)
   }
   make_design(recipe, values, nrow(frame), frame)

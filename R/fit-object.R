@@ -41,7 +41,7 @@ fit_rows <- function(rows, spec) {
   }
 }
 
-#' Assemble a fit, without its class, and raise its warnings
+#' Assemble a fit, without its class, and raise its warnings. The components of `glm.fit()` come first
 #'
 #' @param core Result of [solve_problem()], with the covariance.
 #' @inheritParams fit_rows
@@ -56,7 +56,7 @@ assemble_fit <- function(core, rows, spec, has_intercept = has_constant(rows$rec
   rank <- core_rank(core)
   totals <- fit_totals(core, rank, spec$dispersion)
   status <- fit_status(core, names, totals$adjusted)
-  own <- list(
+  own_fields <- list(
     format_version = format_version, options = kept_options(spec, rows), recipe = rows$recipe,
     solution = core_solution(core), report = list(hidden = as.integer(core$absorbed_columns), kind = "drop"),
     totals = totals, status = status, fingerprint = make_fingerprint(core), package = package_anchor
@@ -65,10 +65,10 @@ assemble_fit <- function(core, rows, spec, has_intercept = has_constant(rows$rec
   coefficients[core$dependent] <- NA
   coefficients <- reported_part(coefficients, core)
   names(coefficients) <- names
-  triangle <- stored_triangle(own, core$triangle)
+  triangle <- stored_triangle(own_fields, core$triangle)
   count <- as_row_numbers(totals$rows)
   unbounded <- totals$adjusted && isTRUE(status$separation$separated)
-  as_glm_fit <- list(
+  glm_fields <- list(
     coefficients = coefficients, residuals = core$residual, fitted.values = core$mean, effects = triangle$effects,
     R = triangle$R, rank = rank, qr = triangle$qr, family = family, linear.predictors = core$eta,
     deviance = if (unbounded) -Inf else reported_deviance(core$deviance, totals),
@@ -79,7 +79,7 @@ assemble_fit <- function(core, rows, spec, has_intercept = has_constant(rows$rec
     y = if (!is.null(core$eta)) labelled_copy(response$y, rows$labels), converged = status$converged,
     boundary = status$boundary_count > 0
   )
-  fit <- c(as_glm_fit, own, rows$fields)
+  fit <- c(glm_fields, own_fields, rows$fields)
   if (!is.null(core$constraint)) fit$constraint <- core$constraint
   if (!is.null(response$frequency)) {
     fit$frequency <- copy_column(response$frequency)

@@ -85,8 +85,9 @@ without_hidden <- function(covariance, object) {
 #' @inheritParams without_hidden
 #' @noRd
 reported_covariance <- function(covariance, object) {
-  covariance <- without_hidden(covariance, object)
-  if (!is_moved(object)) {
+  report <- fit_report(object)
+  if (report$hidden > 0L) covariance <- without_hidden(covariance, object)
+  if (is.null(report$move)) {
     return(covariance)
   }
   move <- fit_move(object)

@@ -92,12 +92,18 @@ is_read_as_text <- function(code, name) {
   direct || any(vapply(arguments, is_read_as_text, NA, name))
 }
 
-#' A column's class, as a terms object records it
+#' Describe each of some columns in a word. Most are plain numbers, which are "numeric" without a call
 #'
-#' @param column Vector or matrix.
+#' @param columns List of vectors and matrices.
+#' @param describe Function of any other column, which gives a string.
 #' @noRd
-data_class <- function(column) {
-  if (is.numeric(column) && is.null(attributes(column))) "numeric" else stats::.MFclass(column)
+describe_columns <- function(columns, describe) {
+  words <- rep.int("numeric", length(columns))
+  for (k in seq_along(words)) {
+    column <- columns[[k]]
+    if (!is.numeric(column) || !is.null(attributes(column))) words[[k]] <- describe(column)
+  }
+  words
 }
 
 #' What a column is, as far as new data must agree
@@ -105,9 +111,6 @@ data_class <- function(column) {
 #' @param column Vector or matrix.
 #' @noRd
 column_kind <- function(column) {
-  if (is.null(attributes(column)) && is.numeric(column)) {
-    return("numeric")
-  }
   if (NCOL(column) != 1L) {
     return(paste("a matrix with", NCOL(column), "columns"))
   }

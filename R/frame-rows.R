@@ -43,12 +43,9 @@ evaluate_subset <- function(subset, data, terms) {
 #' Apply a `subset` argument
 #'
 #' @param frame Model frame.
-#' @param subset Logical, numeric or character index, or `NULL`.
+#' @param subset Logical, numeric or character index.
 #' @noRd
 take_subset <- function(frame, subset) {
-  if (is.null(subset)) {
-    return(frame)
-  }
   rows <- if (is.character(subset)) {
     match(subset, row_labels(frame))
   } else {

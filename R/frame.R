@@ -49,7 +49,7 @@ evaluate_frame <- function(terms, data, extras = list()) {
   variables <- attr(terms, "variables")
   replayed <- attr(terms, "predvars")
   computes <- length(extras) > 0L || has_calls(variables)
-  code <- replayed %||% (if (computes) with_quick_poly(variables, env) else variables)
+  code <- if (!is.null(replayed)) replayed else if (computes) with_quick_poly(variables, env) else variables
   sources <- if (computes && is.list(data)) plain_sources(data, c(variables, extras)) else data
   with_input_errors(
     {
@@ -59,7 +59,7 @@ evaluate_frame <- function(terms, data, extras = list()) {
     "The model's variables cannot be evaluated"
   )
   expressions <- as.vector(variables, "list")[-1L]
-  labels <- character(length(expressions))
+  labels <- rep.int("", length(expressions))
   for (k in seq_along(labels)) {
     if (is.symbol(expressions[[k]])) {
       labels[[k]] <- as.character(expressions[[k]])
@@ -174,7 +174,7 @@ fitting_frame <- function(terms, data, extras, subset, na_action, settings) {
 #' @noRd
 usable_rows <- function(frame, subset, na_action, settings) {
   terms <- attr(frame, "terms")
-  frame <- take_subset(frame, subset)
+  if (!is.null(subset)) frame <- take_subset(frame, subset)
   suspect <- !.Call(C_finite_columns, frame, settings)
   whole <- frame
   frame <- apply_na_action(frame, na_action, suspect)
@@ -186,7 +186,8 @@ usable_rows <- function(frame, subset, na_action, settings) {
     }
     check_finite(columns[setdiff(seq_along(frame), idle_variables(terms))], row_labels(frame), settings)
   }
-  attr(attr(frame, "terms"), "dataClasses") <- vapply(unclass(frame), data_class, "")
+  classes <- describe_columns(unclass(frame), stats::.MFclass)
+  attr(attr(frame, "terms"), "dataClasses") <- `names<-`(classes, attr(frame, "names"))
   frame
 }
 
@@ -218,5 +219,6 @@ frame_offset <- function(frame) {
 #' @param frame Model frame.
 #' @noRd
 offset_positions <- function(frame) {
-  c(attr(attr(frame, "terms"), "offset"), which(attr(frame, "names") == "(offset)"))
+  names <- attr(frame, "names")
+  c(attr(attr(frame, "terms"), "offset"), seq_along(names)[names == "(offset)"])
 }

@@ -41,7 +41,7 @@ default_spec <- function(family, control = session$default_control) {
 model_spec <- function(call, frame, caller, features = NULL, family = NULL, passed = NULL) {
   arguments <- argument_reader(frame, c(shared_arguments, passed), call)
   given <- arguments$value
-  family <- family %||% as_family(given("family", stats::gaussian), caller)
+  if (is.null(family)) family <- as_family(given("family", stats::gaussian), caller)
   spec <- default_spec(family, as_control(given("control"), arguments$others()))
   if (arguments$has("coding")) spec$coding <- check_choice(given("coding"), "coding", c("contrasts", "full"))
   aliased <- given("aliased")
@@ -75,8 +75,8 @@ model_spec <- function(call, frame, caller, features = NULL, family = NULL, pass
 #' @noRd
 argument_reader <- function(frame, known, call) {
   named <- names(call)
-  dots <- character(eval(quote(...length()), frame))
-  if (length(dots) > 0L) dots <- names(eval(quote(substitute(list(...))), frame))[-1L] %||% dots
+  written <- eval(quote(substitute(list(...))), frame)
+  dots <- if (length(written) > 1L) names(written)[-1L] %||% character(length(written) - 1L)
   in_dots <- function(k) {
     with_input_errors(eval(as.name(paste0("..", k)), frame), paste0("`", dots[[k]], "` cannot be evaluated"))
   }
@@ -92,7 +92,7 @@ argument_reader <- function(frame, known, call) {
       if (any(dots == name)) in_dots(match(name, dots)) else frame[[name]]
     },
     others = function() {
-      places <- which(!dots %in% known)
+      places <- if (!is.null(dots)) which(!dots %in% known)
       if (length(places) > 0L) {
         check_misplaced_arguments(dots[places])
         with_names(lapply(places, in_dots), if (any(nzchar(dots[places]))) dots[places])

@@ -211,7 +211,7 @@ SEXP null_deviance(SEXP problem, SEXP settings) {
 // Are the first `count` values all 1? In a matrix they can be a column, which is then not copied.
 SEXP starts_with_ones(SEXP values, SEXP count) {
   return guarded([&] {
-    const Index rows = static_cast<Index>(Rf_asReal(count));
+    const auto rows = static_cast<Index>(Rf_asReal(count));
     const NumericView column = to_view(values, rows);
     const auto are_ones = [&](const auto* first) {
       return std::count(first, first + rows, 1) == rows;
