@@ -10,10 +10,9 @@
 #' @return `value`, as a plain double.
 #' @noRd
 check_number <- function(value, name, lowest = -Inf, highest = Inf, whole = FALSE, open = FALSE) {
-  valid <- !missing(value) && is.numeric(value) && length(value) == 1L && is.finite(value) &&
-    (if (open) value > lowest && value < highest else value >= lowest && value <= highest) &&
-    (!whole || value == round(value))
-  if (!valid) {
+  valid <- !missing(value) && is.numeric(value) && length(value) == 1L && is.finite(value)
+  if (valid) valid <- if (open) value > lowest & value < highest else value >= lowest & value <= highest
+  if (!valid || (whole && value != round(value))) {
     abort_input(
       "`", name, "` must be one ", if (whole) "whole" else "finite", " number",
       describe_range(lowest, highest, open), "."

@@ -16,7 +16,7 @@ prepare_response <- function(response, family, native, name, labels = NULL) {
     values <- response[[input]]
     if (input != "y" && !is.null(values)) response[[input]] <- numeric_column(values, input, NROW(response$y))
   }
-  if (!is.null(response$weights) && min(response$weights, 0) < 0) {
+  if (min(response$weights, 0) < 0) {
     check_rows(response$weights < 0, "weights", "is negative", "Use 0 to leave a row out.", labels)
   }
   if (!is.null(response$frequency)) response <- check_frequency(response, labels)
@@ -81,7 +81,8 @@ numeric_response <- function(response, native, family, name, labels) {
     return(response)
   }
   positive <- distribution == "inverse_gaussian" || (distribution == "tweedie" && native$shape > 2)
-  if (if (positive) min(y) <= 0 else min(y) < 0) {
+  lowest <- min(y)
+  if (lowest < 0 || (positive && lowest == 0)) {
     remedy <- paste("The", family$family, "family does not allow that: correct such rows or choose another family.")
     fault <- if (positive) "is not positive" else "is negative"
     check_response_range(if (positive) y <= 0 else y < 0, response, name, fault, remedy, labels)
