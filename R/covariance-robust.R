@@ -24,7 +24,7 @@ add_inference <- function(object, choice, rows = NULL, problem = NULL, whole = F
 #' @inheritParams add_inference
 #' @noRd
 needs_inference <- function(object, choice) {
-  !is.null(choice) || (!is.null(object$recipe$absorbed) && is.null(object$totals$singletons))
+  !is.null(choice) || (!is.null(.subset2(object, "recipe")$absorbed) && is.null(object$totals$singletons))
 }
 
 #' A fit with a covariance of the user's choice, wherever its rows are. Its warnings are raised
@@ -35,7 +35,7 @@ needs_inference <- function(object, choice) {
 #' @noRd
 with_inference <- function(object, choice, problem, groups = NULL, whole = FALSE) {
   # The directions have served their purpose, and there is one number in each for every coefficient.
-  if (!is.null(object$totals$separated)) object$totals$separated$directions <- NULL
+  if (!is.null(.subset2(object, "totals")$separated)) object$totals$separated$directions <- NULL
   if (!is.null(problem$singletons)) object$totals$singletons <- problem$singletons
   if (is.null(choice)) {
     return(object)
