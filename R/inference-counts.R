@@ -121,12 +121,11 @@ has_satterthwaite_df <- function(object) {
 
 #' The degrees of freedom of each of some linear functions: Satterthwaite's under CR2 and CR3
 #'
-#' @inheritParams wald_df
 #' @inheritParams solve_information
 #' @noRd
-function_df <- function(object, functions, dispersion = NULL) {
+function_df <- function(object, functions) {
   functions <- whole_functions(object, functions)
-  common <- rep_len(wald_df(object, dispersion), length(functions$counts))
+  common <- rep_len(wald_df(object), length(functions$counts))
   if (!has_satterthwaite_df(object) || anyNA(common)) {
     return(common)
   }
