@@ -95,13 +95,24 @@ with_glmnet <- function(work) {
   glmnet::cv.glmnet(inputs$x, inputs$y, family = family, alpha = work$alpha, nfolds = work$folds)$glmnet.fit
 }
 
-with_adelie <- function(work, lambda) {
+# adelie scales a copy of a plain matrix, but reads a `wrapped` one in place.
+with_adelie <- function(work, lambda, threads, wrapped) {
   inputs <- as_matrices(work)
   model <- getExportedValue("adelie", paste0("glm.", work$family$family))(as.double(inputs$y))
   adelie::grpnet(
-    inputs$x, model,
-    offsets = inputs$offset, alpha = work$alpha, lambda = lambda, early_exit = FALSE, n_threads = 2
+    if (wrapped) adelie::matrix.dense(inputs$x, n_threads = threads) else inputs$x, model,
+    offsets = inputs$offset, alpha = work$alpha, lambda = lambda, early_exit = FALSE, n_threads = threads
   )
+}
+
+# No one setting is adelie's fastest on every workload, so each is tried.
+adelie_seconds <- function(work, lambda) {
+  settings <- expand.grid(threads = 1:2, wrapped = c(FALSE, if (is.matrix(as_matrices(work)$x)) TRUE))
+  min(mapply(settings$threads, settings$wrapped, FUN = function(threads, wrapped) {
+    job <- function() with_adelie(work, lambda, threads, wrapped)
+    once <- seconds_for(job)$seconds
+    if (once < 1) median_seconds(job) else once
+  }))
 }
 
 # The objective at each penalty, computed from the model matrix.
@@ -152,14 +163,16 @@ measure <- function(name, work, target) {
   }
   own <- times[["keenglm"]]
   lead <- report_lead(sprintf("%s, %d penalties", name, length(lambda)), times, target)
-  if (requireNamespace("adelie", quietly = TRUE) && work$family$family != "Gamma") {
-    other <- try(seconds_for(function() with_adelie(work, lambda))$seconds)
+  if (requireNamespace("adelie", quietly = TRUE) && work$family$family != "Gamma" && is.null(work$folds)) {
+    other <- try(adelie_seconds(work, lambda))
     if (is.numeric(other)) report_lead(name, c(keenglm = own, adelie = other), NA)
   }
 
   inputs <- as_matrices(work)
-  ours <- objectives(inputs, work, coef(suppressWarnings(job()), lambda), lambda)
-  theirs <- objectives(inputs, work, as.matrix(coef(peer$value)), lambda)
+  # A path that saturates may end a little before glmnet's does.
+  path <- suppressWarnings(job())
+  ours <- objectives(inputs, work, coef(path), path$lambda)
+  theirs <- objectives(inputs, work, as.matrix(coef(peer$value)), path$lambda)
   # Sums over so many rows are only this exact.
   report("  worst excess of the objective over glmnet's, relative", max(ours / theirs - 1), 1e-12, TRUE, "")
   if (name == "claims") {

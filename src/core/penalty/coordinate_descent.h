@@ -37,24 +37,15 @@ class CoordinateDescent {
     // The sweeps are slow if, at their present rate, this many more would not be enough. That is
     // about the least that a step of conjugate gradients costs.
     constexpr double patience = 6;
-    // A digit and a half beyond the tolerance are not worth an update.
-    const double negligible = tolerance / 30;
-    if (is_preconditioned()) {
-      // This sweep only lets coefficients enter. The step gains a digit even within the tolerance.
-      const double violation = sweep(infinity);
-      take_smooth_step(std::min(tolerance, violation / 10) / 2, 1, checkpoint);
-    } else {
-      // A descent with a preconditioner costs about this many products too.
-      extra_products = -4;
-    }
+    if (is_preconditioned() && solve_by_smooth_steps(tolerance, checkpoint)) return;
     double before = infinity;
     for (int round = 1; round <= most_rounds; ++round) {
       checkpoint();
-      const double violation = sweep(is_preconditioned() ? negligible : 0);
-      if (!is_preconditioned() || round > 2) ++extra_products;
+      const double violation = sweep(true);
+      ++extra_products;
       const double rate = violation / std::exchange(before, violation);
-      // While each sweep gains a whole digit, more digits come cheaply.
-      const bool is_worth_more = round == 1 ? is_slow : rate < 0.1 && violation > negligible;
+      // While each sweep gains a whole digit, a digit and a half beyond the tolerance come cheaply.
+      const bool is_worth_more = round == 1 ? is_slow : rate < 0.1 && violation > tolerance / 30;
       if (violation == 0 || (violation <= tolerance && !is_worth_more)) return;
       is_slow = is_slow || violation * std::pow(rate, patience) > tolerance;
       // While coefficients enter and leave, an exact step would be for the wrong ones.
@@ -88,23 +79,39 @@ class CoordinateDescent {
 
   bool is_preconditioned() const { return model_.preconditioner != nullptr; }
 
+  // With a preconditioner, sweeps need only let coefficients enter. Returns false if the model's
+  // coefficients have not settled after a few rounds.
+  bool solve_by_smooth_steps(double tolerance, Checkpoint& checkpoint) {
+    constexpr int most_rounds = 4;
+    sweep(false);
+    for (int round = 1; round <= most_rounds; ++round) {
+      const bool is_solved = take_smooth_step(tolerance / 2, round, checkpoint);
+      if (sweep(false) <= tolerance && is_solved) return true;
+    }
+    return false;
+  }
+
   // Until the coefficients in the model have settled, each round allows a few more iterations.
-  void take_smooth_step(double tolerance, Index round, Checkpoint& checkpoint) {
+  bool take_smooth_step(double tolerance, Index round, Checkpoint& checkpoint) {
     const Index most_iterations = support_changed_ ? 5 * round : std::numeric_limits<Index>::max();
     SmoothStep step(model_, beta, product);
-    step.take(tolerance, most_iterations, checkpoint, beta, product);
+    const bool is_solved = step.take(tolerance, most_iterations, checkpoint, beta, product);
     const auto iterations = static_cast<double>(step.iterations);
     // A preconditioner doubles the cost of an iteration, and even a new one needs one.
     extra_products += is_preconditioned() ? 2 * std::max(iterations - 1, 0.0) : iterations;
+    return is_solved;
   }
 
-  // Updates every block once, except single coefficients in which the objective is smooth and whose
-  // violation is below `least`. Returns the largest violation that it met.
-  double sweep(double least) {
+  // Updates every block once, but the single coefficients in which the objective is smooth only
+  // `with_smooth`. Returns the largest violation that it met.
+  double sweep(bool with_smooth) {
     support_changed_ = false;
     double largest = 0;
     const Blocks& working = model_.working;
-    for (const Index j : working.singles) largest = std::max(largest, update_single(j, least));
+    for (const Index j : working.singles) {
+      if (with_smooth || !penalty_.is_smooth(j, beta[j], model_.lambda))
+        largest = std::max(largest, update_single(j));
+    }
     for (const Index k : working.chains)
       largest = std::max(largest, update_chain(penalty_.chains[k]));
     for (const Index k : working.groups)
@@ -126,14 +133,12 @@ class CoordinateDescent {
             model_.lambda.lasso * penalty_.lasso[j], penalty_.lower[j], penalty_.upper[j]};
   }
 
-  double update_single(Index j, double least) {
+  double update_single(Index j) {
     const double score = model_.score_at(j, product);
     const double excess = penalty_.excess(j, beta[j], score, model_.lambda);
     if (excess == 0) return 0;
-    const double violation = std::abs(excess) / penalty_.sd[j];
-    if (!(violation < least) || !penalty_.is_smooth(j, beta[j], model_.lambda))
-      move_to(j, along(j, score, model_.hessian.diagonal(j)).minimiser());
-    return violation;
+    move_to(j, along(j, score, model_.hessian.diagonal(j)).minimiser());
+    return std::abs(excess) / penalty_.sd[j];
   }
 
   // A factor's indicators are orthogonal, and eliminating other columns only lowers their Hessian.

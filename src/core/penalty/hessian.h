@@ -134,8 +134,8 @@ class Hessian {
   }
 
   void entries(const Indices& listed, const StepProduct& product, Vector& out) const {
-    out.resize(length(listed));
-    if (!is_stored())
+    out.setZero(length(listed));
+    if (!is_stored() && !product.values.isZero(0))
       columns_->dots(listed.data(), length(listed), product.values.data(), out.data());
     for (Index k = 0; k < length(listed); ++k) {
       const Index j = listed[k];

@@ -44,8 +44,7 @@ struct Sample {
   std::optional<Hessian> hessian;  // from there, or from an earlier point
   // The evaluations, since that Hessian was computed, that a newer one might have saved.
   double extra_evaluations = 0;
-  std::optional<CholeskyPreconditioner> preconditioner;
-  double extra_products = 0;  // the same for products with the Hessian, and the preconditioner
+  Preconditioning preconditioning;
 
   // For a loss that screens: the rows' scores when it last did, and a bound on the size of each
   // column's score then.

@@ -167,12 +167,14 @@ class PathSolver {
 
  private:
   // The path works on X or on X'WX, whichever has fewer numbers. But least squares aside, X'WX must
-  // be formed again and again. An X that stays in the L2 cache is then quicker, even if it has
-  // several times as many numbers.
+  // be formed again and again. A dense X that stays in the L2 cache is then quicker, even if it has
+  // many times as many numbers.
   static bool suits_columns(const Problem& problem, const Shape& shape) {
     const double size = problem.survey.rows * shape.row_nonzeros;
-    const bool is_favoured = size <= 1e5 && !problem.traits.least_squares && shape.wide.empty();
-    return size < (is_favoured ? 8 : 1) * static_cast<double>(length(shape.narrow) * shape.columns);
+    const bool is_dense = 2 * shape.row_nonzeros > static_cast<double>(shape.columns);
+    const bool is_favoured = size <= 1e5 && is_dense && !problem.traits.least_squares;
+    return size <
+           (is_favoured ? 16 : 1) * static_cast<double>(length(shape.narrow) * shape.columns);
   }
 
   Sums null_sums() const {

@@ -96,6 +96,15 @@ struct Penalty {
     return (beta != 0 || lambda.lasso * lasso[j] == 0) && beta > lower[j] && beta < upper[j];
   }
 
+  Indices smooth_singles(const Vector& beta, Lambda lambda, const Blocks& blocks) const {
+    Indices smooth;
+    smooth.reserve(blocks.singles.size());
+    for (const Index j : blocks.singles) {
+      if (is_smooth(j, beta[j], lambda)) smooth.push_back(j);
+    }
+    return smooth;
+  }
+
   // A block's violation of the optimality conditions is its largest excess, for columns with an sd
   // of 1. In a chain it comes from the steepest direction of descent that keeps tied levels in
   // order.
@@ -154,6 +163,7 @@ struct Penalty {
   // The blocks that are in the model, or would enter it at this lambda.
   Blocks likely_blocks(const Vector& beta, const Vector& score, Lambda lambda) const {
     Blocks likely{{}, sequence(0, length(chains)), {}};
+    likely.singles.reserve(singles.size());
     for (const Index j : singles) {
       if (std::abs(score[j]) >= lambda.lasso * lasso[j] || beta[j] != 0)
         likely.singles.push_back(j);

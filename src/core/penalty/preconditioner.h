@@ -9,6 +9,7 @@
 
 #include <algorithm>
 #include <array>
+#include <optional>
 #include <utility>
 
 #include "core/penalty/hessian.h"
@@ -155,6 +156,51 @@ class CholeskyPreconditioner {
   Indices places_;   // for each column, its place or `none`
   Matrix below_;     // the part of L below its diagonal, and zeros elsewhere
   Vector inverse_diagonal_;
+};
+
+// Decides when a sample has a preconditioner. One is begun once the extra products with the
+// Hessian, for want of a new one, have cost as much. All costs here are counted in such products.
+class Preconditioning {
+ public:
+  CholeskyPreconditioner* current() { return current_ ? &*current_ : nullptr; }
+  bool needs_review() const { return current_ || extra_products_ > 0; }
+
+  void add_descent(double extra_products) {
+    // A descent with a preconditioner costs about this many products too.
+    constexpr double least_products = 4;
+    extra_products_ =
+        std::max(extra_products_ + extra_products - (current_ ? 0 : least_products), 0.0);
+  }
+
+  // `smooth` are the columns that it would hold, and `ridge()` gives what it would add to the
+  // Hessian's diagonal.
+  template <class Ridge>
+  void review(const Indices& smooth, const Hessian& hessian, Ridge&& ridge,
+              const Kernels& kernels) {
+    // About this fraction of the columns enter or leave in each descent, at a product each.
+    constexpr double turnover = 0.02;
+    // Up to this many columns it stays in the L2 cache. After that, it must earn its place again
+    // whenever their number has doubled.
+    constexpr double few_columns = 256;
+    const auto count = static_cast<double>(length(smooth));
+    const double solve_cost = square(count) / hessian.cost(smooth);
+    // A solve must cost no more than a product, which rules out most sparse designs.
+    if (!(solve_cost <= 1) || (current_ && count > most_columns_)) {
+      *this = {};
+      return;
+    }
+    if (!current_) extra_products_ = std::max(extra_products_ - turnover * count, 0.0);
+    // Each column needs half a solve with those before it, and its products with them.
+    if (extra_products_ < count * (solve_cost / 6 + (hessian.is_stored() ? 0 : 0.25))) return;
+    current_.emplace(hessian, ridge(), kernels);
+    extra_products_ = 0;
+    most_columns_ = std::max(2 * count, few_columns);
+  }
+
+ private:
+  std::optional<CholeskyPreconditioner> current_;
+  double extra_products_ = 0;
+  double most_columns_ = 0;
 };
 
 }  // namespace keenglm

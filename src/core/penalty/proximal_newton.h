@@ -133,11 +133,16 @@ class ProximalNewton {
   // Fits that share a preconditioner take their turns on one thread.
   void find_steps(const std::vector<PointFit*>& fits,
                   const std::vector<ReducedScore>& scores) const {
+    const auto is_apart = [&](Index k) {
+      return k == 0 || fits[k]->sample != fits[k - 1]->sample ||
+             fits[k]->sample->preconditioning.current() == nullptr;
+    };
+    for (Index k = 0; k < length(fits); ++k) {
+      if (is_apart(k)) review_preconditioner(*fits[k]);
+    }
     Indices firsts;
     for (Index k = 0; k < length(fits); ++k) {
-      const bool is_first = k == 0 || fits[k]->sample != fits[k - 1]->sample;
-      if (is_first) choose_preconditioner(*fits[k]);
-      if (is_first || !fits[k]->sample->preconditioner) firsts.push_back(k);
+      if (is_apart(k)) firsts.push_back(k);
     }
     firsts.push_back(length(fits));
     // Steps on a Hessian of fewer numbers take microseconds, and are not worth a second thread.
@@ -153,37 +158,21 @@ class ProximalNewton {
         }
       });
     });
-    for (const PointFit* fit : fits)
-      fit->sample->extra_products =
-          std::max(fit->sample->extra_products + fit->extra_products, 0.0);
+    for (const PointFit* fit : fits) fit->sample->preconditioning.add_descent(fit->extra_products);
   }
 
-  // A preconditioner is begun once the extra products without a new one have cost as much. It must
-  // have fewer numbers than a product reads, which rules it out for most sparse designs. It knows
-  // nothing of chains or groups, and without a penalty the columns may be separated.
-  void choose_preconditioner(const PointFit& fit) const {
+  // A preconditioner knows nothing of chains or groups. Without a penalty it would soon be out of
+  // date, if the columns are separated.
+  void review_preconditioner(const PointFit& fit) const {
     Sample& sample = *fit.sample;
-    if (!sample.preconditioner && sample.extra_products == 0) return;
-    const Penalty& penalty = sample.penalty;
-    Indices smooth;
-    for (const Index j : sample.working.singles) {
-      if (penalty.is_smooth(j, fit.best.beta[j], fit.lambda)) smooth.push_back(j);
-    }
-    const auto count = static_cast<double>(length(smooth));
-    // These costs are counted in products. Each column needs a solve with those before it, and its
-    // products with them unless they are stored.
-    const double solve_cost = square(count) / sample.hessian->cost(smooth);
-    const double new_cost = count * (solve_cost / 6 + (loss_.screens() ? 0.25 : 0));
-    const bool has_only_singles = sample.working.chains.empty() && sample.working.groups.empty();
-    if (!(solve_cost <= 1) || !has_only_singles || fit.lambda.is_zero()) {
-      sample.preconditioner.reset();
-      sample.extra_products = 0;
-    } else if (sample.extra_products >= new_cost) {
-      sample.preconditioner.emplace(*sample.hessian,
-                                    fit.lambda.ridge * penalty.ridge + sample.damping,
-                                    *problem_.runtime.kernels);
-      sample.extra_products = 0;
-    }
+    const Blocks& working = sample.working;
+    if (fit.lambda.is_zero() || !working.chains.empty() || !working.groups.empty())
+      sample.preconditioning = {};
+    if (!sample.preconditioning.needs_review()) return;
+    sample.preconditioning.review(
+        sample.penalty.smooth_singles(fit.best.beta, fit.lambda, working), *sample.hessian,
+        [&] { return Vector(fit.lambda.ridge * sample.penalty.ridge + sample.damping); },
+        *problem_.runtime.kernels);
   }
 
   void judge(PointFit& fit, bool screens) const {
@@ -207,10 +196,8 @@ class ProximalNewton {
   void find_step(PointFit& fit, const ReducedScore& reduced, Checkpoint& checkpoint) const {
     Sample& sample = *fit.sample;
     const QuadraticModel model{
-        *sample.hessian, sample.damping,
-        sample.penalty,  sample.working,
-        fit.lambda,      fit.best.beta,
-        reduced.score,   sample.preconditioner ? &*sample.preconditioner : nullptr};
+        *sample.hessian, sample.damping, sample.penalty, sample.working,
+        fit.lambda,      fit.best.beta,  reduced.score,  sample.preconditioning.current()};
     CoordinateDescent descent(model);
     if (fit.guess.size() > 0 && !fit.has_converged())
       descent.start_from(std::exchange(fit.guess, {}));
@@ -232,10 +219,8 @@ class ProximalNewton {
   static void add_momentum(PointFit& fit) {
     const Vector last = std::exchange(fit.last_target, fit.trial);
     const Penalty& penalty = fit.sample->penalty;
-    const bool goes_on =
-        last.size() > 0 && (fit.trial - fit.best.beta)
-                                   .cwiseProduct(penalty.sd)
-                                   .dot((fit.trial - last).cwiseProduct(penalty.sd)) > 0;
+    const Vector step = (fit.trial - fit.best.beta).cwiseProduct(penalty.sd.cwiseAbs2());
+    const bool goes_on = last.size() > 0 && step.dot(fit.trial - last) > 0;
     fit.steps_onward = goes_on ? fit.steps_onward + 1 : 0;
     if (!goes_on) return;
     fit.trial = penalty.extrapolated(last, fit.trial, fit.steps_onward / (fit.steps_onward + 2));
@@ -267,8 +252,7 @@ class ProximalNewton {
       for (Index k = first; k < length(open) && open[k]->sample == &sample; ++k)
         trials.push_back({&sample, open[k]->trial, false});
       const Index count = length(trials) - first;
-      // Fisher's weights suit many rows to each coefficient. With few they are slow, or go in
-      // circles.
+      // With few rows to each coefficient, steps on Fisher's weights are slow, or oscillate.
       if (iteration > slow_iterations && !open[first]->lambda.is_zero())
         sample.weighting.observed = true;
       if (iteration > 0) sample.extra_evaluations += static_cast<double>(count);

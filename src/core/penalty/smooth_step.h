@@ -36,18 +36,16 @@ class SmoothStep {
   // `product` is that of beta's step from the model's centre.
   SmoothStep(const QuadraticModel& model, const Vector& beta, const StepProduct& product)
       : model_(model), penalty_(model.penalty), all_beta_(beta) {
-    singles_.reserve(model.working.singles.size());
-    for (const Index j : model.working.singles) {
-      if (is_smooth(j)) singles_.push_back(j);
-    }
+    singles_ = penalty_.smooth_singles(beta, model.lambda, model.working);
     columns_ = singles_;
     for (const Index k : model.working.chains) add_chain(penalty_.chains[k]);
     for (const Index k : model.working.groups) add_group(penalty_.groups[k]);
     linearise(product);
   }
 
-  // Moves `beta` along the step as far as lowers the model, and updates its product.
-  void take(double tolerance, Index most_iterations, Checkpoint& checkpoint, Vector& beta,
+  // Moves `beta` along the step as far as lowers the model, and updates its product. Returns true
+  // if the smooth coefficients then meet the tolerance.
+  bool take(double tolerance, Index most_iterations, Checkpoint& checkpoint, Vector& beta,
             StepProduct& product) {
     // The lengths that are tried fall geometrically from the longest to one that is sure to help.
     constexpr int most_cuts = 3;
@@ -58,18 +56,21 @@ class SmoothStep {
     const double safe = safe_length(step);
     if (longest == 1 && safe == 1 && step.allFinite()) {
       scatter(beta_ + step, columns_, beta);
-      return product.add(1, whole);
+      product.add(1, whole);
+      return residual_size_ <= tolerance;
     }
     const double ratio = std::pow(std::min(safe / longest, 1.0), 1.0 / most_cuts);
     for (int cuts = 0; cuts <= most_cuts; ++cuts) {
       const double step_length = longest * std::pow(ratio, cuts);
-      if (!(step_length > 0)) return;
+      if (!(step_length > 0)) break;
       const Vector move = projected(step_length * step);
-      if (move.isZero(0)) return;
+      if (move.isZero(0)) break;
       if (!(change_of(move) < 0)) continue;
       scatter(beta_ + move, columns_, beta);
-      return product.add(1, product_);
+      product.add(1, product_);
+      break;
     }
+    return false;
   }
 
   Index iterations = 0;  // of conjugate gradients
@@ -185,9 +186,12 @@ class SmoothStep {
     Vector product;
     // Exact arithmetic would need at most an iteration for each column.
     most_iterations = std::min(3 * step.size() + 10, most_iterations);
-    for (double size = infinity; iterations < most_iterations && step.size() > 0;) {
+    for (double size = infinity; step.size() > 0;) {
       share_within_ties(residual);
-      if (residual.cwiseProduct(inverse_sd_).cwiseAbs().maxCoeff() <= tolerance) break;
+      residual_size_ = residual.cwiseProduct(inverse_sd_).cwiseAbs().maxCoeff();
+      // With a preconditioner, this step stands in for the sweep that every descent makes.
+      const bool must_iterate = iterations == 0 && model_.preconditioner != nullptr;
+      if ((residual_size_ <= tolerance && !must_iterate) || iterations == most_iterations) break;
       precondition(residual, product);
       const double before = std::exchange(size, residual.dot(product));
       if (!(size > 0)) break;
@@ -292,7 +296,8 @@ class SmoothStep {
   Vector ridge_;
   Vector diagonal_;
   Vector inverse_sd_;
-  StepProduct product_;  // of the last vector that was multiplied
+  double residual_size_ = 0;  // the largest violation that conjugate gradients left
+  StepProduct product_;       // of the last vector that was multiplied
 };
 
 }  // namespace keenglm
