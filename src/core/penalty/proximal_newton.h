@@ -117,7 +117,11 @@ class ProximalNewton {
     for (PointFit* fit : fits) {
       if (fit->state != PointFit::State::at_best) continue;
       judge(*fit, screens);
-      if (fit->has_converged() && !fit->takes_last_step) {
+      // A last step gains a digit or two, which the point may have already. Without a penalty, the
+      // step is also the test for separation.
+      const bool is_exact =
+          fit->violation <= fit->tolerance.stopping / 100 && !fit->lambda.is_zero();
+      if (fit->has_converged() && (!fit->takes_last_step || is_exact)) {
         fit->trial = fit->best.beta;
         fit->trial_deviance = fit->best.totals.deviance;
         continue;
