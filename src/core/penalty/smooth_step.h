@@ -23,7 +23,7 @@ struct QuadraticModel {
   Lambda lambda;
   const Vector& centre;
   const Vector& score;
-  CholeskyPreconditioner* preconditioner;  // for the single columns; may be null
+  CholeskyPreconditioner* preconditioner = nullptr;  // for the single columns
 
   // Column j's score at the point whose step from the centre has this product.
   double score_at(Index j, const StepProduct& product) const {
