@@ -12,15 +12,21 @@
 
 namespace keenglm {
 
-// Asks for a page of 2 MB wherever a whole one fits in the `count` doubles. Linux may refuse.
+// Asks for a page of 2 MB wherever a whole one fits in the `count` doubles, which must not have
+// been set yet. Linux may refuse.
 inline void ask_for_huge_pages([[maybe_unused]] double* start, [[maybe_unused]] Index count) {
 #ifdef MADV_HUGEPAGE
   constexpr std::size_t huge_page = std::size_t{1} << 21;
   const std::size_t bytes = count * sizeof(double);
   const std::size_t padding = -reinterpret_cast<std::uintptr_t>(start) % huge_page;
   if (bytes < padding + huge_page) return;
-  madvise(reinterpret_cast<char*>(start) + padding, (bytes - padding) / huge_page * huge_page,
-          MADV_HUGEPAGE);
+  char* first = reinterpret_cast<char*>(start) + padding;
+  const std::size_t pages = (bytes - padding) / huge_page;
+  madvise(first, pages * huge_page, MADV_HUGEPAGE);
+  // The calling thread takes the pages, by writing to each. Linux gives it those that it freed
+  // last. Another thread would get unused ones, which a virtual machine is ten times slower to
+  // supply.
+  for (std::size_t page = 0; page < pages; ++page) first[page * huge_page] = 0;
 #endif
 }
 
