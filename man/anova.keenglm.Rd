@@ -13,16 +13,16 @@
 
 \item{dispersion}{Positive number, or \code{NULL} for that of the largest model.}
 
-\item{test}{String: \code{"Chisq"} or its synonym \code{"LRT"}, \code{"Rao"}, \code{"F"} or \code{"Cp"}. \code{FALSE} means no
-test. \code{NULL} means none before R 4.4. From then it means F for a family that declares a free
-dispersion, chi-squared for a fixed or given dispersion, and none for a family that does not say.}
+\item{test}{String: \code{"Chisq"} or its synonym \code{"LRT"}, \code{"Rao"}, \code{"F"} or \code{"Cp"}. \code{FALSE} means no test. \code{NULL} follows
+\code{glm()}, which before R 4.4 makes no test. From R 4.4 it makes an F test if the family declares a free dispersion,
+a chi-squared test if the dispersion is fixed or given, and no test if the family does not say.}
 }
 \value{
 A data frame of class \code{"anova"}.
 }
 \description{
-The table of \code{\link[=anova.glm]{anova.glm()}}: for one fit, its terms added in order; for several, each against the
-one before.
+Gives the table of \code{\link[=anova.glm]{anova.glm()}}. For one fit, its terms are added in order. For several, each is compared with the
+one before it.
 }
 \details{
 With \code{firth = TRUE}, under the binomial's logit link or the Poisson's log link, the deviances are

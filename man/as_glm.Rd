@@ -24,19 +24,20 @@ refused.}
 \item{...}{For \code{[[}, \code{exact}.}
 }
 \value{
-An object of class \code{c("glm", "lm")} with the full QR of the weighted model matrix, and
-a call of \code{glm()} if it has a formula. It has no place for a fixed dispersion, bias reduction, another
-covariance or frequencies, so each gives a warning.
+An object of class \code{c("glm", "lm")} with the full QR of the weighted model matrix, and a call of \code{glm()} if
+it has a formula. A \code{glm} object cannot record a fixed dispersion, bias reduction, a choice of \code{vcov} or
+frequencies, so a fit with any of those gives a warning.
 }
 \description{
-For code that reaches inside a \code{glm} object or insists on its class. Most code does not need
-this: \code{$} and \code{[[} compute a fit's \code{qr}, \code{R} and \code{effects} each time that they are asked for. For a
-slim fit they describe only the p by p triangle. Minimum-norm and constrained fits have none.
+Converts a fit for code that insists on the class \code{glm}, or that reads its components without \code{$}.
 }
 \details{
-A fit with up to 200 coefficients also stores that triangle. It is what \code{with(fit, qr)} finds, and it
-is enough for \code{\link[=summary.glm]{summary.glm()}} and \code{\link[=predict.glm]{predict.glm()}} after the class is changed, or where keenglm is
-not installed.
+Most code needs no conversion, because \code{$} and \code{[[} compute a fit's \code{qr}, \code{R} and \code{effects} when they are read. For a
+slim fit these describe only the triangular factor, which has a row and a column for each coefficient. Minimum-norm,
+constrained and absorbed fits do not have them.
+
+A fit with up to 200 coefficients also stores the triangular factor. That is what \code{with(fit, qr)} finds, and it is
+enough for \code{\link[=summary.glm]{summary.glm()}} and \code{\link[=predict.glm]{predict.glm()}} after the class is changed, or where keenglm is not installed.
 }
 \examples{
 fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)

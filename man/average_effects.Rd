@@ -24,7 +24,8 @@ reference and \code{NULL} means the default. By default, all the variables of th
 
 \item{newdata}{A data frame of the rows to average over, as for \code{\link[=predict.keenglm]{predict.keenglm()}}. By default, the fit's rows.}
 
-\item{by}{Character names of variables, or a one-sided formula of them: average within each of their combinations.}
+\item{by}{Character names of variables, or a one-sided formula of them. The effects are averaged within each
+combination of their values.}
 
 \item{scale}{String: compare by \code{"difference"} or \code{"ratio"}, or give each average \code{"prediction"} itself.}
 
@@ -52,15 +53,17 @@ such averages, or the mean of the derivative.
 }
 \section{Variables}{
 A factor, text, logical or 0/1 variable is compared with its first value. So is a number that the model uses as a
-factor, as in \code{factor(race)} or \code{absorb}. Any other variable has a slope, during which categories made from it, such
-as \code{I(age > 65)}, stay as they are. Under \code{scale = "ratio"} such a variable is instead raised by 1, and under
-\code{scale = "prediction"} it is set to its minimum, quartiles and maximum. To choose the values, give a named list.
+factor, as in \code{factor(race)} or \code{absorb}. Any other variable gets its average slope. Categories that are made from
+it, such as \code{I(age > 65)}, are held fixed in that slope. Under \code{scale = "ratio"} such a variable is instead raised by
+1, and under \code{scale = "prediction"} it is set to its minimum, quartiles and maximum. To choose the values, give a
+named list.
 }
 
 \section{Rows and weights}{
 The mean is weighted by the prior weights, which include frequencies and binomial trials. In \code{newdata} these are
 evaluated as in the fit if their columns are there, and are otherwise 1. For the effect on the treated, give the
-treated rows as \code{newdata}, or give the treatment as \code{by}.
+treated rows as \code{newdata}, or give the treatment as \code{by}. Each row keeps its own offset, so for rates give a
+\code{newdata} whose exposure is 1.
 
 An effect is \code{NA}, with a warning, if the prediction for any row in it is not estimable. Separated rows that stay at
 their limit have an effect of 0, and count in the mean. An effect that takes other rows to a limit rests on an
@@ -68,10 +71,12 @@ infinite coefficient, and has no standard error.
 }
 
 \section{Standard errors}{
-The conditional variance is that of the delta method, and takes the rows as fixed. The unconditional variance takes
-them as a sample too: it adds each row's own departure from the average to that row's influence, and is always a
-sandwich. It is the only valid one when an absorbed term is nested in the clusters, and is then the default. It needs
-the fit's rows, and any \code{newdata} must be among them. The limits and the test of a ratio are found on the log scale.
+The \emph{conditional} variance is that of the delta method. It allows for the error in the coefficients, and treats the
+rows as fixed. The \emph{unconditional} variance also treats the rows as a sample, in which the effect varies from row to
+row. It is always a sandwich. It needs the fit's rows, and any \code{newdata} must be among them. When an absorbed term is
+nested in the clusters, only the unconditional variance is valid, so it is then the default.
+
+The limits and the test of a ratio are found on the log scale.
 }
 
 \examples{

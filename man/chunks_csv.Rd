@@ -52,37 +52,43 @@ ways, the error gives the line, the value and the remedy.
 }
 \section{Layout}{
 
-The header is the first line that names the most of the model's variables, so a title above it is
-passed over, and the separator is the one that sets those names apart. Names are used as they are
-written, and a column with no name is left out. Empty rows, a byte-order mark, any line endings, line
-breaks within quotes, a separator at the end of each line, the row names and escaped quotes of
-\code{\link[=write.table]{write.table()}}, and gzip, bzip2 and xz compression need no argument. A line may be up to 16 MB long.
+The header is the first line that names the most of the model's variables, so a title above it is passed over. The
+separator is the character that sets those names apart. Names are used as they are written, and a column with no name
+is left out. Empty rows, a byte-order mark, any line endings, line breaks within quotes, a separator at the end of
+each line, the row names and escaped quotes of \code{\link[=write.table]{write.table()}}, and gzip, bzip2 and xz compression need no argument.
+A line may be up to 16 MB long.
 
-A first or last row that is labelled as a total, or that holds the sum of a column, gives a warning.
+\code{\link[=write.table]{write.table()}} escapes a quote with a backslash but does not escape a backslash, so a line that has both an
+escaped quote and a field that ends in a backslash is refused. Write such data with \code{qmethod = "double"}.
+
+A first or last row gives a warning if it is labelled as a total, or holds the sum of a column. So does a subtotal
+that holds the sum of the rows above it, in a column of the model that has no negative values.
+
 On a cluster each worker takes whole files, so one file is read by one worker.
 }
 
 \section{Types}{
 
-A column has the type that suits all its rows, whatever \code{rows} is. If the first rows prove a poor
-guide, the files are read again.
+A column has the type that suits all its rows, whatever \code{rows} is. If later rows need another type than the first
+rows did, the files are read again.
 \itemize{
 \item \strong{Numbers} may have either decimal mark, and thousands separators where the file shows which
 mark is which. Among numbers, an empty cell, \code{NaN} and a spreadsheet's \verb{#N/A} or \verb{#DIV/0!} are
 missing. Whole numbers too large for an integer are \code{integer64} if bit64 is installed.
-\item \strong{Codes} keep their text. They are numbers with leading zeros, and numbers that are all in quotes
-in a file that does not quote everything. They are read as numbers all the same if the model
-needs numbers, as it does for the response, the weights or \code{log(x)}. Quoted fractions that are
-nearly all different are numbers too.
+\item \strong{Codes} keep their text. A column holds codes if its numbers have leading zeros, or if they are all in quotes
+although the file does not quote everything. Codes are still read as numbers where the model needs numbers, as it
+does for the response, the weights or \code{log(x)}. Quoted fractions that are nearly all different are also read as
+numbers.
 \item \strong{Logical values} are \code{TRUE} and \code{FALSE}, or \code{T} and \code{F}, in any case.
 \item \strong{Dates and times} are read if they are written as \code{2024-01-31} or \verb{2024-01-31 12:00:00}, and are
 in UTC unless they give an offset. Convert any other spelling in the formula, as in
 \code{as.Date(day, "\%d/\%m/\%Y")}.
 }
 
-A column that is nearly all numbers, logical values or dates never becomes a factor in silence. A
-stray word in it is an error, as are amounts such as \verb{$12} or \verb{5\%}, and identifiers with more digits
-than a number holds. To fit it as categories, write \code{factor()} in the formula or give \code{colClasses}.
+A column that is nearly all numbers, logical values or dates never becomes a factor in silence. A stray word in it is
+an error, as are amounts such as \verb{$12} or \verb{5\%}, and identifiers with more digits than a number holds. Text such as
+\verb{12 kg}, \code{9:30} or \code{2024-01} stays text, with a warning if it has more than twenty values. To fit any such column as
+categories, write \code{factor()} in the formula or give \code{colClasses}.
 }
 
 \examples{

@@ -34,12 +34,12 @@ back to the start. \code{next_chunk(reset = FALSE)} returns the next data frame,
 A source, of class \code{keenglm_chunks}.
 }
 \description{
-Where \code{\link[=keenglm_chunked]{keenglm_chunked()}} finds its data. Nothing is read until the fit starts. For a CSV file
-that is too large to be one chunk, see \code{\link[=chunks_csv]{chunks_csv()}}.
+These tell \code{\link[=keenglm_chunked]{keenglm_chunked()}} where to find its data. Nothing is read until the fit starts. For a CSV file that is
+too large to be one chunk, see \code{\link[=chunks_csv]{chunks_csv()}}.
 }
 \details{
-On a cluster, each worker takes a run of the files or queries, and must be able to reach them.
-A chunk function cannot be shared among workers.
+On a cluster, the files or queries are divided among the workers, and each worker must be able to reach its own. A
+chunk function cannot be shared among workers.
 }
 \examples{
 position <- 0

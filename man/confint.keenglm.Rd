@@ -34,10 +34,10 @@
 
 \item{level}{Number between 0 and 1.}
 
-\item{method}{String. \code{"wald"} gives the estimate plus and minus a normal quantile times the
-standard error. Slim fits have only that. It is the default for \code{firth = TRUE} under other links
-than those two. It is also the default for any \code{vcov} but the expected information, and then
-has the quantile of \code{\link[=summary]{summary()}}'s tests.}
+\item{method}{String. \code{"wald"} gives the estimate plus and minus a normal quantile times the standard error, and must
+be given for a slim fit. It is the default if the fit has a \code{vcov} other than the expected information, and the
+quantile is then that of the tests in \code{\link[=summary]{summary()}}. It is also the default with \code{firth = TRUE}, if there is no
+penalised likelihood to profile.}
 
 \item{trace}{Flag: name each coefficient as it is profiled?}
 
@@ -60,11 +60,10 @@ cluster by, a matrix, or a function that makes one from the fit. See \link{keeng
 coefficient that is aliased, fixed or infinite.
 }
 \description{
-\code{confint()} solves for the values of each coefficient at which the signed root of the scaled
-deviance reaches the normal quantile. Where the profile never gets there, as under separation, the
-limit is infinite. For a minimum-norm or constrained fit it is the reported coefficient that is
-profiled; one that the constraints fix has both limits at its value. Under inequalities the
-profile ends where they do, so a limit may be a bound.
+\code{confint()} solves for the values of each coefficient at which the signed root of the scaled deviance reaches the
+normal quantile. Where the profile never gets there, as under separation, the limit is infinite. In a minimum-norm or
+constrained fit, the coefficients are profiled as they are reported. One that the constraints fix has both limits at
+its value. A profile stays within any inequalities, so a limit may be one of their bounds.
 }
 \details{
 With \code{firth = TRUE} it is the penalised likelihood that is profiled (Heinze and Schemper, 2002), so

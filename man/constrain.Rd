@@ -24,7 +24,7 @@ or those of its first or last level are 0.
 from one level to the next, under any contrasts. The factor must be in no interaction.
 }}
 
-\item{rhs}{Numeric right-hand sides: one, or one for each constraint. They are added to any in the text.}
+\item{rhs}{Numeric right-hand sides: one for all the constraints, or one for each. They are added to any in the text.}
 
 \item{refit}{Flag: allow constraints that restrict the model? The fit must hold its rows.}
 
@@ -38,17 +38,17 @@ A fit of class \code{"keenglm"}. It does not inherit from \code{glm}, except und
 coefficient that the constraints fix has exactly that value and a standard error of 0.
 }
 \description{
-A model with \code{p} coefficients and rank \code{k} needs \code{p - k} constraints to pin one solution. They
-change the coefficients and their covariance, but not the fitted values, the deviance or the
-degrees of freedom. A constraint that is itself estimable restricts the model: it needs
-\code{refit = TRUE}, and adds a residual degree of freedom.
+A model with \code{p} coefficients and rank \code{k} needs \code{p - k} constraints to choose one solution. They change the
+coefficients and their covariance, but not the fitted values, the deviance or the degrees of freedom. A constraint
+that is itself estimable restricts the model: it needs \code{refit = TRUE}, and adds a residual degree of freedom.
 }
 \details{
-A constrained fit can be constrained anew. The new constraints replace those that only chose a
-solution, and restrictions and inequalities stay in force. The functions that fit take the same
-constraints as their argument \code{constraints}. They then fit only once, and \code{\link[=update]{update()}} keeps them. If all the
-constraints are estimable, the fit keeps its way of choosing a solution for any aliased columns. With
-\code{firth = TRUE}, the penalty is that of the design which the restrictions leave.
+The fitting functions take the same constraints as their argument \code{constraints}. The model is then fitted only once,
+and \code{\link[=update]{update()}} keeps the constraints.
+
+A constrained fit can be constrained again. The new constraints replace those that only chose a solution, while
+restrictions and inequalities stay in force. If the new ones only restrict the model, any aliased columns are
+reported as they were before. With \code{firth = TRUE}, the penalty is that of the restricted model.
 }
 \section{Inequalities}{
 
@@ -57,13 +57,12 @@ holds there with equality is \emph{active}. The covariance, the rank and the deg
 those of the fit with the active ones as equations, so standard errors are conditional on them.
 Inequalities can make a separated fit finite.
 
-An inequality must be estimable, or become so under equations that identify the model. If no such
-equations are given, the fit keeps its way of choosing a solution. One that the fit already meets
-needs no refit.
+An inequality must be estimable, or become so under equations that identify the model. If no such equations are
+given, any aliased columns are reported as they were before. An inequality that the fit already meets needs no refit.
 
-\code{\link[=confint]{confint()}}, \code{\link[=profile]{profile()}}, \code{\link[=anova]{anova()}} and \code{\link[=drop1]{drop1()}} keep every refit within the constraints. Their
-chi-squared reference is only approximate near a bound. Rao's test is refused. A table has \code{NA} for a
-model that cannot meet the constraints.
+\code{\link[=confint]{confint()}}, \code{\link[=profile]{profile()}}, \code{\link[=anova]{anova()}} and \code{\link[=drop1]{drop1()}} keep every refit within the constraints. Near a bound, their
+statistics are only roughly chi-squared. Rao's test is refused. A table has \code{NA} for a model that cannot meet the
+constraints.
 }
 
 \examples{

@@ -30,9 +30,9 @@ parameters, and nothing is estimated again. The response, weights, frequencies a
 \code{newdata}, and rows with a missing value are left out, as they are in a fit.
 }
 \details{
-Where the likelihood has a dispersion, it is the one at which the fit's own log-likelihood is evaluated. So the rows
-of the fit give the fit's own values, and the values of separate sets of rows add up. If a row has no prediction,
-because it is not estimable or because of \code{unseen}, the result is \code{NA}.
+Any dispersion is held at the value that it has in the fit's own log-likelihood. So giving the fit's own rows as
+\code{newdata} changes nothing, and the results for separate sets of rows add up. If a row has no prediction, because it
+is not estimable or because of \code{unseen}, the result is \code{NA}.
 }
 \examples{
 fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks[c(TRUE, FALSE), ])

@@ -50,7 +50,8 @@ otherwise the deviance residual.
 from the usual deviance by a constant, and is finite when a response is 0.
 }
 \description{
-Residuals, leverages and other per-row results
+\code{residuals()} and \code{hatvalues()} give what they give for a \code{glm} fit. \code{diagnostics()} gathers each row's results in
+one table, and \code{adjusted_deviance()} gives a gamma deviance that allows responses of 0.
 }
 \examples{
 fit <- keenglm(mpg ~ wt, Gamma, mtcars)

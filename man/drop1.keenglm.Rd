@@ -68,15 +68,14 @@ no interaction contains.}
 \item{...}{For \code{update()}, as for \code{\link[=update.default]{update.default()}}. Otherwise unused.}
 }
 \value{
-A data frame of class \code{"anova"}. \code{extractAIC()} gives the rank and the AIC, and \code{update()}
-a fit. It keeps the \code{constraints} of the call, forgets a solution that \code{\link[=constrain]{constrain()}} chose, and
-refuses a fit that \code{constrain()} restricted.
+A data frame of class \code{"anova"}. \code{extractAIC()} gives the rank and the AIC, and \code{update()} gives a fit.
+\code{update()} keeps any \code{constraints} in the call. It does not keep those that \code{\link[=constrain]{constrain()}} added, and so refuses a
+fit whose model they restrict.
 }
 \description{
-The tables of \code{\link[=drop1]{drop1()}} and \code{\link[=add1]{add1()}} for a \code{glm} fit, and of \code{\link[MASS:dropterm]{MASS::dropterm()}} and
-\code{\link[MASS:addterm]{MASS::addterm()}}. \code{\link[=step]{step()}} and \code{\link[MASS:stepAIC]{MASS::stepAIC()}} work through them. Every refit shares one design
-and starts near the estimate. Rows with a weight of 0 do not count. Every refit keeps to the fit's constraints,
-and a model that cannot meet them has \code{NA}.
+These give the tables that \code{\link[=drop1]{drop1()}}, \code{\link[=add1]{add1()}}, \code{\link[MASS:dropterm]{MASS::dropterm()}} and \code{\link[MASS:addterm]{MASS::addterm()}} give for a \code{glm} fit, so
+\code{\link[=step]{step()}} and \code{\link[MASS:stepAIC]{MASS::stepAIC()}} work too. Every model in a table keeps to the fit's constraints, and one that cannot
+meet them has \code{NA}.
 }
 \details{
 \code{drop1()} and \code{add1()} hold a shape parameter, such as the negative binomial's theta, at its estimate. \code{dropterm()}

@@ -12,10 +12,10 @@ estimable(object, functions, level = 0.95, ...)
 \arguments{
 \item{object}{A fit from \code{\link[=keenglm]{keenglm()}} or \code{\link[=glm]{glm()}}.}
 
-\item{functions}{A numeric vector or matrix over the coefficients, or text such as
-\code{"row1 - row2"}, which is parsed and never evaluated. A matrix has a function in each row or in
-each column, and is read by rows if it is square. Names are matched, and coefficients that are
-not named count as 0. An equation stands for its left side less its right.}
+\item{functions}{A numeric vector or matrix over the coefficients, or text such as \code{"row1 - row2"}, which is parsed
+and never evaluated. A matrix has a function in each row or in each column, and is read by rows if it is square.
+Names are matched, and coefficients that are not named count as 0. An equation such as \code{"a = b"} stands for
+\code{a - b}.}
 
 \item{level}{Number between 0 and 1: the confidence level.}
 

@@ -61,13 +61,13 @@ As in \link{influence.measures} and \code{\link[=lm.influence]{lm.influence()}}.
 \code{NaN}.
 }
 \description{
-The deletion diagnostics of a \code{glm} fit, from one step of the fit without each row. They need no
-QR, and also work on minimum-norm and constrained fits. Rows with a weight of 0 are left out.
-With \code{frequency}, they are for one of a row's observations. They ignore a robust covariance.
+These give the deletion diagnostics of a \code{glm} fit, which approximate the fit without a row by one iteration. They
+also work on minimum-norm and constrained fits. Rows with a weight of 0 are left out. With \code{frequency}, they are for
+one of a row's observations. They ignore a robust covariance.
 }
 \details{
-They follow the running version of R. From R 4.6 they rest on Pearson residuals, and a fixed
-dispersion is not estimated again without each row. Before it they rest on deviance residuals.
+Like those of \code{glm()}, they depend on the version of R. Before R 4.6 they use deviance residuals. From R 4.6 they use
+Pearson residuals, and a fixed dispersion stays fixed when a row is left out.
 }
 \examples{
 fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)

@@ -48,8 +48,8 @@ Otherwise unused.}
 }
 \value{
 \code{vcov()}: by default, the inverse of the expected information at the estimate, times the dispersion.
-\code{nobs()}: for the rows with a positive weight. \code{sigma()}: as for a \code{glm} fit, the root
-of the dispersion from R 4.3, and of the mean deviance before. The others: see their generics.
+\code{nobs()}: the number of observations with a positive weight. \code{sigma()}: the square root of the dispersion, or
+before R 4.3 of the mean deviance, as for a \code{glm} fit. The others: see their generics.
 }
 \description{
 These return what they do for a \code{glm} fit, and also work on minimum-norm, constrained and slim

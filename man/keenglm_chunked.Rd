@@ -37,7 +37,7 @@ keenglm_chunked(
 
 \item{family}{A family object, a family function, or its name.}
 
-\item{chunks}{A source of chunks: see \code{\link[=chunks_files]{chunks_files()}}.}
+\item{chunks}{A source of chunks: see \code{\link[=chunks_csv]{chunks_csv()}} and \code{\link[=chunks_files]{chunks_files()}}.}
 
 \item{...}{Arguments for \code{\link[=keenglm_control]{keenglm_control()}} that \code{control} does not set.}
 
@@ -73,8 +73,8 @@ directory. \code{FALSE} keeps none, and reads the source again for every pass.}
 
 \item{progress}{Flag: show the rows read and the passes made?}
 
-\item{vcov}{As for \code{\link[=keenglm]{keenglm()}}. A cluster's rows may lie in any chunks, and on any workers. Each
-worker then holds every cluster's label and summed score.}
+\item{vcov}{As for \code{\link[=keenglm]{keenglm()}}. The rows that are clustered together may lie in different chunks, and on different
+workers. Each worker needs memory for the label and the summed scores of every such group.}
 
 \item{constraints}{Constraints on the coefficients, as text such as \code{"age >= 0"} or
 \code{"increasing(band)"}, a matrix, or \code{list(matrix, rhs = , direction = )}. See \code{\link[=constrain]{constrain()}}.}
@@ -87,8 +87,8 @@ was written, and a \code{.} in the model's formula leaves them out. The fit then
 coefficients; see \code{\link[=absorbed_effects]{absorbed_effects()}}.}
 }
 \value{
-A slim fit: see \code{\link[=slim]{slim()}}. Its \code{passes} is the number of passes over the chunks. Rows in
-its warnings are counted through all the rows used. The AIC is \code{NA} for a user's own \code{aic}
+A slim fit: see \code{\link[=slim]{slim()}}. Its \code{passes} is the number of passes over the chunks. Its warnings number the rows
+from the first chunk to the last, counting only those that were used. The AIC is \code{NA} for a user's own \code{aic}
 function that uses the deviance.
 }
 \description{
@@ -97,16 +97,16 @@ chunk at a time. The source is read once, and the model's columns are kept in te
 until the fit ends. They take about 8 bytes for each value.
 }
 \details{
-Levels are collected over all chunks, so a chunk may lack levels, be empty or be all missing.
-Where chunks declare different levels for a factor, they are put in sorted order if every chunk
-agrees with that, and a message gives the order where a fit in memory might have another.
-Terms such as \code{poly()}, \code{ns()} and \code{scale()} take their constants from the first usable chunk,
-and a message says so. A term that depends on other rows in any other way, such as
-\code{I(x - mean(x))}, is refused; terms are tried on a few rows of every chunk to find out.
+Levels are collected over all chunks, so a chunk may lack levels, be empty or be all missing. If chunks declare
+different levels for a factor, the levels are sorted unless a chunk has them in another order. A message gives the
+order if it may differ from that of a fit in memory.
 
-A column may be integer in one chunk and double or integer64 in another. The source is read up to three
-more times if the first chunk proves a poor guide: when a term computes with a column whose type
-widens, or fails on a chunk that lacks a level, as \code{relevel()} can.
+Terms such as \code{poly()}, \code{ns()} and \code{scale()} take their constants from the first usable chunk, and a message says so.
+A term that depends on other rows in any other way, such as \code{I(x - mean(x))}, is refused. To find such terms, each is
+tried on a few rows of every chunk.
+
+A column may be integer in one chunk and double or integer64 in another. If a term computes with such a column, or
+fails on a chunk that lacks a level, as \code{relevel()} can, the source is read up to three more times.
 
 A chunk that cannot be read or stored, a column that is missing or changes type, a source that
 changes between passes and a dead worker each give an error of class \code{keenglm_error_chunk}. Its

@@ -10,34 +10,35 @@
 
 \itemize{
 \item It finds its own start. A \code{start} that is invalid or very poor is passed over.
-\item Its stopping rule has no units, and \code{maxit} is 100; see \code{\link[=keenglm_control]{keenglm_control()}}. \code{iter} differs.
+\item Its stopping rule does not depend on the units of the data, and \code{maxit} is 100, so \code{iter} differs. See
+\code{\link[=keenglm_control]{keenglm_control()}}.
 \item Covariances, leverages and working weights are at the final estimate, not one step before.
 \item A maximum on the boundary is reached, counts as converged, and gives a warning.
-\item Separation is decided from the data; see \code{\link[=separation]{separation()}}. A far-out point gives no warning, and
-counts in full in the deviance, where \code{glm()} clamps its fitted value.
+\item Separation is decided from the data; see \code{\link[=separation]{separation()}}. A fitted probability near 0 or 1 gives no warning by
+itself. Its row counts in full in the deviance, where \code{glm()} keeps the probability a little way from 0 and 1.
 \item Rank comes from the singular values of the scaled design, whatever \code{epsilon} is.
 \item A null model that cannot be fitted gives a null deviance of \code{NA}, not an error.
-\item Under some links the deviance has several minima, as for the inverse Gaussian with the identity
-link. The fit is then a verified local one. If keenglm passes over \code{glm()}'s start for a better
-one, it tries both. It tries only one when \code{start} is used.
-\item No step crosses the pole of \code{gaussian("inverse")}, so each row stays on the side on which it starts. Starts on
-the responses' own sides and on that of their mean are both tried.
-\item With \code{firth = TRUE} the null deviance is that of the maximum likelihood null model. On small or
-separated data its equations may have several roots, and now and then brglm2 finds another.
-Under the log link a binomial model often has none, and the result is a warning.
+\item Under some links the deviance has several minima, as for the inverse Gaussian with the identity link. The fit is
+then verified to be a local minimum. If keenglm's start differs from \code{glm()}'s, it tries both and keeps the better
+fit. A \code{start} that you give is the only one tried.
+\item Under \code{gaussian("inverse")} no fitted mean changes its sign during the iterations. So two starts are tried: one
+with the sign of each response, and one with the sign of their mean.
+\item With \code{firth = TRUE} the null deviance is that of the maximum likelihood null model. On small or separated data
+Firth's equations may have several solutions, and brglm2 sometimes finds a different one. For a binomial model with
+the log link they often have none, and the fit then warns.
 }
 }
 
 \section{Data}{
 
 \itemize{
-\item A row of weight 0 is a row left out: in the AIC, \code{\link[=nobs]{nobs()}}, \code{\link[=drop1]{drop1()}} and robust errors too.
-\item A gamma response may hold zeros. Deviances are then the adjusted ones, and the AIC is \code{NA}.
+\item A row of weight 0 is left out of everything, including the AIC, \code{\link[=nobs]{nobs()}}, \code{\link[=drop1]{drop1()}} and robust errors.
+\item A gamma response may hold zeros. Each deviance is then an \code{\link[=adjusted_deviance]{adjusted_deviance()}}, and the AIC is \code{NA}.
 \item Fractional Poisson counts give an infinite AIC without a warning for each row.
 \item A factor response with one level in use keeps its levels, so all successes stay successes.
 \item \code{integer64} columns count as their numbers, and declared missing values from haven as \code{NA}.
-\item Suspect levels, such as numbers stored as text, give a warning. A design that is too wide is
-refused, as is a predictor too small to square; see \code{max_columns} in \code{\link[=keenglm_control]{keenglm_control()}}.
+\item Suspect levels, such as numbers stored as text, give a warning. A design with too many columns is refused; see
+\code{max_columns} in \code{\link[=keenglm_control]{keenglm_control()}}. So is a predictor whose values are so small that their squares underflow.
 \item A random effect such as \code{(1 | firm)} is refused, and so is a family with a parameter of its own, such as
 \code{mgcv::nb()}. \code{glm()} would fit another model in silence.
 \item \code{xlevels} and \code{contrasts} leave out variables that the formula names only to remove.
@@ -68,12 +69,12 @@ refused, as is a predictor too small to square; see \code{max_columns} in \code{
 \item \code{\link[=confint]{confint()}} and \code{\link[=profile]{profile()}} take \code{test = "Rao"} on every version of R.
 \item Where a family fixes a dispersion other than 1, \code{\link[=dfbetas]{dfbetas()}} divides by the standard errors. The
 method for \code{glm} fits in R 4.6 takes the root of the dispersion twice.
-\item Rao's test in \code{\link[=drop1]{drop1()}} and \code{\link[=add1]{add1()}} is the score statistic with an offset or no intercept too.
-\item \code{\link[=anova]{anova()}} refuses fits to different responses, where \code{glm()}'s drops them.
+\item Rao's test in \code{\link[=drop1]{drop1()}} and \code{\link[=add1]{add1()}} is the score statistic even if the model has an offset or no intercept.
+\item \code{\link[=anova]{anova()}} refuses fits to different responses, where \code{\link[=anova.glm]{anova.glm()}} drops them.
 \item \code{\link[=summary]{summary()}} and \code{\link[=vcov]{vcov()}} refuse \code{cluster} and \code{robust}, which those for \code{glm()} ignore; see \link{keenglm_vcov}.
 \item A fixed \code{dispersion} enters the likelihood, \code{\link[=simulate]{simulate()}} and the studentized residuals.
 \item \code{\link[=plot]{plot()}} has a half-normal Q-Q panel, and shades points by density past 5,000 rows.
-\item \code{qr}, \code{R} and \code{effects} are computed when they are read, and only their triangle is stored; see \code{\link[=as_glm]{as_glm()}}.
+\item \code{qr}, \code{R} and \code{effects} are computed when they are read, and only the triangular factor is stored; see \code{\link[=as_glm]{as_glm()}}.
 \item A fit and its summary have components of their own, after those of \code{glm()}.
 \item Data that have changed since the fit give an error in the methods that need them; see \code{\link[=keenglm]{keenglm()}}.
 \item An infinite coefficient has no standard error, in \code{lmtest::coeftest()} too.

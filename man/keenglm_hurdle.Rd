@@ -63,11 +63,13 @@ keenglm_zeroinfl(
 
 \item{offset}{Numeric vector added to the count part's linear predictor.}
 
-\item{dist}{String: the distribution of the count part. \code{"geometric"} is the negative binomial with a theta of 1.}
+\item{dist}{String: the distribution of the count part. It is \code{"poisson"}, \code{"negbin"}, \code{"geometric"}, which is the
+negative binomial with a theta of 1, or for a hurdle \code{"gamma"}.}
 
 \item{zero.dist}{String. Only \code{"binomial"} is offered.}
 
-\item{link}{String: the link of the zero part. The count part has the log link.}
+\item{link}{String: the link of the zero part. It is \code{"logit"}, \code{"probit"}, \code{"cloglog"}, \code{"cauchit"}, or for a hurdle
+\code{"log"}. The count part has the log link.}
 
 \item{control}{List from \code{\link[=keenglm_control]{keenglm_control()}} or \code{\link[=glm.control]{glm.control()}}.}
 
@@ -90,13 +92,15 @@ those prefixes applies to both parts. \code{list(count = , zero = )} gives each 
 \item{absorb}{A formula as for \code{\link[=keenglm]{keenglm()}}, which applies to both parts, or \code{list(count = , zero = )}.}
 }
 \value{
-A fit of class \code{"keenglm_hurdle"} or \code{"keenglm_zeroinfl"}, and \code{"keenglm_two_part"}; see
-\link{keenglm_two_part} for its methods. As in pscl, it has the \code{coefficients} as a list, \code{theta}, \code{SE.logtheta},
-\code{loglik}, \code{fitted.values} and \code{converged}. A hurdle's \code{parts} are its two fits, as \code{\link[=absorbed_effects]{absorbed_effects()}} needs them.
+A fit of class \code{"keenglm_hurdle"} or \code{"keenglm_zeroinfl"}, and \code{"keenglm_two_part"}; see \link{keenglm_two_part}
+for its methods. As in pscl, it has the \code{coefficients} as a list, \code{theta}, \code{SE.logtheta}, \code{loglik}, \code{fitted.values}
+and \code{converged}. A hurdle's \code{parts} are its two ordinary fits, for calls such as
+\code{absorbed_effects(fit$parts$count)}.
 }
 \description{
-Replacements for \code{pscl::hurdle()} and \code{pscl::zeroinfl()}, for responses with many zeros. In \code{y ~ x | z}, \code{x} is the
-count part and \code{z} the zero part. Without a bar, both have the same terms.
+Replacements for \code{pscl::hurdle()} and \code{pscl::zeroinfl()}, for responses with many zeros. In \code{y ~ x | z}, the terms
+before the bar are those of the count part, and the terms after it are those of the zero part. Without a bar, both
+have the same terms.
 }
 \details{
 A \strong{hurdle} model has a binomial part for whether the response is \emph{positive}, and a zero-truncated count or a gamma
@@ -111,9 +115,9 @@ with no zeros. A response with only zeros is an error.
 }
 \section{Standard errors}{
 
-By default they come from the observed information of all the parameters together, as in pscl. A gamma hurdle has
-those of two fits by \code{\link[=keenglm]{keenglm()}}, and the sum of their log-likelihoods. Robust and clustered errors include the
-covariance between the parts. They also allow for the estimation of theta, which pscl's sandwich does not.
+By default they come from the observed information of all the parameters together, as in pscl. In a gamma hurdle,
+each part has the standard errors that \code{\link[=keenglm]{keenglm()}} would give it. Robust and clustered errors include the covariance
+between the parts. They also allow for the estimation of theta, which pscl's sandwich does not.
 }
 
 \examples{

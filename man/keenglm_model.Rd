@@ -37,10 +37,10 @@ for every level if there are that many coefficients.}
 
 \item{contrasts}{Named list of contrasts, as for \code{\link[=model.matrix]{model.matrix()}}.}
 
-\item{p_star, rank}{In place of \code{vcov}, the matrix that \code{\link[=p_star]{p_star()}} describes and the model's rank. The
-model then knows its null space, and reports the solution of least length. A family with a free
-dispersion needs \code{dispersion} too. Where the null vectors are whole multiples to within the
-rounding of the figures, as those of factors are, they are taken to be exactly so.}
+\item{p_star, rank}{In place of \code{vcov}, the matrix that \code{\link[=p_star]{p_star()}} describes and the model's rank. The model then
+knows its null space, and reports the solution of least length. A family with a free dispersion needs \code{dispersion}
+too. The null vectors of factors hold whole numbers, so any entry that is whole to within the rounding of the
+figures is taken to be exactly so.}
 }
 \value{
 A model of class \code{"keenglm"} with no rows, for \code{\link[=predict.keenglm]{predict.keenglm()}}, \code{\link[=estimable]{estimable()}} and

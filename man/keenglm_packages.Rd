@@ -5,7 +5,8 @@
 \title{Fits in other packages}
 \description{
 These packages work with keenglm's fits, including absorbed, constrained and minimum-norm ones. None of them is
-needed to use keenglm. \link{keenglm_combinations} lists the few cases that are refused.
+needed to use keenglm. \link{keenglm_combinations} lists the few cases that are refused. Hurdle and zero-inflated fits
+work with fewer packages, which \link{keenglm_two_part} names.
 }
 \details{
 \tabular{ll}{
@@ -32,12 +33,13 @@ on a plain \code{glm} object, as stargazer does, needs \code{\link[=as_glm]{as_g
 \section{Tests and degrees of freedom}{
 
 A fit that \code{glm()} could have made gets the same tests from these packages as that fit would, so \code{coeftest()} and
-\code{glht()} give it z tests. If a fit has a \code{vcov}, absorbed effects, or a dispersion that leaves out separated rows,
-their t and F tests take the degrees of freedom of \code{\link[=summary]{summary()}}.
+\code{glht()} give it z tests. For a fit with a \code{vcov}, absorbed effects, or a dispersion that leaves out separated rows,
+the packages' t and F tests take the degrees of freedom of \code{\link[=summary]{summary()}}.
 
-Some packages give any \code{glm} fit a large-sample test: car's Wald tests, emmeans outside the normal and gamma
-families, and parameters beside profiled limits. They do the same here, unless the fit has a \code{vcov}, and then they
-follow \code{summary()}. marginaleffects gives z tests unless it is given \code{df = "residual"}.
+Some functions give every \code{glm} fit a z or chi-squared test. They are car's Wald tests, emmeans for families other
+than the normal and gamma, and parameters when its limits are profiled. They do the same for a keenglm fit, unless it
+has a \code{vcov}, in which case they follow \code{summary()}. marginaleffects gives z tests unless it is given
+\code{df = "residual"}.
 
 Under CR2 and CR3, a test of one coefficient or contrast has Satterthwaite's degrees of freedom. \code{glht()} can take
 only one number, and gets the least among the coefficients. Joint tests, marginaleffects, and the predictions of
@@ -45,6 +47,9 @@ insight and parsnip use one less than the number of clusters.
 
 \code{linearHypothesis()} and \code{glht()} test whatever they are given. On a minimum-norm fit, check first with \code{\link[=estimable]{estimable()}}
 that the hypothesis does not depend on the choice of solution.
+
+The averages of marginaleffects count each row once, whatever its \code{frequency} or weight. Give those as \code{wts}, or use
+\code{\link[=average_effects]{average_effects()}}.
 }
 
 \section{Absorbed terms}{

@@ -101,9 +101,9 @@ A fit as from \code{\link[=keenglm]{keenglm()}}, with the further class \code{"k
 standard error, \code{SE.power}. Its \code{\link[=summary]{summary()}} has the \code{dispersion}.
 }
 \description{
-For amounts that are positive or exactly 0, such as insurance losses. The variance of a response with mean \code{mu} is
-\code{dispersion * mu^power / weight}, with a power between 1 and 2. The coefficients, the power and the dispersion are
-estimated by maximum likelihood, so the fit has a \code{\link[=logLik]{logLik()}} and an \code{\link[=AIC]{AIC()}}, and can \code{\link[=simulate]{simulate()}}.
+This model is for amounts that are positive or exactly 0, such as insurance losses. The variance of a response with
+mean \code{mu} is \code{dispersion * mu^power / weight}, with a power between 1 and 2. The coefficients, the power and the
+dispersion are estimated by maximum likelihood, so the fit has a \code{\link[=logLik]{logLik()}} and an \code{\link[=AIC]{AIC()}}, and can \code{\link[=simulate]{simulate()}}.
 }
 \details{
 Standard errors use that dispersion, and hold the power at its estimate, as \code{\link[=drop1]{drop1()}} and the \code{\link[=anova]{anova()}} of one model

@@ -113,10 +113,13 @@ the count part first. Tests are z tests, except in a gamma part, and \code{confi
 coefficient has no standard error.
 }
 \details{
-\code{update()} changes each part apart, as in \code{. ~ . - x | . + z}. A change with no bar is to the count part, or to both
-if the fit's formula has no bar either. \code{\link[=slim]{slim()}}, \code{\link[=separation]{separation()}} and \code{\link[=average_effects]{average_effects()}} also take these fits, and
-so do lmtest, sandwich, broom and emmeans. For emmeans, \code{mode} is \code{"response"}, \code{"count"}, \code{"zero"} or \code{"prob0"}, and
-\code{lin.pred = TRUE} gives a part's linear predictor.
+\code{update()} takes a change for each part, as in \code{. ~ . - x | . + z}. A change with no bar applies to the count part,
+or to both parts if the fit's formula has no bar either. \code{\link[=drop1]{drop1()}} drops terms in the same way. \code{\link[=step]{step()}} is refused,
+because it would lose the zero part's terms.
+
+\code{\link[=slim]{slim()}}, \code{\link[=separation]{separation()}} and \code{\link[=average_effects]{average_effects()}} also take these fits, and so do lmtest, sandwich, broom and emmeans,
+but not marginaleffects, parameters or gtsummary. For emmeans, \code{mode} is \code{"response"}, \code{"count"}, \code{"zero"} or
+\code{"prob0"}, and \code{lin.pred = TRUE} gives a part's linear predictor.
 }
 \examples{
 \dontshow{if (requireNamespace("MASS", quietly = TRUE)) (if (getRversion() >= "3.4") withAutoprint else force)(\{ # examplesIf}

@@ -61,12 +61,13 @@ The memory needed is a number for each cluster and each coefficient that its row
 
 \section{Few clusters}{
 
-With fewer than about 30 clusters, the usual test rejects too often. CR2 multiplies each cluster's
-working residuals by the inverse square root of I - H, where H is its block of the hat matrix, and CR3
-by the inverse. Each coefficient, function or prediction then has a t test on its own degrees of freedom,
-by Satterthwaite's approximation, whether or not the dispersion is fixed. These are the values of
-\code{clubSandwich::coef_test()} for the fit's last weighted regression. Joint tests use one less than the
-number of clusters.
+With fewer than about 30 clusters, the usual test rejects too often. CR2 multiplies each cluster's working residuals
+by the inverse square root of I - H, where H is its block of the hat matrix, and CR3 by the inverse. Each
+coefficient, function or prediction then has a t test on its own degrees of freedom, by Satterthwaite's
+approximation, whether or not the dispersion is fixed. These are the values of \code{clubSandwich::coef_test()} for an
+ordinary linear model of the working response and the columns, each times the root of the working weight. For a \code{glm}
+fit itself, clubSandwich scales the clusters' blocks in another way, so its errors can differ by several percent.
+Joint tests use one less than the number of clusters.
 
 A cluster may have any number of rows. For the degrees of freedom the fit keeps, even when it is slim,
 a small matrix for each cluster. Absorbed terms that are nested in the clusters cost next to nothing.

@@ -17,9 +17,9 @@ p_star(object)
 columns at full rank. \code{p_star()}: the square matrix with \code{solve(D) \%*\% t(P1)} on top of \code{t(P0)}.
 }
 \description{
-Let the weighted design have the singular value decomposition with nonzero singular values \code{D},
-whose right singular vectors are \code{P1}, and let \code{P0} hold the remaining right singular vectors.
-Adding any combination of the columns of \code{P0} to the coefficients leaves the fit as it is.
+In the singular value decomposition of the weighted design, let \code{D} be the diagonal matrix of the nonzero singular
+values, \code{P1} their right singular vectors, and \code{P0} the other right singular vectors. Adding any combination of the
+columns of \code{P0} to the coefficients leaves the fit as it is.
 }
 \examples{
 fit <- keenglm(breaks ~ wool, poisson, warpbreaks, coding = "full")

@@ -52,7 +52,7 @@ distances, residuals against leverages, and Cook's distances against leverages.}
 
 \item{cex.id}{Number: the size of the labels.}
 
-\item{add.smooth}{Flag: draw a smooth curve through the residuals? From R 4.6, not against the leverages.}
+\item{add.smooth}{Flag: draw a smooth curve through the residuals? From R 4.6, the fifth panel has none.}
 
 \item{qqline}{Flag: draw a line through the quartiles of the Q-Q panel?}
 
@@ -69,7 +69,8 @@ A label that would cover another is moved.}
 
 \item{extend.ylim.f}{Number: the share by which the vertical range is widened.}
 
-\item{panel.raw}{The same, where there is no curve: with \code{add.smooth = FALSE}, and from R 4.6 in the fifth panel.}
+\item{panel.raw}{Function like \code{panel}, for the panels that have no curve: with \code{add.smooth = FALSE}, and from R 4.6
+in the fifth panel.}
 
 \item{cook.col, cook.lty}{The colour and line type of the contours, and of the last panel's lines.}
 
@@ -79,9 +80,9 @@ A label that would cover another is moved.}
 \code{x}, invisibly.
 }
 \description{
-The six panels of \code{\link[=plot.lm]{plot.lm()}}. Past 5,000 rows the points are counted on a fine grid and drawn
-darker where there are more of them, so every outlier still shows. The Q-Q panel compares the
-absolute standardized deviance residuals with a half-normal distribution.
+Draws the six panels of \code{\link[=plot.lm]{plot.lm()}}. Past 5,000 rows the points are counted on a fine grid and drawn darker where
+there are more of them, so every outlier still shows. The Q-Q panel compares the absolute standardized deviance
+residuals with a half-normal distribution.
 }
 \examples{
 old <- par(mfrow = c(2, 3))

@@ -20,8 +20,9 @@ Draws each estimate with its confidence interval, and a line at no effect. Ratio
 }
 \details{
 If there is one variable and it has several numeric values, such as doses or the periods of an event study, the
-estimates are drawn against those, with the reference value as an open circle. One effect by a numeric variable is
-drawn against that variable. Otherwise each effect has a row of its own. Further \code{by} groups get their own colours.
+estimates are drawn against those, with the reference value as an open circle. If there is one effect and \code{by} is
+numeric, the estimates are drawn against \code{by}. Otherwise each effect has a row of its own. Further \code{by} groups get
+their own colours.
 }
 \examples{
 fit <- keenglm(breaks ~ wool * tension, poisson, warpbreaks)

@@ -47,12 +47,12 @@ absorbed variables and \code{offset}. By default, the fit's rows.}
 
 \item{future}{Flag: add a future observation's variance to the standard error of the response?}
 
-\item{trials}{Numeric binomial trials, one or one for each row. Responses are then counts.}
+\item{trials}{Numbers of binomial trials: one for all the rows, or one for each. Responses are then counts.}
 
-\item{weights}{Numeric prior weights of the future observations, one or one for each row. The
-default is 1 for new rows, and the fit's own for its rows.}
+\item{weights}{Numeric prior weights of the future observations: one for all the rows, or one for each. The default
+is 1 for new rows, and the fit's own for its rows.}
 
-\item{offset}{Numeric offset, one or one for each row. It takes the place of the fit's \code{offset}
+\item{offset}{Numeric offset: one for all the rows, or one for each. It takes the place of the fit's \code{offset}
 argument, and is added to any \code{offset()} terms of the formula.}
 
 \item{unseen}{String: \code{"error"}, \code{"NA"} or \code{"average"}, for levels that the fit never saw. \code{NULL} gives an error,
@@ -72,13 +72,13 @@ Gives what \code{\link[=predict.glm]{predict.glm()}} gives, and also intervals a
 A new row that a rank-deficient fit cannot estimate is \code{NA}, with one warning. So is a mean
 outside the range of the link or the family.
 
-\code{unseen} says what a row gets if it has a level that the fit never saw. With \code{"average"} its linear predictor is
-the mean of those that it would have with each of the seen levels, weighted by their prior weights in the fit.
-Separated levels, whose effects are infinite, are left out of that mean. The standard error is that of the mean, and
-does not allow for how far the new level may be from it.
+\code{unseen} says what to predict for a row with a level that the fit never saw. With \code{"average"}, the row's linear
+predictor is averaged over the levels that were seen, each weighted by its total prior weight in the fit. Separated
+levels, whose effects are infinite, are left out. The standard error is that of this average, and does not allow for
+how far the new level's effect may be from it.
 
-With \code{absorb}, standard errors include those of the absorbed effects. \code{type = "terms"} gives the formula's own
-terms, and its constant includes the mean of the absorbed effects.
+With \code{absorb}, standard errors include the uncertainty of the absorbed effects. \code{type = "terms"} gives the formula's
+own terms, and its constant includes the mean of the absorbed effects.
 
 Terms such as \code{poly()}, \code{ns()}, \code{scale()} and \code{I(x - mean(x))} keep the constants that they had in
 the fit, so a row predicts the same alone as in a batch. A term that depends on other rows in
@@ -96,8 +96,8 @@ and the variance of \code{future = TRUE};
 those of the observation and of the fitted mean.
 }
 
-When the dispersion is estimated, the tail probabilities are widened as Student's t widens the
-normal's. Intervals for counts cover more than \code{level}, because their ends are whole numbers.
+When the dispersion is estimated, the intervals are widened in the same way as a t interval is wider than a normal
+one. Intervals for counts cover more than \code{level}, because their ends are whole numbers.
 }
 \examples{
 fit <- keenglm(breaks ~ wool + tension, poisson, warpbreaks)

@@ -7,7 +7,7 @@
 slim(object)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=keenglm]{keenglm()}}, \code{\link[=keenglm_xy]{keenglm_xy()}} or \code{\link[=keenglm_nb]{keenglm_nb()}}.}
+\item{object}{A fit from \code{\link[=keenglm]{keenglm()}} or any of its relatives, other than a path.}
 }
 \value{
 The fit without its rows. Methods that need them, such as \code{\link[=residuals]{residuals()}}, give an error.
