@@ -224,8 +224,11 @@ refusal_message <- function(features) {
 #' @inheritParams refusal_message
 #' @noRd
 check_combination <- function(features) {
+  if (length(features) < 2L) {
+    return(invisible())
+  }
   # Reading the table takes a tenth of a small path's time, so each answer is kept.
-  message <- if (length(features) > 1L) remembered(paste(features, collapse = "+"), as.character(refusal_message(features)))
+  message <- remembered(paste(features, collapse = "+"), as.character(refusal_message(features)))
   if (length(message) > 0L) abort_input(message)
 }
 

@@ -3,7 +3,7 @@ source("tools/install-packages.R")
 
 needed <- c(
   "fastglm", "parglm", "fixest", "glmnet", "speedglm", "biglm", "MatrixModels", "statmod", "nycflights13", "withr",
-  "data.table", "lpSolve", "sandwich"
+  "data.table", "lpSolve", "sandwich", "adelie"
 )
 # The tests' copies of these may be old, or built without optimisation.
 wanted <- union(missing_packages(needed), setdiff(c("fixest", "glmnet"), list.files(.libPaths()[[1L]])))
