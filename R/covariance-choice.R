@@ -225,7 +225,7 @@ check_same_clusters <- function(object) {
   if (is.null(own$clusters) || is.null(object$fitted.values)) {
     return(invisible())
   }
-  # The last release counted singletons as clusters, and repaired some matrices. Those cannot be compared with today's.
+  # Fits saved in format 2 counted singletons as clusters, and had some matrices repaired, so they cannot be compared.
   if (is.null(own$checked) && (fit_report(object)$hidden > 0L || length(own$counts) > 1L)) {
     return(invisible())
   }
