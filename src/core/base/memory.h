@@ -24,8 +24,10 @@ inline void ask_for_huge_pages([[maybe_unused]] double* start, [[maybe_unused]] 
   const std::size_t pages = (bytes - padding) / huge_page;
   madvise(first, pages * huge_page, MADV_HUGEPAGE);
   // The calling thread takes the pages, by writing to each. Linux gives it those that it freed
-  // last. Another thread would get unused ones, which a virtual machine is ten times slower to
-  // supply.
+  // last, whereas unused ones can be ten times slower to get in a virtual machine. Few are kept for
+  // it in that way, so the pages of a larger block are left for the threads to take in parallel.
+  constexpr std::size_t most_pages = 16;
+  if (pages > most_pages) return;
   for (std::size_t page = 0; page < pages; ++page) first[page * huge_page] = 0;
 #endif
 }
