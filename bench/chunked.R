@@ -123,11 +123,13 @@ if (files[["large"]] > 0) {
 against_fread <- function(name, formula, path) {
   seconds <- replicate(5, c(
     ours = timed_fit(formula, path, source = chunks_csv)$seconds,
-    fread = system.time(data.table::fread(path, showProgress = FALSE))[["elapsed"]]
+    fread = system.time(data.table::fread(path, showProgress = FALSE))[["elapsed"]],
+    two_threads = system.time(data.table::fread(path, showProgress = FALSE, nThread = 2))[["elapsed"]]
   ))
   report(paste0(name, ", best of 5: seconds"), min(seconds["ours", ]))
   report(paste("  seconds for fread() alone, threads =", data.table::getDTthreads()), min(seconds["fread", ]))
   report("  times as long (target: 2)", min(seconds["ours", ]) / min(seconds["fread", ]))
+  report("  times as long as fread() with two threads", min(seconds["ours", ]) / min(seconds["two_threads", ]))
 }
 
 if (sizes[["csv"]] > 0) {
