@@ -15,7 +15,7 @@ take_census <- function(frame, columns) {
   counted <- c(counted, which(is_absorbed_column(names(frame))))
   Map(columns[counted], .subset(frame, counted), names(frame)[counted], f = function(column, original, name) {
     list(
-      used = levels(column)[tabulate(column, nlevels(column)) > 0L],
+      used = levels(column)[.Call(C_used_levels, column)],
       orders = if (is.factor(original) && !is_coded_text(original) && !is_absorbed_column(name)) list(levels(original))
     )
   })

@@ -98,7 +98,7 @@ is_binomial <- function(family) {
 #' @param terms Terms object.
 #' @noRd
 formula_terms <- function(recipe, terms) {
-  structure(as.integer(recipe$assign[recipe$assign > 0L]), levels = attr(terms, "term.labels"), class = "factor")
+  coded_factor(as.integer(recipe$assign[recipe$assign > 0L]), attr(terms, "term.labels"))
 }
 
 #' The same for a matrix, each of whose columns is a term unless `group` joins them
@@ -108,7 +108,7 @@ formula_terms <- function(recipe, terms) {
 #' @noRd
 matrix_terms <- function(group, names) {
   if (length(group) == 1L) {
-    return(`attributes<-`(seq_along(names), list(levels = make.unique(names), class = "factor")))
+    return(coded_factor(seq_along(names), make.unique(names)))
   }
   if (!is.atomic(group) || length(group) != length(names) || anyNA(group)) {
     abort_input("`group` must name a term for each of the ", length(names), " columns of `x`.")
