@@ -23,9 +23,9 @@ inline void ask_for_huge_pages([[maybe_unused]] double* start, [[maybe_unused]] 
   char* first = reinterpret_cast<char*>(start) + padding;
   const std::size_t pages = (bytes - padding) / huge_page;
   madvise(first, pages * huge_page, MADV_HUGEPAGE);
-  // The calling thread takes the pages, by writing to each. Linux gives it those that it freed
-  // last, whereas unused ones can be ten times slower to get in a virtual machine. Few are kept for
-  // it in that way, so the pages of a larger block are left for the threads to take in parallel.
+  // Writing to each page here reuses memory that this thread has just freed. Another thread would
+  // get new memory, which can be ten times slower in a virtual machine. A block above 32 MB needs
+  // new memory anyway, so it is left for all the threads to write to in parallel.
   constexpr std::size_t most_pages = 16;
   if (pages > most_pages) return;
   for (std::size_t page = 0; page < pages; ++page) first[page * huge_page] = 0;

@@ -306,7 +306,7 @@ class SparseSum {
 inline SparseRows product(const SparseRows& left, const SparseRows& right, double tolerance = 0) {
   SparseRows result(right.columns());
   result.reserve(0, left.rows());
-  std::optional<SparseSum> sum;  // it is as long as a row, and is seldom needed to pick rows
+  std::optional<SparseSum> sum;  // made only if needed, since it has room for every column
   for (Index i = 0; i < left.rows(); ++i) {
     if (left.row(i).size() <= 1) {
       for (const auto entry : left.row(i)) result.add(right.row(entry.column), entry.value);

@@ -38,7 +38,7 @@ class CrossProducts {
 
   Index size() const { return size_; }
 
-  // Adds these sums to `total`, and starts afresh. Only a total is ready to be read.
+  // Adds these sums to `total`, and starts afresh. Read the results from `total` only.
   void move_sums_to(CrossProducts& total) {
     allocate();
     if (total.sums_.values().size() == 0) return std::swap(sums_, total.sums_);

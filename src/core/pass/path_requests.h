@@ -91,8 +91,8 @@ struct PathTotals {
 struct Weighting {
   // Use the observed weights, where they are positive, even if the deviance is not convex.
   bool observed = false;
-  // A row at an end of the range may be fitted so exactly that a Newton step no longer feels it.
-  // This gives each such row a tiny weight, and a score that moves it on by about 1.
+  // A separated row may be fitted so exactly that it no longer affects a Newton step. This gives
+  // each such row a tiny weight, and a score that moves its eta about 1 further toward its limit.
   bool pushes_exact_rows = false;
 
   template <class Self, class Visit>
